@@ -1,0 +1,65 @@
+//! The kinds of nodes.
+
+/// The kind of a stored node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum NodeKind {
+    Document,
+    Element,
+    Attribute,
+    Text,
+    Comment,
+    ProcessingInstruction,
+}
+
+impl NodeKind {
+    pub const ALL: [Self; 6] =
+        [Self::Document, Self::Element, Self::Attribute, Self::Text, Self::Comment, Self::ProcessingInstruction];
+
+    /// The text in the `kind` column.
+    pub fn tag(self) -> &'static str {
+        match self {
+            Self::Document => "DOC",
+            Self::Element => "ELEM",
+            Self::Attribute => "ATTR",
+            Self::Text => "TEXT",
+            Self::Comment => "COMM",
+            Self::ProcessingInstruction => "PI",
+        }
+    }
+
+    pub fn from_tag(tag: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|kind| kind.tag() == tag)
+    }
+
+    /// Whether the typed value is `xs:untypedAtomic`. That of comments and processing instructions is `xs:string`.
+    pub fn is_untyped(self) -> bool {
+        !matches!(self, Self::Comment | Self::ProcessingInstruction)
+    }
+}
+
+/// A set of node kinds: the static type of a sequence of nodes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct KindSet(u8);
+
+impl KindSet {
+    pub const EMPTY: Self = Self(0);
+    pub const ALL: Self = Self((1 << NodeKind::ALL.len()) - 1);
+
+    pub fn of(kinds: &[NodeKind]) -> Self {
+        Self(kinds.iter().fold(0, |bits, &kind| bits | 1 << kind as u8))
+    }
+
+    pub fn contains(self, kind: NodeKind) -> bool {
+        self.0 & 1 << kind as u8 != 0
+    }
+
+    #[must_use]
+    pub fn union(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    #[must_use]
+    pub fn intersection(self, other: Self) -> Self {
+        Self(self.0 & other.0)
+    }
+}
