@@ -1,1 +1,4 @@
+//! Streams XML into a table of nodes.
 
+pub mod input;
+pub mod xml;

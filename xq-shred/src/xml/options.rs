@@ -1,0 +1,35 @@
+//! How input is read.
+
+/// How input is read. The default keeps all whitespace, and reads no file but a DTD in the document's own folder.
+#[derive(Clone, Debug, Default)]
+pub struct ReadOptions {
+    /// Drops text nodes that hold only whitespace, except under `xml:space="preserve"`.
+    pub strip_whitespace: bool,
+    /// The input's encoding, in place of the one it declares. A byte order mark overrides both.
+    pub encoding: Option<String>,
+    /// Accepts several documents in one input. Later ones are named `NAME#2`, `NAME#3` and so on.
+    pub concatenated: bool,
+    /// Refuses the breaches of the standard that are otherwise read with a warning.
+    pub strict: bool,
+    /// Reads external general entities, and DTD files outside the document's folder. Nothing is fetched from the web.
+    pub external_entities: bool,
+    /// Bounds on the memory and work that an input can demand.
+    pub limits: Limits,
+}
+
+/// Bounds on the memory and work that an input can demand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limits {
+    /// How deeply elements may nest.
+    pub depth: usize,
+    /// The size in bytes of one text node, attribute value, comment or processing instruction.
+    pub text_bytes: usize,
+    /// How many times the input's size its entities may expand to, once they have passed 8 MiB.
+    pub entity_expansion: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { depth: 10_000, text_bytes: 512 << 20, entity_expansion: 100 }
+    }
+}
