@@ -1,0 +1,105 @@
+//! BaseX as a standalone program, with its default indexes and with whitespace kept.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use super::Engine;
+use crate::Result;
+use crate::answer::ResultSize;
+use crate::job::{Event, Job};
+use crate::measure::STOP;
+use crate::setup::DOCUMENT;
+
+/// The database is named like the document, so that `doc()` opens it. BaseX's working folder holds no such file, so
+/// `doc()` cannot fall back to parsing XML.
+pub struct BaseX {
+    home: PathBuf,
+}
+
+impl BaseX {
+    pub fn new(scratch: &Path) -> Result<Self> {
+        let home = scratch.join("basex");
+        fs::create_dir(&home)?;
+        Ok(Self { home })
+    }
+
+    /// Counts a result's items, and the nodes in their subtrees. `None` if that was stopped.
+    pub fn result_size(&self, query: &str) -> Result<Option<ResultSize>> {
+        let literal = query.replace('&', "&amp;").replace('"', "&quot;");
+        let counting = format!(
+            "let $items := xquery:eval(\"{literal}\", map {{ '': . }})
+             let $nodes := $items[. instance of node()] ! descendant-or-self::node()
+             return (count($items), count($nodes) + count($nodes ! @*))"
+        );
+        let output = self.home.join("counts");
+        if self.query(&counting, &output).time(STOP)?.is_none() {
+            return Ok(None);
+        }
+        let counts = fs::read_to_string(output)?;
+        let (items, nodes) = counts.split_once('\n').ok_or_else(|| format!("BaseX gave the counts {counts:?}"))?;
+        Ok(Some(ResultSize { items: items.parse()?, nodes: nodes.trim().parse()? }))
+    }
+
+    /// Debian's launcher reads the first variable and BaseX's own the second. Both split it at spaces, so the path
+    /// that keeps the configuration and the databases out of the user's home is relative.
+    fn job(&self) -> Job {
+        const HOME: &str = "-Dorg.basex.path=.";
+        Job::new("basex").folder(&self.home).env("JAVA_ARGS", HOME).env("BASEX_JVM", HOME)
+    }
+
+    fn on_database(&self, output: &Path) -> Job {
+        self.job().args(["-c", &format!("OPEN {DOCUMENT}"), "-sindent=no", "-o"]).arg(output)
+    }
+}
+
+impl Engine for BaseX {
+    fn name(&self) -> &'static str {
+        "BaseX"
+    }
+
+    fn version(&self) -> Result<String> {
+        let query = "'BaseX ' || db:system()//version || ' on Java ' || proc:property('java.version') || '&#10;'";
+        let mut running = self.job().args(["-q", query]).start()?;
+        let deadline = Instant::now() + STOP;
+        let mut version = None;
+        while let Event::Line(line) = running.next(deadline)? {
+            version = version.or(line.starts_with("BaseX ").then_some(line));
+        }
+        Ok(version.ok_or("BaseX did not print its version")?)
+    }
+
+    fn store(&self) -> PathBuf {
+        self.home.join("data").join(DOCUMENT)
+    }
+
+    fn load(&self, xml: &Path) -> Job {
+        self.job().args(["-c", "SET CHOP false", "-c", &format!("CREATE DB {DOCUMENT} {}", xml.display())])
+    }
+
+    fn query(&self, query: &str, output: &Path) -> Job {
+        self.on_database(output).args(["-q", query])
+    }
+
+    fn ends_last_item(&self) -> bool {
+        false
+    }
+
+    /// BaseX's own `-r` reports only a mean, cold runs included. A script of single commands gives each run's time.
+    fn repeat(&self, query: &str, runs: usize, output: &Path) -> Result<Job> {
+        let command =
+            format!("<xquery>{}</xquery>", query.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;"));
+        let script = self.home.join("repeat.bxs");
+        fs::write(&script, format!("<commands>{}</commands>", command.repeat(runs)))?;
+        Ok(self.on_database(output).args(["-v", "-c"]).arg(script))
+    }
+
+    fn run_time(&self, line: &str) -> Option<f64> {
+        line.strip_prefix("Query ")?.rsplit_once("executed in ")?.1.split_once(" ms")?.0.parse().ok()
+    }
+
+    /// The JIT compiler needs several seconds, the more so where it shares a core with the query.
+    fn warm_period(&self) -> Duration {
+        Duration::from_secs(12)
+    }
+}

@@ -1,0 +1,110 @@
+//! `xq-bench`: generates data, and measures `xqdf` beside other XQuery engines.
+
+mod answer;
+mod engine;
+mod job;
+mod measure;
+mod report;
+mod run;
+mod setup;
+mod targets;
+
+use std::fs::File;
+use std::io;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Parser, ValueEnum};
+use xq_benchmarks::generate;
+
+/// Every failure ends the program with its message, so no caller needs to tell kinds apart.
+type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+/// Generates benchmark data, and measures xqdf beside BaseX.
+#[derive(Parser)]
+#[command(name = "xq-bench", version)]
+enum Action {
+    /// Write a seeded document of any size
+    Generate {
+        shape: Shape,
+        /// Approximate size in bytes; K, M and G are powers of 1000
+        #[arg(long, default_value = "100M", value_parser = parse_size)]
+        size: u64,
+        /// The same size and seed give the same document
+        #[arg(long, default_value_t = 1)]
+        seed: u64,
+        /// Write to this file instead of standard output
+        #[arg(short, long, value_name = "FILE")]
+        output: Option<PathBuf>,
+    },
+    /// Check that the engines agree on an XMark document, and print their times as Markdown
+    ///
+    /// Needs basex and GNU time. A wrong answer gives exit status 1; a missed target is only reported.
+    Run(run::Options),
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Shape {
+    /// An auction site
+    Xmark,
+    /// A bibliography
+    Dblp,
+}
+
+fn main() -> ExitCode {
+    let outcome = match Action::parse() {
+        Action::Generate { shape, size, seed, output } => write_document(shape, size, seed, output),
+        Action::Run(options) => run::run(&options),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if error.downcast_ref().is_some_and(|e: &io::Error| e.kind() == io::ErrorKind::BrokenPipe) => {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn write_document(shape: Shape, size: u64, seed: u64, output: Option<PathBuf>) -> Result<()> {
+    let write = |out: &mut dyn io::Write| match shape {
+        Shape::Xmark => generate::xmark(out, size, seed),
+        Shape::Dblp => generate::dblp(out, size, seed),
+    };
+    match output {
+        Some(path) => File::create(&path)
+            .and_then(|mut file| write(&mut file))
+            .map_err(|error| format!("cannot write {}: {error}", path.display()).into()),
+        None => Ok(write(&mut io::stdout().lock())?),
+    }
+}
+
+fn parse_size(text: &str) -> std::result::Result<u64, String> {
+    let upper = text.to_ascii_uppercase();
+    let upper = upper.strip_suffix('B').unwrap_or(&upper);
+    let (number, unit) = [('K', 1e3), ('M', 1e6), ('G', 1e9)]
+        .into_iter()
+        .find_map(|(suffix, unit)| Some((upper.strip_suffix(suffix)?, unit)))
+        .unwrap_or((upper, 1.0));
+    match number.parse::<f64>().map(|number| number * unit) {
+        Ok(bytes) if (0.0..u64::MAX as f64).contains(&bytes) => Ok(bytes.round() as u64),
+        _ => Err("expected a size such as 500K, 100M or 1.2G".into()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::parse_size;
+
+    #[test]
+    fn sizes() {
+        assert_eq!(parse_size("12"), Ok(12));
+        assert_eq!(parse_size("100M"), Ok(100_000_000));
+        assert_eq!(parse_size("1.2gb"), Ok(1_200_000_000));
+        for bad in ["", "M", "-1K", "nan", "inf", "1e30", "5X"] {
+            assert!(parse_size(bad).is_err(), "{bad}");
+        }
+    }
+}

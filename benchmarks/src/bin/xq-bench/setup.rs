@@ -1,0 +1,87 @@
+//! What a run needs before it measures: the document, our binary, and a description of the machine.
+
+use std::env;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::thread;
+
+use serde_json::Value;
+
+use crate::Result;
+
+/// The name by which the queries ask for the document.
+pub const DOCUMENT: &str = "auction.xml";
+
+/// Puts the document into `scratch` under the name [`DOCUMENT`], unpacking an `.xz` file.
+pub fn place_document(source: &Path, scratch: &Path) -> Result<PathBuf> {
+    let unreadable = |error| format!("cannot read {}: {error}", source.display());
+    let original = source.canonicalize().map_err(unreadable)?;
+    let target = scratch.join(DOCUMENT);
+    if source.extension().is_some_and(|extension| extension == "xz") {
+        let status = Command::new("xz").arg("-dc").arg(&original).stdout(File::create(&target)?).status();
+        if !status.map_err(|error| format!("cannot run xz: {error}"))?.success() {
+            return Err(format!("cannot unpack {}", source.display()).into());
+        }
+    } else if fs::hard_link(&original, &target).is_err() {
+        // A symbolic link would not do: an engine may resolve it, and so see the original name.
+        fs::copy(&original, &target).map_err(unreadable)?;
+    }
+    Ok(target)
+}
+
+/// Builds `xqdf` in release mode and returns its path.
+pub fn build_xqdf() -> Result<PathBuf> {
+    let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    cargo.args(["build", "--release", "--bin", "xqdf", "--message-format=json-render-diagnostics"]);
+    cargo.current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("..")).stderr(Stdio::inherit());
+    // `cargo run` sets these for us. Build scripts that watch them would see a change, and rebuild DataFusion.
+    for (name, _) in env::vars_os() {
+        if name.to_str().is_some_and(|name| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_")) {
+            cargo.env_remove(name);
+        }
+    }
+    let output = cargo.output().map_err(|error| format!("cannot run cargo: {error}; name a binary with --xqdf"))?;
+    if !output.status.success() {
+        return Err("cargo could not build xqdf".into());
+    }
+    Ok(built_xqdf(&String::from_utf8_lossy(&output.stdout)).ok_or("cargo reported no xqdf binary")?)
+}
+
+fn built_xqdf(messages: &str) -> Option<PathBuf> {
+    messages
+        .lines()
+        .filter_map(|line| serde_json::from_str::<Value>(line).ok())
+        .filter(|message| message["target"]["name"] == "xqdf")
+        .find_map(|message| message["executable"].as_str().map(PathBuf::from))
+}
+
+/// The processor, cores, memory and system, as far as the system tells.
+pub fn hardware() -> String {
+    let field = |file, name| {
+        let text = fs::read_to_string(file).ok()?;
+        Some(text.lines().find(|line| line.starts_with(name))?.split_once(':')?.1.trim().to_owned())
+    };
+    let kibibytes = field("/proc/meminfo", "MemTotal").and_then(|total| total.strip_suffix(" kB")?.parse::<f64>().ok());
+    let parts = [
+        field("/proc/cpuinfo", "model name"),
+        thread::available_parallelism().ok().map(|cores| format!("{cores} cores")),
+        kibibytes.map(|kibibytes| format!("{:.1} GB of memory", kibibytes * 1024.0 / 1e9)),
+        Some(format!("{} {}", env::consts::OS, env::consts::ARCH)),
+    ];
+    parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_binary_is_found_among_cargo_s_messages() {
+        let messages = r#"{"target":{"name":"other"},"executable":"/t/other"}
+{"target":{"name":"xqdf"},"executable":null}
+{"target":{"name":"xqdf"},"executable":"/t/xqdf"}
+{"reason":"build-finished"}"#;
+        assert_eq!(built_xqdf(messages), Some("/t/xqdf".into()));
+    }
+}
