@@ -2,4 +2,21 @@
 //!
 //! This crate knows nothing of Arrow, DataFusion or storage. It is an internal part of `xq-datafusion`.
 
+pub mod algebra;
 pub mod core;
+mod isolate;
+mod join_graph;
+mod lift;
+mod properties;
+mod sql;
+mod types;
+
+pub use isolate::{Isolated, Rule, isolate};
+pub use join_graph::{InstanceField, JoinGraph};
+pub use lift::lift;
+pub use sql::ValueFacts;
+
+/// Runs one level of a recursion whose depth follows the query, on a new piece of stack if this one is short.
+fn with_stack<R>(level: impl FnOnce() -> R) -> R {
+    stacker::maybe_grow(128 * 1024, 2 * 1024 * 1024, level)
+}
