@@ -1,4 +1,4 @@
-//! The error that reading ends with.
+//! Errors, and how they get their line and column.
 
 /// Input that cannot be read as XML, or cannot be read at all. It prints as `file:line:column: message`.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -12,4 +12,96 @@ pub struct XmlError {
     pub column: u64,
     /// The cause, and the option that helps where there is one.
     pub message: String,
+}
+
+/// A line and a column. They are counted only when text is dropped or found faulty, never token by token.
+#[derive(Clone, Copy)]
+pub(super) struct Position {
+    line: u64,
+    column: u64,
+}
+
+impl Position {
+    pub const START: Self = Self { line: 1, column: 1 };
+
+    /// The position that follows `text`, which begins at this one.
+    pub fn after(self, text: &str) -> Self {
+        match memchr::memrchr(b'\n', text.as_bytes()) {
+            None => Self { line: self.line, column: self.column + text.chars().count() as u64 },
+            Some(last) => Self {
+                line: self.line + memchr::memchr_iter(b'\n', text.as_bytes()).count() as u64,
+                column: text[last..].chars().count() as u64,
+            },
+        }
+    }
+
+    pub fn error(self, file: &str, message: String) -> XmlError {
+        XmlError { file: file.to_owned(), line: self.line, column: self.column, message }
+    }
+}
+
+/// An error on its way out to the code that knows the file and the line. Boxed, to keep results small.
+pub(super) type Fault = Box<Cause>;
+
+pub(super) enum Cause {
+    /// At a byte offset of the text being read.
+    At { offset: usize, message: String },
+    /// The text ends inside the construct that begins at `offset`.
+    Unclosed { offset: usize, message: String },
+    /// In another file, and complete.
+    Placed(XmlError),
+}
+
+#[cold]
+pub(super) fn fault(offset: usize, message: impl Into<String>) -> Fault {
+    Box::new(Cause::At { offset, message: message.into() })
+}
+
+impl From<XmlError> for Fault {
+    fn from(error: XmlError) -> Self {
+        Box::new(Cause::Placed(error))
+    }
+}
+
+impl Cause {
+    /// Whether a token might scan without this fault, were its text longer than `length`.
+    pub fn may_be_cut(&self, length: usize) -> bool {
+        /// Longer than any keyword that is matched as a whole.
+        const LOOKAHEAD: usize = 12;
+        match self {
+            Self::At { offset, .. } => offset + LOOKAHEAD > length,
+            Self::Unclosed { .. } => true,
+            Self::Placed(_) => false,
+        }
+    }
+
+    /// Changes the offset and the message, unless the error is complete.
+    pub fn map(self, change: impl FnOnce(usize, String) -> Fault) -> Fault {
+        match self {
+            Self::At { offset, message } | Self::Unclosed { offset, message } => change(offset, message),
+            Self::Placed(error) => error.into(),
+        }
+    }
+
+    /// Completes an error in `text`, which begins at `start` of `file`.
+    pub fn place(self, file: &str, start: Position, text: &str) -> XmlError {
+        match self {
+            Self::At { offset, message } | Self::Unclosed { offset, message } => {
+                start.after(&text[..text.floor_char_boundary(offset)]).error(file, message)
+            }
+            Self::Placed(error) => error,
+        }
+    }
+}
+
+/// Why reading stops early: the input, or the sink.
+pub(super) enum Stop<E> {
+    Input(Fault),
+    Sink(E),
+}
+
+impl<E> From<Fault> for Stop<E> {
+    fn from(fault: Fault) -> Self {
+        Self::Input(fault)
+    }
 }

@@ -1,9 +1,37 @@
-//! Reads XML 1.0 with namespaces, and hands its nodes to a [`Sink`] in document order.
+//! Reads XML 1.0 (fifth edition) with namespaces, and hands its nodes to a [`Sink`] in document order.
+//!
+//! The reader checks well-formedness and applies the DTD's entities and attribute declarations, but does not
+//! validate. Its memory grows with the largest node, the depth and the DTD, never with the length of the input.
+//!
+//! Bytes pass through these stages:
+//!
+//! 1. `charset` and `decoder` turn them into legal XML characters with normalized line ends.
+//! 2. `window` holds the text that is not consumed yet, and knows its line and column.
+//! 3. `token` cuts that text into tags, character data and references.
+//! 4. `document` checks their order and builds nodes, with `element`, `namespaces` and `dtd`.
+//! 5. `reader` drives all this, and switches between the window and the text of entities.
 
+mod attribute;
+mod chars;
+mod charset;
+mod context;
+mod cursor;
+mod declaration;
+mod decoder;
+mod document;
+mod dtd;
+mod element;
+mod entity;
 mod error;
+mod external;
+mod namespaces;
 mod options;
 mod reader;
 mod sink;
+#[cfg(test)]
+mod tests;
+mod token;
+mod window;
 
 pub use error::XmlError;
 pub use options::{Limits, ReadOptions};

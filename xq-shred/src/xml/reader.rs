@@ -1,86 +1,88 @@
-//! Turns the tokens of UTF-8 XML into nodes.
+//! Feeds a document with the input's text and with that of its entities.
 
 use std::io::Read;
 use std::path::Path;
 
-use quick_xml::events::Event;
+use super::context::Context;
+use super::cursor::Cursor;
+use super::document::{Document, Origin, Pause};
+use super::entity::{Frame, trace};
+use super::error::{Fault, Stop};
+use super::window::Window;
+use super::{ReadOptions, Sink, XmlError};
 
-use super::{Name, ReadOptions, Sink, XmlError};
-
-/// Reads the XML in `input`, which errors call `name`.
+/// Reads the XML in `input` and hands its nodes to `sink`.
+///
+/// `name` is what the document and its errors are called. `folder` is where the document lies, and so where its DTD
+/// is looked for. The input needs no buffering. After an error, the sink has seen an unfinished document.
 pub fn read<S: Sink>(
-    mut input: impl Read,
+    input: impl Read,
     name: &str,
-    _folder: Option<&Path>,
+    folder: Option<&Path>,
     options: &ReadOptions,
     sink: &mut S,
 ) -> Result<(), S::Error> {
-    let mut xml = String::new();
-    let loaded = input.read_to_string(&mut xml);
-    let fail = |at: u64, message: String| {
-        let before = xml.get(..at as usize).unwrap_or(&xml);
-        let line = before.matches('\n').count() as u64 + 1;
-        let column = before.rsplit('\n').next().unwrap_or("").chars().count() as u64 + 1;
-        XmlError { file: name.to_owned(), line, column, message }
-    };
-    loaded.map_err(|error| fail(0, error.to_string()))?;
-    let mut tokens = quick_xml::Reader::from_str(&xml);
-    tokens.config_mut().expand_empty_elements = true;
-    let (mut text, mut scope, mut open) = (String::new(), Vec::<(String, String)>::new(), Vec::new());
+    let window = Window::open(input, name, options.encoding.as_deref())?;
     sink.start_document(name)?;
-    loop {
-        let at = tokens.buffer_position();
-        let event = tokens.read_event().map_err(|error| fail(at, error.to_string()))?;
-        if !matches!(event, Event::Text(_) | Event::CData(_) | Event::GeneralRef(_)) && !text.is_empty() {
-            if !open.is_empty() && !(options.strip_whitespace && text.trim_ascii().is_empty()) {
-                sink.text(&text)?;
-            }
-            text.clear();
-        }
-        let raw = &xml[at as usize..tokens.buffer_position() as usize];
-        let unescape =
-            |raw: &str| quick_xml::escape::unescape(raw).map(String::from).map_err(|error| fail(at, error.to_string()));
-        match event {
-            Event::Start(tag) => {
-                open.push(scope.len());
-                let (outer, mut attributes) = (scope.len(), Vec::new());
-                for attribute in tag.attributes() {
-                    let attribute = attribute.map_err(|error| fail(at, error.to_string()))?;
-                    let (key, value) = (attribute.key.0, unescape(&attribute.value)?);
-                    match key.strip_prefix("xmlns:").or((key == "xmlns").then_some("")) {
-                        Some(prefix) => scope.push((prefix.to_owned(), value)),
-                        None => attributes.push((key, value)),
-                    }
-                }
-                let unbound = || fail(at, "a prefix is not declared".to_owned());
-                sink.start_element(resolve(&scope, tag.name().0, true).ok_or_else(unbound)?, &scope[outer..])?;
-                for (key, value) in attributes {
-                    sink.attribute(resolve(&scope, key, false).ok_or_else(unbound)?, &value)?;
-                }
-            }
-            Event::End(_) => {
-                scope.truncate(open.pop().unwrap_or(0));
-                sink.end_element()?;
-            }
-            Event::Text(_) => text.push_str(raw),
-            Event::GeneralRef(_) => text.push_str(&unescape(raw)?),
-            Event::CData(_) => text.push_str(&raw[9..raw.len() - 3]),
-            Event::Comment(_) => sink.comment(&raw[4..raw.len() - 3])?,
-            Event::PI(pi) => sink.processing_instruction(pi.target(), pi.content().trim_ascii_start())?,
-            Event::Eof if open.is_empty() => return sink.end_document(),
-            Event::Eof => return Err(fail(at, "the input ends inside an element".to_owned()).into()),
-            Event::Empty(_) | Event::Decl(_) | Event::DocType(_) => {}
-        }
+    let document = Document::new(name, window.encoding(), Context::new(options, folder), sink);
+    let mut reader = Reader { window, entities: Vec::new(), document };
+    let outcome = reader.run();
+    reader.deliver_warnings();
+    match outcome {
+        Ok(()) => reader.document.sink.end_document(),
+        Err(Stop::Input(fault)) => Err(reader.place(fault).into()),
+        Err(Stop::Sink(error)) => Err(error),
     }
 }
 
-fn resolve<'a>(scope: &'a [(String, String)], name: &'a str, element: bool) -> Option<Name<'a>> {
-    let (prefix, local) = name.split_once(':').unwrap_or(("", name));
-    let bound = scope.iter().rev().find(|(bound, _)| bound == prefix).map(|(_, uri)| uri.as_str());
-    let ns = match prefix {
-        "" => bound.filter(|_| element).unwrap_or(""),
-        "xml" => "http://www.w3.org/XML/1998/namespace",
-        _ => bound?,
-    };
-    Some(Name { ns, prefix, local })
+struct Reader<'a, S> {
+    window: Window<'a>,
+    /// The entities being read, outermost first.
+    entities: Vec<(Frame, Origin)>,
+    document: Document<'a, S>,
+}
+
+impl<S: Sink> Reader<'_, S> {
+    fn run(&mut self) -> Result<(), Stop<S::Error>> {
+        loop {
+            let (origin, pause) = self.read_innermost()?;
+            self.deliver_warnings();
+            match (pause, self.entities.last()) {
+                (Pause::Entity(frame), _) => {
+                    self.entities.push((frame, Origin::Entity { depth: self.document.depth() }))
+                }
+                (Pause::Exhausted, Some((frame, _))) => {
+                    self.document.check_end(origin, frame.at)?;
+                    self.entities.pop();
+                }
+                (Pause::Exhausted, None) if self.window.is_complete() => {
+                    return Ok(self.document.check_end(origin, self.window.at)?);
+                }
+                (Pause::Exhausted, None) => self.window.advance(&mut self.document.context).map_err(Fault::from)?,
+            }
+        }
+    }
+
+    fn read_innermost(&mut self) -> Result<(Origin, Pause), Stop<S::Error>> {
+        if let Some((frame, origin)) = self.entities.last_mut() {
+            return Ok((*origin, frame.scan(|cursor| self.document.read(cursor, *origin))?));
+        }
+        let origin = Origin::Input { dropped: self.window.dropped, complete: self.window.is_complete() };
+        let mut cursor = Cursor::new(&self.window.text, self.window.at);
+        let pause = self.document.read(&mut cursor, origin)?;
+        self.window.at = cursor.at;
+        Ok((origin, pause))
+    }
+
+    /// Has to run before the text that the warnings' offsets refer to is left.
+    fn deliver_warnings(&mut self) {
+        for warning in std::mem::take(&mut self.document.context.warnings) {
+            let warning = self.place(warning).to_string();
+            self.document.sink.warning(warning);
+        }
+    }
+
+    fn place(&self, fault: Fault) -> XmlError {
+        self.window.place(*trace(self.entities.iter().map(|(frame, _)| frame), fault))
+    }
 }

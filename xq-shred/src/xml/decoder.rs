@@ -1,0 +1,252 @@
+//! Turns bytes into text that holds only legal XML characters, with its line ends normalized.
+
+use std::io::{ErrorKind, Read};
+
+use encoding_rs::{DecoderResult, Encoding};
+
+use super::chars::{describe, is_char};
+use super::charset::{Basis, Charset, Detected};
+
+/// Small enough for a chunk to stay in the processor's cache through all passes over it.
+const CHUNK: usize = 64 << 10;
+
+pub(super) struct Decoder<'a> {
+    input: Bytes<'a>,
+    pub detected: Detected,
+    method: Method,
+    /// One chunk as UTF-8, where the input is something else.
+    transcoded: String,
+    has_begun: bool,
+    after_return: bool,
+    seen_non_ascii: bool,
+    seen_doubt: bool,
+}
+
+/// A sign that the declared encoding is not the real one.
+pub(super) struct Doubt {
+    pub offset: usize,
+    pub message: String,
+    /// Whether the input breaks the standard, rather than just looking odd.
+    pub is_breach: bool,
+}
+
+enum Method {
+    Utf8,
+    Utf32 { big_endian: bool },
+    Table(Box<[Option<char>; 256]>),
+    Library(encoding_rs::Decoder),
+}
+
+struct Bytes<'a> {
+    source: Box<dyn Read + 'a>,
+    buffer: Vec<u8>,
+    /// How much of `buffer` waits to be decoded.
+    length: usize,
+    ended: bool,
+}
+
+impl Bytes<'_> {
+    fn read(&mut self) -> Result<(), String> {
+        while !self.ended && self.length < self.buffer.len() {
+            match self.source.read(&mut self.buffer[self.length..]) {
+                Ok(count) => {
+                    self.length += count;
+                    self.ended = count == 0;
+                    break;
+                }
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(format!("cannot read the input: {error}")),
+            }
+        }
+        Ok(())
+    }
+
+    fn waiting(&self) -> &[u8] {
+        &self.buffer[..self.length]
+    }
+
+    fn consume(&mut self, count: usize) {
+        self.buffer.copy_within(count..self.length, 0);
+        self.length -= count;
+    }
+}
+
+impl<'a> Decoder<'a> {
+    pub fn new(source: Box<dyn Read + 'a>, encoding: Option<&str>) -> Result<Self, String> {
+        let mut input = Bytes { source, buffer: vec![0; CHUNK], length: 0, ended: false };
+        while !input.ended && input.length < CHUNK && !input.waiting().contains(&b'>') {
+            input.read()?;
+        }
+        let detected = Detected::from_head(input.waiting(), encoding)?;
+        input.consume(detected.mark);
+        let library = |encoding: &'static Encoding| Method::Library(encoding.new_decoder_without_bom_handling());
+        let method = match detected.charset {
+            Charset::Utf8 | Charset::Ascii => Method::Utf8,
+            Charset::Utf16 { big_endian: true } => library(encoding_rs::UTF_16BE),
+            Charset::Utf16 { big_endian: false } => library(encoding_rs::UTF_16LE),
+            Charset::Utf32 { big_endian } => Method::Utf32 { big_endian },
+            Charset::Iso(windows) => Method::Table(Box::new(iso_table(windows))),
+            Charset::Legacy(encoding) => library(encoding),
+        };
+        Ok(Self {
+            input,
+            detected,
+            method,
+            transcoded: String::new(),
+            has_begun: false,
+            after_return: false,
+            seen_non_ascii: false,
+            seen_doubt: false,
+        })
+    }
+
+    /// Whether all of the input has been decoded.
+    pub fn is_finished(&self) -> bool {
+        self.input.ended && self.input.length == 0
+    }
+
+    /// Appends the next chunk to `out`. After an error, `out` ends at the place of that error.
+    pub fn decode(&mut self, out: &mut String) -> Result<Option<Doubt>, String> {
+        // The bytes that told the encoding are decoded first, in case reading more of them fails.
+        if std::mem::replace(&mut self.has_begun, true) {
+            self.input.read()?;
+        }
+        let (bytes, last, start) = (self.input.waiting(), self.input.ended, out.len());
+        let (text, used, malformed) = self.method.decode(bytes, last, &mut self.transcoded);
+        append_normalized(text, &mut self.after_return, out)?;
+        if malformed || last && used < bytes.len() {
+            let byte = match (&self.method, bytes.get(used)) {
+                (Method::Utf8 | Method::Table(_), Some(byte)) => format!("byte 0x{byte:02X}"),
+                _ => "a sequence of bytes".to_owned(),
+            };
+            let name = self.detected.charset.name();
+            return Err(match self.detected.basis {
+                _ if !malformed => format!("the input ends in the middle of a {name} character"),
+                Basis::Bytes => format!("{byte} is not valid here in {name}, which the input begins in"),
+                _ => format!(
+                    "{byte} is not valid here in {name}: name the input's real encoding with --encoding, \
+                     such as --encoding windows-1252"
+                ),
+            });
+        }
+        let doubt = self.doubt(used, &out[start..]).map(|doubt| Doubt { offset: start + doubt.offset, ..doubt });
+        self.seen_doubt |= doubt.is_some();
+        self.input.consume(used);
+        Ok(doubt)
+    }
+
+    /// Looks at a chunk that has `length` bytes and decodes to `text`.
+    fn doubt(&mut self, length: usize, text: &str) -> Option<Doubt> {
+        let Detected { charset, basis, .. } = self.detected;
+        if self.seen_doubt || basis != Basis::Declaration || charset == Charset::Utf8 || text.is_ascii() {
+            return None;
+        }
+        let (bytes, name) = (&self.input.waiting()[..length], charset.name());
+        let offset = text.bytes().position(|byte| !byte.is_ascii())?;
+        let is_first = !std::mem::replace(&mut self.seen_non_ascii, true);
+        if charset == Charset::Ascii {
+            let message = format!("the declared encoding is {name}, but the bytes are UTF-8");
+            Some(Doubt { offset, message, is_breach: true })
+        } else if is_first && !utf8_prefix(bytes).1 && !utf8_prefix(bytes).0.is_ascii() {
+            let message = format!("read as the declared {name}, but it looks like UTF-8: if so, use --encoding utf-8");
+            Some(Doubt { offset, message, is_breach: false })
+        } else if let Charset::Iso(windows) = charset {
+            let offset = text.find(|c| ('\u{80}'..='\u{9F}').contains(&c))?;
+            let windows = windows.name();
+            let message =
+                format!("this is a control character in {name}: if it is meant as text, use --encoding {windows}");
+            Some(Doubt { offset, message, is_breach: false })
+        } else {
+            None
+        }
+    }
+}
+
+impl Method {
+    /// Gives the text of the first bytes, their count, and whether what follows them is malformed.
+    fn decode<'a>(&mut self, bytes: &'a [u8], last: bool, scratch: &'a mut String) -> (&'a str, usize, bool) {
+        scratch.clear();
+        let (used, malformed) = match self {
+            Self::Utf8 => {
+                let (text, malformed) = utf8_prefix(bytes);
+                return (text, text.len(), malformed);
+            }
+            Self::Utf32 { big_endian } => {
+                let number = if *big_endian { u32::from_be_bytes } else { u32::from_le_bytes };
+                let units = bytes.as_chunks().0;
+                scratch.extend(units.iter().map_while(|unit| char::from_u32(number(*unit))));
+                let count = scratch.chars().count();
+                (count * 4, count < units.len())
+            }
+            Self::Table(table) => {
+                let mut rest = bytes;
+                loop {
+                    let ascii;
+                    (ascii, rest) = rest.split_at(Encoding::ascii_valid_up_to(rest));
+                    scratch.push_str(utf8_prefix(ascii).0);
+                    let Some(c) = rest.first().and_then(|byte| table[usize::from(*byte)]) else { break };
+                    scratch.push(c);
+                    rest = &rest[1..];
+                }
+                (bytes.len() - rest.len(), !rest.is_empty())
+            }
+            Self::Library(decoder) => {
+                // No byte becomes more than three; the rest is for a character left over from the last chunk.
+                scratch.reserve(bytes.len() * 3 + 16);
+                let (result, read) = decoder.decode_to_string_without_replacement(bytes, scratch, last);
+                (read, matches!(result, DecoderResult::Malformed(..)))
+            }
+        };
+        (scratch, used, malformed)
+    }
+}
+
+/// The longest start of `bytes` that is UTF-8, and whether the rest is malformed rather than just cut off.
+fn utf8_prefix(bytes: &[u8]) -> (&str, bool) {
+    match simdutf8::compat::from_utf8(bytes) {
+        Ok(text) => (text, false),
+        Err(error) => {
+            let text = simdutf8::basic::from_utf8(&bytes[..error.valid_up_to()]).unwrap_or_default();
+            (text, error.error_len().is_some())
+        }
+    }
+}
+
+fn iso_table(windows: &'static Encoding) -> [Option<char>; 256] {
+    std::array::from_fn(|index| match index as u8 {
+        byte @ ..0xA0 => Some(char::from(byte)),
+        byte => windows.decode_without_bom_handling_and_without_replacement(&[byte])?.chars().next(),
+    })
+}
+
+/// Appends `text` with CR LF and CR as LF, up to the first character that XML forbids.
+fn append_normalized(mut text: &str, after_return: &mut bool, out: &mut String) -> Result<(), String> {
+    while !text.is_empty() {
+        if std::mem::take(after_return) {
+            text = text.strip_prefix('\n').unwrap_or(text);
+        }
+        let (plain, rest) = text.split_at(plain_length(text.as_bytes()));
+        out.push_str(plain);
+        let mut rest = rest.chars();
+        match rest.next() {
+            Some('\r') => {
+                out.push('\n');
+                *after_return = true;
+            }
+            Some(c) if is_char(c) => out.push(c),
+            Some(c) => return Err(format!("{} is not a character that XML allows", describe(c))),
+            None => {}
+        }
+        text = rest.as_str();
+    }
+    Ok(())
+}
+
+/// How many bytes come before a control character, or before the 0xEF that U+FFFE and U+FFFF begin with.
+fn plain_length(bytes: &[u8]) -> usize {
+    let is_special = |byte: u8| (byte < b' ') & (byte != b'\n') & (byte != b'\t') | (byte == 0xEF);
+    // Without an early exit inside a block, this compiles to vector instructions.
+    let is_plain = |block: &&[u8; 32]| block.iter().fold(0, |any, byte| any | u8::from(is_special(*byte))) == 0;
+    let skipped = bytes.as_chunks().0.iter().take_while(is_plain).count() * 32;
+    skipped + bytes[skipped..].iter().take_while(|byte| !is_special(**byte)).count()
+}

@@ -1,0 +1,79 @@
+//! The part of an input's text that is in memory.
+
+use std::io::Read;
+
+use super::charset::Detected;
+use super::context::Context;
+use super::decoder::{Decoder, Doubt};
+use super::error::{Cause, Position, XmlError, fault};
+
+/// How far one token may exceed the limit on text. A tag holds names and several values, and a DTD is one token.
+const MARKUP_ALLOWANCE: usize = 16 << 20;
+
+pub(super) struct Window<'a> {
+    decoder: Decoder<'a>,
+    name: &'a str,
+    pub text: String,
+    /// How much of `text` is consumed.
+    pub at: usize,
+    /// How many bytes of text came before `text`.
+    pub dropped: u64,
+    start: Position,
+    /// What is wrong at the end of `text`. It waits until the reader gets there, so that errors come in order.
+    failure: Option<String>,
+}
+
+impl<'a> Window<'a> {
+    pub fn open(input: impl Read + 'a, name: &'a str, encoding: Option<&str>) -> Result<Self, XmlError> {
+        let decoder =
+            Decoder::new(Box::new(input), encoding).map_err(|message| Position::START.error(name, message))?;
+        Ok(Self { decoder, name, text: String::new(), at: 0, dropped: 0, start: Position::START, failure: None })
+    }
+
+    pub fn encoding(&self) -> Detected {
+        self.decoder.detected
+    }
+
+    /// Whether `text` reaches to the end of the input.
+    pub fn is_complete(&self) -> bool {
+        self.failure.is_none() && self.decoder.is_finished()
+    }
+
+    /// Drops the consumed text and reads on. The rest at least doubles, so that scanning a long token again after
+    /// each call takes linear time in all.
+    pub fn advance(&mut self, context: &mut Context<'_>) -> Result<(), XmlError> {
+        if let Some(message) = self.failure.take() {
+            return Err(self.place(*fault(self.text.len(), message)));
+        }
+        self.start = self.start.after(&self.text[..self.at]);
+        self.dropped += self.at as u64;
+        self.text.drain(..self.at);
+        self.at = 0;
+        let most = context.options.limits.text_bytes.saturating_add(MARKUP_ALLOWANCE);
+        if self.text.len() > most {
+            return Err(self.place(*context.too_long(0, "the markup that begins here")));
+        }
+        let enough = most.min(self.text.len() * 2);
+        while self.text.len() <= enough && self.failure.is_none() && !self.decoder.is_finished() {
+            match self.decoder.decode(&mut self.text) {
+                Ok(None) => {}
+                Ok(Some(doubt)) => self.report(doubt, context),
+                Err(message) => self.failure = Some(message),
+            }
+        }
+        Ok(())
+    }
+
+    fn report(&mut self, Doubt { offset, message, is_breach }: Doubt, context: &mut Context<'_>) {
+        if is_breach && context.options.strict {
+            self.text.truncate(offset);
+            self.failure = Some(Context::refusal(&message));
+        } else {
+            context.warn(self.place(*fault(offset, message)).into());
+        }
+    }
+
+    pub fn place(&self, cause: Cause) -> XmlError {
+        cause.place(self.name, self.start, &self.text)
+    }
+}
