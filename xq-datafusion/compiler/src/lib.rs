@@ -7,14 +7,18 @@ pub mod core;
 mod isolate;
 mod join_graph;
 mod lift;
+pub mod normalize;
 mod properties;
 mod sql;
+pub mod syntax;
 mod types;
 
 pub use isolate::{Isolated, Rule, isolate};
 pub use join_graph::{InstanceField, JoinGraph};
 pub use lift::lift;
+pub use normalize::{Documents, StaticContext, document_uris, document_uris_with_limit, to_core};
 pub use sql::ValueFacts;
+pub use syntax::DEFAULT_MAX_NESTING;
 
 /// Runs one level of a recursion whose depth follows the query, on a new piece of stack if this one is short.
 fn with_stack<R>(level: impl FnOnce() -> R) -> R {

@@ -3,9 +3,13 @@
 //! Guarantees: every expression yields a sequence of stored nodes; every variable is bound exactly once; the
 //! context item is a variable; names are resolved; every [`Expr::Step`] is directly under an [`Expr::Ddo`].
 
+mod display;
+
 use std::sync::Arc;
 
 use xq_xdm::{Atomic, CompareOp, NodeKind, Span};
+
+use crate::with_stack;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Expr {
@@ -88,4 +92,79 @@ pub struct NodeTest {
     pub namespace: Option<Arc<str>>,
     /// The local name, or a processing instruction's target.
     pub local: Option<Arc<str>>,
+}
+
+impl Expr {
+    /// The tests that ask for the name, or part of the name, of an element or attribute, in the order written.
+    pub fn name_tests(&self) -> Vec<&NodeTest> {
+        let mut tests = Vec::new();
+        self.collect_name_tests(&mut tests);
+        tests
+    }
+
+    fn collect_name_tests<'a>(&'a self, tests: &mut Vec<&'a NodeTest>) {
+        with_stack(|| match self {
+            Self::Empty | Self::Doc(_) | Self::Inputs { .. } | Self::Var(_) => {}
+            Self::For { input: bound, body, .. } | Self::Let { value: bound, body, .. } => {
+                bound.collect_name_tests(tests);
+                body.collect_name_tests(tests);
+            }
+            Self::If { condition, then } => {
+                let (Condition::Exists(left) | Condition::Compare { left, .. }) = &**condition;
+                left.collect_name_tests(tests);
+                if let Condition::Compare { right: Operand::Nodes(right), .. } = &**condition {
+                    right.collect_name_tests(tests);
+                }
+                then.collect_name_tests(tests);
+            }
+            Self::Ddo(input) => input.collect_name_tests(tests),
+            Self::Step { input, test, .. } => {
+                input.collect_name_tests(tests);
+                let has_name = test.namespace.is_some() || test.local.is_some();
+                if has_name && test.kind != Some(NodeKind::ProcessingInstruction) {
+                    tests.push(test);
+                }
+            }
+        });
+    }
+}
+
+impl Axis {
+    pub const ALL: [Self; 12] = [
+        Self::Child,
+        Self::Descendant,
+        Self::Attribute,
+        Self::SelfNode,
+        Self::DescendantOrSelf,
+        Self::FollowingSibling,
+        Self::Following,
+        Self::Parent,
+        Self::Ancestor,
+        Self::PrecedingSibling,
+        Self::Preceding,
+        Self::AncestorOrSelf,
+    ];
+
+    /// The name before `::`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Child => "child",
+            Self::Descendant => "descendant",
+            Self::Attribute => "attribute",
+            Self::SelfNode => "self",
+            Self::DescendantOrSelf => "descendant-or-self",
+            Self::FollowingSibling => "following-sibling",
+            Self::Following => "following",
+            Self::Parent => "parent",
+            Self::Ancestor => "ancestor",
+            Self::PrecedingSibling => "preceding-sibling",
+            Self::Preceding => "preceding",
+            Self::AncestorOrSelf => "ancestor-or-self",
+        }
+    }
+
+    /// The kind of node that a name test selects on this axis.
+    pub fn principal_kind(self) -> NodeKind {
+        if self == Self::Attribute { NodeKind::Attribute } else { NodeKind::Element }
+    }
 }

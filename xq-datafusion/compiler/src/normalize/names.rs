@@ -1,0 +1,125 @@
+//! Namespaces, and the expansion of names.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use xq_xdm::{Error, Result, Span};
+
+use crate::syntax::{Name, Qualifier, is_ncname};
+
+const XML: &str = "http://www.w3.org/XML/1998/namespace";
+const XMLNS: &str = "http://www.w3.org/2000/xmlns/";
+pub(super) const XS: &str = "http://www.w3.org/2001/XMLSchema";
+pub(super) const FN: &str = "http://www.w3.org/2005/xpath-functions";
+pub(super) const MATH: &str = "http://www.w3.org/2005/xpath-functions/math";
+pub(super) const MAP: &str = "http://www.w3.org/2005/xpath-functions/map";
+pub(super) const ARRAY: &str = "http://www.w3.org/2005/xpath-functions/array";
+/// The namespace of annotations and options that have no prefix.
+pub(super) const XQUERY: &str = "http://www.w3.org/2012/xquery";
+
+const PREDECLARED: [(&str, &str); 8] = [
+    ("xml", XML),
+    ("xs", XS),
+    ("xsi", "http://www.w3.org/2001/XMLSchema-instance"),
+    ("fn", FN),
+    ("math", MATH),
+    ("map", MAP),
+    ("array", ARRAY),
+    ("local", "http://www.w3.org/2005/xquery-local-functions"),
+];
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) struct ExpandedName {
+    /// Empty for no namespace.
+    pub namespace: Arc<str>,
+    pub local: Arc<str>,
+}
+
+pub(super) struct Namespaces {
+    prefixes: HashMap<String, Arc<str>>,
+    pub default_element: Arc<str>,
+    pub default_function: Arc<str>,
+    /// Whether an unbound prefix stands for a namespace of its own, and is no error.
+    any_prefix: bool,
+}
+
+impl Namespaces {
+    fn predeclared() -> Self {
+        let prefixes = PREDECLARED.into_iter().map(|(prefix, uri)| (prefix.to_owned(), uri.into())).collect();
+        Self { prefixes, default_element: "".into(), default_function: FN.into(), any_prefix: false }
+    }
+
+    /// The predeclared prefixes, and those that the host binds.
+    pub fn new(bindings: &[(String, String)]) -> Result<Self> {
+        let mut namespaces = Self::predeclared();
+        for (prefix, uri) in bindings {
+            if !prefix.is_empty() && !is_ncname(prefix) {
+                return Err(Error::new("XPST0003", format!("expected a name as a namespace prefix, found {prefix:?}")));
+            }
+            if (prefix.as_str(), uri.as_str()) != ("xml", XML) {
+                namespaces.bind(prefix, uri)?;
+            }
+        }
+        Ok(namespaces)
+    }
+
+    pub fn with_any_prefix() -> Self {
+        Self { any_prefix: true, ..Self::predeclared() }
+    }
+
+    /// The empty prefix is that of elements without one. The empty URI unbinds.
+    pub fn bind(&mut self, prefix: &str, uri: &str) -> Result<()> {
+        if matches!(prefix, "xml" | "xmlns") {
+            return Err(Error::new("XQST0070", format!("the prefix `{prefix}` is reserved")));
+        }
+        let uri = unreserved(uri)?;
+        if prefix.is_empty() {
+            self.default_element = uri;
+        } else if uri.is_empty() {
+            self.prefixes.remove(prefix);
+        } else {
+            self.prefixes.insert(prefix.to_owned(), uri);
+        }
+        Ok(())
+    }
+
+    pub fn uri(&self, qualifier: &Qualifier, default: &str, span: Span) -> Result<Arc<str>> {
+        match qualifier {
+            Qualifier::Unprefixed => Ok(default.into()),
+            Qualifier::Uri(uri) if uri == XMLNS => unreserved(uri).map_err(|error| error.at(span)),
+            Qualifier::Uri(uri) => Ok(uri.as_str().into()),
+            Qualifier::Prefix(prefix) => match self.prefixes.get(prefix) {
+                Some(uri) => Ok(uri.clone()),
+                None if self.any_prefix => Ok(prefix.as_str().into()),
+                None => {
+                    Err(Error::new("XPST0081", format!("the prefix `{prefix}` is not bound to a namespace")).at(span))
+                }
+            },
+        }
+    }
+
+    pub fn expand(&self, name: &Name, default: &str) -> Result<ExpandedName> {
+        Ok(ExpandedName {
+            namespace: self.uri(&name.qualifier, default, name.span)?,
+            local: name.local.as_str().into(),
+        })
+    }
+
+    /// The name of an element or a type.
+    pub fn element(&self, name: &Name) -> Result<ExpandedName> {
+        self.expand(name, &self.default_element)
+    }
+
+    /// The name of a variable or an attribute, for which there is no default namespace.
+    pub fn plain(&self, name: &Name) -> Result<ExpandedName> {
+        self.expand(name, "")
+    }
+}
+
+/// Refuses the namespaces that no declaration may name.
+pub(super) fn unreserved(uri: &str) -> Result<Arc<str>> {
+    match uri {
+        XML | XMLNS => Err(Error::new("XQST0070", format!("the namespace {uri} is reserved"))),
+        _ => Ok(uri.into()),
+    }
+}

@@ -1,0 +1,95 @@
+//! Name tests and kind tests.
+
+use xq_xdm::{Error, NodeKind, Result};
+
+use super::names::{ExpandedName, XS};
+use super::{Normalizer, unsupported};
+use crate::core::{Axis, NodeTest};
+use crate::syntax::{KindTest, Name, StepTest, collapse_whitespace, is_ncname};
+
+/// The types that an element, and an attribute, of a document without a schema is an instance of.
+const ELEMENT_TYPES: [&str; 2] = ["untyped", "anyType"];
+const ATTRIBUTE_TYPES: [&str; 4] = ["untypedAtomic", "anyAtomicType", "anySimpleType", "anyType"];
+
+/// The nodes of an axis that a step keeps.
+pub(super) enum Selection {
+    Nothing,
+    Test(NodeTest),
+    WithChild { test: NodeTest, child: NodeTest },
+}
+
+impl Normalizer<'_> {
+    pub(super) fn selection(&self, test: &StepTest, axis: Axis) -> Result<Selection> {
+        match test {
+            StepTest::Name(test) => {
+                let default = if axis == Axis::Attribute { "" } else { &self.namespaces.default_element };
+                let namespace =
+                    test.qualifier.as_ref().map(|qualifier| self.namespaces.uri(qualifier, default, test.span));
+                Ok(Selection::Test(NodeTest {
+                    kind: Some(axis.principal_kind()),
+                    namespace: namespace.transpose()?,
+                    local: test.local.as_deref().map(Into::into),
+                }))
+            }
+            StepTest::Kind(test) => self.kind_test(test),
+            StepTest::ImpliedNamespaceAxis => {
+                Err(Error::new("XQST0134", "`namespace-node()` implies the namespace axis, which XQuery does not have"))
+            }
+        }
+    }
+
+    fn kind_test(&self, test: &KindTest) -> Result<Selection> {
+        let of_kind = |kind| NodeTest { kind: Some(kind), ..NodeTest::default() };
+        let named = |kind, name: Option<ExpandedName>| {
+            let (namespace, local) = name.map(|name| (name.namespace, name.local)).unzip();
+            NodeTest { kind: Some(kind), namespace, local }
+        };
+        Ok(Selection::Test(match test {
+            KindTest::AnyNode => NodeTest::default(),
+            KindTest::Text => of_kind(NodeKind::Text),
+            KindTest::Comment => of_kind(NodeKind::Comment),
+            KindTest::Document(None) => of_kind(NodeKind::Document),
+            // A stored document has one element and no text among its children, as this test demands.
+            KindTest::Document(Some(element)) => {
+                return Ok(match self.kind_test(element)? {
+                    Selection::Test(child) => Selection::WithChild { test: of_kind(NodeKind::Document), child },
+                    Selection::Nothing | Selection::WithChild { .. } => Selection::Nothing,
+                });
+            }
+            KindTest::Element { name, type_name, .. } => {
+                self.check_type(type_name.as_ref(), &ELEMENT_TYPES)?;
+                named(NodeKind::Element, name.as_ref().map(|name| self.namespaces.element(name)).transpose()?)
+            }
+            KindTest::Attribute { name, type_name } => {
+                self.check_type(type_name.as_ref(), &ATTRIBUTE_TYPES)?;
+                named(NodeKind::Attribute, name.as_ref().map(|name| self.namespaces.plain(name)).transpose()?)
+            }
+            KindTest::ProcessingInstruction(target) => {
+                let target = target.as_deref().map(collapse_whitespace);
+                if let Some(target) = target.as_ref().filter(|target| !is_ncname(target)) {
+                    return Err(Error::new("XPTY0004", format!("expected a name as the target, found {target:?}")));
+                }
+                NodeTest { local: target.map(Into::into), ..of_kind(NodeKind::ProcessingInstruction) }
+            }
+            KindTest::SchemaElement(name) | KindTest::SchemaAttribute(name) => {
+                self.namespaces.plain(name)?;
+                return Err(Error::new("XPST0008", format!("no schema declares `{name}`")).at(name.span));
+            }
+            // None of the 12 axes leads from a stored node to a namespace node.
+            KindTest::NamespaceNode => return Ok(Selection::Nothing),
+        }))
+    }
+
+    /// Passes a type that every node of the kind has, so that the test need not look at it.
+    fn check_type(&self, name: Option<&Name>, universal: &[&str]) -> Result<()> {
+        let Some(name) = name else { return Ok(()) };
+        let expanded = self.namespaces.element(name)?;
+        if &*expanded.namespace != XS {
+            Err(Error::new("XPST0008", format!("no schema defines the type `{name}`")).at(name.span))
+        } else if universal.contains(&&*expanded.local) {
+            Ok(())
+        } else {
+            unsupported(&format!("testing a node for the type `{name}`"), name.span)
+        }
+    }
+}
