@@ -232,8 +232,8 @@ mod tests {
             &[
                 "| `Q1` | 2.00 | 1,600 | 800.0× |",
                 "| geometric mean |  |  | 20.0× |",
-                "| `Q1` has the paper's 10,830 items and 1,625,157 nodes | 10,830 and 1,625,157 | met |",
-                "| `Q2` has the paper's 159 items and 318 nodes | 10,830 and 1,625,157 | **missed** |",
+                "| `Q1` items and nodes as in the paper: 10,830 and 1,625,157 | 10,830 and 1,625,157 | met |",
+                "| `Q2` items and nodes as in the paper: 159 and 318 | 10,830 and 1,625,157 | **missed** |",
                 "| warm `Q1` faster than BaseX | 800.0× | met |",
                 "| warm `Q2` faster than BaseX | 0.50× | **missed** |",
                 "| whole process at least 10× faster than BaseX, geometric mean | 20.0× | met |",

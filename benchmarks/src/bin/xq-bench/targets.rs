@@ -45,7 +45,7 @@ fn result_sizes(results: &Results) -> Vec<Verdict> {
         let size = results.queries.iter().find(|query| query.name == name)?.size;
         Some(Verdict {
             target: format!(
-                "`{name}` has the paper's {} items and {} nodes",
+                "`{name}` items and nodes as in the paper: {} and {}",
                 grouped(paper.items),
                 grouped(paper.nodes)
             ),
