@@ -1,4 +1,21 @@
-//! Streams XML into a table of nodes.
+//! Streams XML into the `doc` table, one row a node, and reads that table back.
+//!
+//! A [`Shredder`] builds a [`Store`], in Parquet files or in memory. The store's [`Summary`] sorts nodes into classes
+//! by their path, and a [`Selection`] reads the rows of some classes in one segment. `docs/store.md` has the format.
 
+mod column;
+mod error;
+mod format;
 pub mod input;
+mod store;
+mod summary;
+#[cfg(test)]
+mod tests;
+mod write;
 pub mod xml;
+
+pub use column::{Column, declarations, schema};
+pub use error::{Error, Result};
+pub use store::{Document, Restriction, Selection, Store};
+pub use summary::{Class, ClassSet, Summary};
+pub use write::{Shredder, WriteOptions};

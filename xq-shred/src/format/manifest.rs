@@ -1,0 +1,191 @@
+//! The manifest: all that planning needs to know of a store.
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use xq_xdm::NodeKind;
+
+use crate::summary::{Histogram, Sketch};
+use crate::{Class, Document, Error, Result};
+
+const VERSION: u64 = 1;
+
+/// The file name of the manifest with this number.
+pub(crate) fn file_name(number: u64) -> String {
+    format!("{number:08}.json")
+}
+
+/// The inverse of [`file_name`].
+pub(crate) fn number(name: &str) -> Option<u64> {
+    name.strip_suffix(".json")?.parse().ok().filter(|&number| file_name(number) == name)
+}
+
+#[derive(Default)]
+pub(crate) struct Manifest {
+    pub documents: Vec<Document>,
+    pub segments: Vec<Range<i64>>,
+    pub classes: Vec<Class>,
+    pub files: Vec<FileEntry>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct FileEntry {
+    /// The name within `nodes/`.
+    pub name: String,
+    pub bytes: u64,
+    /// The 64-bit XXH3 hash of the whole file, in hexadecimal.
+    pub checksum: String,
+    /// Where the page indexes begin, so that one read fetches them and the footer.
+    pub index_start: u64,
+    pub runs: Vec<RunEntry>,
+}
+
+/// The segment, class and number of a file's next rows.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct RunEntry(pub u32, pub u32, pub u32);
+
+/// Records that come in thousands are arrays, which are shorter and quicker to parse than objects.
+#[derive(Serialize, Deserialize)]
+struct Json<'a> {
+    version: u64,
+    documents: Vec<(Arc<str>, i64, i64)>,
+    segments: Vec<(i64, i64)>,
+    #[serde(borrow)]
+    classes: Vec<ClassEntry<'a>>,
+    files: Cow<'a, [FileEntry]>,
+}
+
+/// Kind, path, parent, name, namespace, bucket, the six counts, least and greatest value, sketch and histogram.
+#[derive(Serialize, Deserialize)]
+struct ClassEntry<'a>(
+    &'a str,
+    Option<i64>,
+    Option<usize>,
+    Option<Arc<str>>,
+    Option<Arc<str>>,
+    u8,
+    [u64; 6],
+    Option<String>,
+    Option<String>,
+    #[serde(borrow)] Cow<'a, str>,
+    Histogram,
+);
+
+impl<'a> ClassEntry<'a> {
+    fn new(class: &Class) -> Self {
+        let class = class.clone();
+        Self(
+            class.kind.tag(),
+            class.path,
+            class.parent,
+            class.name,
+            class.ns,
+            class.bucket,
+            [class.count, class.parents, class.with_value, class.with_data, class.with_prefix, class.with_xmlns],
+            class.min,
+            class.max,
+            class.sketch.to_text().into(),
+            class.numbers,
+        )
+    }
+
+    fn into_class(self, earlier: &[Class]) -> Option<Class> {
+        let Self(kind, path, parent, name, ns, bucket, counts, min, max, sketch, numbers) = self;
+        let [count, parents, with_value, with_data, with_prefix, with_xmlns] = counts;
+        let sketch = Sketch::from_text(&sketch);
+        Some(Class {
+            path,
+            parent,
+            kind: NodeKind::from_tag(kind)?,
+            name,
+            ns,
+            level: parent.map_or(Some(0), |parent| Some(earlier.get(parent)?.level + 1))?,
+            count,
+            parents,
+            with_value,
+            with_data,
+            with_prefix,
+            with_xmlns,
+            distinct_values: sketch.estimate().min(with_value),
+            min,
+            max,
+            bucket,
+            sketch,
+            numbers,
+        })
+    }
+}
+
+impl Manifest {
+    pub fn to_json(&self) -> std::io::Result<Vec<u8>> {
+        Ok(serde_json::to_vec(&Json {
+            version: VERSION,
+            documents: self.documents.iter().map(|doc| (doc.name.clone(), doc.pre, doc.size)).collect(),
+            segments: self.segments.iter().map(|segment| (segment.start, segment.end)).collect(),
+            classes: self.classes.iter().map(ClassEntry::new).collect(),
+            files: Cow::Borrowed(&self.files),
+        })?)
+    }
+
+    /// Parses and checks the manifest that was read from `path`.
+    pub fn from_json(bytes: &[u8], path: &Path) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Header {
+            version: u64,
+        }
+        let text = std::str::from_utf8(bytes).map_err(|error| Error::damaged(path, error))?;
+        let json = serde_json::from_str::<Json>(text);
+        let version = match &json {
+            Ok(json) => json.version,
+            Err(_) => serde_json::from_str::<Header>(text).map_or(VERSION, |header| header.version),
+        };
+        if version > VERSION {
+            return Err(Error::NewerFormat { path: path.to_owned(), found: version, known: VERSION });
+        }
+        let json = json.map_err(|error| Error::damaged(path, error))?;
+        let mut classes = Vec::with_capacity(json.classes.len());
+        for entry in json.classes {
+            let class = entry.into_class(&classes);
+            classes.push(class.ok_or_else(|| Error::damaged(path, "a class has an unknown kind or parent"))?);
+        }
+        let manifest = Self {
+            documents: json.documents.into_iter().map(|(name, pre, size)| Document { name, pre, size }).collect(),
+            segments: json.segments.into_iter().map(|(start, end)| start..end).collect(),
+            classes,
+            files: json.files.into_owned(),
+        };
+        manifest.check().map_err(|reason| Error::damaged(path, reason))?;
+        Ok(manifest)
+    }
+
+    /// Establishes what the reader relies on when it indexes and adds.
+    fn check(&self) -> Result<(), &'static str> {
+        let mut end = 0;
+        for segment in &self.segments {
+            if segment.start < end || segment.is_empty() {
+                return Err("the segments are out of order");
+            }
+            end = segment.end;
+        }
+        let inside = |doc: &Document| (0..end).contains(&doc.pre) && (0..end - doc.pre).contains(&doc.size);
+        if !self.documents.iter().all(inside) {
+            return Err("a document lies outside the segments");
+        }
+        let (mut by_segment, mut by_class) = (vec![0; self.segments.len()], vec![0; self.classes.len()]);
+        for file in &self.files {
+            if Path::new(&file.name).file_name() != Some(file.name.as_ref()) || file.index_start >= file.bytes {
+                return Err("a file has an impossible name or size");
+            }
+            for &RunEntry(segment, class, rows) in &file.runs {
+                *by_segment.get_mut(segment as usize).ok_or("a run has an unknown segment")? += i64::from(rows);
+                *by_class.get_mut(class as usize).ok_or("a run has an unknown class")? += u64::from(rows);
+            }
+        }
+        let complete = self.segments.iter().map(|segment| segment.end - segment.start).eq(by_segment)
+            && self.classes.iter().map(|class| class.count).eq(by_class);
+        complete.then_some(()).ok_or("the runs do not add up to the segments and classes")
+    }
+}

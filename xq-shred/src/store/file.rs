@@ -1,0 +1,109 @@
+//! One file of nodes, seen as pages of Arrow arrays.
+
+use std::sync::{Arc, OnceLock};
+
+use arrow::array::ArrayRef;
+
+use super::Store;
+use super::source::Source;
+use crate::format::NODES;
+use crate::format::decode::{Footer, PageLayout};
+use crate::format::manifest::{FileEntry, RunEntry};
+use crate::format::table::Table;
+use crate::{Column, Error, Result};
+
+pub(super) struct NodeFile {
+    /// What to add to the file's `pre` and `parent`, in a union of stores.
+    pub shift: i64,
+    content: Content,
+}
+
+enum Content {
+    /// Each column is one page.
+    Memory(Box<Table>, PageLayout),
+    Stored(Box<Stored>),
+}
+
+struct Stored {
+    source: Arc<dyn Source>,
+    entry: FileEntry,
+    rows: usize,
+    footer: OnceLock<Footer>,
+}
+
+impl NodeFile {
+    pub fn in_memory(table: Table) -> Self {
+        let layout = PageLayout { starts: vec![0, table.rows], bounds: Vec::new() };
+        Self { shift: 0, content: Content::Memory(Box::new(table), layout) }
+    }
+
+    /// The file that `entry` describes, and its runs.
+    pub fn stored(source: Arc<dyn Source>, mut entry: FileEntry) -> (Self, Vec<RunEntry>) {
+        let runs = std::mem::take(&mut entry.runs);
+        let rows = runs.iter().map(|&RunEntry(_, _, rows)| rows as usize).sum();
+        let stored = Stored { source, entry, rows, footer: OnceLock::new() };
+        (Self { shift: 0, content: Content::Stored(Box::new(stored)) }, runs)
+    }
+
+    pub fn layout(&self, column: Column) -> Result<&PageLayout> {
+        match &self.content {
+            Content::Memory(_, layout) => Ok(layout),
+            Content::Stored(stored) => Ok(stored.footer()?.layout(column)),
+        }
+    }
+}
+
+impl Stored {
+    fn damaged(&self, reason: impl std::fmt::Display) -> Error {
+        Error::damaged(&self.source.locate(NODES, &self.entry.name), reason)
+    }
+
+    fn footer(&self) -> Result<&Footer> {
+        if let Some(footer) = self.footer.get() {
+            return Ok(footer);
+        }
+        let FileEntry { name, bytes, index_start, .. } = &self.entry;
+        let tail = self.source.read(NODES, name, *bytes, std::slice::from_ref(&(*index_start..*bytes)))?;
+        let footer = Footer::parse(&tail[0], *bytes, self.rows).map_err(|error| self.damaged(error))?;
+        Ok(self.footer.get_or_init(|| footer))
+    }
+
+    fn decode(&self, column: Column, pages: &[usize]) -> Result<Vec<ArrayRef>> {
+        let footer = self.footer()?;
+        let ranges = footer.byte_ranges(column, pages);
+        let parts = self.source.read(NODES, &self.entry.name, self.entry.bytes, &ranges)?;
+        let fetched = ranges.iter().map(|range| range.start).zip(parts).collect();
+        footer.decode(column, pages, fetched).map_err(|error| self.damaged(error))
+    }
+}
+
+/// A file's index in its store, and a page of one of its columns.
+pub(super) type PageId = (u32, usize);
+
+impl Store {
+    /// The arrays of `pages`, which may repeat and come in any order. A file's missing pages are read in one go.
+    pub(super) fn load(&self, column: Column, pages: &[PageId]) -> Result<Vec<ArrayRef>> {
+        let mut distinct = pages.to_vec();
+        distinct.sort_unstable();
+        distinct.dedup();
+        let mut arrays = Vec::with_capacity(distinct.len());
+        for of_file in distinct.chunk_by(|a, b| a.0 == b.0) {
+            let file = of_file[0].0;
+            match &self.files[file as usize].content {
+                Content::Memory(table, _) => arrays.push(table.array(column)?),
+                Content::Stored(stored) => {
+                    let cached = self.cache.get(of_file.iter().map(|&(_, page)| (file, column, page)));
+                    let missing = of_file.iter().zip(&cached).filter(|(_, array)| array.is_none());
+                    let missing: Vec<usize> = missing.map(|(&(_, page), _)| page).collect();
+                    let decoded = if missing.is_empty() { Vec::new() } else { stored.decode(column, &missing)? };
+                    for (&page, array) in missing.iter().zip(&decoded) {
+                        self.cache.insert((file, column, page), array);
+                    }
+                    let mut decoded = decoded.into_iter();
+                    arrays.extend(cached.into_iter().filter_map(|array| array.or_else(|| decoded.next())));
+                }
+            }
+        }
+        Ok(pages.iter().map(|page| arrays[distinct.partition_point(|other| other < page)].clone()).collect())
+    }
+}

@@ -1,0 +1,127 @@
+//! Narrows runs to ranges of `pre` or `parent`.
+
+use std::ops::Range;
+
+use arrow::array::AsArray;
+use arrow::datatypes::Int64Type;
+use xq_xdm::NodeKind;
+
+use super::{Run, Selection, Store};
+use crate::{Column, Error, Result};
+
+/// Keeps exactly the rows whose `pre` or `parent` lies in one of some ranges.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Restriction {
+    /// [`Column::Pre`] or [`Column::Parent`].
+    pub column: Column,
+    /// Ascending and disjoint.
+    pub ranges: Vec<Range<i64>>,
+}
+
+/// The part of a run within one page that the page index could not rule out.
+struct Candidate<'a> {
+    run: Run,
+    rows: Range<usize>,
+    /// The page's first row, and the ranges that its values may meet. `None` if one range holds them all.
+    undecided: Option<(usize, &'a [Range<i64>])>,
+}
+
+impl Restriction {
+    pub(super) fn apply<'a>(&self, store: &'a Store, segment: &Range<i64>, runs: &[Run]) -> Result<Selection<'a>> {
+        let possible = match self.column {
+            Column::Pre => (segment.start, segment.end - 1),
+            Column::Parent => (0, segment.end - 1),
+            _ => return Err(Error::Misuse("only `pre` and `parent` can be restricted to ranges")),
+        };
+        let mut selection = Selection::new(store);
+        let ranges = meeting(&self.ranges, possible);
+        if ranges.is_empty() {
+            return Ok(selection);
+        }
+        let class = |run: Run| &store.summary.classes()[run.class as usize];
+        let (mut candidates, mut pages) = (Vec::new(), Vec::new());
+        for &run in runs {
+            if self.column == Column::Parent && class(run).kind == NodeKind::Document {
+                continue;
+            }
+            let rows = run.first_row as usize..run.first_row as usize + run.rows as usize;
+            if covers(ranges, possible) {
+                candidates.push(Candidate { run, rows, undecided: None });
+                continue;
+            }
+            let file = &store.files[run.file as usize];
+            let layout = file.layout(self.column)?;
+            for (page, rows) in layout.split(rows) {
+                let shifted =
+                    |&(min, max): &(i64, i64)| (min.saturating_add(file.shift), max.saturating_add(file.shift));
+                let bounds = layout.bounds.get(page).map_or(possible, shifted);
+                let ranges = meeting(ranges, bounds);
+                if covers(ranges, bounds) {
+                    candidates.push(Candidate { run, rows, undecided: None });
+                } else if !ranges.is_empty() {
+                    candidates.push(Candidate { run, rows, undecided: Some((layout.starts[page], ranges)) });
+                    pages.push((run.file, page));
+                }
+            }
+        }
+        let mut arrays = store.load(self.column, &pages)?.into_iter();
+        for Candidate { run, rows, undecided } in candidates {
+            let Some(((page_start, ranges), array)) = undecided.and_then(|page| Some((page, arrays.next()?))) else {
+                selection.push(run, rows);
+                continue;
+            };
+            let keys = &array.as_primitive::<Int64Type>().values()[rows.start - page_start..rows.end - page_start];
+            let keep = |found: Range<usize>| selection.push(run, rows.start + found.start..rows.start + found.end);
+            let shift = store.files[run.file as usize].shift;
+            if self.column == Column::Pre || class(run).path.is_some() {
+                leapfrog(keys, shift, ranges, keep);
+            } else {
+                probe(keys, shift, ranges, keep);
+            }
+        }
+        Ok(selection)
+    }
+}
+
+/// The ranges that reach into `min..=max`.
+fn meeting(ranges: &[Range<i64>], (min, max): (i64, i64)) -> &[Range<i64>] {
+    let ranges = &ranges[ranges.partition_point(|range| range.end <= min)..];
+    &ranges[..gallop(ranges, |range| range.start <= max)]
+}
+
+fn covers(meeting: &[Range<i64>], (min, max): (i64, i64)) -> bool {
+    meeting.first().is_some_and(|range| range.start <= min && max < range.end)
+}
+
+/// Finds the stretches of ascending `keys` that lie in `ranges` once shifted. Each side skips ahead to the other, so
+/// the cost follows the shorter one.
+fn leapfrog(keys: &[i64], shift: i64, mut ranges: &[Range<i64>], mut keep: impl FnMut(Range<usize>)) {
+    let mut at = 0;
+    while let Some(key) = keys.get(at) {
+        ranges = &ranges[gallop(ranges, |range| range.end <= key.wrapping_add(shift))..];
+        let Some(range) = ranges.split_off_first() else { return };
+        let start = at + gallop(&keys[at..], |key| key.wrapping_add(shift) < range.start);
+        at = start + gallop(&keys[start..], |key| key.wrapping_add(shift) < range.end);
+        keep(start..at);
+    }
+}
+
+/// As [`leapfrog`], for the parents of an overflow bucket, which are in no order.
+fn probe(keys: &[i64], shift: i64, ranges: &[Range<i64>], mut keep: impl FnMut(Range<usize>)) {
+    for (at, key) in keys.iter().map(|key| key.wrapping_add(shift)).enumerate() {
+        if covers(meeting(ranges, (key, key)), (key, key)) {
+            keep(at..at + 1);
+        }
+    }
+}
+
+/// As `partition_point`, in time that is logarithmic in the answer and not in the length.
+#[inline]
+fn gallop<T>(items: &[T], before: impl Fn(&T) -> bool) -> usize {
+    let (mut passed, mut step) = (0, 1);
+    while items.get(passed + step - 1).is_some_and(&before) {
+        passed += step;
+        step *= 2;
+    }
+    passed + items[passed..items.len().min(passed + step - 1)].partition_point(before)
+}

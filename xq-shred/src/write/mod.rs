@@ -1,0 +1,106 @@
+//! Turns XML into a store.
+//!
+//! The parsing thread numbers and classifies nodes (`nodes`, `classify`) and appends them to a `batch`. Each full
+//! batch goes through the `pipeline` to a thread that clusters it (`cluster`) and writes it into a hidden `staging`
+//! folder.
+
+mod batch;
+mod classify;
+mod cluster;
+mod nodes;
+mod pipeline;
+mod staging;
+
+use std::fmt;
+use std::io::Read;
+use std::path::Path;
+
+use self::nodes::Nodes;
+use self::pipeline::Pipeline;
+use self::staging::Staging;
+use crate::xml::{self, ReadOptions};
+use crate::{Error, Result, Store};
+
+/// How a store is written. No query's result depends on these.
+#[derive(Clone, Debug)]
+pub struct WriteOptions {
+    /// A segment ends at this many rows: at least 1, and at most 16 Mi.
+    pub segment_rows: usize,
+    /// A segment ends once it has this many bytes of text: at most 256 MiB.
+    pub segment_bytes: usize,
+    /// The summary lists this many paths, and always that of documents. Further ones fall into overflow buckets.
+    pub max_paths: usize,
+    /// How many segments are encoded in the background at once. With 0, the parsing thread encodes them.
+    pub threads: usize,
+    /// Replaces a store that is already in the folder, once the new one is complete.
+    pub overwrite: bool,
+}
+
+impl Default for WriteOptions {
+    fn default() -> Self {
+        // One parser cannot keep more encoders busy, and each holds a segment in memory.
+        let threads = std::thread::available_parallelism().map_or(1, |cores| cores.get().min(3));
+        Self { segment_rows: 512 << 10, segment_bytes: 16 << 20, max_paths: 20_000, threads, overwrite: false }
+    }
+}
+
+/// Builds a store from XML documents. If it fails or is dropped, it leaves nothing behind.
+///
+/// ```
+/// use xq_shred::{Shredder, WriteOptions, xml::ReadOptions};
+///
+/// let mut shredder = Shredder::new_in_memory(WriteOptions::default());
+/// shredder.add("<a><b id='1'/></a>".as_bytes(), "a.xml", None, &ReadOptions::default())?;
+/// let store = shredder.finish()?;
+/// assert_eq!(store.find_document("a.xml")?.size, 3);
+/// assert_eq!(store.summary().display_path(3), "/a/b/@id");
+/// # Ok::<(), xq_shred::Error>(())
+/// ```
+pub struct Shredder {
+    /// `None` once an input has failed, because part of it may have been written.
+    nodes: Option<Nodes>,
+    warnings: Vec<String>,
+}
+
+const FAILED: Error = Error::Misuse("the store cannot be completed, because an earlier input failed");
+
+impl Shredder {
+    /// Starts a store that is kept in Arrow arrays.
+    pub fn new_in_memory(options: WriteOptions) -> Self {
+        Self::new(None, &options)
+    }
+
+    /// Starts a store that [`Self::finish`] puts in `folder`, which must be new, empty, or a store to overwrite.
+    pub fn create(folder: impl AsRef<Path>, options: WriteOptions) -> Result<Self> {
+        Ok(Self::new(Some(Staging::new(folder.as_ref(), options.overwrite)?), &options))
+    }
+
+    fn new(staging: Option<Staging>, options: &WriteOptions) -> Self {
+        Self { nodes: Some(Nodes::new(Pipeline::new(staging, options.threads), options)), warnings: Vec::new() }
+    }
+
+    /// Adds the XML in `reader` as the document `name`. Its DTD may lie in `folder`. An error ends the whole load.
+    pub fn add(&mut self, reader: impl Read, name: &str, folder: Option<&Path>, options: &ReadOptions) -> Result<()> {
+        let mut nodes = self.nodes.take().ok_or(FAILED)?;
+        let result = xml::read(reader, name, folder, options, &mut nodes);
+        self.warnings.append(&mut nodes.warnings);
+        self.nodes = result.is_ok().then_some(nodes);
+        result
+    }
+
+    /// The reader's warnings since the last call.
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.warnings)
+    }
+
+    /// Completes the store, and makes it durable if it is on disk.
+    pub fn finish(self) -> Result<Store> {
+        self.nodes.ok_or(FAILED)?.finish()
+    }
+}
+
+impl fmt::Debug for Shredder {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Shredder").field("failed", &self.nodes.is_none()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,159 @@
+//! Clusters and writes batches on other threads, and collects what the manifest needs.
+
+use std::collections::VecDeque;
+use std::panic::resume_unwind;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+
+use twox_hash::XxHash3_64;
+
+use super::batch::Batch;
+use super::cluster::{Clustered, cluster};
+use super::staging::{Staging, write_durably};
+use crate::format::encode::{Encoded, encode};
+use crate::format::manifest::{FileEntry, Manifest, RunEntry};
+use crate::format::table::Table;
+use crate::{Class, Document, Error, Result, Store};
+
+pub(super) struct Pipeline {
+    /// `None` for a store in memory.
+    staging: Option<Staging>,
+    threads: usize,
+    /// Outcomes are taken in the order of submission, so the store does not depend on the threads' timing.
+    running: VecDeque<JoinHandle<Result<Outcome>>>,
+    submitted: usize,
+    manifest: Manifest,
+    tables: Vec<(Table, Vec<RunEntry>)>,
+}
+
+/// The making of one file.
+struct Job {
+    batch: Batch,
+    classes: Arc<Vec<Class>>,
+    /// The index of a segment, and where it and the following ones start. They hold all the batch's rows.
+    segments: (usize, Vec<i64>),
+    /// The folder to write to, and the start of the file's name.
+    target: Option<(PathBuf, String)>,
+}
+
+struct Outcome {
+    file: Option<Output>,
+    classes: Vec<(u32, Class)>,
+}
+
+enum Output {
+    Memory(Box<Table>, Vec<RunEntry>),
+    Disk(FileEntry),
+}
+
+impl Pipeline {
+    pub fn new(staging: Option<Staging>, threads: usize) -> Self {
+        let (running, manifest, tables) = Default::default();
+        Self { staging, threads, running, submitted: 0, manifest, tables }
+    }
+
+    /// Takes the next segment. For the `last` one, the caller has nothing better to do than to encode it.
+    pub fn submit_segment(&mut self, batch: Batch, classes: Arc<Vec<Class>>, last: bool) -> Result<()> {
+        let start = self.manifest.segments.last().map_or(0, |segment| segment.end);
+        let segments = (self.manifest.segments.len(), vec![start]);
+        self.manifest.segments.push(start..start + batch.rows.len() as i64);
+        self.submit(Job { batch, classes, segments, target: self.target("") }, last)
+    }
+
+    /// Takes rows that belong to earlier segments.
+    pub fn submit_late(&mut self, mut batch: Batch, classes: Arc<Vec<Class>>) -> Result<()> {
+        batch.rows.sort_unstable_by_key(|row| row.pre);
+        let segments = (0, self.manifest.segments.iter().map(|segment| segment.start).collect());
+        self.submit(Job { batch, classes, segments, target: self.target("late-") }, false)
+    }
+
+    fn target(&self, prefix: &str) -> Option<(PathBuf, String)> {
+        self.staging.as_ref().map(|staging| (staging.nodes(), format!("{prefix}{:08}", self.submitted)))
+    }
+
+    fn submit(&mut self, job: Job, here: bool) -> Result<()> {
+        self.submitted += 1;
+        self.manifest.classes.extend_from_slice(&job.classes[self.manifest.classes.len()..]);
+        if here || self.threads == 0 {
+            let outcome = job.run()?;
+            self.wait_until(0)?;
+            self.record(outcome);
+        } else {
+            self.wait_until(self.threads - 1)?;
+            let spawned = thread::Builder::new().name("xq-shred".to_owned()).spawn(move || job.run());
+            self.running.push_back(spawned.map_err(Error::io(Path::new("starting a thread")))?);
+        }
+        Ok(())
+    }
+
+    fn wait_until(&mut self, running: usize) -> Result<()> {
+        while self.running.len() > running
+            && let Some(oldest) = self.running.pop_front()
+        {
+            self.record(oldest.join().unwrap_or_else(|panic| resume_unwind(panic))?);
+        }
+        Ok(())
+    }
+
+    fn record(&mut self, outcome: Outcome) {
+        for (index, statistics) in &outcome.classes {
+            self.manifest.classes[*index as usize].absorb(statistics);
+        }
+        match outcome.file {
+            Some(Output::Memory(table, runs)) => self.tables.push((*table, runs)),
+            Some(Output::Disk(entry)) => self.manifest.files.push(entry),
+            None => {}
+        }
+    }
+
+    /// Completes the store. `parents` has the number of distinct parents of each class.
+    pub fn finish(mut self, documents: Vec<Document>, parents: impl Iterator<Item = u64>) -> Result<Store> {
+        self.wait_until(0)?;
+        let mut manifest = Manifest { documents, ..std::mem::take(&mut self.manifest) };
+        manifest.classes.iter_mut().zip(parents).for_each(|(class, parents)| class.parents = parents);
+        match self.staging.take() {
+            Some(staging) => Ok(Store::on_disk(&staging.commit(&manifest)?, manifest)),
+            None => Ok(Store::in_memory(manifest, std::mem::take(&mut self.tables))),
+        }
+    }
+}
+
+impl Drop for Pipeline {
+    /// No thread may still be writing when the staging folder is removed.
+    fn drop(&mut self) {
+        self.running.drain(..).for_each(|thread| drop(thread.join()));
+    }
+}
+
+impl Job {
+    fn run(self) -> Result<Outcome> {
+        let Clustered { table, pre, classes } = cluster(&self.batch, &self.classes);
+        drop(self.batch);
+        let (first_segment, starts) = &self.segments;
+        let (mut runs, mut rest) = (Vec::new(), &pre[..]);
+        for (class, statistics) in &classes {
+            let mut ranks = rest.split_off(..statistics.count as usize).unwrap_or_default();
+            while let Some(&first) = ranks.first() {
+                let next = starts.partition_point(|&start| start <= first);
+                let rows = starts.get(next).map_or(ranks.len(), |&end| ranks.partition_point(|&pre| pre < end));
+                runs.push(RunEntry((first_segment + next - 1) as u32, *class, rows as u32));
+                ranks = &ranks[rows..];
+            }
+        }
+        let file = match self.target {
+            _ if table.rows == 0 => None,
+            None => Some(Output::Memory(Box::new(table), runs)),
+            Some((folder, stem)) => {
+                let Encoded { bytes, index_start } = encode(&table)?;
+                drop(table);
+                // With the checksum in the name, a reader of a replaced store cannot take a new file for an old one.
+                let checksum = format!("{:016x}", XxHash3_64::oneshot(&bytes));
+                let name = format!("{stem}-{checksum}.parquet");
+                write_durably(&folder.join(&name), &bytes)?;
+                Some(Output::Disk(FileEntry { name, bytes: bytes.len() as u64, checksum, index_start, runs }))
+            }
+        };
+        Ok(Outcome { file, classes })
+    }
+}
