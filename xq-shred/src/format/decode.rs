@@ -18,6 +18,7 @@ use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
 
 use super::PARQUET_SCHEMA;
+use super::checksum::BlockChecksums;
 use crate::{Column, schema};
 
 /// How one column of a file is cut into pages.
@@ -43,6 +44,7 @@ impl PageLayout {
 pub(crate) struct Footer {
     metadata: ParquetMetaData,
     columns: Vec<Chunk>,
+    checksums: BlockChecksums,
 }
 
 struct Chunk {
@@ -66,28 +68,37 @@ impl Footer {
         if !matches!(metadata.row_groups(), [group] if group.num_rows() == rows as i64) {
             return Err(malformed("its rows are not those that the manifest lists"));
         }
-        let chunk = |column| Chunk::new(&metadata, column, bytes, rows).ok_or_else(|| malformed("bad page index"));
+        let pages_end = bytes - tail.len() as u64;
+        let entries = metadata.file_metadata().key_value_metadata();
+        let checksums = entries.and_then(|entries| BlockChecksums::find(entries, pages_end));
+        let checksums = checksums.ok_or_else(|| malformed("its footer has no checksums"))?;
+        let chunk = |column| Chunk::new(&metadata, column, pages_end, rows).ok_or_else(|| malformed("bad page index"));
         let columns = (0..Column::ALL.len()).map(chunk).collect::<Result<_>>()?;
-        Ok(Self { metadata, columns })
+        Ok(Self { metadata, columns, checksums })
     }
 
     pub fn layout(&self, column: Column) -> &PageLayout {
         &self.columns[column as usize].layout
     }
 
-    /// The bytes that [`Self::decode`] needs for the ascending `pages`, with adjacent ranges joined.
+    /// The blocks that [`Self::decode`] needs for the ascending `pages`, with adjacent ones joined.
     pub fn byte_ranges(&self, column: Column, pages: &[usize]) -> Vec<Range<u64>> {
         let chunk = &self.columns[column as usize];
-        let mut ranges = Vec::from_iter(chunk.dictionary.clone());
+        let mut ranges = Vec::from_iter(chunk.dictionary.clone().map(|range| self.checksums.widen(range)));
         for &page in pages {
             let start = chunk.locations[page].offset as u64;
-            let end = start + chunk.locations[page].compressed_page_size as u64;
+            let blocks = self.checksums.widen(start..start + chunk.locations[page].compressed_page_size as u64);
             match ranges.last_mut() {
-                Some(last) if last.end == start => last.end = end,
-                _ => ranges.push(start..end),
+                Some(last) if last.end >= blocks.start => last.end = blocks.end,
+                _ => ranges.push(blocks),
             }
         }
         ranges
+    }
+
+    /// Whether one of the [`Self::byte_ranges`], read from `offset`, matches its checksums.
+    pub fn is_intact(&self, offset: u64, bytes: &[u8]) -> bool {
+        self.checksums.verify(offset, bytes)
     }
 
     /// One array for each of the ascending `pages`. Arrays share no memory, so that each can be evicted alone.
@@ -121,7 +132,7 @@ impl Footer {
 }
 
 impl Chunk {
-    fn new(metadata: &ParquetMetaData, column: usize, bytes: u64, rows: usize) -> Option<Self> {
+    fn new(metadata: &ParquetMetaData, column: usize, pages_end: u64, rows: usize) -> Option<Self> {
         let locations = metadata.offset_index()?.first()?.get(column)?.page_locations().clone();
         let starts: Vec<_> = locations.iter().map(|page| page.first_row_index as usize).chain([rows]).collect();
         let chunk = metadata.row_group(0).columns().get(column)?;
@@ -138,7 +149,8 @@ impl Chunk {
             _ => Vec::new(),
         };
         let dictionary = Some(start..locations.first()?.offset as u64).filter(|range| !range.is_empty());
-        let sound = starts[0] == 0 && starts.is_sorted_by(|a, b| a < b) && end <= bytes && chunk.compressed_size() >= 0;
+        let sound =
+            starts[0] == 0 && starts.is_sorted_by(|a, b| a < b) && end <= pages_end && chunk.compressed_size() >= 0;
         sound.then_some(Self { layout: PageLayout { starts, bounds }, locations, dictionary })
     }
 }

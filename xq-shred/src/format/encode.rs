@@ -5,16 +5,18 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, AsArray};
 use parquet::arrow::arrow_writer::{ArrowRowGroupWriterFactory, compute_leaves};
 use parquet::basic::{Compression, Encoding, ZstdLevel};
+use parquet::errors::ParquetError;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::SerializedFileWriter;
 
 use super::PARQUET_SCHEMA;
+use super::checksum::BlockChecksums;
 use super::table::{Table, Values};
 use crate::{Column, Result, schema};
 
 /// A page is the unit of decoding, so it is kept small. It ends at the first slice that reaches either limit.
 const PAGE_ROWS: usize = 4096;
-const PAGE_BYTES: usize = 96 << 10;
+const PAGE_BYTES: usize = 128 << 10;
 
 pub(crate) struct Encoded {
     pub bytes: Vec<u8>,
@@ -42,7 +44,9 @@ pub(crate) fn encode(table: &Table) -> Result<Encoded> {
         }
     }
     group.close()?;
-    let index_start = file.bytes_written() as u64;
+    file.flush().map_err(ParquetError::from)?;
+    let index_start = file.inner().len() as u64;
+    file.append_key_value_metadata(BlockChecksums::entry(file.inner()));
     Ok(Encoded { bytes: file.into_inner()?, index_start })
 }
 

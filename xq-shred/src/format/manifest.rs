@@ -40,6 +40,8 @@ pub(crate) struct FileEntry {
     pub checksum: String,
     /// Where the page indexes begin, so that one read fetches them and the footer.
     pub index_start: u64,
+    /// As `checksum`, of the bytes from `index_start` on.
+    pub index_checksum: String,
     pub runs: Vec<RunEntry>,
 }
 

@@ -1,5 +1,6 @@
 //! The store's files, as `docs/store.md` describes them.
 
+pub(crate) mod checksum;
 pub(crate) mod decode;
 pub(crate) mod encode;
 pub(crate) mod manifest;

@@ -7,6 +7,7 @@ use arrow::array::ArrayRef;
 use super::Store;
 use super::source::Source;
 use crate::format::NODES;
+use crate::format::checksum::checksum;
 use crate::format::decode::{Footer, PageLayout};
 use crate::format::manifest::{FileEntry, RunEntry};
 use crate::format::table::Table;
@@ -62,8 +63,11 @@ impl Stored {
         if let Some(footer) = self.footer.get() {
             return Ok(footer);
         }
-        let FileEntry { name, bytes, index_start, .. } = &self.entry;
+        let FileEntry { name, bytes, index_start, index_checksum, .. } = &self.entry;
         let tail = self.source.read(NODES, name, *bytes, std::slice::from_ref(&(*index_start..*bytes)))?;
+        if checksum(&tail[0]) != *index_checksum {
+            return Err(self.damaged("the footer does not match its checksum"));
+        }
         let footer = Footer::parse(&tail[0], *bytes, self.rows).map_err(|error| self.damaged(error))?;
         Ok(self.footer.get_or_init(|| footer))
     }
@@ -72,7 +76,10 @@ impl Stored {
         let footer = self.footer()?;
         let ranges = footer.byte_ranges(column, pages);
         let parts = self.source.read(NODES, &self.entry.name, self.entry.bytes, &ranges)?;
-        let fetched = ranges.iter().map(|range| range.start).zip(parts).collect();
+        let fetched: Vec<_> = ranges.iter().map(|range| range.start).zip(parts).collect();
+        if !fetched.iter().all(|(offset, bytes)| footer.is_intact(*offset, bytes)) {
+            return Err(self.damaged(format_args!("the column `{}` does not match its checksums", column.name())));
+        }
         footer.decode(column, pages, fetched).map_err(|error| self.damaged(error))
     }
 }

@@ -103,3 +103,19 @@ fn a_newer_or_damaged_manifest_is_refused() {
         assert!(message.contains("00000001.json") && message.contains(reason), "{message}");
     }
 }
+
+#[test]
+fn a_changed_byte_is_an_error() {
+    let folder = tempfile::tempdir().unwrap();
+    write("<a/>", folder.path(), false).unwrap();
+    let file = &entries(&folder.path().join("nodes"))[0];
+    let bytes = fs::read(file).unwrap();
+    for offset in (0..bytes.len()).step_by(13) {
+        let mut changed = bytes.clone();
+        changed[offset] ^= 1;
+        fs::write(file, changed).unwrap();
+        let store = Store::open(folder.path()).unwrap();
+        let error = store.select(0, &ClassSet::all(2), None).unwrap().read(Column::Pre).unwrap_err();
+        assert!(matches!(&error, Error::Damaged { path, reason } if path == file && reason.contains("checksum")));
+    }
+}

@@ -6,11 +6,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
-use twox_hash::XxHash3_64;
-
 use super::batch::Batch;
 use super::cluster::{Clustered, cluster};
 use super::staging::{Staging, write_durably};
+use crate::format::checksum::checksum;
 use crate::format::encode::{Encoded, encode};
 use crate::format::manifest::{FileEntry, Manifest, RunEntry};
 use crate::format::table::Table;
@@ -147,11 +146,13 @@ impl Job {
             Some((folder, stem)) => {
                 let Encoded { bytes, index_start } = encode(&table)?;
                 drop(table);
+                let index_checksum = checksum(&bytes[index_start as usize..]);
                 // With the checksum in the name, a reader of a replaced store cannot take a new file for an old one.
-                let checksum = format!("{:016x}", XxHash3_64::oneshot(&bytes));
+                let checksum = checksum(&bytes);
                 let name = format!("{stem}-{checksum}.parquet");
                 write_durably(&folder.join(&name), &bytes)?;
-                Some(Output::Disk(FileEntry { name, bytes: bytes.len() as u64, checksum, index_start, runs }))
+                let bytes = bytes.len() as u64;
+                Some(Output::Disk(FileEntry { name, bytes, checksum, index_start, index_checksum, runs }))
             }
         };
         Ok(Outcome { file, classes })
