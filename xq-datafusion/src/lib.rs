@@ -1,1 +1,70 @@
+//! XQuery over XML of any size, on Apache DataFusion.
+//!
+//! XML is shredded into a table of nodes ([`Documents`]). A [`Query`] compiles to one join graph over that table,
+//! which runs as a DataFusion plan.
+//!
+//! ```
+//! use xq_datafusion::datafusion::prelude::SessionContext;
+//! use xq_datafusion::{Loader, Output, Query};
+//!
+//! # #[tokio::main]
+//! # async fn main() -> xq_datafusion::Result<()> {
+//! let context = SessionContext::new();
+//! xq_datafusion::register(&context);
+//!
+//! let documents = Loader::new().parse([("shop.xml", "<shop><tea price='4'/><jam price='7'/></shop>")])?;
+//! let mut xml = Vec::new();
+//! Query::new("/shop/*[@price > 5]").write(&context, &documents, Output::default(), &mut xml).await?;
+//! assert_eq!(xml, b"<jam price=\"7\"/>\n");
+//! # Ok(())
+//! # }
+//! ```
 
+#![warn(missing_docs)]
+
+mod class_test;
+mod documents;
+mod error;
+mod explain;
+mod functions;
+mod loader;
+mod lower;
+mod operators;
+mod optimizer;
+mod paths;
+mod query;
+mod ranges;
+mod serialize;
+mod string_value;
+mod table;
+
+use std::sync::Arc;
+
+pub use datafusion;
+use datafusion::execution::SessionStateBuilder;
+use datafusion::execution::context::SessionContext;
+use datafusion::optimizer::OptimizerRule;
+pub use documents::Documents;
+pub use error::{Error, ErrorKind, Result};
+pub use explain::Stage;
+pub use loader::Loader;
+pub use query::{Plan, Query};
+pub use serialize::{Format, Output};
+
+/// Adds the optimizer rules and operators that make joins over the `doc` table fast, from XQuery and from SQL.
+///
+/// Results are the same without them. Plans that do not read `doc` stay as they were.
+pub fn register(context: &SessionContext) {
+    let shared_state = context.state_ref();
+    let mut state = shared_state.write();
+    if state.optimizers().iter().any(|rule| rule.name() == optimizer::PlanJoinGraphs.name()) {
+        return;
+    }
+    let ours: [Arc<dyn OptimizerRule + Send + Sync>; 2] =
+        [Arc::new(optimizer::ShareSubPlans), Arc::new(optimizer::PlanJoinGraphs)];
+    *state = SessionStateBuilder::new_from_existing(state.clone())
+        .with_session_id(state.session_id().to_owned())
+        .with_optimizer_rules(ours.into_iter().chain(state.optimizers().iter().cloned()).collect())
+        .with_query_planner(Arc::new(operators::XmlPlanner { others: state.query_planner().clone() }))
+        .build();
+}

@@ -1,1 +1,60 @@
-fn main() {}
+//! `xqdf`: query XML of any size from the command line.
+
+mod arguments;
+mod commands;
+mod destination;
+mod failure;
+mod loading;
+
+use std::process::ExitCode;
+use std::time::Duration;
+
+use clap::Parser;
+use tokio::sync::watch;
+
+use crate::arguments::Arguments;
+use crate::commands::Program;
+use crate::failure::{Failure, INTERRUPTED};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// DataFusion walks plans recursively, and a long query makes a tall plan. Stack that is not used costs nothing.
+const STACK_BYTES: usize = 256 << 20;
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(|| run(arguments));
+    match thread.map(std::thread::JoinHandle::join) {
+        Ok(Ok(Ok(()))) => ExitCode::SUCCESS,
+        Ok(Ok(Err(failure))) => failure.report(),
+        Ok(Err(panic)) => std::panic::resume_unwind(panic),
+        Err(error) => Failure::from(error).report(),
+    }
+}
+
+fn run(arguments: Arguments) -> Result<(), Failure> {
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    if let Some(threads) = arguments.threads {
+        builder.worker_threads(threads.get());
+    }
+    let runtime = builder.thread_stack_size(STACK_BYTES).enable_all().build()?;
+
+    // On Ctrl-C the work is dropped, which removes its temporary files. If it is stuck in a read, the program ends.
+    let (interrupt, mut interrupted) = watch::channel(false);
+    runtime.spawn(async move {
+        if tokio::signal::ctrl_c().await.is_ok() && interrupt.send(true).is_ok() {
+            tokio::time::sleep(Duration::from_secs(1)).await;
+            std::process::exit(INTERRUPTED.into());
+        }
+    });
+    let program = Program { arguments, interrupted: interrupted.clone() };
+    let result = runtime.block_on(async {
+        tokio::select! {
+            result = program.run() => result,
+            Ok(()) = interrupted.changed() => Err(Failure::Interrupted),
+        }
+    });
+    runtime.shutdown_timeout(Duration::from_secs(1));
+    result
+}

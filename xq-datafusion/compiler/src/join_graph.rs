@@ -71,8 +71,8 @@ impl JoinGraph {
     fn read_node(&mut self, plan: &Plan, node: NodeId, sizes: &[usize]) -> Result<Bindings> {
         let op = plan.op(node);
         let mut bindings = Bindings::default();
-        // The larger input first, which numbers the instances much as the query writes its steps.
-        for input in op.inputs().sorted_by_key(|input| std::cmp::Reverse((sizes[input.index()], *input))) {
+        // The larger input first, or else the right one, a step's context: the numbers then follow the query's text.
+        for input in op.inputs().sorted_by_key(|input| sizes[input.index()]).rev() {
             bindings.extend(crate::with_stack(|| self.read_node(plan, input, sizes))?);
         }
         match op {

@@ -6,8 +6,10 @@ mod atomic;
 mod double;
 mod error;
 mod node;
+mod xml_writer;
 
 pub use atomic::{Atomic, CompareOp};
 pub use double::parse_double;
 pub use error::{Error, Result, Span};
 pub use node::{KindSet, NodeKind};
+pub use xml_writer::XmlWriter;

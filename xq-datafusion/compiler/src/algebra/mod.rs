@@ -213,10 +213,7 @@ impl Plan {
 
     pub(crate) fn add(&mut self, op: Op) -> NodeId {
         let cols = match &op {
-            Op::Project { input, columns } => {
-                debug_assert!(columns.iter().all(|&(_, source)| self.cols(*input).contains(source)));
-                columns.iter().map(|&(output, _)| output).collect()
-            }
+            Op::Project { columns, .. } => columns.iter().map(|&(output, _)| output).collect(),
             Op::Serialize { input, .. } | Op::Select { input, .. } | Op::Distinct { input } => {
                 self.cols(*input).clone()
             }
@@ -264,6 +261,18 @@ impl Plan {
             moved[index] = rewrite(self, NodeId(index), copy)?;
         }
         self.root = moved[self.root.0];
+        debug_assert!(self.reachable().all(|node| self.has_what_it_reads(node)), "a column was lost:\n{self}");
         Ok(())
+    }
+
+    fn has_what_it_reads(&self, node: NodeId) -> bool {
+        let op = self.op(node);
+        let read = match op {
+            Op::Serialize { pos, item, .. } => vec![*pos, *item],
+            Op::Project { columns, .. } => columns.iter().map(|&(_, source)| source).collect(),
+            Op::RowRank { order, .. } => order.clone(),
+            _ => op.predicates().iter().flat_map(Predicate::columns).collect(),
+        };
+        read.into_iter().all(|column| op.inputs().any(|input| self.cols(input).contains(column)))
     }
 }

@@ -42,12 +42,14 @@ const RANKS: [Rule; 7] = [
     Rule::BypassRank,
 ];
 
-const CLEANING: [Rule; 6] = [
+/// A rule that drops columns needs (4) in the same sweep, for the projections that name them.
+const CLEANING: [Rule; 7] = [
     Rule::DropUnusedRowId,
     Rule::DropUnusedRank,
     Rule::DropUnusedAttach,
     Rule::NarrowProject,
     Rule::AttachLiteral,
+    Rule::NarrowDistinct,
     Rule::MergeProjects,
 ];
 
@@ -70,9 +72,7 @@ struct Rewriter {
 impl Rewriter {
     fn isolate(&mut self, plan: &mut Plan) -> Result<()> {
         self.seal(plan)?;
-        self.sweep(plan, &CLEANING)?;
         self.sweep(plan, &RANKS)?;
-        self.sweep(plan, &[Rule::NarrowDistinct])?;
         self.sweep(plan, &CLEANING)?;
 
         // Highest anchor first. A join then never has to pass a `#` that is still read, and the two sides of a join
@@ -87,7 +87,7 @@ impl Rewriter {
         self.sweep(plan, &CLEANING)
     }
 
-    /// Applies (8) where `set` ends: below the root and below each `#`. After that, `set` holds for every join.
+    /// Cleans, and applies (8) where `set` ends: below the root and below each `#`. After that, `set` holds for every join.
     fn seal(&mut self, plan: &mut Plan) -> Result<()> {
         let mut sealed = vec![false; plan.ids().len()];
         for node in plan.reachable() {
@@ -96,6 +96,7 @@ impl Rewriter {
             }
         }
         self.rebuild(plan, |rewriter, plan, old, node, demand| {
+            let node = rewriter.exhaust(&CLEANING, plan, node, demand);
             let distinct = sealed[old.index()].then(|| rewriter.apply(Rule::IntroduceDistinct, plan, node, demand));
             Ok(distinct.flatten().unwrap_or(node))
         })

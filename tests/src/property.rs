@@ -1,0 +1,84 @@
+//! Random queries over random documents give the evaluator's result on every relational path.
+//!
+//! `XQ_CASES` sets the number of cases, and `XQ_SEED` the first seed. A failure prints its seed.
+
+use std::ops::Range;
+
+use rand::seq::IndexedRandom;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use tempfile::TempDir;
+use xq_datafusion::{Documents, Loader, Query};
+
+use crate::engines::{Engines, evaluated, forest, nodes};
+use crate::{isolation, random_query, random_xml};
+
+pub fn seeds(default_count: u64) -> Range<u64> {
+    let number = |name, default| std::env::var(name).map_or(default, |text| text.parse().unwrap());
+    let first = number("XQ_SEED", 0);
+    first..first + number("XQ_CASES", default_count)
+}
+
+/// Stores the documents in one of the ways that a user can: in memory, or in one store on disk for each.
+pub fn load(random: &mut ChaCha8Rng, texts: &[(String, String)]) -> (Documents, Option<TempDir>) {
+    let loader = |random: &mut ChaCha8Rng| {
+        let rows = *[1, 2, 3, 5, 8, 1000].choose(random).unwrap();
+        Loader::new().threads(1).segment_rows(rows).max_paths(*[1, 4, 12, 1000, 1000, 1000].choose(random).unwrap())
+    };
+    if random.random_bool(0.85) {
+        let texts = texts.iter().map(|(name, text)| (name.as_str(), text.as_str()));
+        return (loader(random).parse(texts).unwrap(), None);
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let store = |(name, text): &(String, String)| {
+        let file = folder.path().join(name).to_str().unwrap().to_owned();
+        std::fs::write(&file, text).unwrap();
+        loader(random).shred([&file], format!("{file}.store")).unwrap();
+        format!("{file}.store")
+    };
+    let stores: Vec<String> = texts.iter().map(store).collect();
+    (Documents::open(stores).unwrap(), Some(folder))
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn every_path_gives_the_evaluators_sequence() {
+    let engines = Engines::new();
+    let (mut with_items, mut with_errors) = (0, 0);
+    let seeds = seeds(300);
+    for seed in seeds.clone() {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let texts = random_xml::documents(&mut random);
+        let forest = forest(texts.iter().map(|(name, text)| (name.as_str(), text.as_str())));
+        // Most random queries find nothing, which shows little. So such a query is mostly drawn again.
+        let steps = random.random_range(2..9);
+        let (text, expected) = loop {
+            let text = random_query::query(&mut random, texts.len(), steps);
+            let expected = evaluated(&text, &forest);
+            if expected.as_ref().is_ok_and(|nodes| !nodes.is_empty()) || random.random_bool(0.15) {
+                break (text, expected);
+            }
+        };
+        let case = format!("XQ_SEED={seed}\n{text}\n{texts:#?}");
+        isolation::assert_one_block(&text);
+
+        let (documents, _folder) = load(&mut random, &texts);
+        let mut results = Vec::new();
+        for (name, plan, context) in &engines.0 {
+            let found = nodes(context, &Query::new(&text).plan(*plan), &documents).await;
+            match (&expected, &found) {
+                (Ok(_), _) => assert_eq!(found, expected, "{name}, {case}"),
+                // Of several errors any one may be raised, and none has to be if the result does not depend on it.
+                (Err(_), Err(code)) => assert!(code == "FORG0001" || code == "XPTY0004", "{name}: {code}, {case}"),
+                (Err(_), Ok(_)) => {}
+            }
+            results.push(found);
+        }
+        assert_eq!(results[0].as_ref().ok(), results[2].as_ref().ok(), "tuned and stock differ, {case}");
+        assert!(results[1].is_err() || results[1] == results[0], "stacked and tuned differ, {case}");
+        with_items += u64::from(expected.is_ok_and(|nodes| !nodes.is_empty()));
+        with_errors += u64::from(results[0].is_err());
+    }
+    let count = seeds.end - seeds.start;
+    println!("{count} cases: {with_items} with items, {with_errors} with errors");
+    assert!(count < 100 || with_items * 2 > count, "the generator finds too little");
+}

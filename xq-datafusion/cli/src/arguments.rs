@@ -1,0 +1,208 @@
+//! The command line's grammar.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+const INPUTS: &str = "An INPUT is an XML file, a folder of them, a glob, a store, or - for standard input.";
+
+/// Query XML of any size with XQuery.
+#[derive(Parser)]
+#[command(name = "xqdf", version, after_help = INPUTS)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+
+    /// Use at most N threads [default: one for each core]
+    #[arg(long, global = true, value_name = "N", help_heading = "Resources")]
+    pub threads: Option<NonZeroUsize>,
+
+    /// Fail if a query's joins and sorts need more memory than this, such as 512M
+    #[arg(long, global = true, value_name = "SIZE", value_parser = size, help_heading = "Resources")]
+    pub memory_limit: Option<usize>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Build a store, a folder of Parquet files that queries read without parsing the XML again
+    #[command(after_help = format!("{INPUTS}\n\nExample:\n  xqdf shred auction.xml -o auction.store"))]
+    Shred(Shred),
+    /// Run an XQuery
+    #[command(after_help = format!("{INPUTS}\n\nExample:\n  xqdf query '//closed_auction[price > 500]' auction.xml"))]
+    Query(Run),
+    /// Print a stage of a query's compilation
+    #[command(after_help = format!("{INPUTS}\n\nExample:\n  xqdf explain --stage sql '//item[mailbox]' auction.xml"))]
+    Explain(Explain),
+}
+
+#[derive(Args)]
+pub struct Shred {
+    /// The XML to load
+    #[arg(required = true, value_name = "INPUT")]
+    pub inputs: Vec<String>,
+
+    /// The folder of the new store
+    #[arg(short, long, value_name = "STORE")]
+    pub output: PathBuf,
+
+    /// Replace the store that is in that folder
+    #[arg(long)]
+    pub overwrite: bool,
+
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub source: Source,
+
+    /// How to write the result [default: items, or by the extension of --output]
+    #[arg(long, value_enum)]
+    pub format: Option<Format>,
+
+    /// End each item with NUL, not a newline
+    #[arg(short = '0', long)]
+    pub null: bool,
+
+    /// Write to a file, which appears whole or not at all
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+
+    /// Run N times. Each run parses, plans, executes and serializes
+    #[arg(long, value_name = "N", default_value = "1")]
+    pub repeat: NonZeroUsize,
+
+    /// Print the time of each run on standard error
+    #[arg(long)]
+    pub timing: bool,
+
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Explain {
+    /// The stage to print
+    #[arg(long, value_enum, default_value = "isolated")]
+    pub stage: Stage,
+
+    #[command(flatten)]
+    pub source: Source,
+
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+/// A query and what it runs over.
+#[derive(Args)]
+pub struct Source {
+    /// The XQuery, unless --file gives it
+    #[arg(required_unless_present = "file")]
+    pub query: Option<String>,
+
+    /// What the query runs over. A leading / ranges over all their documents
+    #[arg(value_name = "INPUT")]
+    pub inputs: Vec<String>,
+
+    /// Read the query from a file
+    #[arg(short, long)]
+    pub file: Option<PathBuf>,
+
+    /// Bind an external variable
+    #[arg(long = "var", value_name = "NAME=VALUE", value_parser = binding)]
+    pub variables: Vec<(String, String)>,
+
+    /// Bind a prefix, or the default element namespace where PREFIX is empty
+    #[arg(long = "ns", value_name = "PREFIX=URI", value_parser = binding)]
+    pub namespaces: Vec<(String, String)>,
+
+    /// The plan to use. `stacked` skips join graph isolation, for comparison
+    #[arg(long, value_enum, default_value = "isolated")]
+    pub plan: Plan,
+
+    /// Refuse to walk stored nodes outside the relational plan. No supported query does
+    #[arg(long)]
+    pub relational_only: bool,
+
+    /// How deeply the query may nest [default: 500]
+    #[arg(long, value_name = "N")]
+    pub max_nesting: Option<usize>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading XML")]
+pub struct Reading {
+    /// Drop text nodes that have only whitespace
+    #[arg(long)]
+    pub strip_whitespace: bool,
+
+    /// Read files in this encoding, whatever they declare
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<String>,
+
+    /// Let a file hold several documents end to end
+    #[arg(long)]
+    pub concatenated: bool,
+
+    /// Refuse a file that breaks the standard, even where its meaning is certain
+    #[arg(long)]
+    pub strict: bool,
+
+    /// Read external entities, and DTDs outside a document's folder. Nothing is fetched from the web
+    #[arg(long)]
+    pub external_entities: bool,
+
+    /// How deeply elements may nest [default: 10000]
+    #[arg(long, value_name = "N")]
+    pub max_depth: Option<usize>,
+
+    /// The size of the largest text node or attribute [default: 512M]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub max_text_size: Option<usize>,
+
+    /// How many times its size a file may grow by entities, once past 8M [default: 100]
+    #[arg(long, value_name = "N")]
+    pub max_entity_expansion: Option<usize>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Format {
+    /// One item a line, nodes as XML
+    Items,
+    /// One item a line, as its string value
+    Text,
+    /// The W3C serialization of the whole result
+    Xml,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Plan {
+    Isolated,
+    Stacked,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Stage {
+    Core,
+    Stacked,
+    Isolated,
+    Sql,
+    Logical,
+    Physical,
+}
+
+fn binding(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=').map(|(name, value)| (name.to_owned(), value.to_owned())).ok_or("it has no `=`")
+}
+
+/// A number of bytes, with K, M, G or T for powers of 1024.
+fn size(text: &str) -> Result<usize, &'static str> {
+    let upper = text.to_ascii_uppercase();
+    let number = upper.trim_end_matches("IB").trim_end_matches('B');
+    let power = ['K', 'M', 'G', 'T'].iter().position(|&unit| number.ends_with(unit)).map_or(0, |index| index + 1);
+    let number = number[..number.len() - power.min(1)].parse::<f64>().ok().filter(|n| n.is_finite() && *n > 0.0);
+    number.map(|number| (number * 1024_f64.powi(power as i32)) as usize).ok_or("expected a size such as 512M or 2G")
+}

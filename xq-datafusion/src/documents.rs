@@ -1,0 +1,109 @@
+//! The documents that a query runs over.
+
+use std::sync::Arc;
+
+use datafusion::catalog::TableProvider;
+use itertools::Itertools;
+use xq_compiler::ValueFacts;
+use xq_compiler::core::NodeTest;
+use xq_shred::ClassSet;
+
+use crate::paths::{all_numeric, all_simple};
+use crate::table::{DocTable, StoreRef};
+use crate::{Loader, Result};
+
+/// Shredded XML: any number of documents, in stores or in memory. Cloning is cheap, and clones share a cache.
+#[derive(Clone, Debug)]
+pub struct Documents {
+    pub(crate) store: StoreRef,
+    /// The number of documents that were given as inputs. Any later ones were loaded for a `doc(…)` call.
+    pub(crate) inputs: usize,
+}
+
+impl Documents {
+    /// Opens XML files, folders, globs and stores with the default [`Loader`].
+    pub fn open(inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self> {
+        Loader::new().open(inputs)
+    }
+
+    /// The `doc` table, with one row for each node, for `SessionContext::register_table`.
+    pub fn table(&self) -> Arc<dyn TableProvider> {
+        Arc::new(DocTable { store: self.store.clone() })
+    }
+
+    /// The documents' names, in document order.
+    pub fn names(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.store.documents().iter().map(|document| &*document.name)
+    }
+
+    /// The number of nodes, attributes included.
+    pub fn node_count(&self) -> u64 {
+        self.store.summary().classes().iter().map(|class| class.count).sum()
+    }
+
+    /// The classes in which some node may pass `test`.
+    fn classes(&self, test: &NodeTest) -> ClassSet {
+        let classes = self.store.summary().classes();
+        ClassSet::from_fn(classes.len(), |index| {
+            let class = &classes[index];
+            let is_in = |uri: &Arc<str>| class.path.is_none() || class.ns.as_deref().unwrap_or_default() == &**uri;
+            test.kind.is_none_or(|kind| kind == class.kind)
+                && test.local.as_ref().is_none_or(|local| class.may_have_name(local))
+                && test.namespace.as_ref().is_none_or(is_in)
+        })
+    }
+
+    pub(crate) fn facts(&self, test: &NodeTest) -> ValueFacts {
+        let (summary, classes) = (self.store.summary(), self.classes(test));
+        ValueFacts { simple: all_simple(summary, &classes), numeric: all_numeric(summary, &classes) }
+    }
+
+    /// Advice for a name that matches nothing only because it is in another namespace.
+    pub(crate) fn namespace_hint(&self, test: &NodeTest) -> Option<String> {
+        let local = test.local.as_ref().filter(|_| self.classes(test).is_empty())?;
+        let elsewhere = self.classes(&NodeTest { namespace: None, ..test.clone() });
+        let mut uris = elsewhere.iter().map(|class| &self.store.summary().classes()[class].ns).unique();
+        Some(match uris.next()? {
+            Some(uri) => format!(
+                "`{local}` matches nothing, but it exists in the namespace {uri}: write `*:{local}` or \
+                 `Q{{{uri}}}{local}`, or bind the namespace (--ns ={uri} makes it the default for elements)"
+            ),
+            None => format!("`{local}` matches nothing, but it exists in no namespace: write `Q{{}}{local}`"),
+        })
+    }
+}
+
+/// The documents as the compiler sees them.
+pub(crate) struct Catalog<'a>(pub(crate) &'a Documents);
+
+impl xq_compiler::Documents for Catalog<'_> {
+    fn resolve(&self, uri: &str) -> xq_xdm::Result<Arc<str>> {
+        let found = self.0.store.find_document(uri).map(|document| document.name.clone());
+        found.map_err(|error| xq_xdm::Error::new("FODC0002", error.to_string()))
+    }
+
+    fn outside_inputs(&self) -> Vec<Arc<str>> {
+        self.0.store.documents()[self.0.inputs..].iter().map(|document| document.name.clone()).collect()
+    }
+
+    fn has_inputs(&self) -> bool {
+        self.0.inputs > 0
+    }
+}
+
+/// No data: any document is taken to exist. It serves to explain a query.
+pub(crate) struct AnyDocuments;
+
+impl xq_compiler::Documents for AnyDocuments {
+    fn resolve(&self, uri: &str) -> xq_xdm::Result<Arc<str>> {
+        Ok(uri.into())
+    }
+
+    fn outside_inputs(&self) -> Vec<Arc<str>> {
+        Vec::new()
+    }
+
+    fn has_inputs(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,106 @@
+//! The library's one error type.
+
+use std::{fmt, io};
+
+use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
+use datafusion::error::DataFusionError;
+
+/// The result of loading documents or of running a query.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Where an [`Error`] arose.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A static or dynamic error of the query. It has a [code](Error::code).
+    Query,
+    /// The query is valid XQuery, but uses something that this engine cannot run.
+    Unsupported,
+    /// An input is missing or malformed, or a store cannot be read or written.
+    Data,
+    /// The writer that a result goes to failed.
+    Output(io::ErrorKind),
+    /// The query ran out of the memory that its context allows.
+    Memory,
+    /// Any other failure of planning or execution.
+    Engine,
+}
+
+/// An error whose text names the cause and the place, in the query or in a file.
+#[derive(Clone)]
+pub struct Error {
+    kind: ErrorKind,
+    code: Option<&'static str>,
+    text: String,
+}
+
+impl Error {
+    /// Where the error arose.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The local name of the W3C error code, such as `XPST0003`.
+    pub fn code(&self) -> Option<&str> {
+        self.code
+    }
+
+    pub(crate) fn data(cause: impl fmt::Display) -> Self {
+        Self { kind: ErrorKind::Data, code: None, text: cause.to_string() }
+    }
+
+    /// An error of the query `source`, which is called `name`, with the line that has it.
+    pub(crate) fn in_query(error: &xq_xdm::Error, name: &str, source: &str) -> Self {
+        let kind = match error.code {
+            xq_xdm::Error::UNSUPPORTED => ErrorKind::Unsupported,
+            xq_xdm::Error::INTERNAL => ErrorKind::Engine,
+            _ => ErrorKind::Query,
+        };
+        let mut text = error.to_string();
+        if let Some(span) = error.span.filter(|span| source.get(span.start..span.end).is_some()) {
+            let place =
+                Snippet::source(source).path(name).annotation(AnnotationKind::Primary.span(span.start..span.end));
+            let report = [Level::ERROR.no_name().primary_title(&text).element(place)];
+            text = Renderer::plain().render(&report);
+        }
+        Self { kind, code: Some(error.code), text }
+    }
+
+    /// Finds our own error where DataFusion has wrapped one.
+    pub(crate) fn in_plan(error: &DataFusionError, name: &str, source: &str) -> Self {
+        let causes = || std::iter::successors(Some(error as &dyn std::error::Error), |cause| cause.source());
+        if let Some(cause) = causes().find_map(|cause| cause.downcast_ref::<xq_xdm::Error>()) {
+            return Self::in_query(cause, name, source);
+        }
+        if let Some(cause) = causes().find_map(|cause| cause.downcast_ref::<xq_shred::Error>()) {
+            return Self::data(cause);
+        }
+        let (kind, text) = match error.find_root() {
+            DataFusionError::IoError(cause) => (ErrorKind::Output(cause.kind()), format!("cannot write: {cause}")),
+            DataFusionError::ResourcesExhausted(cause) => {
+                (ErrorKind::Memory, format!("the query needs more memory than its limit: {cause}"))
+            }
+            _ => (ErrorKind::Engine, error.to_string()),
+        };
+        Self { kind, code: None, text }
+    }
+}
+
+pub(crate) fn from_store(error: xq_shred::Error) -> DataFusionError {
+    DataFusionError::External(Box::new(error))
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+/// The same as `Display`, since this is what `main` prints when it returns an error.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+impl std::error::Error for Error {}

@@ -1,0 +1,64 @@
+//! Lowering: a plan of the table algebra to a DataFusion `LogicalPlan`.
+//!
+//! Guarantees: the plan is right on any `SessionContext`. Its rows are the result's items in order, with the columns
+//! `pre`, `size` and `path`.
+
+mod isolated;
+mod predicate;
+mod stacked;
+
+use std::sync::Arc;
+
+use datafusion::datasource::provider_as_source;
+use datafusion::error::Result;
+use datafusion::logical_expr::{Expr, Filter, LogicalPlan, LogicalPlanBuilder, Projection, Sort, ident};
+pub(crate) use isolated::lower_isolated;
+use itertools::Itertools;
+pub(crate) use predicate::compare;
+pub(crate) use stacked::lower_stacked;
+
+use crate::table::{DocTable, StoreRef};
+
+const RESULT_COLUMNS: [&str; 3] = ["pre", "size", "path"];
+
+fn scan_doc<'a>(store: &StoreRef, columns: impl IntoIterator<Item = &'a str>) -> Result<LogicalPlan> {
+    let schema = xq_shred::schema();
+    let projection: Vec<usize> = columns.into_iter().unique().map(|name| schema.index_of(name)).try_collect()?;
+    let table = provider_as_source(Arc::new(DocTable { store: store.clone() }));
+    LogicalPlanBuilder::scan("doc", table, Some(projection))?.build()
+}
+
+pub(crate) fn project(input: LogicalPlan, exprs: impl IntoIterator<Item = Expr>) -> Result<LogicalPlan> {
+    Projection::try_new(exprs.into_iter().collect(), Arc::new(input)).map(LogicalPlan::Projection)
+}
+
+pub(crate) fn filter(input: LogicalPlan, conjuncts: Vec<Expr>) -> Result<LogicalPlan> {
+    match conjunction(conjuncts) {
+        Some(predicate) => Filter::try_new(predicate, Arc::new(input)).map(LogicalPlan::Filter),
+        None => Ok(input),
+    }
+}
+
+pub(crate) fn conjunction(conjuncts: Vec<Expr>) -> Option<Expr> {
+    conjuncts.into_iter().tree_reduce(Expr::and)
+}
+
+pub(crate) fn join(
+    left: LogicalPlan,
+    right: LogicalPlan,
+    kind: datafusion::logical_expr::JoinType,
+    on: Vec<(Expr, Expr)>,
+    conjuncts: Vec<Expr>,
+) -> Result<LogicalPlan> {
+    use datafusion::common::{JoinConstraint, NullEquality};
+    let (left, right, filter) = (Arc::new(left), Arc::new(right), conjunction(conjuncts));
+    let nulls = NullEquality::NullEqualsNothing;
+    datafusion::logical_expr::Join::try_new(left, right, on, filter, kind, JoinConstraint::On, nulls, false)
+        .map(LogicalPlan::Join)
+}
+
+/// Sorts by the columns `order`, and leaves the result's columns.
+fn sorted_result(input: LogicalPlan, order: Vec<String>) -> Result<LogicalPlan> {
+    let expr = order.into_iter().map(|name| ident(name).sort(true, false)).collect();
+    project(LogicalPlan::Sort(Sort { expr, input: Arc::new(input), fetch: None }), RESULT_COLUMNS.map(ident))
+}

@@ -1,0 +1,48 @@
+//! Our operators, each as a logical node and as an `ExecutionPlan`.
+
+mod once;
+mod overlap;
+mod path_scan;
+mod path_scan_exec;
+mod planner;
+mod shared;
+mod span;
+mod structural_join;
+mod structural_join_exec;
+
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::common::Statistics;
+use datafusion::common::stats::Precision;
+use datafusion::physical_expr::expressions::Column;
+use datafusion::physical_expr::{EquivalenceProperties, PhysicalSortExpr};
+use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
+use datafusion::physical_plan::{Partitioning, PlanProperties};
+pub(crate) use path_scan::{PathScan, ScanColumn};
+pub(crate) use planner::XmlPlanner;
+pub(crate) use shared::{share, shared_tables};
+pub(crate) use span::{Bound, SpanOf};
+pub(crate) use structural_join::{Band, Keep, StructuralJoin};
+
+/// The properties of a stream whose partitions each ascend in the column `ordered_by`.
+fn properties(schema: SchemaRef, ordered_by: Option<usize>, partitions: usize) -> Arc<PlanProperties> {
+    let order = ordered_by.map(|index| {
+        [PhysicalSortExpr::new_default(Arc::new(Column::new(schema.field(index).name(), index))).asc().nulls_last()]
+    });
+    Arc::new(PlanProperties::new(
+        EquivalenceProperties::new_with_orderings(schema, order),
+        Partitioning::UnknownPartitioning(partitions),
+        EmissionType::Incremental,
+        Boundedness::Bounded,
+    ))
+}
+
+/// Statistics from which DataFusion picks the same build side of a hash join as the join order did.
+fn estimate(properties: &PlanProperties, rows: u64, partition: Option<usize>) -> Arc<Statistics> {
+    let schema = properties.equivalence_properties().schema();
+    let share = partition.map_or(1, |_| properties.output_partitioning().partition_count());
+    let rows = usize::try_from(rows).unwrap_or(usize::MAX).min(1 << 40) / share;
+    let bytes = Precision::Inexact(rows * schema.fields().len() * size_of::<i64>());
+    Arc::new(Statistics::new_unknown(schema).with_num_rows(Precision::Inexact(rows)).with_total_byte_size(bytes))
+}

@@ -1,0 +1,146 @@
+//! A scan of `doc` that reads only some classes of the path summary.
+
+use std::cmp::Ordering;
+use std::fmt;
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::{DataType, Field, Schema};
+use datafusion::catalog::Session;
+use datafusion::common::{DFSchema, DFSchemaRef};
+use datafusion::error::Result;
+use datafusion::logical_expr::{Expr, LogicalPlan, UserDefinedLogicalNodeCore};
+use datafusion::physical_plan::ExecutionPlan;
+use itertools::Itertools;
+use xq_shred::{ClassSet, Column};
+
+use super::path_scan_exec::PathScanExec;
+use crate::table::StoreRef;
+
+/// A column of `doc`, or one that the scan works out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum ScanColumn {
+    Stored(Column),
+    /// The `pre` of the node's document.
+    Root,
+    /// The string value, also where `value` is null.
+    String,
+}
+
+impl ScanColumn {
+    pub(crate) const PRE: Self = Self::Stored(Column::Pre);
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Stored(column) => column.name(),
+            Self::Root => "root",
+            Self::String => "string",
+        }
+    }
+
+    /// Takes `pre` as well as `d1.pre`.
+    pub(crate) fn from_name(name: &str) -> Option<Self> {
+        let name = name.rsplit('.').next()?;
+        Column::from_name(name).map(Self::Stored).or([Self::Root, Self::String].into_iter().find(|c| c.name() == name))
+    }
+
+    pub(crate) fn of_expr(expr: &Expr) -> Option<Self> {
+        Self::from_name(&expr.try_as_col()?.name)
+    }
+}
+
+/// The rows of `classes` that pass `filters`. Where `pre` is among the columns, each partition ascends in it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct PathScan {
+    pub(super) store: StoreRef,
+    /// The first part of each column's name, as in `d1.pre`.
+    alias: Option<String>,
+    pub(super) classes: ClassSet,
+    pub(super) filters: Vec<Expr>,
+    pub(super) columns: Vec<ScanColumn>,
+    /// An estimate.
+    pub(super) rows: u64,
+    pub(super) schema: DFSchemaRef,
+}
+
+impl PathScan {
+    pub(crate) fn new(
+        store: StoreRef,
+        alias: Option<String>,
+        classes: ClassSet,
+        filters: Vec<Expr>,
+        columns: Vec<ScanColumn>,
+        rows: u64,
+    ) -> Result<Self> {
+        let schema = Arc::new(schema_of(alias.as_deref(), &columns)?);
+        Ok(Self { store, alias, classes, filters, columns, rows, schema })
+    }
+
+    pub(super) fn schema_of(&self, columns: &[ScanColumn]) -> Result<DFSchema> {
+        schema_of(self.alias.as_deref(), columns)
+    }
+
+    pub(crate) fn plan(&self, session: &dyn Session) -> Result<Arc<dyn ExecutionPlan>> {
+        Ok(Arc::new(PathScanExec::new(self.clone(), session)?))
+    }
+}
+
+fn schema_of(alias: Option<&str>, columns: &[ScanColumn]) -> Result<DFSchema> {
+    let stored = xq_shred::schema();
+    let field = |column: &ScanColumn| -> Result<Field> {
+        let name = alias.into_iter().chain([column.name()]).join(".");
+        Ok(match column {
+            ScanColumn::Stored(column) => stored.field_with_name(column.name())?.clone().with_name(name),
+            ScanColumn::Root => Field::new(name, DataType::Int64, false),
+            ScanColumn::String => Field::new(name, DataType::Utf8View, true),
+        })
+    };
+    DFSchema::try_from(Schema::new(columns.iter().map(field).collect::<Result<Vec<_>>>()?))
+}
+
+impl fmt::Display for PathScan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const SHOWN: usize = 2;
+        let paths = self.classes.iter().take(SHOWN).map(|class| self.store.summary().display_path(class)).join(", ");
+        write!(f, "{} paths=[{paths}", self.alias.as_deref().unwrap_or("doc"))?;
+        if self.classes.len() > SHOWN {
+            write!(f, " and {} more", self.classes.len() - SHOWN)?;
+        }
+        write!(f, "], columns=[{}]", self.columns.iter().map(|column| column.name()).join(", "))?;
+        if !self.filters.is_empty() {
+            write!(f, ", filter={}", self.filters.iter().join(" AND "))?;
+        }
+        write!(f, ", rows≈{}", self.rows)
+    }
+}
+
+impl PartialOrd for PathScan {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        (self == other).then_some(Ordering::Equal)
+    }
+}
+
+impl UserDefinedLogicalNodeCore for PathScan {
+    fn name(&self) -> &str {
+        "PathScan"
+    }
+
+    fn inputs(&self) -> Vec<&LogicalPlan> {
+        Vec::new()
+    }
+
+    fn schema(&self) -> &DFSchemaRef {
+        &self.schema
+    }
+
+    fn expressions(&self) -> Vec<Expr> {
+        Vec::new()
+    }
+
+    fn fmt_for_explain(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "PathScan: {self}")
+    }
+
+    fn with_exprs_and_inputs(&self, _: Vec<Expr>, _: Vec<LogicalPlan>) -> Result<Self> {
+        Ok(self.clone())
+    }
+}

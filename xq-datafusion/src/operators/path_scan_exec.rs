@@ -1,0 +1,177 @@
+//! Runs a [`PathScan`], one segment at a time.
+
+use std::fmt;
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch, RecordBatchOptions};
+use datafusion::arrow::compute::take_arrays;
+use datafusion::arrow::datatypes::{Int64Type, SchemaRef};
+use datafusion::catalog::Session;
+use datafusion::common::Statistics;
+use datafusion::common::cast::as_boolean_array;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::error::Result;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{
+    DisplayAs, DisplayFormatType, ExecutionPlan, PhysicalExpr, PlanProperties, StatisticsArgs,
+};
+use itertools::Itertools;
+use parking_lot::Mutex;
+use xq_shred::{Column, Restriction, Selection};
+
+use super::{PathScan, ScanColumn, estimate, properties};
+use crate::error::from_store;
+use crate::string_value::string_values;
+use crate::table::document_of;
+
+/// A second partition costs a task and a merge, which fewer rows than these do not repay.
+const ROWS_PER_PARTITION: usize = 32 * 1024;
+
+/// Where a structural join leaves the ranges that it needs, before it starts the scan.
+pub(super) type HandedRanges = Arc<Mutex<Option<Arc<Restriction>>>>;
+
+#[derive(Debug)]
+struct RowFilter {
+    columns: Vec<ScanColumn>,
+    schema: SchemaRef,
+    predicate: Arc<dyn PhysicalExpr>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct PathScanExec {
+    scan: Arc<PathScan>,
+    filters: Arc<[RowFilter]>,
+    /// The segments of each partition.
+    partitions: Vec<Vec<usize>>,
+    pub(super) handed: HandedRanges,
+    properties: Arc<PlanProperties>,
+}
+
+impl PathScanExec {
+    pub(super) fn new(scan: PathScan, session: &dyn Session) -> Result<Self> {
+        let filter = |expr: &datafusion::logical_expr::Expr| {
+            let columns = expr.column_refs().into_iter().filter_map(|c| ScanColumn::from_name(&c.name)).collect_vec();
+            let schema = scan.schema_of(&columns)?;
+            let predicate = session.create_physical_expr(expr.clone(), &schema)?;
+            Ok(RowFilter { columns, schema: schema.inner().clone(), predicate })
+        };
+        let filters = scan.filters.iter().map(filter).collect::<Result<_>>()?;
+        let partitions = split(&scan, session.config().target_partitions());
+        let ordered_by = scan.columns.iter().position(|&column| column == ScanColumn::PRE);
+        let properties = properties(scan.schema.inner().clone(), ordered_by, partitions.len());
+        Ok(Self { scan: Arc::new(scan), filters, partitions, handed: HandedRanges::default(), properties })
+    }
+
+    fn read_segment(&self, segment: usize, within: Option<&Restriction>) -> Result<RecordBatch> {
+        let mut rows = self.scan.store.select(segment, &self.scan.classes, within).map_err(from_store)?;
+        for filter in self.filters.iter() {
+            if !rows.is_empty() {
+                let input = batch(&filter.schema, self.read_columns(&rows, &filter.columns)?, rows.len())?;
+                rows.retain(as_boolean_array(&filter.predicate.evaluate(&input)?.into_array(rows.len())?)?);
+            }
+        }
+        if rows.is_empty() {
+            return Ok(RecordBatch::new_empty(self.schema()));
+        }
+        let mut columns = self.read_columns(&rows, &self.scan.columns)?;
+        if self.scan.columns.contains(&ScanColumn::PRE)
+            && let Some(order) = rows.pre_order().map_err(from_store)?
+        {
+            columns = take_arrays(&columns, &order, None)?;
+        }
+        batch(&self.schema(), columns, rows.len())
+    }
+
+    fn read_columns(&self, rows: &Selection<'_>, columns: &[ScanColumn]) -> Result<Vec<ArrayRef>> {
+        let store = &self.scan.store;
+        let stored = |column| rows.read(column).map_err(from_store);
+        let read = |column: &ScanColumn| -> Result<ArrayRef> {
+            Ok(match *column {
+                ScanColumn::Stored(column) => stored(column)?,
+                ScanColumn::Root => {
+                    let pre = stored(Column::Pre)?;
+                    let roots: Int64Array = pre.as_primitive::<Int64Type>().unary(|pre| document_of(store, pre).pre);
+                    Arc::new(roots)
+                }
+                ScanColumn::String => {
+                    let (pre, size, value) = (stored(Column::Pre)?, stored(Column::Size)?, stored(Column::Value)?);
+                    let (pre, size, value) = (pre.as_primitive(), size.as_primitive(), value.as_string_view());
+                    Arc::new(string_values(store, &self.scan.classes, pre, size, value)?)
+                }
+            })
+        };
+        columns.iter().map(read).collect()
+    }
+}
+
+fn batch(schema: &SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
+}
+
+/// Deals the segments that have rows into runs of about equal numbers of rows.
+fn split(scan: &PathScan, most: usize) -> Vec<Vec<usize>> {
+    let rows = (0..scan.store.segments().len()).map(|segment| (segment, scan.store.rows_in(segment, &scan.classes)));
+    let rows = rows.filter(|&(_, rows)| rows > 0).collect_vec();
+    let total: usize = rows.iter().map(|&(_, rows)| rows).sum();
+    let count = (total / ROWS_PER_PARTITION).min(most).max(1);
+    let mut partitions = vec![Vec::new(); count];
+    let mut before = 0;
+    for (segment, rows) in rows {
+        partitions[(before + rows / 2) * count / total].push(segment);
+        before += rows;
+    }
+    if total > 0 {
+        partitions.retain(|segments| !segments.is_empty());
+    }
+    partitions
+}
+
+impl DisplayAs for PathScanExec {
+    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "PathScanExec: {}, partitions={}", self.scan, self.partitions.len())
+    }
+}
+
+impl ExecutionPlan for PathScanExec {
+    fn name(&self) -> &str {
+        "PathScanExec"
+    }
+
+    fn properties(&self) -> &Arc<PlanProperties> {
+        &self.properties
+    }
+
+    fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
+        Vec::new()
+    }
+
+    fn apply_expressions(
+        &self,
+        visit: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
+    ) -> Result<TreeNodeRecursion> {
+        use datafusion::common::tree_node::TreeNodeIterator;
+        self.filters.iter().apply_until_stop(|filter| visit(&filter.predicate))
+    }
+
+    fn with_new_children(self: Arc<Self>, _: Vec<Arc<dyn ExecutionPlan>>) -> Result<Arc<dyn ExecutionPlan>> {
+        Ok(self)
+    }
+
+    fn statistics_from_inputs(&self, _: &[Arc<Statistics>], args: &StatisticsArgs) -> Result<Arc<Statistics>> {
+        Ok(estimate(&self.properties, self.scan.rows, args.partition()))
+    }
+
+    fn execute(&self, partition: usize, context: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
+        let (scan, within) = (self.clone(), self.handed.lock().clone());
+        let batch_size = context.session_config().batch_size();
+        let slices = move |batch: RecordBatch| {
+            let rows = batch.num_rows();
+            (0..rows).step_by(batch_size).map(move |start| batch.slice(start, batch_size.min(rows - start)))
+        };
+        let segments = self.partitions[partition].clone().into_iter();
+        let batches = segments.map(move |segment| scan.read_segment(segment, within.as_deref()).map(slices));
+        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), futures::stream::iter(batches.flatten_ok()))))
+    }
+}

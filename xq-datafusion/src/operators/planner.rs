@@ -1,0 +1,59 @@
+//! Turns our logical nodes into their `ExecutionPlan`s.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::catalog::Session;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::error::Result;
+use datafusion::execution::context::QueryPlanner;
+use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
+use datafusion::logical_expr::{LogicalPlan, UserDefinedLogicalNode};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
+
+use super::structural_join_exec::StructuralJoinExec;
+use super::{PathScan, StructuralJoin};
+
+/// Plans what has our nodes in it, and leaves all else to the planner that the context had.
+#[derive(Debug)]
+pub(crate) struct XmlPlanner {
+    pub(crate) others: Arc<dyn QueryPlanner + Send + Sync>,
+}
+
+#[async_trait]
+impl QueryPlanner for XmlPlanner {
+    async fn create_physical_plan(&self, plan: &LogicalPlan, session: &dyn Session) -> Result<Arc<dyn ExecutionPlan>> {
+        let search = plan.apply_with_subqueries(|node| match node {
+            LogicalPlan::Extension(extension) if extension.node.as_any().is::<PathScan>() => {
+                Ok(TreeNodeRecursion::Stop)
+            }
+            _ => Ok(TreeNodeRecursion::Continue),
+        })?;
+        if search != TreeNodeRecursion::Stop {
+            return self.others.create_physical_plan(plan, session).await;
+        }
+        let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Operators)]);
+        planner.create_physical_plan(plan, session).await
+    }
+}
+
+struct Operators;
+
+#[async_trait]
+impl ExtensionPlanner for Operators {
+    async fn plan_extension(
+        &self,
+        _: &dyn PhysicalPlanner,
+        node: &dyn UserDefinedLogicalNode,
+        _: &[&LogicalPlan],
+        inputs: &[Arc<dyn ExecutionPlan>],
+        session: &dyn Session,
+        _: &PhysicalPlanningContext,
+    ) -> Result<Option<Arc<dyn ExecutionPlan>>> {
+        if let Some(join) = node.as_any().downcast_ref::<StructuralJoin>() {
+            return Ok(Some(Arc::new(StructuralJoinExec::new(join, inputs.to_vec())?)));
+        }
+        node.as_any().downcast_ref::<PathScan>().map(|scan| scan.plan(session)).transpose()
+    }
+}

@@ -1,0 +1,178 @@
+//! Writes a join tree out as a `LogicalPlan`.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use datafusion::common::DFSchema;
+use datafusion::common::tree_node::TreeNode;
+use datafusion::error::Result;
+use datafusion::logical_expr::{
+    Aggregate, Expr, Extension, JoinType, LogicalPlan, LogicalPlanBuilder, UserDefinedLogicalNode, ident,
+};
+use itertools::Itertools;
+
+use super::band::{band, conditions};
+use super::graph::{Edge, Graph, Source, doc_alias, doc_name, other_name, relation_of};
+use super::join_order::{Join, Tree};
+use super::keys::Dependencies;
+use crate::functions::{CompareNumber, as_call};
+use crate::lower::{filter, join, project};
+use crate::operators::{Keep, PathScan, ScanColumn, StructuralJoin};
+
+type Names = BTreeSet<String>;
+
+struct Builder<'a> {
+    graph: &'a Graph,
+    dependencies: Dependencies,
+}
+
+struct Built {
+    plan: LogicalPlan,
+    /// Relations such that no two rows come from the same rows of all of them.
+    identity: Vec<usize>,
+}
+
+/// The graph's outputs, named as in `schema` if there is one.
+pub(super) fn build(graph: &Graph, tree: &Tree, schema: Option<&DFSchema>) -> Result<LogicalPlan> {
+    let builder = Builder { graph, dependencies: Dependencies::of(graph) };
+    let Built { plan, identity } = builder.tree(tree, &columns_of(&graph.outputs))?;
+    let mut outputs = graph.outputs.clone();
+    for (output, (table, field)) in outputs.iter_mut().zip(schema.into_iter().flat_map(DFSchema::iter)) {
+        *output = std::mem::take(output).alias_qualified(table.cloned(), field.name());
+    }
+    let plan = project(plan, outputs)?;
+    let keys = graph.outputs.iter().filter_map(|output| graph.doc_column(output));
+    let keyed = keys.filter(|&(_, column)| column == ScanColumn::PRE).map(|(relation, _)| relation).collect();
+    if graph.set && !builder.dependencies.fix(&tree.relations, keyed, &identity) { distinct(plan) } else { Ok(plan) }
+}
+
+fn columns_of<'a>(exprs: impl IntoIterator<Item = &'a Expr>) -> Names {
+    exprs.into_iter().flat_map(Expr::column_refs).map(|column| column.name.clone()).collect()
+}
+
+fn extension(node: impl UserDefinedLogicalNode + 'static) -> LogicalPlan {
+    LogicalPlan::Extension(Extension { node: Arc::new(node) })
+}
+
+fn distinct(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let columns = plan.schema().columns().into_iter().map(Expr::Column).collect_vec();
+    if columns.is_empty() {
+        return LogicalPlanBuilder::from(plan).limit(0, Some(1))?.build();
+    }
+    Aggregate::try_new(Arc::new(plan), columns, Vec::new()).map(LogicalPlan::Aggregate)
+}
+
+fn narrow(plan: LogicalPlan, wanted: &Names) -> Result<LogicalPlan> {
+    let names = plan.schema().fields().iter().map(|field| field.name());
+    let kept = names.filter(|name| wanted.contains(*name)).map(ident).collect_vec();
+    if kept.len() == plan.schema().fields().len() { Ok(plan) } else { project(plan, kept) }
+}
+
+/// Whether the scan can run a filter as it is. Some functions run only after DataFusion has simplified them.
+fn is_ready(filter: &Expr) -> bool {
+    let foreign = |expr: &Expr| {
+        let is_call = matches!(expr, Expr::ScalarFunction(_) | Expr::HigherOrderFunction(_));
+        Ok(is_call && as_call::<CompareNumber>(expr).is_none())
+    };
+    !filter.exists(foreign).unwrap_or(true)
+}
+
+impl Builder<'_> {
+    /// A plan with those of the columns `wanted` that the tree has, and the `pre` of their instances.
+    fn tree(&self, tree: &Tree, wanted: &Names) -> Result<Built> {
+        let own =
+            wanted.iter().filter_map(|name| Some((name, relation_of(name).filter(|r| tree.relations.contains(r))?)));
+        let mut wanted = Names::new();
+        for (name, relation) in own {
+            wanted.insert(name.clone());
+            wanted.extend(self.graph.classes(relation).map(|_| doc_name(relation, ScanColumn::PRE)));
+        }
+        stacker::maybe_grow(256 * 1024, 4 * 1024 * 1024, || match &tree.join {
+            Some(join) => self.join(join, tree.rows, &wanted),
+            None => Ok(Built { plan: self.leaf(tree, &wanted)?, identity: tree.relations.clone() }),
+        })
+    }
+
+    fn leaf(&self, tree: &Tree, wanted: &Names) -> Result<LogicalPlan> {
+        let index = tree.relations[0];
+        let relation = &self.graph.relations[index];
+        let (plan, late) = match &relation.source {
+            Source::Doc(classes) => {
+                let (ready, late): (Vec<Expr>, Vec<Expr>) = relation.filters.iter().cloned().partition(is_ready);
+                let names = wanted.union(&columns_of(&late)).cloned().collect_vec();
+                let columns = names.iter().filter_map(|name| ScanColumn::from_name(name)).collect();
+                let (store, alias) = (self.graph.store.clone(), Some(doc_alias(index)));
+                (extension(PathScan::new(store, alias, classes.clone(), ready, columns, tree.rows as u64)?), late)
+            }
+            Source::Other(plan) => {
+                let columns = plan.schema().columns().into_iter().enumerate();
+                let renamed = columns.map(|(at, column)| Expr::Column(column).alias(other_name(index, at)));
+                (project(plan.clone(), renamed)?, relation.filters.clone())
+            }
+            Source::Dropped => return datafusion::common::internal_err!("a dropped instance of doc is joined"),
+        };
+        narrow(filter(plan, late)?, wanted)
+    }
+
+    /// A side of a join. Where it has lost an instance that told its rows apart, it is made distinct, or the
+    /// duplicates would multiply with each further join.
+    fn side(&self, tree: &Tree, wanted: &Names) -> Result<Built> {
+        let built = self.tree(tree, wanted)?;
+        let names = built.plan.schema().fields().iter().filter_map(|field| relation_of(field.name()));
+        let kept = names.unique().collect_vec();
+        if !self.graph.set || self.dependencies.fix(&tree.relations, kept.clone(), &built.identity) {
+            return Ok(built);
+        }
+        Ok(Built { plan: distinct(built.plan)?, identity: kept })
+    }
+
+    fn join(&self, step: &Join, rows: f64, wanted: &Names) -> Result<Built> {
+        let edges = step.edges.iter().map(|&edge| &self.graph.edges[edge]).collect_vec();
+        let left_relations = &step.sides[0].relations;
+        let band = edges.first().and_then(|edge| band(self.graph, edge, left_relations));
+        let mut on = Vec::new();
+        let mut others = Vec::new();
+        for edge in &edges[usize::from(band.is_some())..] {
+            match edge {
+                Edge::Equal([(relation, a), (_, b)]) if band.is_none() => {
+                    on.push(if left_relations.contains(relation) {
+                        (a.clone(), b.clone())
+                    } else {
+                        (b.clone(), a.clone())
+                    });
+                }
+                _ => others.extend(conditions(self.graph, edge)),
+            }
+        }
+
+        let compared = columns_of(on.iter().flat_map(|(a, b)| [a, b]).chain(&others));
+        let joined: Names = wanted.union(&compared).cloned().collect();
+        let mut read = joined.clone();
+        if let Some(band) = &band {
+            let spans = [&band.left, &band.right].into_iter().chain(band.hands.as_ref().map(|(_, span)| span));
+            read.extend(spans.flat_map(|span| span.columns().cloned()));
+        }
+        let (left, right) = (self.side(&step.sides[0], &read)?, self.side(&step.sides[1], &read)?);
+        let (kind, identity) = match step.keep {
+            Keep::Pairs => (JoinType::Inner, [left.identity, right.identity].concat()),
+            Keep::Left => (JoinType::LeftSemi, left.identity),
+            Keep::Right => (JoinType::RightSemi, right.identity),
+        };
+
+        let plan = if let Some(band) = band {
+            let inputs = [left.plan, right.plan];
+            let join = StructuralJoin::new(inputs, band, step.keep, rows as u64, |name| joined.contains(name))?;
+            filter(extension(join), others)?
+        } else {
+            // DataFusion's semi-joins visit every matching pair, so a side that is only tested gives each value once.
+            let many = step.pairs > 4.0 * (step.sides[0].rows + step.sides[1].rows) || edges.is_empty();
+            let tested =
+                |plan, is_tested| if is_tested && many { distinct(narrow(plan, &compared)?) } else { Ok(plan) };
+            let (left, right) =
+                (tested(left.plan, step.keep == Keep::Right)?, tested(right.plan, step.keep == Keep::Left)?);
+            // With at most one row on the tested side, a product does what the semi-join would.
+            join(left, right, if edges.is_empty() { JoinType::Inner } else { kind }, on, others)?
+        };
+        Ok(Built { plan: narrow(plan, wanted)?, identity })
+    }
+}

@@ -1,0 +1,87 @@
+//! Estimates from the summary's statistics.
+
+use datafusion::common::ScalarValue;
+use datafusion::logical_expr::{Expr, Operator};
+use xq_shred::{Class, ClassSet, Column, Summary};
+
+use super::graph::{Axis, Edge, Graph, Source};
+use crate::class_test::column_against_constant;
+use crate::operators::ScanColumn;
+use crate::paths::{Reach, above, count};
+
+/// The rows of a relation without statistics. It is small, so that joins start there and look its nodes up.
+const UNKNOWN_ROWS: f64 = 1000.0;
+const UNKNOWN_SELECTIVITY: f64 = 1.0 / 3.0;
+
+/// The rows that pass a relation's filters.
+pub(super) fn rows(graph: &Graph, relation: usize) -> f64 {
+    let relation = &graph.relations[relation];
+    let Source::Doc(classes) = &relation.source else { return UNKNOWN_ROWS };
+    let passing = |class: &Class| relation.filters.iter().fold(class.count as f64, |rows, f| rows * share(class, f));
+    classes.iter().map(|class| passing(&graph.summary().classes()[class])).sum::<f64>().max(1.0)
+}
+
+/// The share of a class's rows that pass a filter.
+fn share(class: &Class, filter: &Expr) -> f64 {
+    let one_value = 1.0 / class.distinct_values.max(1) as f64;
+    let Some((column, op, constant)) = column_against_constant(filter) else {
+        // The filter of a check: it passes the values that are no numbers.
+        let is_check = matches!(filter, Expr::IsNull(operand) if matches!(**operand, Expr::ScalarFunction(_)));
+        return if is_check { 1.0 - class.with_data as f64 / class.count.max(1) as f64 } else { UNKNOWN_SELECTIVITY };
+    };
+    match (column, op, constant) {
+        (_, Operator::NotEq, _) => 1.0,
+        (ScanColumn::Stored(Column::Value | Column::Data) | ScanColumn::String, Operator::Eq, _) => one_value,
+        (ScanColumn::Stored(Column::Name), Operator::Eq, _) if class.path.is_none() => UNKNOWN_SELECTIVITY,
+        (ScanColumn::Stored(Column::Name | Column::Pre), Operator::Eq, _) => 1.0 / class.count.max(1) as f64,
+        (ScanColumn::Stored(Column::Data), ..) => {
+            let Ok(ScalarValue::Float64(Some(bound))) =
+                constant.cast_to(&datafusion::arrow::datatypes::DataType::Float64)
+            else {
+                return UNKNOWN_SELECTIVITY;
+            };
+            let below = class.fraction_below(bound);
+            if matches!(op, Operator::Lt | Operator::LtEq) { below } else { 1.0 - below }
+        }
+        _ => UNKNOWN_SELECTIVITY,
+    }
+}
+
+/// The share of all pairs of rows that an edge joins.
+pub(super) fn selectivity(graph: &Graph, edge: &Edge) -> f64 {
+    let summary = graph.summary();
+    let size = |relation| graph.classes(relation).map_or(UNKNOWN_ROWS, |set| count(summary, set).max(1) as f64);
+    match edge {
+        Edge::Axis { from, to, axis } => {
+            let Some((upper, lower)) = graph.ends(*from, *to) else { return UNKNOWN_SELECTIVITY };
+            match *axis {
+                Axis::Below(Reach::OneLevel) => 1.0 / size(*from),
+                Axis::Below(_) => pairs_below(summary, upper, lower).max(size(*to)) / (size(*from) * size(*to)),
+                Axis::LaterSibling => 0.5 / count(summary, &above(summary, lower, Reach::OneLevel)).max(1) as f64,
+                Axis::After { same_document: true } => 0.5 / graph.store.documents().len().max(1) as f64,
+                Axis::After { same_document: false } => 0.5,
+            }
+        }
+        Edge::Lookup { to, .. } => 1.0 / size(*to),
+        Edge::Equal(sides) => {
+            let distinct = |(relation, expr): &(usize, Expr)| match (graph.classes(*relation), graph.doc_column(expr)) {
+                (Some(set), Some((_, ScanColumn::Stored(Column::Value | Column::Data) | ScanColumn::String))) => {
+                    set.iter().map(|class| summary.classes()[class].distinct_values.max(1) as f64).sum()
+                }
+                _ => size(*relation),
+            };
+            1.0 / sides.iter().map(distinct).fold(1.0, f64::max)
+        }
+        Edge::Other(_) => UNKNOWN_SELECTIVITY,
+    }
+}
+
+/// The number of pairs of a node of `upper` and a descendant of `lower`.
+fn pairs_below(summary: &Summary, upper: &ClassSet, lower: &ClassSet) -> f64 {
+    let classes = summary.classes();
+    let mut ancestors = vec![0.0; classes.len()];
+    for (index, class) in classes.iter().enumerate() {
+        ancestors[index] = class.parent.map_or(0.0, |parent| ancestors[parent] + f64::from(upper.contains(parent)));
+    }
+    lower.iter().map(|class| ancestors[class] * classes[class].count as f64).sum()
+}

@@ -1,0 +1,117 @@
+//! The `doc` table as a DataFusion `TableProvider`.
+
+use std::hash::{Hash, Hasher};
+use std::ops::Deref;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::stats::Precision;
+use datafusion::common::{Statistics, plan_datafusion_err};
+use datafusion::error::Result;
+use datafusion::logical_expr::expr_rewriter::unnormalize_col;
+use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
+use datafusion::physical_plan::ExecutionPlan;
+use tempfile::TempDir;
+use xq_shred::{ClassSet, Document, Store};
+
+use crate::class_test::{narrow, undecided};
+use crate::operators::{PathScan, ScanColumn};
+use crate::paths::count;
+
+/// A store, compared by identity.
+#[derive(Clone)]
+pub(crate) struct StoreRef(Arc<(Store, Vec<TempDir>)>);
+
+impl StoreRef {
+    /// `folders` hold the store's temporary files, and are removed when the last plan that reads them is dropped.
+    pub(crate) fn new(store: Store, folders: Vec<TempDir>) -> Self {
+        Self(Arc::new((store, folders)))
+    }
+}
+
+impl Deref for StoreRef {
+    type Target = Store;
+
+    fn deref(&self) -> &Store {
+        &self.0.0
+    }
+}
+
+impl PartialEq for StoreRef {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for StoreRef {}
+
+impl Hash for StoreRef {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        Arc::as_ptr(&self.0).hash(state);
+    }
+}
+
+impl std::fmt::Debug for StoreRef {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Store({} documents)", self.documents().len())
+    }
+}
+
+/// The document that holds a stored node.
+pub(crate) fn document_of(store: &Store, pre: i64) -> &Document {
+    let documents = store.documents();
+    &documents[documents.partition_point(|document| document.pre <= pre).saturating_sub(1)]
+}
+
+#[derive(Debug)]
+pub(crate) struct DocTable {
+    pub(crate) store: StoreRef,
+}
+
+impl DocTable {
+    fn classes(&self) -> ClassSet {
+        ClassSet::all(self.store.summary().classes().len())
+    }
+}
+
+#[async_trait]
+impl TableProvider for DocTable {
+    fn schema(&self) -> SchemaRef {
+        xq_shred::schema()
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Base
+    }
+
+    fn supports_filters_pushdown(&self, filters: &[&Expr]) -> Result<Vec<TableProviderFilterPushDown>> {
+        Ok(vec![TableProviderFilterPushDown::Exact; filters.len()])
+    }
+
+    fn statistics(&self) -> Option<Statistics> {
+        let rows = count(self.store.summary(), &self.classes()) as usize;
+        Some(Statistics::new_unknown(&self.schema()).with_num_rows(Precision::Exact(rows)))
+    }
+
+    async fn scan(
+        &self,
+        session: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        filters: &[Expr],
+        _limit: Option<usize>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let schema = self.schema();
+        let indices = projection.cloned().unwrap_or_else(|| (0..schema.fields().len()).collect());
+        let column = |index: usize| {
+            ScanColumn::from_name(schema.field(index).name()).ok_or_else(|| plan_datafusion_err!("no column {index}"))
+        };
+        let filters: Vec<Expr> = filters.iter().cloned().map(unnormalize_col).collect();
+        let classes = narrow(&self.store, self.classes(), &filters);
+        let filters = undecided(&self.store, &classes, filters);
+        let rows = count(self.store.summary(), &classes);
+        let columns = indices.into_iter().map(column).collect::<Result<_>>()?;
+        PathScan::new(self.store.clone(), None, classes, filters, columns, rows)?.plan(session)
+    }
+}
