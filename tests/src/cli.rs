@@ -1,1 +1,211 @@
+//! `xqdf`, run as a user runs it.
 
+use std::io::{Read, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::LazyLock;
+
+use tempfile::TempDir;
+
+use crate::plans::AUCTION_XML;
+
+const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
+
+/// `cargo test` builds a program only for its own package's tests, so this asks for it. It is the same build.
+static XQDF: LazyLock<PathBuf> = LazyLock::new(|| {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.current_dir(ROOT).args(["build", "--quiet", "--bin", "xqdf"]);
+    cargo.args((!cfg!(debug_assertions)).then_some("--release"));
+    assert!(cargo.status().unwrap().success());
+    std::env::current_exe().unwrap().ancestors().nth(2).unwrap().join("xqdf")
+});
+
+struct Folder(TempDir);
+
+struct Ran {
+    status: i32,
+    out: String,
+    err: String,
+}
+
+impl Folder {
+    fn with(files: &[(&str, &str)]) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        for (name, text) in files {
+            std::fs::create_dir_all(folder.path().join(name).parent().unwrap()).unwrap();
+            std::fs::write(folder.path().join(name), text).unwrap();
+        }
+        Self(folder)
+    }
+
+    fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(&*XQDF);
+        command.current_dir(self.0.path()).env("TMPDIR", self.0.path()).args(arguments);
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+
+    fn run_with_input(&self, arguments: &[&str], input: &str) -> Ran {
+        let mut child = self.command(arguments).spawn().unwrap();
+        child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
+        let output = child.wait_with_output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Ran { status: output.status.code().unwrap(), out: text(output.stdout), err: text(output.stderr) }
+    }
+
+    fn run(&self, arguments: &[&str]) -> Ran {
+        self.run_with_input(arguments, "")
+    }
+
+    fn out(&self, arguments: &[&str]) -> String {
+        let ran = self.run(arguments);
+        assert_eq!(ran.status, 0, "{arguments:?}: {}", ran.err);
+        ran.out
+    }
+
+    fn fails(&self, arguments: &[&str], status: i32, says: &[&str]) {
+        let ran = self.run(arguments);
+        assert_eq!((ran.status, ran.out.as_str()), (status, ""), "{arguments:?}: {}", ran.err);
+        assert!(says.iter().all(|part| ran.err.contains(part)), "{arguments:?}: {}", ran.err);
+    }
+
+    fn names(&self) -> Vec<String> {
+        let entries = std::fs::read_dir(self.0.path()).unwrap();
+        let mut names: Vec<_> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
+    }
+}
+
+fn two_files() -> Folder {
+    Folder::with(&[("in/a.xml", "<r><i n='1'>a&amp;b</i></r>"), ("in/b.xml", "<r> <i n='10'>c</i></r>")])
+}
+
+#[test]
+fn files_folders_globs_stores_and_standard_input() {
+    let folder = two_files();
+    folder.out(&["shred", "in/*.xml", "-o", "store"]);
+    folder.out(&["shred", "in/b.xml", "-o", "b.store"]);
+    for inputs in [&["in/a.xml", "in/b.xml"][..], &["in"], &["in/*.xml"], &["store"], &["in/a.xml", "b.store"]] {
+        assert_eq!(folder.out(&[&["query", "//i/@n"], inputs].concat()), "n=\"1\"\nn=\"10\"\n", "{inputs:?}");
+    }
+    assert_eq!(folder.out(&["query", "doc('b.xml')//i/text()", "store"]), "c\n");
+    assert_eq!(folder.run_with_input(&["query", "/r/text()", "-"], "<r>in</r>").out, "in\n");
+    assert_eq!(folder.names(), ["b.store", "in", "store"]);
+}
+
+#[test]
+fn doc_reads_a_local_file_that_is_no_input() {
+    let folder = two_files();
+    assert_eq!(folder.out(&["query", "doc('in/b.xml')//i/text()"]), "c\n");
+    assert_eq!(folder.out(&["query", "//i[doc('in/b.xml')/r]/@n", "in/a.xml"]), "n=\"1\"\n");
+}
+
+#[test]
+fn formats_and_destinations() {
+    let folder = two_files();
+    assert_eq!(folder.out(&["query", "//i", "in", "--format", "text", "-0"]), "a&b\0c\0");
+    folder.out(&["query", "//i", "in", "-o", "out.xml"]);
+    let written = || std::fs::read_to_string(folder.0.path().join("out.xml")).unwrap();
+    assert_eq!(written(), "<i n=\"1\">a&amp;b</i><i n=\"10\">c</i>");
+    folder.fails(&["query", "//@n", "in", "-o", "out.xml"], 1, &["SENR0001"]);
+    assert_eq!(written(), "<i n=\"1\">a&amp;b</i><i n=\"10\">c</i>");
+    assert_eq!(folder.names(), ["in", "out.xml"]);
+}
+
+#[test]
+fn options_of_a_query() {
+    let folder = two_files();
+    std::fs::write(
+        folder.0.path().join("q.xq"),
+        "declare variable $least as xs:double external; //i[@n > $least]/text()",
+    )
+    .unwrap();
+    assert_eq!(folder.out(&["query", "-f", "q.xq", "in", "--var", "least=2", "--relational-only"]), "c\n");
+    assert_eq!(folder.out(&["query", "/r/text()", "in", "--plan", "stacked", "--threads", "1"]), " \n");
+    assert_eq!(folder.out(&["query", "/r/text()", "in", "--strip-whitespace"]), "");
+    let ran = folder.run(&["query", "//i/text()", "in/b.xml", "--repeat", "3", "--timing"]);
+    assert_eq!(ran.out, "c\nc\nc\n");
+    assert_eq!(ran.err.lines().filter(|line| line.starts_with("time: ") && line.ends_with(" ms")).count(), 3);
+}
+
+#[test]
+fn a_name_in_another_namespace_gets_a_hint() {
+    let folder = Folder::with(&[("d.xml", "<r xmlns='urn:k'><i>5</i></r>")]);
+    let ran = folder.run(&["query", "//i", "d.xml"]);
+    assert!(ran.status == 0 && ran.out.is_empty() && ran.err.contains("--ns =urn:k"), "{}", ran.err);
+    assert_eq!(folder.out(&["query", "//i/text()", "d.xml", "--ns", "=urn:k"]), "5\n");
+}
+
+#[test]
+fn errors_name_their_cause_and_place() {
+    let folder =
+        Folder::with(&[("bad.xml", "<r>\n<i a=\"x\"y\"/></r>"), ("d.xml", "<r>x</r>"), ("q.xq", "/r\n  [. = ]")]);
+    folder.fails(&["shred", "d.xml", "bad.xml", "-o", "store"], 1, &["bad.xml:2:9"]);
+    assert_eq!(folder.names(), ["bad.xml", "d.xml", "q.xq"]);
+    folder.fails(&["query", "-f", "q.xq", "d.xml"], 1, &["XPST0003", "q.xq:2:8", "[. = ]"]);
+    folder.fails(&["query", "/r[. > 1]", "d.xml"], 1, &["FORG0001", "\"x\"", "d.xml", "query:1:4"]);
+    folder.fails(&["query", "for $r in /r order by $r return $r", "d.xml"], 1, &["order by", "not supported"]);
+    folder.fails(&["query", "/r", "missing.xml"], 1, &["missing.xml"]);
+    folder.fails(&["query", "/r"], 1, &["XPDY0002"]);
+    folder.fails(&["query"], 2, &["Usage"]);
+    folder.fails(&["query", "/r", "d.xml", "--memory-limit", "lots"], 2, &["512M"]);
+}
+
+#[test]
+fn a_store_is_replaced_only_when_asked() {
+    let folder = two_files();
+    folder.out(&["shred", "in/a.xml", "-o", "store"]);
+    folder.fails(&["shred", "in/b.xml", "-o", "store"], 1, &["--overwrite"]);
+    folder.out(&["shred", "in/b.xml", "-o", "store", "--overwrite"]);
+    assert_eq!(folder.out(&["query", "//i/text()", "store"]), "c\n");
+}
+
+#[test]
+fn a_closed_pipe_is_quiet_and_a_memory_limit_is_kept() {
+    let folder = Folder::with(&[("auction.xml", &AUCTION_XML)]);
+    let mut child = folder.command(&["query", "//item", "auction.xml"]).spawn().unwrap();
+    child.stdout.take().unwrap().read_exact(&mut [0; 10]).unwrap();
+    let output = child.wait_with_output().unwrap();
+    assert_eq!((output.status.code(), output.stderr.as_slice()), (Some(0), &b""[..]));
+    folder.fails(&["query", "//*/following::*", "auction.xml", "--memory-limit", "1K"], 1, &["more memory"]);
+}
+
+#[test]
+fn every_stage_prints() {
+    let folder = two_files();
+    let stages = [
+        ("core", "fs:ddo("),
+        ("stacked", "# inner"),
+        ("isolated", "δ"),
+        ("sql", "FROM doc AS d1, doc AS d2, doc AS d3\n"),
+        ("logical", "PathScan: "),
+        ("physical", "StructuralJoinExec: "),
+    ];
+    for (stage, sign) in stages {
+        let text = folder.out(&["explain", "--stage", stage, "//i[@n = '1']", "in"]);
+        assert!(text.contains(sign), "{stage}: {text}");
+        assert!(!folder.out(&["explain", "--stage", stage, "doc('any.xml')//i"]).is_empty());
+    }
+}
+
+/// Runs each `$ command` in the `console` blocks of the docs, and compares what it prints with the lines below it.
+#[test]
+fn the_docs_examples_print_what_they_show() {
+    let folder = Folder::with(&[("examples/auction.xml", include_str!("../../examples/auction.xml"))]);
+    let search_path = format!("{}:{}", XQDF.parent().unwrap().display(), std::env::var("PATH").unwrap());
+    let mut examples = 0;
+    for page in ["README.md", "docs/command-line.md"] {
+        let text = std::fs::read_to_string(Path::new(ROOT).join(page)).unwrap();
+        let blocks = text.split("```console").skip(1).map(|block| block.split("```").next().unwrap());
+        for example in blocks.flat_map(|block| block.split("\n$ ").skip(1)) {
+            let (command, shown) = example.split_once('\n').unwrap_or((example, ""));
+            let command = format!("{} 2>&1", command.replace("cargo run -q --bin xqdf --", "xqdf"));
+            let mut shell = Command::new("sh");
+            let output = shell.args(["-c", &command]).env("PATH", &search_path).current_dir(folder.0.path()).output();
+            assert_eq!(String::from_utf8(output.unwrap().stdout).unwrap().trim_end(), shown.trim_end(), "{command}");
+            examples += 1;
+        }
+    }
+    assert!(examples > 0);
+}

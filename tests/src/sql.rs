@@ -1,1 +1,85 @@
+//! SQL written by hand over `doc` gains from our rules, and gives what a stock context gives.
 
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use xq_datafusion::Documents;
+use xq_datafusion::datafusion::arrow::util::pretty::pretty_format_batches;
+use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
+
+use crate::engines::tuned_context;
+use crate::plans::AUCTION;
+use crate::{property, random_xml};
+
+async fn run(context: &SessionContext, sql: &str) -> String {
+    let rows = async { context.sql(sql).await?.collect().await }.await.unwrap_or_else(|error| panic!("{error}: {sql}"));
+    pretty_format_batches(&rows.into_iter().filter(|batch| batch.num_rows() > 0).collect::<Vec<_>>())
+        .unwrap()
+        .to_string()
+}
+
+fn with_doc(context: SessionContext, documents: &Documents) -> SessionContext {
+    context.register_table("doc", documents.table()).unwrap();
+    context
+}
+
+const TWICE: &str = "WITH w AS (SELECT name, count(*) AS n FROM doc GROUP BY name)
+    SELECT x.name, y.name AS other FROM w AS x, w AS y WHERE x.n < y.n ORDER BY 1, 2";
+
+#[tokio::test(flavor = "multi_thread")]
+async fn our_rules_change_no_result() {
+    let queries = [
+        "SELECT count(*) FROM doc a, doc b WHERE b.pre > a.pre AND b.pre <= a.pre + a.size AND b.name = 'a'",
+        "SELECT count(*) FROM doc a, doc b WHERE a.kind = 'DOC' AND b.pre BETWEEN a.pre AND a.pre + a.size",
+        "SELECT count(*) FROM doc a, doc b WHERE a.kind = 'DOC' AND b.kind = 'DOC' AND b.pre BETWEEN a.pre AND a.pre + a.size",
+        "SELECT a.name, count(*), sum(b.data) FROM doc a JOIN doc b ON b.parent = a.pre GROUP BY 1 ORDER BY 1",
+        "SELECT DISTINCT a.name FROM doc a JOIN doc b ON b.parent = a.pre WHERE b.kind = 'ATTR' ORDER BY 1",
+        "SELECT a.pre FROM doc a, doc b, doc c WHERE b.parent = a.pre AND c.parent = b.pre AND b.name = 'b' ORDER BY 1",
+        "SELECT a.pre, b.pre AS later FROM doc a, doc b WHERE a.parent = b.parent AND a.pre < b.pre ORDER BY 1, 2",
+        "SELECT a.pre, b.pre AS after FROM doc a, doc b WHERE a.pre + a.size < b.pre AND a.data = b.data ORDER BY 1, 2",
+        "SELECT a.pre FROM doc a JOIN doc b ON a.pre = b.pre WHERE coalesce(b.name, 'a') = 'a' ORDER BY 1 DESC",
+        "SELECT a.pre, b.name FROM doc a LEFT JOIN doc b ON b.parent = a.pre AND b.name = 'x' ORDER BY 1, 2",
+        "SELECT pre FROM doc a WHERE EXISTS (SELECT 1 FROM doc b, doc c WHERE b.parent = a.pre AND c.parent = b.pre) ORDER BY 1",
+        "SELECT pre FROM doc WHERE pre IN (SELECT a.parent FROM doc a, doc b WHERE b.parent = a.pre) ORDER BY 1",
+        "SELECT d.kind FROM doc d JOIN (VALUES (1), (1), (3)) AS v(k) ON d.pre = v.k ORDER BY 1",
+        "SELECT b.* FROM doc a JOIN doc b ON b.parent = a.pre WHERE a.ns <> 'urn:p' ORDER BY b.pre LIMIT 3",
+        "SELECT DISTINCT 1 FROM doc a, doc b WHERE a.name = 'c' AND b.name = 'y'",
+        TWICE,
+    ];
+    for seed in 0..8 {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let texts = random_xml::documents(&mut random);
+        let (documents, _folder) = property::load(&mut random, &texts);
+        let tuned = with_doc(tuned_context(SessionConfig::new()), &documents);
+        let stock = with_doc(SessionContext::new(), &documents);
+        for sql in queries {
+            assert_eq!(run(&tuned, sql).await, run(&stock, sql).await, "{sql}\n{texts:#?}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn the_papers_sql_becomes_a_parent_join_of_pruned_scans() {
+    let context = with_doc(tuned_context(SessionConfig::new()), &AUCTION);
+    let plan = run(
+        &context,
+        "EXPLAIN SELECT DISTINCT d2.* FROM doc AS d1, doc AS d2, doc AS d3
+         WHERE d1.kind = 'DOC' AND d1.name = 'auction.xml' AND d2.kind = 'ELEM' AND d2.name = 'open_auction'
+           AND d2.pre BETWEEN d1.pre + 1 AND d1.pre + d1.size AND d3.kind = 'ELEM' AND d3.name = 'bidder'
+           AND d3.pre BETWEEN d2.pre + 1 AND d2.pre + d2.size AND d2.level + 1 = d3.level
+         ORDER BY d2.pre",
+    )
+    .await;
+    assert_eq!(plan.matches("PathScanExec").count(), 2, "{plan}");
+    assert!(plan.contains("StructuralJoinExec: axis=child, on=d2.pre meets d3.parent, keep=left"), "{plan}");
+    assert_eq!(run(&context, &format!("EXPLAIN {TWICE}")).await.matches("SharedExec: w").count(), 2);
+}
+
+#[tokio::test]
+async fn registering_keeps_a_contexts_tables_and_plans() {
+    let context = SessionContext::new();
+    run(&context, "CREATE TABLE t AS VALUES (1, 2), (2, 1)").await;
+    let explain = "EXPLAIN SELECT DISTINCT a.column1 FROM t a, t b WHERE a.column1 = b.column2";
+    let before = run(&context, explain).await;
+    xq_datafusion::register(&context);
+    assert_eq!(run(&context, explain).await, before);
+}

@@ -7,7 +7,7 @@ use datafusion::common::DFSchema;
 use datafusion::common::tree_node::TreeNode;
 use datafusion::error::Result;
 use datafusion::logical_expr::{
-    Aggregate, Expr, Extension, JoinType, LogicalPlan, LogicalPlanBuilder, UserDefinedLogicalNode, ident,
+    Aggregate, Expr, Extension, LogicalPlan, LogicalPlanBuilder, UserDefinedLogicalNode, ident,
 };
 use itertools::Itertools;
 
@@ -15,11 +15,12 @@ use super::band::{band, conditions};
 use super::graph::{Edge, Graph, Source, doc_alias, doc_name, other_name, relation_of};
 use super::join_order::{Join, Tree};
 use super::keys::Dependencies;
+use super::value_join::ValueJoin;
 use crate::functions::{CompareNumber, as_call};
-use crate::lower::{filter, join, project};
+use crate::lower::{filter, project};
 use crate::operators::{Keep, PathScan, ScanColumn, StructuralJoin};
 
-type Names = BTreeSet<String>;
+pub(super) type Names = BTreeSet<String>;
 
 struct Builder<'a> {
     graph: &'a Graph,
@@ -46,7 +47,7 @@ pub(super) fn build(graph: &Graph, tree: &Tree, schema: Option<&DFSchema>) -> Re
     if graph.set && !builder.dependencies.fix(&tree.relations, keyed, &identity) { distinct(plan) } else { Ok(plan) }
 }
 
-fn columns_of<'a>(exprs: impl IntoIterator<Item = &'a Expr>) -> Names {
+pub(super) fn columns_of<'a>(exprs: impl IntoIterator<Item = &'a Expr>) -> Names {
     exprs.into_iter().flat_map(Expr::column_refs).map(|column| column.name.clone()).collect()
 }
 
@@ -54,7 +55,7 @@ fn extension(node: impl UserDefinedLogicalNode + 'static) -> LogicalPlan {
     LogicalPlan::Extension(Extension { node: Arc::new(node) })
 }
 
-fn distinct(plan: LogicalPlan) -> Result<LogicalPlan> {
+pub(super) fn distinct(plan: LogicalPlan) -> Result<LogicalPlan> {
     let columns = plan.schema().columns().into_iter().map(Expr::Column).collect_vec();
     if columns.is_empty() {
         return LogicalPlanBuilder::from(plan).limit(0, Some(1))?.build();
@@ -62,7 +63,7 @@ fn distinct(plan: LogicalPlan) -> Result<LogicalPlan> {
     Aggregate::try_new(Arc::new(plan), columns, Vec::new()).map(LogicalPlan::Aggregate)
 }
 
-fn narrow(plan: LogicalPlan, wanted: &Names) -> Result<LogicalPlan> {
+pub(super) fn narrow(plan: LogicalPlan, wanted: &Names) -> Result<LogicalPlan> {
     let names = plan.schema().fields().iter().map(|field| field.name());
     let kept = names.filter(|name| wanted.contains(*name)).map(ident).collect_vec();
     if kept.len() == plan.schema().fields().len() { Ok(plan) } else { project(plan, kept) }
@@ -153,10 +154,10 @@ impl Builder<'_> {
             read.extend(spans.flat_map(|span| span.columns().cloned()));
         }
         let (left, right) = (self.side(&step.sides[0], &read)?, self.side(&step.sides[1], &read)?);
-        let (kind, identity) = match step.keep {
-            Keep::Pairs => (JoinType::Inner, [left.identity, right.identity].concat()),
-            Keep::Left => (JoinType::LeftSemi, left.identity),
-            Keep::Right => (JoinType::RightSemi, right.identity),
+        let identity = match step.keep {
+            Keep::Pairs => [left.identity, right.identity].concat(),
+            Keep::Left => left.identity,
+            Keep::Right => right.identity,
         };
 
         let plan = if let Some(band) = band {
@@ -164,14 +165,8 @@ impl Builder<'_> {
             let join = StructuralJoin::new(inputs, band, step.keep, rows as u64, |name| joined.contains(name))?;
             filter(extension(join), others)?
         } else {
-            // DataFusion's semi-joins visit every matching pair, so a side that is only tested gives each value once.
-            let many = step.pairs > 4.0 * (step.sides[0].rows + step.sides[1].rows) || edges.is_empty();
-            let tested =
-                |plan, is_tested| if is_tested && many { distinct(narrow(plan, &compared)?) } else { Ok(plan) };
-            let (left, right) =
-                (tested(left.plan, step.keep == Keep::Right)?, tested(right.plan, step.keep == Keep::Left)?);
-            // With at most one row on the tested side, a product does what the semi-join would.
-            join(left, right, if edges.is_empty() { JoinType::Inner } else { kind }, on, others)?
+            let has_duplicates = step.pairs > 4.0 * (step.sides[0].rows + step.sides[1].rows);
+            ValueJoin { on, others, keep: step.keep, has_duplicates }.plan(left.plan, right.plan)?
         };
         Ok(Built { plan: narrow(plan, wanted)?, identity })
     }

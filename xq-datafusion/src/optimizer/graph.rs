@@ -5,6 +5,7 @@
 use datafusion::logical_expr::{Expr, LogicalPlan, ident};
 use itertools::Itertools;
 use xq_shred::{ClassSet, Summary};
+use xq_xdm::NodeKind;
 
 use crate::operators::ScanColumn;
 use crate::paths::Reach;
@@ -86,6 +87,12 @@ impl Graph {
             Source::Doc(classes) => Some(classes),
             _ => None,
         }
+    }
+
+    /// Whether the relation has only document nodes.
+    pub(super) fn is_document(&self, relation: usize) -> bool {
+        let is_document = |class: usize| self.summary().classes()[class].kind == NodeKind::Document;
+        self.classes(relation).is_some_and(|classes| classes.iter().all(is_document))
     }
 
     /// The instance of `doc` and its column, if `expr` is such a column.

@@ -14,6 +14,7 @@ const MAX_SEARCHED_LEVEL: i32 = 64;
 
 pub(super) fn drop_implied(graph: &mut Graph) {
     let outputs = graph.output_relations();
+    drop_only_document(graph, &outputs);
     // Ends first: dropping one may make an end of its neighbour, and that leaves fewer joins than bridging it.
     for bridge in [false, true, false] {
         let mut pending: Vec<usize> = (0..graph.relations.len()).rev().collect();
@@ -36,6 +37,27 @@ pub(super) fn drop_implied(graph: &mut Graph) {
             graph.edges.extend(replacement);
             graph.relations[relation].source = Source::Dropped;
             pending.extend(neighbours);
+        }
+    }
+}
+
+/// The only document of a store contains every other node, however many edges ask for that.
+fn drop_only_document(graph: &mut Graph, outputs: &[usize]) {
+    if graph.store.documents().len() != 1 {
+        return;
+    }
+    for relation in 0..graph.relations.len() {
+        if !graph.is_document(relation) || !graph.relations[relation].filters.is_empty() {
+            continue;
+        }
+        let edges = graph.edges.len();
+        let contains = |(from, reach, to)| from == relation && to != relation && reach != Reach::OneLevel;
+        graph.edges.retain(|edge| !vertical(edge).is_some_and(contains));
+        let is_read =
+            outputs.contains(&relation) || graph.edges.iter().any(|edge| edge.relations().contains(&relation));
+        // An edge has gone, so the instance at its other end is still there.
+        if graph.edges.len() < edges && !is_read {
+            graph.relations[relation].source = Source::Dropped;
         }
     }
 }

@@ -15,6 +15,7 @@ mod links;
 mod path_pruning;
 mod read;
 mod sharing;
+mod value_join;
 mod values;
 
 use std::sync::Arc;

@@ -1,7 +1,6 @@
 //! The rule **path pruning**: narrows each instance of `doc` to the paths that it can have in a result.
 
 use xq_shred::ClassSet;
-use xq_xdm::NodeKind;
 
 use super::graph::{Axis, Edge, Graph, Source};
 use crate::class_test::{narrow, undecided};
@@ -55,14 +54,10 @@ fn narrow_ends(graph: &mut Graph, edge: usize) -> bool {
 /// A node has one document, so that is one edge, "after, in the same document", and the document needs only one of
 /// the nodes. No join order can then pair nodes across documents.
 fn bind_to_documents(graph: &mut Graph) {
-    let is_document = |graph: &Graph, relation| {
-        let classes = graph.summary().classes();
-        graph.classes(relation).is_some_and(|set| set.iter().all(|class| classes[class].kind == NodeKind::Document))
-    };
     let containing = |graph: &Graph, node: usize| -> Vec<(usize, usize)> {
         let contains = |(index, edge): (usize, &Edge)| match *edge {
             Edge::Axis { from, to, axis: Axis::Below(Reach::AnyLevel | Reach::AnyLevelOrSelf) }
-                if to == node && is_document(graph, from) =>
+                if to == node && graph.is_document(from) =>
             {
                 Some((from, index))
             }
