@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use roxmltree::{Document, Node, NodeType};
@@ -81,4 +82,21 @@ async fn a_deep_document_and_a_huge_text() {
         let documents = Loader::new().parse([("d.xml", xml.as_str())]).unwrap();
         assert!(items(&documents, "/*", Format::Items).await == [xml]);
     }
+}
+
+#[test]
+fn any_characters_in_text_and_attributes() {
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let config = Config { cases: 100, failure_persistence: None, ..Config::default() };
+    let mut runner = TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha));
+    let round_trip = |text: String| {
+        let references: String = text.chars().map(|character| format!("&#{};", u32::from(character))).collect();
+        let xml = format!("<r a='{references}'>{references}</r>");
+        let documents = Loader::new().parse([("d.xml", xml.as_str())]).unwrap();
+        let written = runtime.block_on(items(&documents, "/r", Format::Items)).concat();
+        let tree = Document::parse(&written).unwrap();
+        assert_eq!((tree.root_element().attribute("a"), tree.root_element().text()), (Some(&*text), Some(&*text)));
+        Ok(())
+    };
+    runner.run(&r#"(\PC|[\t\n\r<>&"'\]\x{85}\x{2028}]){1,30}"#, round_trip).unwrap();
 }

@@ -13,6 +13,8 @@ use crate::failure::{Failure, say};
 /// A load that ends sooner shows no bar.
 const QUIET: Duration = Duration::from_millis(300);
 
+type Setter = fn(Loader, usize) -> Loader;
+
 pub fn load(
     arguments: &Arguments,
     reading: &Reading,
@@ -32,7 +34,7 @@ pub fn load(
             show(&shown, done, total);
             if *stop.borrow() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
-    let numbers: [(_, fn(Loader, usize) -> Loader); 5] = [
+    let numbers: [(_, Setter); 5] = [
         (reading.max_depth, Loader::max_depth),
         (reading.max_text_size, Loader::max_text_size),
         (reading.max_entity_expansion, Loader::max_entity_expansion),
