@@ -98,6 +98,8 @@ fn files_folders_globs_stores_and_standard_input() {
 fn doc_reads_a_local_file_that_is_no_input() {
     let folder = two_files();
     assert_eq!(folder.out(&["query", "doc('in/b.xml')//i/text()"]), "c\n");
+    let sql = folder.out(&["explain", "--stage", "sql", "doc('./in/a.xml')", "in/a.xml"]);
+    assert!(sql.contains("name = 'in/a.xml'"), "{sql}");
     assert_eq!(folder.out(&["query", "//i[doc('in/b.xml')/r]/@n", "in/a.xml"]), "n=\"1\"\n");
 }
 
@@ -122,6 +124,7 @@ fn options_of_a_query() {
     )
     .unwrap();
     assert_eq!(folder.out(&["query", "-f", "q.xq", "in", "--var", "least=2", "--relational-only"]), "c\n");
+    assert!(folder.run(&["query", "//i[@n > $n]", "in", "--var", "n=2"]).err.contains("$n is compared as a string"));
     assert_eq!(folder.out(&["query", "/r/text()", "in", "--plan", "stacked", "--threads", "1"]), " \n");
     assert_eq!(folder.out(&["query", "/r/text()", "in", "--strip-whitespace"]), "");
     let ran = folder.run(&["query", "//i/text()", "in/b.xml", "--repeat", "3", "--timing"]);
@@ -169,6 +172,19 @@ fn a_closed_pipe_is_quiet_and_a_memory_limit_is_kept() {
     let output = child.wait_with_output().unwrap();
     assert_eq!((output.status.code(), output.stderr.as_slice()), (Some(0), &b""[..]));
     folder.fails(&["query", "//*/following::*", "auction.xml", "--memory-limit", "1K"], 1, &["more memory"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_signal_stops_a_load_and_leaves_nothing() {
+    let folder = Folder::with(&[]);
+    let mut child = folder.command(&["shred", "-", "-o", "store"]).spawn().unwrap();
+    let mut input = child.stdin.take().unwrap();
+    // More than a pipe holds, so the load is under way when this returns.
+    input.write_all(format!("<r>{}", "<a/>".repeat(300_000)).as_bytes()).unwrap();
+    assert!(Command::new("sh").args(["-c", &format!("kill {}", child.id())]).status().unwrap().success());
+    assert_eq!(child.wait().unwrap().code(), Some(130));
+    assert!(folder.names().is_empty(), "{:?}", folder.names());
 }
 
 #[test]

@@ -78,6 +78,11 @@ fn conditions_are_not_copied() {
 }
 
 #[test]
+fn a_hundred_predicates_isolate() {
+    assert_eq!(isolated(&format!("//a{}", "[b != 'x']".repeat(100))).graph.instances, 102);
+}
+
+#[test]
 fn a_join_graph_that_doubles_at_each_let_is_refused() {
     let lets: String = (0..40).map(|n| format!("let $v{} := $v{n}[. = $v{n}] ", n + 1)).collect();
     let error = isolate(lift(&to_core(&format!("let $v0 := //a {lets} return $v40")))).unwrap_err();

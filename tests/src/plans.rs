@@ -101,6 +101,23 @@ async fn no_axis_is_a_nested_loop_or_lists_pairs_to_test_for_one() {
 }
 
 #[tokio::test]
+async fn a_comparison_across_an_axis_tests_one_row_for_each_key() {
+    let queries = [
+        "//person[name > ../person/name]",
+        "//item[location = following-sibling::item/location]",
+        "//item[ancestor::regions//item/quantity > quantity]",
+    ];
+    for query in queries {
+        let plan = physical(query).await;
+        let is_semi_join = |line: &str| line.contains("HashJoinExec") && line.contains("Semi");
+        assert!(
+            plan.lines().any(is_semi_join) && plan.contains("greatest") | plan.contains("least"),
+            "{query}\n{plan}"
+        );
+    }
+}
+
+#[tokio::test]
 async fn the_lowered_plan_has_only_stock_operators() {
     let (mut scans, mut distincts, mut sorts) = (0, 0, 0);
     let count = |node: &LogicalPlan| {

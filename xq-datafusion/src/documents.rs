@@ -1,12 +1,13 @@
 //! The documents that a query runs over.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use datafusion::catalog::TableProvider;
 use itertools::Itertools;
 use xq_compiler::ValueFacts;
 use xq_compiler::core::NodeTest;
-use xq_shred::ClassSet;
+use xq_shred::{ClassSet, Document, Store};
 
 use crate::paths::{all_numeric, all_simple};
 use crate::table::{DocTable, StoreRef};
@@ -73,12 +74,23 @@ impl Documents {
     }
 }
 
+/// The document with this name or tail of a name, or else the one that was read from the same file.
+pub(crate) fn find<'a>(store: &'a Store, uri: &str) -> xq_shred::Result<&'a Document> {
+    store.find_document(uri).or_else(|error| {
+        let Ok(file) = Path::new(uri).canonicalize() else { return Err(error) };
+        let is_same = |name: &Path| {
+            name.file_name() == Path::new(uri).file_name() && name.canonicalize().is_ok_and(|other| other == file)
+        };
+        store.documents().iter().find(|document| is_same(Path::new(&*document.name))).ok_or(error)
+    })
+}
+
 /// The documents as the compiler sees them.
 pub(crate) struct Catalog<'a>(pub(crate) &'a Documents);
 
 impl xq_compiler::Documents for Catalog<'_> {
     fn resolve(&self, uri: &str) -> xq_xdm::Result<Arc<str>> {
-        let found = self.0.store.find_document(uri).map(|document| document.name.clone());
+        let found = find(&self.0.store, uri).map(|document| document.name.clone());
         found.map_err(|error| xq_xdm::Error::new("FODC0002", error.to_string()))
     }
 

@@ -77,8 +77,8 @@ impl Error {
         }
         let (kind, text) = match error.find_root() {
             DataFusionError::IoError(cause) => (ErrorKind::Output(cause.kind()), format!("cannot write: {cause}")),
-            DataFusionError::ResourcesExhausted(cause) => {
-                (ErrorKind::Memory, format!("the query needs more memory than its limit: {cause}"))
+            DataFusionError::ResourcesExhausted(_) => {
+                (ErrorKind::Memory, "the query needs more memory than its limit".to_owned())
             }
             _ => (ErrorKind::Engine, error.to_string()),
         };

@@ -32,6 +32,7 @@ mod lower;
 mod operators;
 mod optimizer;
 mod paths;
+mod progress;
 mod query;
 mod ranges;
 mod serialize;

@@ -1,7 +1,7 @@
 //! Reads XML into stores.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::Read;
 use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::Arc;
@@ -12,10 +12,10 @@ use xq_shred::input::{Input, expand};
 use xq_shred::xml::ReadOptions;
 use xq_shred::{Shredder, Store, WriteOptions};
 
+use crate::documents::find;
+use crate::progress::{Counted, PolledStdin, Progress};
 use crate::table::StoreRef;
 use crate::{Documents, Error, Query, Result};
-
-type Progress = dyn Fn(u64, Option<u64>) -> ControlFlow<()> + Send + Sync;
 
 /// How XML is read and stored.
 ///
@@ -130,8 +130,7 @@ impl Loader {
         let uris = query.document_uris()?;
         let mut folders = Vec::new();
         let given = Store::union(self.open_all(&expand_all(inputs)?, &mut folders)?).map_err(Error::data)?;
-        let is_missing =
-            |uri: &String| matches!(given.find_document(uri), Err(xq_shred::Error::MissingDocument { .. }));
+        let is_missing = |uri: &String| matches!(find(&given, uri), Err(xq_shred::Error::MissingDocument { .. }));
         let files = uris.into_iter().filter(|uri| is_missing(uri) && Path::new(uri).is_file());
         let files = files.map(|uri| Input::File(uri.into())).collect_vec();
         let inputs = given.documents().len();
@@ -170,7 +169,7 @@ impl Loader {
         let (mut done, total) = (0, total_bytes(inputs));
         for input in inputs {
             let (reader, name, folder): (Box<dyn Read>, _, _) = match input {
-                Input::Stdin => (Box::new(io::stdin()), "-".into(), None),
+                Input::Stdin => (Box::new(PolledStdin::new()), "-".into(), None),
                 Input::File(path) => {
                     let file = File::open(path).map_err(|error| Error::data(format!("{}: {error}", path.display())))?;
                     let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
@@ -208,22 +207,4 @@ fn total_bytes(inputs: &[Input]) -> Option<u64> {
         _ => None,
     };
     inputs.iter().map(bytes).sum()
-}
-
-struct Counted<'a> {
-    reader: Box<dyn Read>,
-    done: &'a mut u64,
-    total: Option<u64>,
-    report: &'a Progress,
-}
-
-impl Read for Counted<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.reader.read(buffer)?;
-        *self.done += count as u64;
-        match (self.report)(*self.done, self.total) {
-            ControlFlow::Continue(()) => Ok(count),
-            ControlFlow::Break(()) => Err(io::Error::other("the load was stopped")),
-        }
-    }
 }

@@ -7,7 +7,9 @@ use datafusion::execution::context::SessionContext;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::execute_stream;
 use itertools::Itertools;
+use xq_compiler::algebra::{Comparand, Predicate};
 use xq_compiler::{DEFAULT_MAX_NESTING, Isolated, StaticContext, core};
+use xq_xdm::{Atomic, CompareOp, parse_double};
 
 use crate::documents::Catalog;
 use crate::lower::{lower_isolated, lower_stacked};
@@ -108,10 +110,23 @@ impl Query {
         run.await.map_err(|error| self.plan_error(&error))
     }
 
-    /// Advice on names in the query that match nothing in `documents`.
+    /// Advice on what is likely a slip: a name in the wrong namespace, or a number that is compared as a string.
     pub fn hints(&self, documents: &Documents) -> Result<Vec<String>> {
         let core = self.core(&Catalog(documents))?;
-        Ok(core.name_tests().into_iter().filter_map(|test| documents.namespace_hint(test)).unique().collect())
+        let names = core.name_tests().into_iter().filter_map(|test| documents.namespace_hint(test));
+        let predicates = if self.variables.is_empty() { Vec::new() } else { self.isolate(&core)?.graph.predicates };
+        let untyped = predicates.into_iter().filter_map(|predicate| match predicate {
+            Predicate::Compare { op, right: Comparand::Literal(Atomic::Untyped(text)), .. }
+                if !matches!(op, CompareOp::Eq | CompareOp::Ne) && parse_double(&text).is_some() =>
+            {
+                let (name, _) = self.variables.iter().find(|(_, value)| **value == *text)?;
+                Some(format!(
+                    "${name} is compared as a string. For a number, write `declare variable ${name} as xs:double external;`"
+                ))
+            }
+            _ => None,
+        });
+        Ok(names.chain(untyped).unique().collect())
     }
 
     pub(crate) fn document_uris(&self) -> Result<Vec<String>> {

@@ -4,55 +4,77 @@ use datafusion::arrow::array::{Array, AsArray, Int64Array, StringViewArray, Stri
 use datafusion::arrow::datatypes::Int64Type;
 use datafusion::common::exec_err;
 use datafusion::error::Result;
-use itertools::izip;
-use xq_shred::{ClassSet, Column, Store};
+use itertools::Itertools;
+use xq_shred::{ClassSet, Column, Selection, Store};
 use xq_xdm::NodeKind;
 
 use crate::error::from_store;
 use crate::paths::{Reach, below, of_kind};
-use crate::ranges::{restriction, select_within};
+use crate::ranges::restriction;
+
+/// A node whose text is being gathered from the rows `next..end`.
+struct Open {
+    row: usize,
+    next: i64,
+    end: i64,
+}
 
 /// `value`, with the joined text of the node's descendants where it is null. The nodes are of `classes`.
+///
+/// A string may be cut anywhere past `enough` bytes. Its order against a string of that length stays the same.
 pub(crate) fn string_values(
     store: &Store,
     classes: &ClassSet,
-    pre: &Int64Array,
-    size: &Int64Array,
-    value: &StringViewArray,
+    (pre, size, value): (&Int64Array, &Int64Array, &StringViewArray),
+    enough: usize,
 ) -> Result<StringViewArray> {
     if value.null_count() == 0 {
         return Ok(value.clone());
     }
-    let nodes = || izip!(pre.values(), size.values(), value);
-    let subtrees = nodes().filter(|(.., value)| value.is_none()).map(|(pre, size, _)| pre + 1..pre + size + 1);
-    let within = restriction(Column::Pre, subtrees);
     let inside = below(store.summary(), classes, Reach::AnyLevel);
     let text_classes = of_kind(store.summary(), &inside, |kind| kind == NodeKind::Text);
-    let columns = select_within(store, &text_classes, &within)
-        .map(|rows| rows.and_then(|rows| Ok((rows.read(Column::Pre)?, rows.read(Column::Value)?))))
-        .collect::<Result<Vec<_>, _>>()
-        .map_err(from_store)?;
-    let mut texts: Vec<(i64, &str)> = Vec::new();
-    for (pre, text) in &columns {
-        let pre = pre.as_primitive::<Int64Type>().values().iter().copied();
-        texts.extend(pre.zip(text.as_string_view().iter().flatten()));
+    let open = |row| Open { row, next: pre.value(row) + 1, end: pre.value(row) + size.value(row) + 1 };
+    let mut open = (0..value.len()).filter(|&row| value.is_null(row)).map(open).collect_vec();
+    let mut joined = vec![String::new(); value.len()];
+    // One segment at a time, so that a node which has enough reads no further.
+    while let Some(first) = open.iter().map(|node| node.next).min() {
+        let segment = store.segments().partition_point(|segment| segment.end <= first);
+        let Some(end) = store.segments().get(segment).map(|segment| segment.end) else { break };
+        let within = restriction(Column::Pre, open.iter().map(|node| node.next..node.end.min(end)));
+        let rows = store.select(segment, &text_classes, Some(&within)).map_err(from_store)?;
+        append_texts(&rows, &open, &mut joined, enough).map_err(from_store)?;
+        open.retain_mut(|node| {
+            node.next = node.next.max(end);
+            node.next < node.end && joined[node.row].len() <= enough
+        });
     }
-    texts.sort_by_key(|&(pre, _)| pre);
 
     let mut strings = StringViewBuilder::with_capacity(value.len());
-    let mut joined = String::new();
-    for (&pre, &size, value) in nodes() {
-        if let Some(value) = value {
-            strings.append_value(value);
-            continue;
-        }
-        joined.clear();
-        let first = texts.partition_point(|&(at, _)| at <= pre);
-        joined.extend(texts[first..].iter().take_while(|&&(at, _)| at <= pre + size).map(|&(_, text)| text));
+    for (value, joined) in value.iter().zip(joined) {
         if i32::try_from(joined.len()).is_err() {
             return exec_err!("a node's string value is longer than 2 GiB, so it cannot be compared");
         }
-        strings.append_value(&joined);
+        strings.append_value(value.unwrap_or(&joined));
     }
     Ok(strings.finish())
+}
+
+fn append_texts(rows: &Selection<'_>, open: &[Open], joined: &mut [String], enough: usize) -> xq_shred::Result<()> {
+    if rows.is_empty() {
+        return Ok(());
+    }
+    let (pre, texts, order) = (rows.read(Column::Pre)?, rows.read(Column::Value)?, rows.pre_order()?);
+    let (pre, texts) = (pre.as_primitive::<Int64Type>().values(), texts.as_string_view());
+    let order = order.map_or_else(|| (0..rows.len() as u32).collect(), |order| order.values().to_vec());
+    for node in open {
+        let first = order.partition_point(|&row| pre[row as usize] < node.next);
+        let string = &mut joined[node.row];
+        for &row in order[first..].iter().take_while(|&&row| pre[row as usize] < node.end) {
+            if string.len() > enough {
+                break;
+            }
+            string.push_str(texts.value(row as usize));
+        }
+    }
+    Ok(())
 }

@@ -44,6 +44,7 @@ impl From<xq_datafusion::Error> for Failure {
     fn from(error: xq_datafusion::Error) -> Self {
         match error.kind() {
             ErrorKind::Output(io::ErrorKind::BrokenPipe) => Self::ClosedPipe,
+            ErrorKind::Memory => Self::Error(format!("{error}; raise --memory-limit")),
             _ => Self::Error(error.to_string()),
         }
     }

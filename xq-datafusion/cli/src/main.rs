@@ -5,16 +5,16 @@ mod commands;
 mod destination;
 mod failure;
 mod loading;
+mod signals;
 
 use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::Parser;
-use tokio::sync::watch;
 
 use crate::arguments::Arguments;
 use crate::commands::Program;
-use crate::failure::{Failure, INTERRUPTED};
+use crate::failure::Failure;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -38,16 +38,9 @@ fn run(arguments: Arguments) -> Result<(), Failure> {
     if let Some(threads) = arguments.threads {
         builder.worker_threads(threads.get());
     }
-    let runtime = builder.thread_stack_size(STACK_BYTES).enable_all().build()?;
+    let runtime = builder.thread_stack_size(STACK_BYTES).build()?;
 
-    // On Ctrl-C the work is dropped, which removes its temporary files. If it is stuck in a read, the program ends.
-    let (interrupt, mut interrupted) = watch::channel(false);
-    runtime.spawn(async move {
-        if tokio::signal::ctrl_c().await.is_ok() && interrupt.send(true).is_ok() {
-            tokio::time::sleep(Duration::from_secs(1)).await;
-            std::process::exit(INTERRUPTED.into());
-        }
-    });
+    let mut interrupted = signals::watch()?;
     let program = Program { arguments, interrupted: interrupted.clone() };
     let result = runtime.block_on(async {
         tokio::select! {

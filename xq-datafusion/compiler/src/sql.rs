@@ -53,7 +53,8 @@ impl JoinGraph {
                     true => format!("d{}.data", instance + 1),
                     false => format!("TRY_CAST({} AS DOUBLE)", text(instance)),
                 };
-                let caveat = if numeric { "" } else { " /* passes over non-numbers, where XQuery raises an error */" };
+                let caveat =
+                    if numeric { "" } else { " /* passes over non-numbers: in XQuery they are errors, or NaN */" };
                 format!("{data} {op} {}{caveat}", sql_literal(number))
             }
             Comparand::Literal(string) => format!("{} {op} {}", text(instance), sql_literal(string)),

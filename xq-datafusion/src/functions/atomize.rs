@@ -43,8 +43,8 @@ impl ScalarUDFImpl for Atomize {
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
         let [pre, size, value] = take_function_args(self.name(), ColumnarValue::values_to_arrays(&call.args)?)?;
         let classes = ClassSet::all(self.store.summary().classes().len());
-        let strings =
-            string_values(&self.store, &classes, pre.as_primitive(), size.as_primitive(), value.as_string_view())?;
+        let nodes = (pre.as_primitive(), size.as_primitive(), value.as_string_view());
+        let strings = string_values(&self.store, &classes, nodes, usize::MAX)?;
         Ok(ColumnarValue::Array(Arc::new(strings)))
     }
 }

@@ -3,11 +3,13 @@
 mod atomize;
 mod checked;
 mod compare_number;
+mod opaque;
 
 pub(crate) use atomize::Atomize;
 pub(crate) use checked::Checked;
 pub(crate) use compare_number::CompareNumber;
 use datafusion::logical_expr::{Expr, ScalarUDFImpl};
+pub(crate) use opaque::Opaque;
 
 /// The function and the arguments of a call of `F`.
 pub(crate) fn as_call<F: ScalarUDFImpl>(expr: &Expr) -> Option<(&F, &[Expr])> {

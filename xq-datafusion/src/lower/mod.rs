@@ -11,12 +11,13 @@ use std::sync::Arc;
 
 use datafusion::datasource::provider_as_source;
 use datafusion::error::Result;
-use datafusion::logical_expr::{Expr, Filter, LogicalPlan, LogicalPlanBuilder, Projection, Sort, ident};
+use datafusion::logical_expr::{Aggregate, Expr, Filter, LogicalPlan, LogicalPlanBuilder, Projection, Sort, ident};
 pub(crate) use isolated::lower_isolated;
 use itertools::Itertools;
 pub(crate) use predicate::compare;
 pub(crate) use stacked::lower_stacked;
 
+use crate::functions::Opaque;
 use crate::table::{DocTable, StoreRef};
 
 const RESULT_COLUMNS: [&str; 3] = ["pre", "size", "path"];
@@ -55,6 +56,22 @@ pub(crate) fn join(
     let nulls = NullEquality::NullEqualsNothing;
     datafusion::logical_expr::Join::try_new(left, right, on, filter, kind, JoinConstraint::On, nulls, false)
         .map(LogicalPlan::Join)
+}
+
+/// One row for each distinct value of `keys`.
+pub(crate) fn group(input: LogicalPlan, keys: Vec<Expr>, aggregates: Vec<Expr>) -> Result<LogicalPlan> {
+    if keys.is_empty() && aggregates.is_empty() {
+        return LogicalPlanBuilder::from(project(input, [])?).limit(0, Some(1))?.build();
+    }
+    hide_key(LogicalPlan::Aggregate(Aggregate::try_new(Arc::new(input), keys, aggregates)?))
+}
+
+/// Keeps the key of a grouping from the plan above. DataFusion 55 takes a key that it finds anywhere below another
+/// grouping, even below a join, for a key of that one too, and then drops distincts and sort columns that are needed.
+fn hide_key(grouped: LogicalPlan) -> Result<LogicalPlan> {
+    let mut columns = grouped.schema().columns().into_iter();
+    let first = columns.next().map(|column| Opaque::call(Expr::Column(column.clone())).alias(column.name));
+    project(grouped, first.into_iter().chain(columns.map(Expr::Column)))
 }
 
 /// Sorts by the columns `order`, and leaves the result's columns.

@@ -11,7 +11,7 @@ use datafusion::logical_expr::{
 use xq_compiler::algebra::{Col, Field, NodeId, Op, Plan};
 
 use super::predicate::{condition, with_check};
-use super::{RESULT_COLUMNS, filter, join, project, scan_doc, sorted_result};
+use super::{RESULT_COLUMNS, filter, hide_key, join, project, scan_doc, sorted_result};
 use crate::operators::share;
 use crate::table::StoreRef;
 
@@ -72,7 +72,7 @@ fn lower_node(
         Op::Join { left, right, .. } | Op::Cross { left, right } => {
             join(lowered(left)?, lowered(right)?, JoinType::Inner, Vec::new(), conditions())
         }
-        Op::Distinct { input } => Ok(LogicalPlan::Distinct(Distinct::All(Arc::new(lowered(input)?)))),
+        Op::Distinct { input } => hide_key(LogicalPlan::Distinct(Distinct::All(Arc::new(lowered(input)?)))),
         Op::Attach { input, column, value } => attach(lowered(input)?, input, column, lit(value)),
         // In the order of all columns, the ids are the same on every run.
         Op::RowId { input, column } => window(input, column, row_number(), plan.cols(input).iter().collect()),

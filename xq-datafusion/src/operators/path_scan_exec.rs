@@ -12,6 +12,7 @@ use datafusion::common::cast::as_boolean_array;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::logical_expr::Operator::{Eq, Gt, GtEq, Lt, LtEq, NotEq};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, PhysicalExpr, PlanProperties, StatisticsArgs,
@@ -21,6 +22,7 @@ use parking_lot::Mutex;
 use xq_shred::{Column, Restriction, Selection};
 
 use super::{PathScan, ScanColumn, estimate, properties};
+use crate::class_test::column_against_constant;
 use crate::error::from_store;
 use crate::string_value::string_values;
 use crate::table::document_of;
@@ -36,6 +38,8 @@ struct RowFilter {
     columns: Vec<ScanColumn>,
     schema: SchemaRef,
     predicate: Arc<dyn PhysicalExpr>,
+    /// How many bytes of a string value decide the predicate.
+    enough: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -54,7 +58,10 @@ impl PathScanExec {
             let columns = expr.column_refs().into_iter().filter_map(|c| ScanColumn::from_name(&c.name)).collect_vec();
             let schema = scan.schema_of(&columns)?;
             let predicate = session.create_physical_expr(expr.clone(), &schema)?;
-            Ok(RowFilter { columns, schema: schema.inner().clone(), predicate })
+            let enough = column_against_constant(expr)
+                .filter(|(_, op, _)| matches!(op, Eq | NotEq | Lt | LtEq | Gt | GtEq))
+                .and_then(|(.., constant)| Some(constant.try_as_str()??.len()));
+            Ok(RowFilter { columns, schema: schema.inner().clone(), predicate, enough: enough.unwrap_or(usize::MAX) })
         };
         let filters = scan.filters.iter().map(filter).collect::<Result<_>>()?;
         let partitions = split(&scan, session.config().target_partitions());
@@ -67,14 +74,15 @@ impl PathScanExec {
         let mut rows = self.scan.store.select(segment, &self.scan.classes, within).map_err(from_store)?;
         for filter in self.filters.iter() {
             if !rows.is_empty() {
-                let input = batch(&filter.schema, self.read_columns(&rows, &filter.columns)?, rows.len())?;
+                let input =
+                    batch(&filter.schema, self.read_columns(&rows, &filter.columns, filter.enough)?, rows.len())?;
                 rows.retain(as_boolean_array(&filter.predicate.evaluate(&input)?.into_array(rows.len())?)?);
             }
         }
         if rows.is_empty() {
             return Ok(RecordBatch::new_empty(self.schema()));
         }
-        let mut columns = self.read_columns(&rows, &self.scan.columns)?;
+        let mut columns = self.read_columns(&rows, &self.scan.columns, usize::MAX)?;
         if self.scan.columns.contains(&ScanColumn::PRE)
             && let Some(order) = rows.pre_order().map_err(from_store)?
         {
@@ -83,7 +91,7 @@ impl PathScanExec {
         batch(&self.schema(), columns, rows.len())
     }
 
-    fn read_columns(&self, rows: &Selection<'_>, columns: &[ScanColumn]) -> Result<Vec<ArrayRef>> {
+    fn read_columns(&self, rows: &Selection<'_>, columns: &[ScanColumn], enough: usize) -> Result<Vec<ArrayRef>> {
         let store = &self.scan.store;
         let stored = |column| rows.read(column).map_err(from_store);
         let read = |column: &ScanColumn| -> Result<ArrayRef> {
@@ -96,8 +104,8 @@ impl PathScanExec {
                 }
                 ScanColumn::String => {
                     let (pre, size, value) = (stored(Column::Pre)?, stored(Column::Size)?, stored(Column::Value)?);
-                    let (pre, size, value) = (pre.as_primitive(), size.as_primitive(), value.as_string_view());
-                    Arc::new(string_values(store, &self.scan.classes, pre, size, value)?)
+                    let nodes = (pre.as_primitive(), size.as_primitive(), value.as_string_view());
+                    Arc::new(string_values(store, &self.scan.classes, nodes, enough)?)
                 }
             })
         };

@@ -86,7 +86,7 @@ fn ends(graph: &Graph, from: usize, to: usize, axis: Axis) -> [End; 2] {
     }
 }
 
-/// The edge as a condition on pairs of rows, for a join that another edge drives.
+/// The edge as a condition on pairs of rows, for a join that is not structural or that another edge drives.
 pub(super) fn conditions(graph: &Graph, edge: &Edge) -> Vec<Expr> {
     let Some(Band { left, right, .. }) = band(graph, edge, &[]) else {
         return match edge {
@@ -95,7 +95,13 @@ pub(super) fn conditions(graph: &Graph, edge: &Edge) -> Vec<Expr> {
             Edge::Axis { .. } | Edge::Lookup { .. } => Vec::new(),
         };
     };
-    let sum = |bound: &Bound| bound.columns.iter().map(ident).fold(lit(bound.offset), |sum, column| column + sum);
+    let sum = |bound: &Bound| {
+        let offset = (bound.offset != 0).then(|| lit(bound.offset));
+        bound.columns.iter().map(ident).chain(offset).reduce(|a, b| a + b).unwrap_or(lit(0_i64))
+    };
+    if left.low == left.high && right.low == right.high {
+        return left.low.iter().zip(&right.low).map(|(a, b)| sum(a).eq(sum(b))).collect();
+    }
     let starts_in_time = |a: &SpanOf, b: &SpanOf| Some(sum(a.low.as_ref()?).lt_eq(sum(b.high.as_ref()?)));
     let same_group = left.group.as_ref().zip(right.group.as_ref()).map(|(a, b)| ident(a).eq(ident(b)));
     [starts_in_time(&left, &right), starts_in_time(&right, &left), same_group].into_iter().flatten().collect()

@@ -6,19 +6,19 @@ use std::sync::Arc;
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::TreeNode;
 use datafusion::error::Result;
-use datafusion::logical_expr::{
-    Aggregate, Expr, Extension, LogicalPlan, LogicalPlanBuilder, UserDefinedLogicalNode, ident,
-};
+use datafusion::logical_expr::{Distinct, Expr, Extension, LogicalPlan, UserDefinedLogicalNode, ident};
 use itertools::Itertools;
+use xq_shred::Column;
 
 use super::band::{band, conditions};
-use super::graph::{Edge, Graph, Source, doc_alias, doc_name, other_name, relation_of};
+use super::graph::{Axis, Edge, Graph, Source, doc_alias, doc_expr, doc_name, other_name, relation_of};
 use super::join_order::{Join, Tree};
 use super::keys::Dependencies;
 use super::value_join::ValueJoin;
 use crate::functions::{CompareNumber, as_call};
-use crate::lower::{filter, project};
+use crate::lower::{filter, group, project};
 use crate::operators::{Keep, PathScan, ScanColumn, StructuralJoin};
+use crate::paths::{Reach, count};
 
 pub(super) type Names = BTreeSet<String>;
 
@@ -44,7 +44,8 @@ pub(super) fn build(graph: &Graph, tree: &Tree, schema: Option<&DFSchema>) -> Re
     let plan = project(plan, outputs)?;
     let keys = graph.outputs.iter().filter_map(|output| graph.doc_column(output));
     let keyed = keys.filter(|&(_, column)| column == ScanColumn::PRE).map(|(relation, _)| relation).collect();
-    if graph.set && !builder.dependencies.fix(&tree.relations, keyed, &identity) { distinct(plan) } else { Ok(plan) }
+    let is_distinct = builder.dependencies.fix(&tree.relations, keyed, &identity);
+    Ok(if graph.set && !is_distinct { LogicalPlan::Distinct(Distinct::All(Arc::new(plan))) } else { plan })
 }
 
 pub(super) fn columns_of<'a>(exprs: impl IntoIterator<Item = &'a Expr>) -> Names {
@@ -55,15 +56,12 @@ fn extension(node: impl UserDefinedLogicalNode + 'static) -> LogicalPlan {
     LogicalPlan::Extension(Extension { node: Arc::new(node) })
 }
 
-pub(super) fn distinct(plan: LogicalPlan) -> Result<LogicalPlan> {
-    let columns = plan.schema().columns().into_iter().map(Expr::Column).collect_vec();
-    if columns.is_empty() {
-        return LogicalPlanBuilder::from(plan).limit(0, Some(1))?.build();
-    }
-    Aggregate::try_new(Arc::new(plan), columns, Vec::new()).map(LogicalPlan::Aggregate)
+fn distinct(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let columns = plan.schema().columns().into_iter().map(Expr::Column).collect();
+    group(plan, columns, Vec::new())
 }
 
-pub(super) fn narrow(plan: LogicalPlan, wanted: &Names) -> Result<LogicalPlan> {
+fn narrow(plan: LogicalPlan, wanted: &Names) -> Result<LogicalPlan> {
     let names = plan.schema().fields().iter().map(|field| field.name());
     let kept = names.filter(|name| wanted.contains(*name)).map(ident).collect_vec();
     if kept.len() == plan.schema().fields().len() { Ok(plan) } else { project(plan, kept) }
@@ -129,45 +127,78 @@ impl Builder<'_> {
 
     fn join(&self, step: &Join, rows: f64, wanted: &Names) -> Result<Built> {
         let edges = step.edges.iter().map(|&edge| &self.graph.edges[edge]).collect_vec();
-        let left_relations = &step.sides[0].relations;
-        let band = edges.first().and_then(|edge| band(self.graph, edge, left_relations));
-        let mut on = Vec::new();
-        let mut others = Vec::new();
+        // A structural join that only tests for partners cannot look at a second condition.
+        let is_test = step.keep != Keep::Pairs && edges.len() > 1;
+        let driver = edges.first().filter(|_| !is_test);
+        let band = driver.and_then(|edge| band(self.graph, edge, &step.sides[0].relations));
+        let mut others: Vec<Expr> = Vec::new();
+        let mut ancestor = None;
         for edge in &edges[usize::from(band.is_some())..] {
-            match edge {
-                Edge::Equal([(relation, a), (_, b)]) if band.is_none() => {
-                    on.push(if left_relations.contains(relation) {
-                        (a.clone(), b.clone())
-                    } else {
-                        (b.clone(), a.clone())
-                    });
+            match **edge {
+                Edge::Axis { from, to, axis: Axis::Below(reach) }
+                    if is_test && reach != Reach::OneLevel && ancestor.is_none() =>
+                {
+                    let copy = self.graph.relations.len() + step.edges[0];
+                    others.push(doc_expr(from, ScanColumn::PRE).eq(doc_expr(copy, ScanColumn::PRE)));
+                    ancestor = Some((from, to, reach, copy));
                 }
                 _ => others.extend(conditions(self.graph, edge)),
             }
         }
 
-        let compared = columns_of(on.iter().flat_map(|(a, b)| [a, b]).chain(&others));
-        let joined: Names = wanted.union(&compared).cloned().collect();
+        let joined: Names = wanted.union(&columns_of(&others)).cloned().collect();
         let mut read = joined.clone();
+        read.extend(ancestor.map(|(_, to, ..)| doc_name(to, ScanColumn::PRE)));
         if let Some(band) = &band {
             let spans = [&band.left, &band.right].into_iter().chain(band.hands.as_ref().map(|(_, span)| span));
             read.extend(spans.flat_map(|span| span.columns().cloned()));
         }
-        let (left, right) = (self.side(&step.sides[0], &read)?, self.side(&step.sides[1], &read)?);
+        let mut sides = [self.side(&step.sides[0], &read)?, self.side(&step.sides[1], &read)?];
+        if let Some((from, to, reach, copy)) = ancestor {
+            let lower = usize::from(step.sides[1].relations.contains(&to));
+            sides[lower] = self.with_ancestors(&sides[lower], step.sides[lower].rows, (from, to, reach, copy))?;
+        }
+        let [left, right] = sides;
         let identity = match step.keep {
             Keep::Pairs => [left.identity, right.identity].concat(),
             Keep::Left => left.identity,
             Keep::Right => right.identity,
         };
 
+        let inputs = [left.plan, right.plan];
         let plan = if let Some(band) = band {
-            let inputs = [left.plan, right.plan];
             let join = StructuralJoin::new(inputs, band, step.keep, rows as u64, |name| joined.contains(name))?;
             filter(extension(join), others)?
         } else {
-            let has_duplicates = step.pairs > 4.0 * (step.sides[0].rows + step.sides[1].rows);
-            ValueJoin { on, others, keep: step.keep, has_duplicates }.plan(left.plan, right.plan)?
+            ValueJoin::plan(inputs, others, step.keep, step.pairs > 4.0 * (step.sides[0].rows + step.sides[1].rows))?
         };
         Ok(Built { plan: narrow(plan, wanted)?, identity })
+    }
+
+    /// Gives each row of `lower` each ancestor of its `to` that could be a `from`, as the instance `copy`. A node has
+    /// few ancestors, and the edge is then an equality, which a hash join takes together with others.
+    fn with_ancestors(
+        &self,
+        lower: &Built,
+        rows: f64,
+        (from, to, reach, copy): (usize, usize, Reach, usize),
+    ) -> Result<Built> {
+        let edge = Edge::Axis { from: copy, to, axis: Axis::Below(reach) };
+        let (Some(classes), Some(band)) = (self.graph.classes(from), band(self.graph, &edge, &[copy])) else {
+            return datafusion::common::internal_err!("an axis joins something that is not doc");
+        };
+        let (columns, count) =
+            (vec![ScanColumn::PRE, ScanColumn::Stored(Column::Size)], count(self.graph.summary(), classes));
+        let scan = PathScan::new(
+            self.graph.store.clone(),
+            Some(doc_alias(copy)),
+            classes.clone(),
+            Vec::new(),
+            columns,
+            count,
+        )?;
+        let join =
+            StructuralJoin::new([extension(scan), lower.plan.clone()], band, Keep::Pairs, rows as u64, |_| true)?;
+        Ok(Built { plan: extension(join), identity: [&lower.identity[..], &[copy]].concat() })
     }
 }

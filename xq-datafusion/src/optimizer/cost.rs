@@ -1,13 +1,16 @@
 //! Estimates from the summary's statistics.
 
+use std::collections::HashMap;
+
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::{Expr, Operator};
+use itertools::Itertools;
 use xq_shred::{Class, ClassSet, Column, Summary};
 
 use super::graph::{Axis, Edge, Graph, Source};
 use crate::class_test::column_against_constant;
 use crate::operators::ScanColumn;
-use crate::paths::{Reach, above, count};
+use crate::paths::{Reach, count};
 
 /// The rows of a relation without statistics. It is small, so that joins start there and look its nodes up.
 const UNKNOWN_ROWS: f64 = 1000.0;
@@ -31,6 +34,8 @@ fn share(class: &Class, filter: &Expr) -> f64 {
     };
     match (column, op, constant) {
         (_, Operator::NotEq, _) => 1.0,
+        (ScanColumn::Stored(Column::Value), Operator::Eq, _) if is_out_of_bounds(class, constant) => 0.0,
+        (ScanColumn::String, Operator::Eq, _) if class.with_value == 0 || is_out_of_bounds(class, constant) => 0.0,
         (ScanColumn::Stored(Column::Value | Column::Data) | ScanColumn::String, Operator::Eq, _) => one_value,
         (ScanColumn::Stored(Column::Name), Operator::Eq, _) if class.path.is_none() => UNKNOWN_SELECTIVITY,
         (ScanColumn::Stored(Column::Name | Column::Pre), Operator::Eq, _) => 1.0 / class.count.max(1) as f64,
@@ -47,6 +52,31 @@ fn share(class: &Class, filter: &Expr) -> f64 {
     }
 }
 
+/// The summary has the first bytes of the least and the greatest value.
+fn is_out_of_bounds(class: &Class, constant: &ScalarValue) -> bool {
+    let (Some(Some(text)), Some(min), Some(max)) = (constant.try_as_str(), &class.min, &class.max) else {
+        return false;
+    };
+    text < min.as_str() || (text > max.as_str() && !text.starts_with(max.as_str()))
+}
+
+/// The number of pairs of a node of `earlier` and a later sibling of `later`.
+fn sibling_pairs(summary: &Summary, earlier: &ClassSet, later: &ClassSet) -> f64 {
+    let classes = summary.classes();
+    let by_parent =
+        |set: &ClassSet| set.iter().map(|c| (classes[c].parent, classes[c].count as f64)).into_grouping_map().sum();
+    let (earlier, later) = (by_parent(earlier), by_parent(later));
+    let pairs = |(parent, nodes): (&Option<usize>, &f64)| match *parent {
+        Some(class) => nodes * later.get(parent).unwrap_or(&0.0) / classes[class].count.max(1) as f64,
+        None => 0.0,
+    };
+    // Nodes past the summary's cap may all have one parent.
+    let total = |side: &HashMap<Option<usize>, f64>| side.values().sum::<f64>();
+    let unlisted = |side: &HashMap<Option<usize>, f64>| side.get(&None).copied().unwrap_or(0.0);
+    let listed: f64 = earlier.iter().sorted_by_key(|(parent, _)| *parent).map(pairs).sum();
+    (listed + unlisted(&earlier) * total(&later) + unlisted(&later) * total(&earlier)) / 2.0
+}
+
 /// The share of all pairs of rows that an edge joins.
 pub(super) fn selectivity(graph: &Graph, edge: &Edge) -> f64 {
     let summary = graph.summary();
@@ -57,7 +87,7 @@ pub(super) fn selectivity(graph: &Graph, edge: &Edge) -> f64 {
             match *axis {
                 Axis::Below(Reach::OneLevel) => 1.0 / size(*from),
                 Axis::Below(_) => pairs_below(summary, upper, lower).max(size(*to)) / (size(*from) * size(*to)),
-                Axis::LaterSibling => 0.5 / count(summary, &above(summary, lower, Reach::OneLevel)).max(1) as f64,
+                Axis::LaterSibling => sibling_pairs(summary, upper, lower) / (size(*from) * size(*to)),
                 Axis::After { same_document: true } => 0.5 / graph.store.documents().len().max(1) as f64,
                 Axis::After { same_document: false } => 0.5,
             }

@@ -121,17 +121,15 @@ impl Search<'_> {
                 .map(|most| most.min(self.tree(side).rows))
         };
         let live = sides.map(read_later);
-        // A structural join that only tests for partners cannot look at a second condition.
-        let is_structural = driver.is_some_and(|at| !matches!(self.graph.edges[self.open[at].0], Edge::Equal(_)));
         let keep = match live {
-            _ if !self.graph.set || (is_structural && edges.len() > 1) => Keep::Pairs,
+            _ if !self.graph.set => Keep::Pairs,
             [Some(_), Some(_)] => Keep::Pairs,
             [_, None] => Keep::Left,
             [None, _] => Keep::Right,
         };
         let most = if self.graph.set { live.into_iter().flatten().product() } else { f64::MAX };
         let rows = matches.min(most).clamp(1.0, 1e30);
-        let listed = if keep != Keep::Pairs && is_structural { rows } else { pairs.max(rows) };
+        let listed = if keep == Keep::Pairs { pairs.max(rows) } else { rows };
         Candidate { sides, edges, keep, pairs, rows, cost: (listed, left + right, sides.map(|side| self.label(side))) }
     }
 

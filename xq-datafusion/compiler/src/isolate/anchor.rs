@@ -4,7 +4,7 @@
 //! an `if`, and `doc`. A join of two such copies sinks along both of their paths by (11) and (6), until it joins the
 //! anchor with itself and (9) removes it.
 
-use xq_xdm::Result;
+use xq_xdm::{Error, Result};
 
 use super::joins::EquiJoin;
 use super::{Rewriter, Rule};
@@ -94,7 +94,7 @@ impl Copies {
 }
 
 impl Rewriter {
-    /// What replaces `node`, a join of two copies of the key. It is `node` itself if a premise fails on the way.
+    /// What replaces `node`, a join of two copies of the key.
     pub(super) fn sink_join(
         &mut self,
         plan: &mut Plan,
@@ -102,13 +102,14 @@ impl Rewriter {
         demand: &Demand,
         copies: &mut Copies,
     ) -> Result<NodeId> {
+        let stuck = || Error::new(Error::INTERNAL, "a join cannot sink to its anchor");
         // The operators that the join has passed, each with the input that the join took the place of.
         let mut passed = Vec::new();
         let mut current = node;
         let merged = loop {
             super::check_size(plan)?;
             copies.update(plan);
-            let Some(mut join) = EquiJoin::at(plan, current) else { return Ok(node) };
+            let Some(mut join) = EquiJoin::at(plan, current) else { return Err(stuck()) };
             if copies.arrived(plan, join.left) {
                 if copies.arrived(plan, join.right) {
                     break self.apply(Rule::DropKeySelfJoin, plan, current, demand);
@@ -121,12 +122,12 @@ impl Rewriter {
                 continue;
             }
             let routed = copies.routed(plan, join).add_to(plan);
-            let Some(above) = self.apply(Rule::PushJoin, plan, routed, demand) else { return Ok(node) };
-            let Some(pushed) = plan.op(above).inputs().max() else { return Ok(node) };
+            let Some(above) = self.apply(Rule::PushJoin, plan, routed, demand) else { return Err(stuck()) };
+            let Some(pushed) = plan.op(above).inputs().max() else { return Err(stuck()) };
             passed.push((above, pushed));
             current = pushed;
         };
-        let Some(merged) = merged else { return Ok(node) };
+        let Some(merged) = merged else { return Err(stuck()) };
         Ok(passed.into_iter().rev().fold(merged, |below, (above, pushed)| {
             let above =
                 plan.add(plan.op(above).clone().map_inputs(|input| if input == pushed { below } else { input }));

@@ -104,16 +104,24 @@ impl Rewriter {
 
     /// Removes the joins between copies of one anchor's key.
     fn remove_joins(&mut self, plan: &mut Plan, key: Col) -> Result<()> {
-        let mut copies = Copies::of(key);
-        if !plan.reachable().any(|node| copies.are_joined_at(plan, node)) {
-            return Ok(());
+        // Each join widens the path that it sinks along. Cleaning in between keeps that from adding up.
+        const WEIGHT_PER_ROUND: usize = 100_000;
+        let mut is_unfinished = {
+            let mut copies = Copies::of(key);
+            plan.reachable().any(|node| copies.are_joined_at(plan, node))
+        };
+        while std::mem::take(&mut is_unfinished) {
+            let (mut copies, most) = (Copies::of(key), plan.weight() + WEIGHT_PER_ROUND);
+            self.rebuild(plan, |rewriter, plan, _, node, demand| {
+                if !copies.are_joined_at(plan, node) {
+                    return Ok(node);
+                }
+                is_unfinished |= plan.weight() > most;
+                if is_unfinished { Ok(node) } else { rewriter.sink_join(plan, node, demand, &mut copies) }
+            })?;
+            self.sweep(plan, &CLEANING)?;
         }
-        let mut copies = Copies::of(key);
-        self.rebuild(plan, |rewriter, plan, _, node, demand| match copies.are_joined_at(plan, node) {
-            true => rewriter.sink_join(plan, node, demand, &mut copies),
-            false => Ok(node),
-        })?;
-        self.sweep(plan, &CLEANING)
+        Ok(())
     }
 
     /// Applies `rules` at every node, from the leaves up, until none applies there.
@@ -164,7 +172,10 @@ impl Rewriter {
 fn check_size(plan: &Plan) -> Result<()> {
     const MAX_WEIGHT: usize = 20_000_000;
     if plan.weight() > MAX_WEIGHT {
-        return Err(Error::new(Error::LIMIT, "the query is too large to be isolated as one join graph"));
+        return Err(Error::new(
+            Error::LIMIT,
+            "the query's join graph is too large: each use of a `let` variable copies its value",
+        ));
     }
     Ok(())
 }
