@@ -5,6 +5,8 @@ use std::sync::Arc;
 use xq_compiler::{DEFAULT_MAX_NESTING, StaticContext, core};
 use xq_datafusion::datafusion::arrow::array::AsArray;
 use xq_datafusion::datafusion::arrow::datatypes::Int64Type;
+use xq_datafusion::datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
+use xq_datafusion::datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use xq_datafusion::datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 use xq_datafusion::{Documents, Output, Plan, Query};
 use xq_eval::{Forest, ForestBuilder};
@@ -25,10 +27,16 @@ impl Engines {
     /// Batches are tiny, so that small documents have many.
     pub fn new() -> Self {
         let config = SessionConfig::new().with_target_partitions(2).with_batch_size(7);
+        // A stock plan lists every binding of its instances before its distinct, which can be billions.
+        let bounded = RuntimeEnvBuilder::new()
+            .with_memory_limit(1 << 30, 1.0)
+            .with_disk_manager_builder(DiskManagerBuilder::default().with_mode(DiskManagerMode::Disabled))
+            .build_arc()
+            .unwrap();
         Self([
             ("tuned", Plan::Isolated, tuned_context(config.clone())),
             ("stacked", Plan::Stacked, tuned_context(config)),
-            ("stock", Plan::Isolated, SessionContext::new()),
+            ("stock", Plan::Isolated, SessionContext::new_with_config_rt(SessionConfig::new(), bounded)),
         ])
     }
 }

@@ -43,7 +43,7 @@ pub fn load(random: &mut ChaCha8Rng, texts: &[(String, String)]) -> (Documents, 
 #[tokio::test(flavor = "multi_thread")]
 async fn every_path_gives_the_evaluators_sequence() {
     let engines = Engines::new();
-    let (mut with_items, mut with_errors) = (0, 0);
+    let (mut with_items, mut with_errors, mut too_large) = (0, 0, 0);
     let seeds = seeds(300);
     for seed in seeds.clone() {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
@@ -65,6 +65,10 @@ async fn every_path_gives_the_evaluators_sequence() {
         let mut results = Vec::new();
         for (name, plan, context) in &engines.0 {
             let found = nodes(context, &Query::new(&text).plan(*plan), &documents).await;
+            if *name == "stock" && found.as_ref().is_err_and(|error| error.contains("Resources exhausted")) {
+                too_large += 1;
+                continue;
+            }
             match (&expected, &found) {
                 (Ok(_), _) => assert_eq!(found, expected, "{name}, {case}"),
                 // Of several errors any one may be raised, and none has to be if the result does not depend on it.
@@ -73,12 +77,15 @@ async fn every_path_gives_the_evaluators_sequence() {
             }
             results.push(found);
         }
-        assert_eq!(results[0].as_ref().ok(), results[2].as_ref().ok(), "tuned and stock differ, {case}");
+        if let Some(stock) = results.get(2) {
+            assert_eq!(results[0].as_ref().ok(), stock.as_ref().ok(), "tuned and stock differ, {case}");
+        }
         assert!(results[1].is_err() || results[1] == results[0], "stacked and tuned differ, {case}");
         with_items += u64::from(expected.is_ok_and(|nodes| !nodes.is_empty()));
         with_errors += u64::from(results[0].is_err());
     }
     let count = seeds.end - seeds.start;
-    println!("{count} cases: {with_items} with items, {with_errors} with errors");
+    println!("{count} cases: {with_items} with items, {with_errors} with errors, {too_large} too large for stock");
+    assert!(too_large <= count / 2000, "too many cases did not run on the stock context");
     assert!(count < 100 || with_items * 2 > count, "the generator finds too little");
 }

@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use tokio::sync::watch;
 use xq_datafusion::datafusion::execution::SessionStateBuilder;
+use xq_datafusion::datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use xq_datafusion::datafusion::execution::memory_pool::GreedyMemoryPool;
 use xq_datafusion::datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
@@ -104,7 +105,9 @@ impl Program {
         if let Some(threads) = self.arguments.threads {
             config = config.with_target_partitions(threads.get());
         }
-        let mut runtime = RuntimeEnvBuilder::new();
+        // DataFusion 55 panics when a nested loop join spills, as it then runs its input a second time.
+        let no_spilling = DiskManagerBuilder::default().with_mode(DiskManagerMode::Disabled);
+        let mut runtime = RuntimeEnvBuilder::new().with_disk_manager_builder(no_spilling);
         if let Some(limit) = self.arguments.memory_limit {
             runtime = runtime.with_memory_pool(Arc::new(GreedyMemoryPool::new(limit)));
         }
