@@ -148,7 +148,7 @@ fn errors_name_their_cause_and_place() {
     assert_eq!(folder.names(), ["bad.xml", "d.xml", "q.xq"]);
     folder.fails(&["query", "-f", "q.xq", "d.xml"], 1, &["XPST0003", "q.xq:2:8", "[. = ]"]);
     folder.fails(&["query", "/r[. > 1]", "d.xml"], 1, &["FORG0001", "\"x\"", "d.xml", "query:1:4"]);
-    folder.fails(&["query", "for $r in /r order by $r return $r", "d.xml"], 1, &["order by", "not supported"]);
+    folder.fails(&["query", "try { /r } catch * { () }", "d.xml"], 1, &["try", "not supported"]);
     folder.fails(&["query", "/r", "missing.xml"], 1, &["missing.xml"]);
     folder.fails(&["query", "/r"], 1, &["XPDY0002"]);
     folder.fails(&["query"], 2, &["Usage"]);
@@ -191,7 +191,7 @@ fn a_signal_stops_a_load_and_leaves_nothing() {
 fn every_stage_prints() {
     let folder = two_files();
     let stages = [
-        ("core", "fs:ddo("),
+        ("core", "for $dot in collection()/descendant::i"),
         ("stacked", "# inner"),
         ("isolated", "δ"),
         ("sql", "FROM doc AS d1, doc AS d2, doc AS d3\n"),

@@ -1,15 +1,13 @@
 //! The four ways to run a query.
 
-use std::sync::Arc;
-
-use xq_compiler::{DEFAULT_MAX_NESTING, StaticContext, core};
 use xq_datafusion::datafusion::arrow::array::AsArray;
 use xq_datafusion::datafusion::arrow::datatypes::Int64Type;
 use xq_datafusion::datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use xq_datafusion::datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use xq_datafusion::datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 use xq_datafusion::{Documents, Output, Plan, Query};
-use xq_eval::{Forest, ForestBuilder};
+
+pub use crate::oracle::{evaluated, forest};
 
 /// The `pre` of each item, or the error's code.
 pub type Outcome = Result<Vec<i64>, String>;
@@ -61,58 +59,12 @@ pub async fn written(
     Ok(String::from_utf8(bytes).unwrap())
 }
 
-struct AllInputs;
-
-impl xq_compiler::Documents for AllInputs {
-    fn resolve(&self, uri: &str) -> xq_xdm::Result<Arc<str>> {
-        Ok(uri.into())
-    }
-
-    fn outside_inputs(&self) -> Vec<Arc<str>> {
-        Vec::new()
-    }
-
-    fn has_inputs(&self) -> bool {
-        true
-    }
-}
-
-pub fn to_core(query: &str) -> core::Expr {
-    let context =
-        StaticContext { namespaces: &[], variables: &[], documents: &AllInputs, max_nesting: DEFAULT_MAX_NESTING };
-    xq_compiler::to_core(query, &context).unwrap_or_else(|error| panic!("{error} in {query}"))
-}
-
-pub fn evaluated(query: &str, forest: &Forest) -> Outcome {
-    let nodes = xq_eval::evaluate(&to_core(query), forest).map_err(|error| error.code.to_owned())?;
-    Ok(nodes.into_iter().map(|node| node.0 as i64).collect())
-}
-
-/// The evaluator's documents, read by another parser than ours.
-pub fn forest<'a>(documents: impl IntoIterator<Item = (&'a str, &'a str)>) -> Forest {
-    fn add(builder: &mut ForestBuilder, node: roxmltree::Node<'_, '_>) {
-        match node.node_type() {
-            roxmltree::NodeType::Element => {
-                builder.start_element(node.tag_name().namespace().unwrap_or_default(), node.tag_name().name());
-                for attribute in node.attributes() {
-                    builder.attribute(attribute.namespace().unwrap_or_default(), attribute.name(), attribute.value());
-                }
-            }
-            roxmltree::NodeType::Text => return builder.text(node.text().unwrap()),
-            roxmltree::NodeType::Comment => return builder.comment(node.text().unwrap()),
-            roxmltree::NodeType::PI => {
-                let instruction = node.pi().unwrap();
-                return builder.processing_instruction(instruction.target, instruction.value.unwrap_or_default());
-            }
-            roxmltree::NodeType::Root => {}
-        }
-        node.children().for_each(|child| add(builder, child));
-        builder.end();
-    }
-    let mut builder = ForestBuilder::new();
-    for (name, text) in documents {
-        builder.start_document(name);
-        add(&mut builder, roxmltree::Document::parse(text).unwrap().root());
-    }
-    builder.finish()
+/// The text of each item.
+pub async fn written_items(
+    context: &SessionContext,
+    query: &Query,
+    documents: &Documents,
+) -> xq_datafusion::Result<Vec<String>> {
+    let text = written(context, query, documents, Output::default().null_terminated(true)).await?;
+    Ok(text.split_terminator('\0').map(str::to_owned).collect())
 }

@@ -6,14 +6,19 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use xq_benchmarks::queries::{Q1, Q2};
 use xq_compiler::algebra::Op;
+use xq_compiler::relational::as_fragment;
 use xq_compiler::{Isolated, Rule, ValueFacts, isolate, lift};
 
-use crate::engines::to_core;
+use crate::oracle::core;
 use crate::property::seeds;
 use crate::random_query;
 
+fn fragment(query: &str) -> xq_compiler::fragment::Expr {
+    as_fragment(&core(query).unwrap()).unwrap_or_else(|| panic!("not read as the paper's language: {query}"))
+}
+
 fn isolated(query: &str) -> Isolated {
-    isolate(lift(&to_core(query))).unwrap_or_else(|error| panic!("{error} in {query}"))
+    isolate(lift(&fragment(query))).unwrap_or_else(|error| panic!("{error} in {query}"))
 }
 
 /// Looks at the operators themselves, and does not rely on the compiler's own check.
@@ -85,7 +90,7 @@ fn a_hundred_predicates_isolate() {
 #[test]
 fn a_join_graph_that_doubles_at_each_let_is_refused() {
     let lets: String = (0..40).map(|n| format!("let $v{} := $v{n}[. = $v{n}] ", n + 1)).collect();
-    let error = isolate(lift(&to_core(&format!("let $v0 := //a {lets} return $v40")))).unwrap_err();
+    let error = isolate(lift(&fragment(&format!("let $v0 := //a {lets} return $v40")))).unwrap_err();
     assert_eq!(error.code, "XPDY0130");
 }
 

@@ -2,14 +2,22 @@
 
 #![cfg(test)]
 
+mod canonical;
+mod catalog;
 mod cli;
 mod duckdb;
 mod engines;
+mod everyday_grammar;
 mod isolation;
+mod joins;
+mod oracle;
 mod plans;
 mod property;
+mod property_everyday;
 mod query_files;
+mod random_everyday;
 mod random_query;
 mod random_xml;
 mod round_trip;
 mod sql;
+mod use_cases;

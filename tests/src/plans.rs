@@ -26,7 +26,7 @@ async fn explain(query: &Query, documents: &Documents, stage: Stage) -> String {
     query.explain(&context, documents, stage).await.unwrap()
 }
 
-async fn physical(query: &str) -> String {
+pub async fn physical(query: &str) -> String {
     explain(&Query::new(query), &AUCTION, Stage::Physical).await
 }
 

@@ -5,11 +5,13 @@ use datafusion::logical_expr::{BinaryExpr, Expr, Operator};
 use xq_shred::{Class, ClassSet, Column, Store};
 use xq_xdm::NodeKind;
 
+use crate::functions::{InClasses, as_call};
 use crate::operators::ScanColumn;
 use crate::paths::retain;
 
 /// The classes that may have rows which pass all `filters`.
-pub(crate) fn narrow(store: &Store, classes: ClassSet, filters: &[Expr]) -> ClassSet {
+pub(crate) fn narrow(store: &Store, mut classes: ClassSet, filters: &[Expr]) -> ClassSet {
+    filters.iter().filter_map(as_call::<InClasses>).for_each(|(hint, _)| classes.intersect_with(&hint.classes));
     filters.iter().filter_map(ClassTest::read).fold(classes, |classes, test| {
         retain(store.summary(), &classes, |class| test.verdict(store, class) != Some(false))
     })
@@ -20,7 +22,7 @@ pub(crate) fn undecided(store: &Store, classes: &ClassSet, mut filters: Vec<Expr
     let all = store.summary().classes();
     filters.retain(|filter| {
         let passes_all = |test: ClassTest| classes.iter().all(|class| test.verdict(store, &all[class]) == Some(true));
-        !ClassTest::read(filter).is_some_and(passes_all)
+        as_call::<InClasses>(filter).is_none() && !ClassTest::read(filter).is_some_and(passes_all)
     });
     filters
 }

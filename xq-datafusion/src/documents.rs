@@ -101,6 +101,10 @@ impl xq_compiler::Documents for Catalog<'_> {
     fn has_inputs(&self) -> bool {
         self.0.inputs > 0
     }
+
+    fn only_document(&self) -> Option<Arc<str>> {
+        if let [only] = self.0.store.documents() { Some(only.name.clone()) } else { None }
+    }
 }
 
 /// No data: any document is taken to exist. It serves to explain a query.

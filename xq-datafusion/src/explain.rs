@@ -4,10 +4,13 @@ use datafusion::execution::SessionState;
 use datafusion::execution::context::SessionContext;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::displayable;
+use xq_compiler::JoinGraph;
+use xq_compiler::relational::Rel;
 
 use crate::documents::{AnyDocuments, Catalog};
 use crate::operators::shared_tables;
-use crate::{Documents, Query, Result};
+use crate::query::Compiled;
+use crate::{Documents, Plan, Query, Result};
 
 /// A stage on a query's way to its result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,13 +38,31 @@ impl Query {
             0 => self.core(&AnyDocuments)?,
             _ => self.core(&Catalog(documents))?,
         };
-        let text = match stage {
-            Stage::Core => core.to_string(),
-            Stage::Stacked => xq_compiler::lift(&core).to_string(),
-            Stage::Isolated => self.isolate(&core)?.plan.to_string(),
-            Stage::Sql => self.isolate(&core)?.graph.to_sql(&|test| documents.facts(test)),
-            Stage::Logical | Stage::Physical => {
-                let plan = self.lower(&core, documents)?;
+        let sql = |graph: &JoinGraph| graph.to_sql(&|test| documents.facts(test));
+        let plan = if stage == Stage::Stacked {
+            Some(Plan::Stacked)
+        } else {
+            (stage == Stage::Isolated).then_some(Plan::Isolated)
+        };
+        let compiled = plan.into_iter().fold(self.clone(), Self::plan).compile(&core)?;
+        let text = match (stage, &compiled) {
+            (Stage::Core, _) => core.to_string(),
+            (Stage::Stacked, Compiled::Fragment(fragment)) => xq_compiler::lift(fragment).to_string(),
+            (Stage::Isolated, Compiled::Fragment(fragment)) => self.isolate(fragment)?.plan.to_string(),
+            (Stage::Sql, Compiled::Fragment(fragment)) => sql(&self.isolate(fragment)?.graph),
+            (Stage::Stacked | Stage::Isolated, Compiled::Composed(query)) => query.to_string(),
+            (Stage::Sql, Compiled::Composed(query)) => {
+                let block = |(id, rel): (_, &Rel)| match rel {
+                    Rel::Graph { graph, .. } => Some(format!("-- {id}\n{};\n", sql(graph))),
+                    _ => None,
+                };
+                let blocks: String = query.operators().filter_map(block).collect();
+                format!(
+                    "-- These are the query's join graphs. The stage `isolated` shows what is between them.\n{blocks}"
+                )
+            }
+            (Stage::Logical | Stage::Physical, _) => {
+                let plan = self.lower(&compiled, documents)?;
                 print_plans(&context.state(), &plan, stage).await.map_err(|error| self.plan_error(&error))?
             }
         };

@@ -1,7 +1,7 @@
 //! XQuery over XML of any size, on Apache DataFusion.
 //!
-//! XML is shredded into a table of nodes ([`Documents`]). A [`Query`] compiles to one join graph over that table,
-//! which runs as a DataFusion plan.
+//! XML is shredded into a table of nodes ([`Documents`]). A [`Query`] compiles to join graphs over that table,
+//! which run as a DataFusion plan.
 //!
 //! ```
 //! use xq_datafusion::datafusion::prelude::SessionContext;
@@ -27,6 +27,7 @@ mod documents;
 mod error;
 mod explain;
 mod functions;
+mod items;
 mod loader;
 mod lower;
 mod operators;
@@ -35,6 +36,7 @@ mod paths;
 mod progress;
 mod query;
 mod ranges;
+mod scalar;
 mod serialize;
 mod string_value;
 mod table;

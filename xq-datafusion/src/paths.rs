@@ -2,6 +2,9 @@
 //!
 //! A class past the summary's cap has no known place, so it may be anywhere below the root.
 
+use foldhash::HashMap;
+use xq_compiler::core::{Axis, NodeTest};
+use xq_compiler::relational::Paths;
 use xq_shred::{ClassSet, Summary};
 use xq_xdm::NodeKind;
 
@@ -10,6 +13,64 @@ pub(crate) enum Reach {
     OneLevel,
     AnyLevel,
     AnyLevelOrSelf,
+}
+
+/// The classes that nodes on `paths` can have, and perhaps more.
+pub(crate) fn classes_of(summary: &Summary, paths: &Paths) -> ClassSet {
+    shared_classes_of(summary, paths, &mut HashMap::default())
+}
+
+/// `known` has the classes of paths by their address: as a tree, paths that share their parts can be exponentially large.
+fn shared_classes_of(summary: &Summary, paths: &Paths, known: &mut HashMap<*const Paths, ClassSet>) -> ClassSet {
+    if let Some(classes) = known.get(&std::ptr::from_ref(paths)) {
+        return classes.clone();
+    }
+    let all = summary.classes();
+    let mut of = |paths| stacker::maybe_grow(128 * 1024, 2 * 1024 * 1024, || shared_classes_of(summary, paths, known));
+    let classes = match paths {
+        Paths::Kinds(kinds) => ClassSet::from_fn(all.len(), |class| kinds.contains(all[class].kind)),
+        Paths::Step(from, axis, test) => {
+            retain(summary, &along(summary, &of(from), *axis), |class| may_pass(class, test))
+        }
+        Paths::Either(left, right) => {
+            let mut classes = of(left);
+            classes.union_with(&of(right));
+            classes
+        }
+    };
+    known.insert(paths, classes.clone());
+    classes
+}
+
+fn along(summary: &Summary, from: &ClassSet, axis: Axis) -> ClassSet {
+    let content =
+        |classes| of_kind(summary, &classes, |kind| !matches!(kind, NodeKind::Attribute | NodeKind::Document));
+    match axis {
+        _ if from.is_empty() => from.clone(),
+        Axis::SelfNode => from.clone(),
+        Axis::Child => content(below(summary, from, Reach::OneLevel)),
+        Axis::Attribute => of_kind(summary, &below(summary, from, Reach::OneLevel), |kind| kind == NodeKind::Attribute),
+        Axis::Descendant => content(below(summary, from, Reach::AnyLevel)),
+        Axis::DescendantOrSelf => {
+            let mut classes = along(summary, from, Axis::Descendant);
+            classes.union_with(from);
+            classes
+        }
+        Axis::Parent => above(summary, from, Reach::OneLevel),
+        Axis::Ancestor => above(summary, from, Reach::AnyLevel),
+        Axis::AncestorOrSelf => above(summary, from, Reach::AnyLevelOrSelf),
+        Axis::FollowingSibling | Axis::PrecedingSibling => {
+            along(summary, &above(summary, from, Reach::OneLevel), Axis::Child)
+        }
+        Axis::Following | Axis::Preceding => content(ClassSet::all(summary.classes().len())),
+    }
+}
+
+fn may_pass(class: &xq_shred::Class, test: &NodeTest) -> bool {
+    let in_namespace = |ns: &str| class.path.is_none() || class.ns.as_deref().unwrap_or_default() == ns;
+    test.kind.is_none_or(|kind| kind == class.kind)
+        && test.local.as_deref().is_none_or(|local| class.may_have_name(local))
+        && test.namespace.as_deref().is_none_or(in_namespace)
 }
 
 pub(crate) fn below(summary: &Summary, from: &ClassSet, reach: Reach) -> ClassSet {

@@ -7,24 +7,31 @@ use datafusion::execution::context::SessionContext;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::execute_stream;
 use itertools::Itertools;
-use xq_compiler::algebra::{Comparand, Predicate};
-use xq_compiler::{DEFAULT_MAX_NESTING, Isolated, StaticContext, core};
-use xq_xdm::{Atomic, CompareOp, parse_double};
+use xq_compiler::core::ExprKind;
+use xq_compiler::relational::{Composed, as_fragment, compose};
+use xq_compiler::{DEFAULT_MAX_NESTING, Isolated, StaticContext, core, fragment};
+use xq_xdm::{Atomic, AtomicType, CompareOp, Comparison, parse_double};
 
 use crate::documents::Catalog;
-use crate::lower::{lower_isolated, lower_stacked};
-use crate::serialize::serialize;
+use crate::lower::{lower_composed, lower_isolated, lower_stacked};
+use crate::serialize::{serialize, serialize_items};
 use crate::{Documents, Error, Output, Result};
 
 /// Which of the compiler's two plans runs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Plan {
-    /// One join graph under one distinct and sort.
+    /// As few join graphs as can be: one under one distinct and sort, if the query only finds nodes.
     #[default]
     Isolated,
     /// The plan that loop lifting makes, without isolation. It is there for comparison, and is much slower.
     Stacked,
+}
+
+pub(crate) enum Compiled {
+    /// All of the query is in the paper's language.
+    Fragment(fragment::Expr),
+    Composed(Composed),
 }
 
 /// The text of an XQuery, with what its names mean. It keeps no plan and no result between runs.
@@ -36,6 +43,7 @@ pub struct Query {
     namespaces: Vec<(String, String)>,
     plan: Plan,
     max_nesting: usize,
+    relational_only: bool,
 }
 
 impl Query {
@@ -48,6 +56,7 @@ impl Query {
             namespaces: Vec::new(),
             plan: Plan::default(),
             max_nesting: DEFAULT_MAX_NESTING,
+            relational_only: false,
         }
     }
 
@@ -79,6 +88,13 @@ impl Query {
         self
     }
 
+    /// Makes it an error if a part of the query that has nodes needs the evaluator, and not a relational plan.
+    #[must_use]
+    pub fn relational_only(mut self, on: bool) -> Self {
+        self.relational_only = on;
+        self
+    }
+
     /// How deeply the query may nest. A step counts as two levels. The default is 500.
     #[must_use]
     pub fn max_nesting(mut self, levels: usize) -> Self {
@@ -88,9 +104,11 @@ impl Query {
 
     /// The query as a plan that is right on any `SessionContext`, and fast on one given to [`register`](crate::register).
     ///
-    /// Its rows are the result's nodes in order, with the columns `pre`, `size` and `path` of the `doc` table.
+    /// Its rows are the result's items in order. If the query only finds nodes, with paths, `for`, `where` and
+    /// comparisons, they have the columns `pre`, `size` and `path` of the `doc` table. Otherwise they have the one
+    /// column `item`: a node's `pre`, a boolean, an integer, a double, a string, or else bytes in a private encoding.
     pub fn logical_plan(&self, documents: &Documents) -> Result<LogicalPlan> {
-        self.lower(&self.core(&Catalog(documents))?, documents)
+        self.lower(&self.compile(&self.core(&Catalog(documents))?)?, documents)
     }
 
     /// Runs the query, streams its result to `writer`, and returns the number of items.
@@ -101,11 +119,19 @@ impl Query {
         output: Output,
         writer: &mut (dyn Write + Send),
     ) -> Result<u64> {
-        let plan = self.logical_plan(documents)?;
+        let compiled = self.compile(&self.core(&Catalog(documents))?)?;
+        let plan = self.lower(&compiled, documents)?;
         let state = context.state();
         let run = async {
             let items = execute_stream(state.create_physical_plan(&plan).await?, state.task_ctx())?;
-            serialize(&documents.store, items, output, state.config().target_partitions(), writer).await
+            let (store, tasks) = (&documents.store, state.config().target_partitions());
+            match &compiled {
+                Compiled::Fragment(_) => serialize(store, items, output, tasks, writer).await,
+                Compiled::Composed(query) => {
+                    let repr = query.plan.repr(query.item);
+                    serialize_items(store, items, repr, &query.paths, output, tasks, writer).await
+                }
+            }
         };
         run.await.map_err(|error| self.plan_error(&error))
     }
@@ -114,17 +140,11 @@ impl Query {
     pub fn hints(&self, documents: &Documents) -> Result<Vec<String>> {
         let core = self.core(&Catalog(documents))?;
         let names = core.name_tests().into_iter().filter_map(|test| documents.namespace_hint(test));
-        let predicates = if self.variables.is_empty() { Vec::new() } else { self.isolate(&core)?.graph.predicates };
-        let untyped = predicates.into_iter().filter_map(|predicate| match predicate {
-            Predicate::Compare { op, right: Comparand::Literal(Atomic::Untyped(text)), .. }
-                if !matches!(op, CompareOp::Eq | CompareOp::Ne) && parse_double(&text).is_some() =>
-            {
-                let (name, _) = self.variables.iter().find(|(_, value)| **value == *text)?;
-                Some(format!(
-                    "${name} is compared as a string. For a number, write `declare variable ${name} as xs:double external;`"
-                ))
-            }
-            _ => None,
+        let untyped = core.body.descendants().filter_map(|expr| {
+            let text = compared_as_string(expr)?;
+            let (name, _) = self.variables.iter().find(|(_, value)| value == text)?;
+            let declaration = format!("declare variable ${name} as xs:double external;");
+            Some(format!("${name} is compared as a string. For a number, write `{declaration}`"))
         });
         Ok(names.chain(untyped).unique().collect())
     }
@@ -133,20 +153,34 @@ impl Query {
         xq_compiler::document_uris_with_limit(&self.text, &self.variables, self.max_nesting).map_err(|e| self.error(&e))
     }
 
-    pub(crate) fn core(&self, documents: &dyn xq_compiler::Documents) -> Result<core::Expr> {
+    pub(crate) fn core(&self, documents: &dyn xq_compiler::Documents) -> Result<core::Query> {
         let Self { namespaces, variables, max_nesting, .. } = self;
         let context = StaticContext { namespaces, variables, documents, max_nesting: *max_nesting };
         xq_compiler::to_core(&self.text, &context).map_err(|error| self.error(&error))
     }
 
-    pub(crate) fn isolate(&self, core: &core::Expr) -> Result<Isolated> {
-        xq_compiler::isolate(xq_compiler::lift(core)).map_err(|error| self.error(&error))
+    pub(crate) fn compile(&self, core: &core::Query) -> Result<Compiled> {
+        if let Some(fragment) = as_fragment(core) {
+            return Ok(Compiled::Fragment(fragment));
+        }
+        let composed = compose(core, self.plan == Plan::Isolated).map_err(|error| self.error(&error))?;
+        if let Some(&(span, reason)) = composed.evaluated.first().filter(|_| self.relational_only) {
+            let message = format!("only relational plans are allowed, and this needs the evaluator: {reason}");
+            return Err(self.error(&xq_xdm::Error::new(xq_xdm::Error::UNSUPPORTED, message).at(span)));
+        }
+        Ok(Compiled::Composed(composed))
     }
 
-    pub(crate) fn lower(&self, core: &core::Expr, documents: &Documents) -> Result<LogicalPlan> {
-        let plan = match self.plan {
-            Plan::Isolated => lower_isolated(&self.isolate(core)?.graph, &documents.store),
-            Plan::Stacked => lower_stacked(&xq_compiler::lift(core), &documents.store),
+    pub(crate) fn isolate(&self, fragment: &fragment::Expr) -> Result<Isolated> {
+        xq_compiler::isolate(xq_compiler::lift(fragment)).map_err(|error| self.error(&error))
+    }
+
+    pub(crate) fn lower(&self, compiled: &Compiled, documents: &Documents) -> Result<LogicalPlan> {
+        let store = &documents.store;
+        let plan = match (compiled, self.plan) {
+            (Compiled::Fragment(fragment), Plan::Isolated) => lower_isolated(&self.isolate(fragment)?.graph, store),
+            (Compiled::Fragment(fragment), Plan::Stacked) => lower_stacked(&xq_compiler::lift(fragment), store),
+            (Compiled::Composed(query), _) => lower_composed(query, store),
         };
         plan.map_err(|error| self.plan_error(&error))
     }
@@ -158,4 +192,16 @@ impl Query {
     pub(crate) fn plan_error(&self, error: &DataFusionError) -> Error {
         Error::in_plan(error, &self.name, &self.text)
     }
+}
+
+/// An untyped constant that looks like a number, where `expr` orders it against untyped values.
+fn compared_as_string(expr: &core::Expr) -> Option<&str> {
+    let ExprKind::Call { function, arguments } = &expr.kind else { return None };
+    let Comparison::General(op) = function.as_comparison()? else { return None };
+    let are_untyped = arguments.iter().all(|argument| argument.ty.atomic.contains(AtomicType::Untyped));
+    let text = arguments.iter().find_map(|argument| match &argument.kind {
+        ExprKind::Literal(Atomic::Untyped(text)) => parse_double(text).and(Some(&**text)),
+        _ => None,
+    });
+    text.filter(|_| are_untyped && !matches!(op, CompareOp::Eq | CompareOp::Ne))
 }

@@ -123,7 +123,7 @@ pub struct Source {
     #[arg(long, value_enum, default_value = "isolated")]
     pub plan: Plan,
 
-    /// Refuse to walk stored nodes outside the relational plan. No supported query does
+    /// Refuse a query whose nodes need the evaluator: for recursion, or for paths into constructed nodes
     #[arg(long)]
     pub relational_only: bool,
 

@@ -91,7 +91,7 @@ impl Program {
         query = source.variables.iter().fold(query, |query, (name, value)| query.variable(name, value));
         query = source.namespaces.iter().fold(query, |query, (prefix, uri)| query.namespace(prefix, uri));
         query = source.max_nesting.into_iter().fold(query, Query::max_nesting);
-        query = query.plan(match source.plan {
+        query = query.relational_only(source.relational_only).plan(match source.plan {
             arguments::Plan::Isolated => Plan::Isolated,
             arguments::Plan::Stacked => Plan::Stacked,
         });

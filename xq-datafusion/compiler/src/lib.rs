@@ -4,11 +4,13 @@
 
 pub mod algebra;
 pub mod core;
+pub mod fragment;
 mod isolate;
 mod join_graph;
 mod lift;
 pub mod normalize;
 mod properties;
+pub mod relational;
 mod sql;
 pub mod syntax;
 mod types;

@@ -1,71 +1,89 @@
 //! Axes and node tests (XQuery 3.1, 3.3.2).
 
-use std::iter::{from_fn, once, successors};
-
 use xq_compiler::core::{Axis, NodeTest};
-use xq_xdm::NodeKind;
+use xq_xdm::{NodeKind, Result};
 
-use crate::{Forest, NodeId};
+use crate::{Node, StoredNodes};
 
-impl Forest {
-    /// The nodes on an axis, in no promised order: Core sorts after every step.
-    pub(crate) fn axis(&self, context: NodeId, axis: Axis) -> Vec<NodeId> {
-        let node = self.node(context);
-        match axis {
-            Axis::Child => node.children.clone(),
-            Axis::Attribute => node.attributes.clone(),
-            Axis::SelfNode => vec![context],
-            Axis::Parent => node.parent.into_iter().collect(),
-            Axis::Descendant => self.descendants(context).collect(),
-            Axis::DescendantOrSelf => once(context).chain(self.descendants(context)).collect(),
-            Axis::Ancestor => self.ancestors(context).collect(),
-            Axis::AncestorOrSelf => once(context).chain(self.ancestors(context)).collect(),
-            Axis::FollowingSibling => self.siblings(context).filter(|&sibling| sibling > context).collect(),
-            Axis::PrecedingSibling => self.siblings(context).filter(|&sibling| sibling < context).collect(),
-            Axis::Following => {
-                let later = self.descendants(self.root(context)).filter(|&other| other > context);
-                later.filter(|&other| !self.is_ancestor(context, other)).collect()
-            }
-            Axis::Preceding => {
-                let earlier = self.descendants(self.root(context)).filter(|&other| other < context);
-                earlier.filter(|&other| !self.is_ancestor(other, context)).collect()
+impl Node {
+    /// The nodes on an axis that pass the test, in no promised order.
+    pub(crate) fn step(&self, axis: Axis, test: &NodeTest, stored: &dyn StoredNodes) -> Result<Vec<Node>> {
+        let (nodes, context) = self.locate(stored);
+        let mut found = Vec::new();
+        for node in along(nodes, context, axis)? {
+            if passes(nodes, node, test)? {
+                found.push(self.relative(node));
             }
         }
+        Ok(found)
     }
+}
 
-    pub(crate) fn passes(&self, node: NodeId, test: &NodeTest) -> bool {
-        let node = self.node(node);
-        test.kind.is_none_or(|kind| kind == node.kind)
-            && test.namespace.as_deref().is_none_or(|namespace| namespace == node.namespace)
-            && test.local.as_deref().is_none_or(|local| local == node.name)
+fn along(nodes: &dyn StoredNodes, context: i64, axis: Axis) -> Result<Vec<i64>> {
+    let with_self = |others: Vec<i64>| [vec![context], others].concat();
+    let before = |others: Vec<i64>| others.into_iter().filter(|&other| other < context).collect::<Vec<_>>();
+    let after = |limit: i64, others: Vec<i64>| others.into_iter().filter(|&other| other > limit).collect();
+    let whole_tree = || descendants(nodes, ancestors(nodes, context)?.pop().unwrap_or(context));
+    Ok(match axis {
+        Axis::Child => nodes.children(context)?,
+        Axis::Attribute => nodes.attributes(context)?,
+        Axis::SelfNode => vec![context],
+        Axis::Parent => nodes.parent(context)?.into_iter().collect(),
+        Axis::Descendant => descendants(nodes, context)?,
+        Axis::DescendantOrSelf => with_self(descendants(nodes, context)?),
+        Axis::Ancestor => ancestors(nodes, context)?,
+        Axis::AncestorOrSelf => with_self(ancestors(nodes, context)?),
+        Axis::FollowingSibling => after(context, siblings(nodes, context)?),
+        Axis::PrecedingSibling => before(siblings(nodes, context)?),
+        Axis::Following => after(descendants(nodes, context)?.pop().unwrap_or(context), whole_tree()?),
+        Axis::Preceding => {
+            let mut ancestors = ancestors(nodes, context)?;
+            ancestors.reverse();
+            before(whole_tree()?).into_iter().filter(|other| ancestors.binary_search(other).is_err()).collect()
+        }
+    })
+}
+
+fn passes(nodes: &dyn StoredNodes, node: i64, test: &NodeTest) -> Result<bool> {
+    if let Some(kind) = test.kind
+        && kind != nodes.kind(node)?
+    {
+        return Ok(false);
     }
-
-    /// In document order. Attributes are no children, and so no descendants.
-    pub(crate) fn descendants(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
-        let mut pending: Vec<_> = self.node(node).children.iter().rev().copied().collect();
-        from_fn(move || {
-            let next = pending.pop()?;
-            pending.extend(self.node(next).children.iter().rev());
-            Some(next)
-        })
+    if test.namespace.is_none() && test.local.is_none() {
+        return Ok(true);
     }
+    Ok(nodes.name(node)?.is_some_and(|name| {
+        test.namespace.as_ref().is_none_or(|namespace| *namespace == name.ns)
+            && test.local.as_ref().is_none_or(|local| *local == name.local)
+    }))
+}
 
-    fn ancestors(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
-        successors(self.node(node).parent, |&ancestor| self.node(ancestor).parent)
+/// In document order. Attributes are no children, and so no descendants.
+pub(crate) fn descendants(nodes: &dyn StoredNodes, node: i64) -> Result<Vec<i64>> {
+    let mut found = Vec::new();
+    let mut pending: Vec<_> = nodes.children(node)?.into_iter().rev().collect();
+    while let Some(next) = pending.pop() {
+        found.push(next);
+        pending.extend(nodes.children(next)?.into_iter().rev());
     }
+    Ok(found)
+}
 
-    fn is_ancestor(&self, upper: NodeId, lower: NodeId) -> bool {
-        self.ancestors(lower).any(|ancestor| ancestor == upper)
+/// The nearest first.
+pub(crate) fn ancestors(nodes: &dyn StoredNodes, mut node: i64) -> Result<Vec<i64>> {
+    let mut found = Vec::new();
+    while let Some(parent) = nodes.parent(node)? {
+        found.push(parent);
+        node = parent;
     }
+    Ok(found)
+}
 
-    fn root(&self, node: NodeId) -> NodeId {
-        self.ancestors(node).last().unwrap_or(node)
-    }
-
-    /// The children of the node's parent, itself among them. An attribute has no siblings.
-    fn siblings(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
-        let node = self.node(node);
-        let parent = node.parent.filter(|_| node.kind != NodeKind::Attribute);
-        parent.into_iter().flat_map(|parent| self.node(parent).children.iter().copied())
+/// The children of the node's parent, itself among them. An attribute has no siblings.
+fn siblings(nodes: &dyn StoredNodes, node: i64) -> Result<Vec<i64>> {
+    match nodes.parent(node)? {
+        Some(parent) if nodes.kind(node)? != NodeKind::Attribute => nodes.children(parent),
+        _ => Ok(Vec::new()),
     }
 }

@@ -3,12 +3,14 @@
 mod atomize;
 mod checked;
 mod compare_number;
+mod in_classes;
 mod opaque;
 
 pub(crate) use atomize::Atomize;
 pub(crate) use checked::Checked;
 pub(crate) use compare_number::CompareNumber;
 use datafusion::logical_expr::{Expr, ScalarUDFImpl};
+pub(crate) use in_classes::InClasses;
 pub(crate) use opaque::Opaque;
 
 /// The function and the arguments of a call of `F`.

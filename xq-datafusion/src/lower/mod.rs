@@ -1,14 +1,16 @@
 //! Lowering: a plan of the table algebra to a DataFusion `LogicalPlan`.
 //!
-//! Guarantees: the plan is right on any `SessionContext`. Its rows are the result's items in order, with the columns
-//! `pre`, `size` and `path`.
+//! Guarantees: the plan is right on any `SessionContext`. Its rows are the result's items in order. A query in the
+//! paper's language has the columns `pre`, `size` and `path`, and any other the column `item`.
 
+mod composed;
 mod isolated;
 mod predicate;
 mod stacked;
 
 use std::sync::Arc;
 
+pub(crate) use composed::lower_composed;
 use datafusion::datasource::provider_as_source;
 use datafusion::error::Result;
 use datafusion::logical_expr::{Aggregate, Expr, Filter, LogicalPlan, LogicalPlanBuilder, Projection, Sort, ident};

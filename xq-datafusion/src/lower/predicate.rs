@@ -48,12 +48,10 @@ pub(super) fn condition(store: &StoreRef, predicate: Predicate<Expr>) -> Expr {
         Predicate::Either(a, b) => condition(store, *a).or(condition(store, *b)),
         Predicate::Compare { left, op, right, .. } => match right {
             Comparand::Node(right) => compare(atomize(store, left), op, atomize(store, right)),
-            Comparand::Literal(Atomic::String(value) | Atomic::Untyped(value)) => {
-                compare(atomize(store, left), op, text(&value))
-            }
             Comparand::Literal(Atomic::Double(number)) => {
                 CompareNumber::call(left.kind.clone(), atomize(store, left), op, number).is_not_false()
             }
+            Comparand::Literal(string) => compare(atomize(store, left), op, text(&string.string_value())),
         },
     }
 }

@@ -6,12 +6,14 @@ use async_trait::async_trait;
 use datafusion::catalog::Session;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::error::Result;
+use datafusion::execution::SessionState;
 use datafusion::execution::context::QueryPlanner;
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion::logical_expr::{LogicalPlan, UserDefinedLogicalNode};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 
+use super::shared::is_shared;
 use super::structural_join_exec::StructuralJoinExec;
 use super::{PathScan, StructuralJoin};
 
@@ -24,17 +26,30 @@ pub(crate) struct XmlPlanner {
 #[async_trait]
 impl QueryPlanner for XmlPlanner {
     async fn create_physical_plan(&self, plan: &LogicalPlan, session: &dyn Session) -> Result<Arc<dyn ExecutionPlan>> {
-        let search = plan.apply_with_subqueries(|node| match node {
-            LogicalPlan::Extension(extension) if extension.node.as_any().is::<PathScan>() => {
-                Ok(TreeNodeRecursion::Stop)
+        let is_ours = |node: &LogicalPlan| match node {
+            LogicalPlan::Extension(extension) => {
+                extension.node.as_any().is::<PathScan>() || extension.node.as_any().is::<StructuralJoin>()
             }
-            _ => Ok(TreeNodeRecursion::Continue),
+            _ => is_shared(node),
+        };
+        let (mut found, mut has_inequality) = (false, false);
+        plan.apply_with_subqueries(|node| {
+            found |= is_ours(node);
+            has_inequality |= matches!(node, LogicalPlan::Join(join) if join.on.is_empty() && join.filter.is_some());
+            Ok(TreeNodeRecursion::Continue)
         })?;
-        if search != TreeNodeRecursion::Stop {
+        if !found {
             return self.others.create_physical_plan(plan, session).await;
         }
         let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Operators)]);
-        planner.create_physical_plan(plan, session).await
+        // DataFusion's sort-based join for an inequality is off by default. It is turned on for our plans alone.
+        match session.as_any().downcast_ref::<SessionState>().filter(|_| has_inequality).cloned() {
+            Some(mut state) => {
+                state.config_mut().options_mut().optimizer.enable_piecewise_merge_join = true;
+                planner.create_physical_plan(plan, &state).await
+            }
+            None => planner.create_physical_plan(plan, session).await,
+        }
     }
 }
 

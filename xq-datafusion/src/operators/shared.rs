@@ -30,6 +30,11 @@ pub(crate) fn share(name: String, plan: LogicalPlan) -> Result<LogicalPlan> {
     LogicalPlanBuilder::scan(name, provider_as_source(Arc::new(table)), None)?.build()
 }
 
+pub(super) fn is_shared(node: &LogicalPlan) -> bool {
+    let LogicalPlan::TableScan(scan) = node else { return false };
+    source_as_provider(&scan.source).is_ok_and(|table| table.is::<SharedTable>())
+}
+
 /// The shared sub-plans that `plan` reads, directly or not, each once, with its name.
 pub(crate) fn shared_tables(plan: &LogicalPlan) -> Result<Vec<(String, LogicalPlan)>> {
     let mut found: Vec<(String, LogicalPlan)> = Vec::new();

@@ -1,11 +1,14 @@
-//! The serializer: a stream of result nodes to text.
+//! The serializer: a stream of items to text.
 //!
-//! Items are gathered into chunks of bounded size. Each chunk's subtrees are fetched in one pass over the store and
-//! written by a task of its own, and the chunks leave in order. An item larger than a chunk is fetched in pieces.
+//! Atomic values and constructed nodes are written first, into templates with a hole for each stored node. Those are cut
+//! into chunks of bounded size. Each chunk's subtrees are fetched in one pass over the store and written by a task of its
+//! own, and the chunks leave in order. A node larger than a chunk is fetched in pieces.
 
+mod chunk;
 mod namespaces;
 mod render;
 mod subtrees;
+mod template;
 
 use std::io::Write;
 
@@ -14,14 +17,20 @@ use datafusion::common::cast::as_int64_array;
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::SendableRecordBatchStream;
-use futures::{StreamExt, TryStreamExt, stream};
-use itertools::{Itertools, izip};
+use futures::stream::BoxStream;
+use futures::{Stream, StreamExt, TryStreamExt, stream};
+use itertools::Itertools;
+use xq_compiler::relational::{Paths, Repr};
 use xq_shred::ClassSet;
 
+use self::chunk::Chunk;
 use self::namespaces::Inherited;
 use self::render::Renderer;
 use self::subtrees::Subtrees;
+use self::template::TemplateWriter;
 use crate::error::from_store;
+use crate::items::Sequences;
+use crate::paths::classes_of;
 use crate::table::StoreRef;
 
 /// The most nodes that one task fetches and writes.
@@ -61,95 +70,114 @@ impl Output {
     }
 }
 
-/// A result node, or a piece of one: the rows `first..=last` of the subtree at `pre`.
-#[derive(Clone, Copy)]
-struct Part {
-    pre: i64,
-    size: i64,
-    path: i64,
-    first: i64,
-    last: i64,
-}
-
-impl Part {
-    fn is_whole(&self) -> bool {
-        (self.first, self.last) == (self.pre, self.pre + self.size)
-    }
-}
-
-enum Chunk {
+enum Prepared {
     Written(Vec<u8>),
     /// Pieces share the elements that are open between them, so one renderer takes them in turn.
-    Piece(Part, Subtrees, Inherited),
+    Piece(Box<(Chunk, Subtrees, Inherited)>),
 }
 
-/// Writes `items`, whose columns are `pre`, `size` and `path`, and returns their number.
+/// Writes `nodes`, whose columns are `pre`, `size` and `path`, and returns their number.
 pub(crate) async fn serialize(
     store: &StoreRef,
-    items: SendableRecordBatchStream,
+    nodes: SendableRecordBatchStream,
     output: Output,
     tasks: usize,
     writer: &mut (dyn Write + Send),
 ) -> Result<u64> {
-    let mut count = 0;
-    let mut pieces = Renderer::new(output);
-    {
-        let chunks = items.inspect_ok(|batch| count += batch.num_rows() as u64).map(|batch| chunks(&batch?));
-        let prepare = |parts: Vec<Part>| {
-            let store = store.clone();
-            let task = SpawnedTask::spawn(async move { prepare(&store, &parts, output) });
-            async { task.join_unwind().await.map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))? }
-        };
-        let chunks = chunks.map_ok(|chunks| stream::iter(chunks).map(Ok)).try_flatten().map_ok(prepare);
-        let mut chunks = chunks.try_buffered(2 * tasks).boxed();
-        while let Some(chunk) = chunks.try_next().await? {
-            writer.write_all(&match chunk {
-                Chunk::Written(bytes) => bytes,
-                Chunk::Piece(part, subtrees, inherited) => pieces.render(&[part], &subtrees, &inherited)?,
-            })?;
-        }
-    }
-    writer.flush()?;
-    Ok(count)
-}
-
-fn chunks(batch: &RecordBatch) -> Result<Vec<Vec<Part>>> {
-    let column = |index| as_int64_array(batch.column(index)).map(|column| column.values());
-    let mut chunks: Vec<Vec<Part>> = Vec::new();
-    let mut room = 0;
-    for (&pre, &size, &path) in izip!(column(0)?, column(1)?, column(2)?) {
-        for first in (pre..=pre + size).step_by(CHUNK_NODES as usize) {
-            let part = Part { pre, size, path, first, last: (pre + size).min(first + CHUNK_NODES - 1) };
-            match chunks.last_mut() {
-                Some(chunk) if size < room => chunk.push(part),
-                _ => {
-                    chunks.push(vec![part]);
-                    room = CHUNK_NODES;
-                }
-            }
-            room -= size + 1;
-        }
-    }
-    Ok(chunks)
-}
-
-fn prepare(store: &StoreRef, parts: &[Part], output: Output) -> Result<Chunk> {
-    let subtrees = Subtrees::fetch(store, parts, output.format).map_err(from_store)?;
-    let inherited = match output.format {
-        Format::Text => Inherited::default(),
-        _ => Inherited::fetch(store, parts).map_err(from_store)?,
+    let mut templates = TemplateWriter::new(output);
+    let cut = |batch: RecordBatch| {
+        let column = |index| as_int64_array(batch.column(index)).map(|column| column.values());
+        let (sizes, roots) = (column(1)?, classes_of_paths(store, column(2)?));
+        let written = templates.write(&Sequences::new(batch.column(0), Repr::Node)?)?;
+        let each = written.into_iter().zip(sizes.chunks(CHUNK_NODES as usize));
+        Ok(each.flat_map(|(template, sizes)| chunk::cut(template, sizes.iter().copied(), &roots)).collect())
     };
-    match *parts {
-        [part] if !part.is_whole() => Ok(Chunk::Piece(part, subtrees, inherited)),
-        _ => Renderer::new(output).render(parts, &subtrees, &inherited).map(Chunk::Written),
-    }
+    write_chunks(store, flatten(try_map(nodes, cut)), output, tasks, writer).await?;
+    Ok(templates.count)
 }
 
-/// The classes of the parts' roots.
-fn classes_of(store: &StoreRef, parts: &[Part]) -> ClassSet {
+/// Writes the sequences in the one column of `items`, and returns the number of items.
+///
+/// Their stored nodes lie in `paths`, those within constructed nodes too.
+pub(crate) async fn serialize_items(
+    store: &StoreRef,
+    items: SendableRecordBatchStream,
+    repr: Repr,
+    paths: &Paths,
+    output: Output,
+    tasks: usize,
+    writer: &mut (dyn Write + Send),
+) -> Result<u64> {
+    let classes = classes_of(store.summary(), paths);
+    let mut templates = TemplateWriter::new(output);
+    let written = flatten(try_map(items, |batch| templates.write(&Sequences::new(batch.column(0), repr)?)));
+    let measure = |template| {
+        let (store, classes) = (store.clone(), classes.clone());
+        spawn(move || chunk::measure(&store, template, &classes))
+    };
+    write_chunks(store, flatten(written.map_ok(measure).try_buffered(tasks)), output, tasks, writer).await?;
+    Ok(templates.count)
+}
+
+async fn write_chunks(
+    store: &StoreRef,
+    chunks: BoxStream<'_, Result<Chunk>>,
+    output: Output,
+    tasks: usize,
+    writer: &mut (dyn Write + Send),
+) -> Result<()> {
+    let mut pieces = Renderer::new(output.format);
+    let start = |chunk| {
+        let store = store.clone();
+        spawn(move || prepare(&store, chunk, output.format))
+    };
+    let mut chunks = chunks.map_ok(start).try_buffered(2 * tasks).boxed();
+    while let Some(prepared) = chunks.try_next().await? {
+        writer.write_all(&match prepared {
+            Prepared::Written(bytes) => bytes,
+            Prepared::Piece(piece) => pieces.render(&piece.0, &piece.1, &piece.2)?,
+        })?;
+    }
+    Ok(writer.flush()?)
+}
+
+fn prepare(store: &StoreRef, chunk: Chunk, format: Format) -> Result<Prepared> {
+    if chunk.parts.is_empty() {
+        return Ok(Prepared::Written(std::sync::Arc::unwrap_or_clone(chunk.text)));
+    }
+    let subtrees = Subtrees::fetch(store, &chunk, format).map_err(from_store)?;
+    let inherited = match format {
+        Format::Text => Inherited::default(),
+        _ => Inherited::fetch(store, &chunk).map_err(from_store)?,
+    };
+    if chunk.is_piece() {
+        return Ok(Prepared::Piece(Box::new((chunk, subtrees, inherited))));
+    }
+    Renderer::new(format).render(&chunk, &subtrees, &inherited).map(Prepared::Written)
+}
+
+/// Starts `work` at once.
+fn spawn<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> impl Future<Output = Result<T>> {
+    let task = SpawnedTask::spawn(async move { work() });
+    async { task.join_unwind().await.map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))? }
+}
+
+fn try_map<T>(
+    batches: SendableRecordBatchStream,
+    mut map: impl FnMut(RecordBatch) -> Result<T>,
+) -> impl Stream<Item = Result<T>> {
+    batches.map(move |batch| map(batch?))
+}
+
+fn flatten<'a, T: Send + 'a>(lists: impl Stream<Item = Result<Vec<T>>> + Send + 'a) -> BoxStream<'a, Result<T>> {
+    lists.map_ok(|list| stream::iter(list).map(Ok)).try_flatten().boxed()
+}
+
+/// The classes that have these values of `path`.
+fn classes_of_paths(store: &StoreRef, paths: &[i64]) -> ClassSet {
     let summary = store.summary();
     let mut classes = ClassSet::none(summary.classes().len());
-    let listed = parts.iter().map(|part| part.path).dedup().filter_map(|path| summary.class_of_path(path));
+    let listed = paths.iter().dedup().filter_map(|&path| summary.class_of_path(path));
     listed.for_each(|class| classes.insert(class));
     // In a union of stores, a path that one of them lists may be past the cap of another.
     if summary.has_overflow() {

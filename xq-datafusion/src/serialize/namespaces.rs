@@ -9,7 +9,7 @@ use itertools::{Itertools, izip};
 use xq_shred::{Column, declarations};
 use xq_xdm::NodeKind;
 
-use super::{Part, classes_of};
+use super::chunk::Chunk;
 use crate::paths::{Reach, above, below, of_kind, retain};
 use crate::ranges::{restriction, select_within};
 use crate::table::StoreRef;
@@ -19,15 +19,15 @@ use crate::table::StoreRef;
 pub(super) struct Inherited(HashMap<i64, (Option<i64>, Option<Arc<str>>)>);
 
 impl Inherited {
-    pub(super) fn fetch(store: &StoreRef, parts: &[Part]) -> xq_shred::Result<Self> {
+    pub(super) fn fetch(store: &StoreRef, chunk: &Chunk) -> xq_shred::Result<Self> {
         let summary = store.summary();
-        let elements = of_kind(summary, &classes_of(store, parts), |kind| kind == NodeKind::Element);
+        let elements = of_kind(summary, &chunk.roots, |kind| kind == NodeKind::Element);
         let mut classes = above(summary, &elements, Reach::AnyLevelOrSelf);
         let declaring = retain(summary, &classes, |class| class.with_xmlns > 0);
         classes.intersect_with(&below(summary, &declaring, Reach::AnyLevelOrSelf));
 
         let mut known = HashMap::default();
-        let mut wanted = parts.iter().filter(|part| part.first == part.pre).map(|part| part.pre).collect_vec();
+        let mut wanted = chunk.parts.iter().map(|part| part.hole.pre).collect_vec();
         while !wanted.is_empty() && !classes.is_empty() {
             let within = restriction(Column::Pre, wanted.drain(..).map(|pre| pre..pre + 1));
             for rows in select_within(store, &classes, &within) {

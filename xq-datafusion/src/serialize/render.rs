@@ -5,61 +5,72 @@ use datafusion::error::{DataFusionError, Result};
 use xq_shred::declarations;
 use xq_xdm::{NodeKind, XmlWriter};
 
+use super::Format;
+use super::chunk::Chunk;
 use super::namespaces::Inherited;
 use super::subtrees::{Node, Subtrees};
-use super::{Format, Output, Part};
+use super::template::{Hole, Scope, needs_declaration};
+use crate::items::raised;
 
 pub(super) struct Renderer {
-    output: Output,
+    format: Format,
     writer: XmlWriter,
     /// The last `pre` of each open element.
     ends: Vec<i64>,
+    /// The depth of the open element that overrides the default namespace of a constructed one.
+    own_default: Option<usize>,
 }
 
 impl Renderer {
-    pub(super) fn new(output: Output) -> Self {
-        Self { output, writer: XmlWriter::default(), ends: Vec::new() }
+    pub(super) fn new(format: Format) -> Self {
+        Self { format, writer: XmlWriter::default(), ends: Vec::new(), own_default: None }
     }
 
-    pub(super) fn render(&mut self, parts: &[Part], subtrees: &Subtrees, inherited: &Inherited) -> Result<Vec<u8>> {
-        let mut cursor = 0;
-        for part in parts {
+    pub(super) fn render(&mut self, chunk: &Chunk, subtrees: &Subtrees, inherited: &Inherited) -> Result<Vec<u8>> {
+        let (mut cursor, mut written) = (0, chunk.range.start);
+        for part in &chunk.parts {
+            let hole = &part.hole;
+            self.writer.raw(&chunk.text[written..hole.at]);
+            written = hole.at;
             for (pre, node) in subtrees.nodes(&mut cursor, part) {
-                match (self.output.format, node) {
-                    (Format::Text, Some(node)) if node.kind() == NodeKind::Text || pre == part.pre => {
+                match (self.format, node) {
+                    (Format::Text, Some(node))
+                        if node.kind() == NodeKind::Text || (pre == hole.pre && !hole.nested) =>
+                    {
                         self.writer.raw(node.value().as_bytes());
                     }
                     (Format::Text, _) => {}
-                    (_, Some(node)) => self.node(pre, node, (pre == part.pre).then_some(inherited))?,
+                    (_, Some(node)) => self.node(pre, node, hole, inherited)?,
                     (_, None) => return exec_err!("the store is damaged: it has no node {pre}"),
                 }
             }
-            if part.last == part.pre + part.size && self.output.format != Format::Xml {
-                self.writer.raw(if self.output.null_terminated { b"\0" } else { b"\n" });
-            }
         }
+        self.writer.raw(&chunk.text[written..chunk.range.end]);
         Ok(self.writer.take())
     }
 
-    /// `inherited` is given for the root of an item.
-    fn node(&mut self, pre: i64, node: Node<'_>, inherited: Option<&Inherited>) -> Result<()> {
+    fn node(&mut self, pre: i64, node: Node<'_>, hole: &Hole, inherited: &Inherited) -> Result<()> {
         let writer = &mut self.writer;
         match node.kind() {
             NodeKind::Document => {}
             NodeKind::Element => {
                 writer.start_element(node.prefix(), node.name());
-                self.ends.push(pre + node.size());
-                let declare = |(prefix, uri)| writer.namespace(prefix, uri);
-                match (inherited, node.xmlns()) {
-                    (Some(inherited), _) => inherited.in_scope(pre).for_each(declare),
-                    (None, Some(xmlns)) => declarations(xmlns).for_each(declare),
-                    (None, None) => {}
+                let own = node.xmlns().into_iter().flat_map(declarations);
+                let has_default = match hole.scope.as_ref() {
+                    scope if pre == hole.pre => declare(writer, inherited.in_scope(pre), Some(scope)),
+                    scope => declare(writer, own, (scope.is_some() && self.ends.is_empty()).then_some(scope)),
+                };
+                // A copy inherits the default namespace around it, down to the first name that this would change.
+                if self.own_default.is_none() && needs_declaration(hole.scope.as_ref(), "", "") {
+                    if !has_default && node.prefix().is_none() {
+                        writer.namespace("", "");
+                    }
+                    self.own_default = (has_default || node.prefix().is_none()).then_some(self.ends.len());
                 }
+                self.ends.push(pre + node.size());
             }
-            NodeKind::Attribute if inherited.is_some() && self.output.format == Format::Xml => {
-                let message =
-                    format!("the attribute {} cannot stand alone in the format xml; use items or text", node.name());
-                return Err(DataFusionError::External(Box::new(xq_xdm::Error::new("SENR0001", message))));
+            NodeKind::Attribute if pre == hole.pre && self.format == Format::Xml => {
+                return Err(lone_attribute(node.name()));
             }
             NodeKind::Attribute => writer.attribute(node.prefix(), node.name(), node.value()),
             NodeKind::Text => writer.text(node.value()),
@@ -68,7 +79,31 @@ impl Renderer {
         }
         while self.ends.pop_if(|end| *end == pre).is_some() {
             self.writer.end_element();
+            self.own_default.take_if(|depth| *depth == self.ends.len());
         }
         Ok(())
     }
+}
+
+/// Writes `bindings`, and tells whether one is of the default namespace.
+///
+/// `around` is given for an outermost element, which leaves out those that are in scope there.
+fn declare<'a>(
+    writer: &mut XmlWriter,
+    bindings: impl Iterator<Item = (&'a str, &'a str)>,
+    around: Option<Option<&Scope>>,
+) -> bool {
+    let mut has_default = false;
+    for (prefix, uri) in bindings {
+        has_default |= prefix.is_empty();
+        if around.is_none_or(|scope| needs_declaration(scope, prefix, uri)) {
+            writer.namespace(prefix, uri);
+        }
+    }
+    has_default
+}
+
+pub(super) fn lone_attribute(name: &str) -> DataFusionError {
+    let message = format!("the attribute {name} cannot stand alone in the format xml; use items or text");
+    raised(xq_xdm::Error::new("SENR0001", message))
 }

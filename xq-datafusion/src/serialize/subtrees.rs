@@ -7,7 +7,8 @@ use datafusion::arrow::datatypes::Int64Type;
 use xq_shred::{Class, Column, Selection};
 use xq_xdm::NodeKind;
 
-use super::{Format, Part, classes_of};
+use super::Format;
+use super::chunk::{Chunk, Part};
 use crate::paths::{Reach, below, is_container, of_kind};
 use crate::ranges::{restriction, select_within};
 use crate::table::StoreRef;
@@ -46,13 +47,13 @@ pub(super) struct Node<'a> {
 }
 
 impl Subtrees {
-    pub(super) fn fetch(store: &StoreRef, parts: &[Part], format: Format) -> xq_shred::Result<Self> {
+    pub(super) fn fetch(store: &StoreRef, chunk: &Chunk, format: Format) -> xq_shred::Result<Self> {
         let summary = store.summary();
-        let roots = classes_of(store, parts);
-        let mut classes = below(summary, &roots, Reach::AnyLevelOrSelf);
+        let Chunk { parts, roots, .. } = chunk;
+        let mut classes = below(summary, roots, Reach::AnyLevelOrSelf);
         if format == Format::Text {
             classes = of_kind(summary, &classes, |kind| kind == NodeKind::Text);
-            classes.union_with(&of_kind(summary, &roots, |kind| !is_container(kind)));
+            classes.union_with(&of_kind(summary, roots, |kind| !is_container(kind)));
         }
         let within = restriction(Column::Pre, parts.iter().map(|part| part.first..part.last + 1));
         let mut total = 0;

@@ -1,67 +1,30 @@
-//! Atomic values and their general comparison.
+//! Atomic values.
 
+use std::fmt;
 use std::sync::Arc;
 
-use crate::{Error, NodeKind, Result, parse_double};
+use crate::double::write_floating;
+use crate::temporal::{Date, DateTime, Duration, Time};
+use crate::{AtomicType, Decimal, Error, NodeKind, QName, Result};
 
-/// An atomic value, as far as a comparison with a node tells values apart.
+/// An atomic value. `Display` gives its string value. `==` is not XQuery's: see [`Atomic::compare`].
 #[derive(Clone, Debug, PartialEq)]
 pub enum Atomic {
-    String(Arc<str>),
     Untyped(Arc<str>),
-    /// A number of any type. Against an untyped value, every number compares as `xs:double`.
+    String(Arc<str>),
+    AnyUri(Arc<str>),
+    Boolean(bool),
+    Integer(i64),
+    Decimal(Decimal),
+    Float(f32),
     Double(f64),
-}
-
-/// The operator of a comparison.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum CompareOp {
-    Eq,
-    Ne,
-    Lt,
-    Le,
-    Gt,
-    Ge,
-}
-
-impl CompareOp {
-    pub const ALL: [Self; 6] = [Self::Eq, Self::Ne, Self::Lt, Self::Le, Self::Gt, Self::Ge];
-
-    /// The general comparison's symbol.
-    pub fn symbol(self) -> &'static str {
-        match self {
-            Self::Eq => "=",
-            Self::Ne => "!=",
-            Self::Lt => "<",
-            Self::Le => "<=",
-            Self::Gt => ">",
-            Self::Ge => ">=",
-        }
-    }
-
-    /// The operator that says the same with its operands swapped.
-    #[must_use]
-    pub fn swapped(self) -> Self {
-        match self {
-            Self::Lt => Self::Gt,
-            Self::Le => Self::Ge,
-            Self::Gt => Self::Lt,
-            Self::Ge => Self::Le,
-            Self::Eq | Self::Ne => self,
-        }
-    }
-
-    /// Compares strings by code point and numbers by IEEE 754, as XQuery does.
-    pub fn holds<T: PartialOrd + ?Sized>(self, left: &T, right: &T) -> bool {
-        match self {
-            Self::Eq => left == right,
-            Self::Ne => left != right,
-            Self::Lt => left < right,
-            Self::Le => left <= right,
-            Self::Gt => left > right,
-            Self::Ge => left >= right,
-        }
-    }
+    Date(Date),
+    DateTime(DateTime),
+    Time(Time),
+    Duration(Duration),
+    YearMonthDuration(Duration),
+    DayTimeDuration(Duration),
+    QName(Arc<QName>),
 }
 
 impl Atomic {
@@ -70,34 +33,92 @@ impl Atomic {
         if kind.is_untyped() { Self::Untyped(text.into()) } else { Self::String(text.into()) }
     }
 
-    /// The value as an operand of a general comparison whose other operand is a number.
-    pub fn as_compared_number(&self) -> Result<f64> {
+    pub fn atomic_type(&self) -> AtomicType {
         match self {
-            Self::Double(number) => Ok(*number),
-            Self::Untyped(text) => parse_double(text).ok_or_else(|| {
-                Error::new("FORG0001", format!("cannot cast {} to xs:double to compare it with a number", quote(text)))
-            }),
-            Self::String(text) => {
-                Err(Error::new("XPTY0004", format!("cannot compare the xs:string {} with a number", quote(text))))
-            }
+            Self::Untyped(_) => AtomicType::Untyped,
+            Self::String(_) => AtomicType::String,
+            Self::AnyUri(_) => AtomicType::AnyUri,
+            Self::Boolean(_) => AtomicType::Boolean,
+            Self::Integer(_) => AtomicType::Integer,
+            Self::Decimal(_) => AtomicType::Decimal,
+            Self::Float(_) => AtomicType::Float,
+            Self::Double(_) => AtomicType::Double,
+            Self::Date(_) => AtomicType::Date,
+            Self::DateTime(_) => AtomicType::DateTime,
+            Self::Time(_) => AtomicType::Time,
+            Self::Duration(_) => AtomicType::Duration,
+            Self::YearMonthDuration(_) => AtomicType::YearMonthDuration,
+            Self::DayTimeDuration(_) => AtomicType::DayTimeDuration,
+            Self::QName(_) => AtomicType::QName,
         }
     }
 
-    /// One pair of a general comparison (XQuery 3.1, 3.7.2).
-    pub fn compare(&self, op: CompareOp, other: &Self) -> Result<bool> {
-        match (self, other) {
-            (Self::String(left) | Self::Untyped(left), Self::String(right) | Self::Untyped(right)) => {
-                Ok(op.holds(left, right))
-            }
-            _ => Ok(op.holds(&self.as_compared_number()?, &other.as_compared_number()?)),
+    /// The text of an untyped value, a string or a URI.
+    pub fn as_str(&self) -> Option<&str> {
+        match self {
+            Self::Untyped(text) | Self::String(text) | Self::AnyUri(text) => Some(text),
+            _ => None,
         }
+    }
+
+    /// A duration of any of the three types.
+    pub(crate) fn as_duration(&self) -> Option<Duration> {
+        match self {
+            Self::Duration(value) | Self::YearMonthDuration(value) | Self::DayTimeDuration(value) => Some(*value),
+            _ => None,
+        }
+    }
+
+    /// The string value, shared with `self` where that is text.
+    pub fn string_value(&self) -> Arc<str> {
+        match self {
+            Self::Untyped(text) | Self::String(text) | Self::AnyUri(text) => text.clone(),
+            _ => self.to_string().into(),
+        }
+    }
+
+    /// The effective boolean value of a sequence that has only this value.
+    pub fn effective_boolean(&self) -> Result<bool> {
+        match self {
+            Self::Boolean(value) => Ok(*value),
+            Self::Untyped(text) | Self::String(text) | Self::AnyUri(text) => Ok(!text.is_empty()),
+            _ => self
+                .as_double()
+                .map(|number| number.abs() > 0.0)
+                .ok_or_else(|| Error::new("FORG0006", format!("{} is neither true nor false", self.described()))),
+        }
+    }
+
+    /// The string value in a message, cut to fit a line.
+    pub(crate) fn quoted(&self) -> String {
+        let text = self.string_value();
+        match text.char_indices().nth(60) {
+            Some((end, _)) => format!("{:?}…", &text[..end]),
+            None => format!("{text:?}"),
+        }
+    }
+
+    /// The type and the value in a message.
+    pub(crate) fn described(&self) -> String {
+        format!("the {} {}", self.atomic_type(), self.quoted())
     }
 }
 
-/// A value in a message, cut to fit a line.
-fn quote(text: &str) -> String {
-    match text.char_indices().nth(60) {
-        Some((end, _)) => format!("{:?}…", &text[..end]),
-        None => format!("{text:?}"),
+impl fmt::Display for Atomic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Untyped(text) | Self::String(text) | Self::AnyUri(text) => f.write_str(text),
+            Self::Boolean(value) => value.fmt(f),
+            Self::Integer(number) => number.fmt(f),
+            Self::Decimal(number) => number.fmt(f),
+            Self::Float(number) => write_floating(*number, f),
+            Self::Double(number) => write_floating(*number, f),
+            Self::Date(value) => value.fmt(f),
+            Self::DateTime(value) => value.fmt(f),
+            Self::Time(value) => value.fmt(f),
+            Self::Duration(value) | Self::DayTimeDuration(value) => value.fmt(f),
+            Self::YearMonthDuration(value) => value.display_year_month().fmt(f),
+            Self::QName(name) => name.fmt(f),
+        }
     }
 }

@@ -16,6 +16,11 @@ impl XmlWriter {
         std::mem::take(&mut self.out)
     }
 
+    /// The number of bytes that [`Self::take`] would give.
+    pub fn written(&self) -> usize {
+        self.out.len()
+    }
+
     /// Writes bytes as they are: a separator, or a string value.
     pub fn raw(&mut self, bytes: &[u8]) {
         self.out.extend_from_slice(bytes);
@@ -79,7 +84,8 @@ impl XmlWriter {
         ["<?", target, space, data, "?>"].iter().for_each(|part| self.raw(part.as_bytes()));
     }
 
-    fn close_tag(&mut self) {
+    /// Ends an open start tag, as content follows.
+    pub fn close_tag(&mut self) {
         if std::mem::take(&mut self.in_tag) {
             self.out.push(b'>');
         }

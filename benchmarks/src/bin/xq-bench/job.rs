@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
@@ -23,11 +23,19 @@ pub struct Job {
     variables: Vec<(&'static str, &'static str)>,
     folder: Option<PathBuf>,
     stdout: Option<PathBuf>,
+    has_input: bool,
 }
 
 impl Job {
     pub fn new(program: impl Into<OsString>) -> Self {
-        Self { program: program.into(), arguments: Vec::new(), variables: Vec::new(), folder: None, stdout: None }
+        Self {
+            program: program.into(),
+            arguments: Vec::new(),
+            variables: Vec::new(),
+            folder: None,
+            stdout: None,
+            has_input: false,
+        }
     }
 
     pub fn arg(self, argument: impl AsRef<OsStr>) -> Self {
@@ -50,6 +58,11 @@ impl Job {
 
     pub fn stdout(self, file: &Path) -> Self {
         Self { stdout: Some(file.to_owned()), ..self }
+    }
+
+    /// Keeps standard input open for [`Running::send`].
+    pub fn with_input(self) -> Self {
+        Self { has_input: true, ..self }
     }
 
     /// Hands this command line to `wrapper` as its last arguments.
@@ -76,7 +89,7 @@ impl Job {
         let (reader, writer) = io::pipe()?;
         let mut command = Command::new(&self.program);
         command.args(self.arguments).envs(self.variables).process_group(group.leader.id().try_into()?);
-        command.stdin(Stdio::null()).stderr(writer.try_clone()?);
+        command.stdin(if self.has_input { Stdio::piped() } else { Stdio::null() }).stderr(writer.try_clone()?);
         match self.stdout {
             Some(path) => command.stdout(File::create(path)?),
             None => command.stdout(writer),
@@ -115,6 +128,14 @@ pub struct Running {
 }
 
 impl Running {
+    pub fn send(&mut self, line: &str) -> Result<()> {
+        match self.child.stdin.as_mut().ok_or("the job takes no input")?.write_all(format!("{line}\n").as_bytes()) {
+            // The job has ended, and its next event says why.
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            outcome => Ok(outcome?),
+        }
+    }
+
     /// Waits for the next event. A job that fails gives an error with its last lines.
     pub fn next(&mut self, deadline: Instant) -> Result<Event> {
         let Some(left) = deadline.checked_duration_since(Instant::now()) else { return Ok(Event::Overdue) };

@@ -4,10 +4,12 @@ mod answer;
 mod engine;
 mod job;
 mod measure;
+mod real;
 mod report;
 mod run;
 mod setup;
 mod targets;
+mod workload;
 
 use std::fs::File;
 use std::io;
@@ -20,7 +22,7 @@ use xq_benchmarks::generate;
 /// Every failure ends the program with its message, so no caller needs to tell kinds apart.
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-/// Generates benchmark data, and measures xqdf beside BaseX.
+/// Generates benchmark data, and measures xqdf beside BaseX and Saxon-HE.
 #[derive(Parser)]
 #[command(name = "xq-bench", version)]
 enum Action {
@@ -39,8 +41,14 @@ enum Action {
     },
     /// Check that the engines agree on an XMark document, and print their times as Markdown
     ///
-    /// Needs basex and GNU time. A wrong answer gives exit status 1; a missed target is only reported.
+    /// Needs basex, GNU time and Python's saxonche. The XMark queries come from the QT3 suite in QT3_DIR, or else in
+    /// ../shared/qt3 beside the checkout. A wrong answer gives exit status 1; a missed target is only reported.
     Run(run::Options),
+    /// Check everyday queries on real files against Saxon-HE
+    ///
+    /// Needs Python's saxonche, and Debian's shared-mime-info, iso-codes and unicode-cldr-core. The exit status is 1
+    /// unless all answers agree.
+    Real(real::Options),
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -55,6 +63,7 @@ fn main() -> ExitCode {
     let outcome = match Action::parse() {
         Action::Generate { shape, size, seed, output } => write_document(shape, size, seed, output),
         Action::Run(options) => run::run(&options),
+        Action::Real(options) => real::run(&options),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

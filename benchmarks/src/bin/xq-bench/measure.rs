@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 
 use crate::Result;
 use crate::answer::Answer;
-use crate::engine::Engine;
-use crate::job::{Event, Job};
+use crate::engine::{DISCARD, Engine, Stored};
+use crate::job::Job;
 
 /// No run of a query may take longer.
 pub const STOP: Duration = Duration::from_secs(30);
@@ -16,10 +16,10 @@ pub const PROCESS_RUNS: usize = 5;
 pub const LOAD_RUNS: usize = 3;
 
 /// Queries need the store, so a load is given up only when it must be stuck.
-const LOAD_STOP: Duration = Duration::from_secs(3_600);
+pub const LOAD_STOP: Duration = Duration::from_secs(3_600);
 const MIN_WARM_RUNS: usize = 9;
-const MAX_WARM_RUNS: usize = 20_000;
-const DISCARD: &str = "/dev/null";
+/// A series ends with fewer runs once it has taken this many of its periods.
+const MAX_PERIODS: u32 = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Time {
@@ -30,6 +30,11 @@ pub enum Time {
 impl Time {
     fn of(elapsed: Duration) -> Self {
         Self::Millis(elapsed.as_secs_f64() * 1e3)
+    }
+
+    /// Runs a job to its end or to the stop.
+    pub fn of_job(job: Job) -> Result<Self> {
+        Ok(job.time(STOP)?.map_or(Self::Stopped, Self::of))
     }
 
     /// The time, or the least that it can be.
@@ -44,6 +49,12 @@ impl Time {
     pub fn speedup(self, other: Time) -> Option<f64> {
         (self != Self::Stopped && other != Self::Stopped).then(|| other.at_least() / self.at_least())
     }
+
+    /// The shortest of some times, where a stop is longer than any.
+    pub fn fastest(times: &[Time]) -> Time {
+        let finished = times.iter().filter(|&&time| time != Self::Stopped).map(|time| time.at_least());
+        finished.min_by(f64::total_cmp).map_or(Self::Stopped, Self::Millis)
+    }
 }
 
 pub struct Load {
@@ -53,7 +64,7 @@ pub struct Load {
 }
 
 /// Loads the document `runs` times and keeps the last store. Gives the median time and the highest peak of memory.
-pub fn load(engine: &dyn Engine, xml: &Path, runs: usize, scratch: &Path) -> Result<Load> {
+pub fn load(engine: &dyn Stored, xml: &Path, runs: usize, scratch: &Path) -> Result<Load> {
     let peak_file = scratch.join("peak");
     let mut times = Vec::new();
     let mut peak_bytes = 0;
@@ -85,53 +96,53 @@ pub struct FirstRun {
     output: String,
 }
 
+impl FirstRun {
+    pub fn is_empty(&self) -> bool {
+        self.output.is_empty()
+    }
+}
+
 /// `None` if the run was stopped.
 pub fn first_run(engine: &dyn Engine, query: &str, scratch: &Path) -> Result<Option<FirstRun>> {
     let file = scratch.join("answer");
-    let Some(elapsed) = engine.query(query, &file).time(STOP)? else { return Ok(None) };
+    let time @ Time::Millis(_) = engine.answer(query, &file)? else { return Ok(None) };
     let output = fs::read_to_string(&file)?;
     let ending = if engine.ends_last_item() || output.is_empty() { "" } else { "\n" };
-    Ok(Some(FirstRun { time: Time::of(elapsed), answer: Answer::new(&format!("{output}{ending}")), output }))
+    Ok(Some(FirstRun { time, answer: Answer::new(&format!("{output}{ending}")), output }))
+}
+
+/// Proves that an engine that repeats a query serializes the whole answer on every run.
+pub fn check_repetition(engine: &dyn Stored, query: &str, first: &FirstRun, scratch: &Path) -> Result<()> {
+    let file = scratch.join("answer");
+    engine.runs(query, 2, &file)?.time(3 * STOP)?.ok_or("two runs in one process did not end")?;
+    if fs::read_to_string(&file)? != first.output.repeat(2) {
+        return Err("two runs in one process did not write the answer twice".into());
+    }
+    Ok(())
 }
 
 /// The median of the last third of a series of runs in one process. The rest is the warm-up.
 ///
-/// A short series into a file first proves that the engine serializes the whole answer on every run.
-pub fn warm(engine: &dyn Engine, query: &str, first: &FirstRun, scratch: &Path) -> Result<Time> {
-    let file = scratch.join("answer");
-    if engine.repeat(query, 2, &file)?.time(2 * STOP)?.is_none() {
-        return Ok(Time::Stopped);
-    }
-    if fs::read_to_string(&file)? != first.output.repeat(2) {
-        return Err("two runs in one process did not write the answer twice".into());
-    }
-
-    let mut running = engine.repeat(query, MAX_WARM_RUNS, Path::new(DISCARD))?.start()?;
-    let mut deadline = Instant::now() + STOP;
-    let mut first_finished = None;
+/// The series takes the engine's period, or a third of it if it is to be `brief`. A slow query gets few runs, or just one.
+pub fn warm(engine: &dyn Engine, query: &str, brief: bool) -> Result<Time> {
+    let period = engine.warm_period() / if brief { 3 } else { 1 };
+    let mut started = None;
     let mut times = Vec::new();
-    loop {
-        match running.next(deadline)? {
-            Event::Line(line) => {
-                let Some(millis) = engine.run_time(&line) else { continue };
-                times.push(millis);
-                deadline = Instant::now() + STOP;
-                let elapsed = first_finished.get_or_insert_with(Instant::now).elapsed();
-                if elapsed >= STOP || (elapsed >= engine.warm_period() && times.len() >= MIN_WARM_RUNS) {
-                    break;
-                }
-            }
-            Event::Finished(_) if times.len() == MAX_WARM_RUNS => break,
-            Event::Finished(_) => return Err(format!("{MAX_WARM_RUNS} runs printed {} times", times.len()).into()),
-            Event::Overdue => return Ok(Time::Stopped),
-        }
-    }
+    let finished = engine.repeat(query, &mut |millis| {
+        times.push(millis);
+        let elapsed = started.get_or_insert_with(Instant::now).elapsed() + Duration::from_secs_f64(times[0] / 1e3);
+        !is_enough(times.len(), elapsed, period)
+    })?;
     let warm_up = times.len() * 2 / 3;
-    Ok(median(&mut times[warm_up..]))
+    Ok(if finished { median(&mut times[warm_up..]) } else { Time::Stopped })
+}
+
+fn is_enough(runs: usize, elapsed: Duration, period: Duration) -> bool {
+    elapsed >= period * if runs < MIN_WARM_RUNS { MAX_PERIODS } else { 1 }
 }
 
 /// The median wall time of processes that each run the query once.
-pub fn whole_process(engine: &dyn Engine, query: &str) -> Result<Time> {
+pub fn whole_process(engine: &dyn Stored, query: &str) -> Result<Time> {
     let mut times = Vec::new();
     for _ in 0..PROCESS_RUNS {
         let Some(elapsed) = engine.query(query, Path::new(DISCARD)).time(STOP)? else { return Ok(Time::Stopped) };
@@ -152,7 +163,7 @@ mod tests {
 
     use super::*;
 
-    /// Prints its query as the answer. Its runs get faster by the millisecond, down to 5.
+    /// Prints its query as the answer. It makes nine runs, which get faster by the millisecond, down to 5.
     struct Echo {
         serializes_every_run: bool,
     }
@@ -166,6 +177,28 @@ mod tests {
             Ok("echo".into())
         }
 
+        fn answer(&self, query: &str, output: &Path) -> Result<Time> {
+            Time::of_job(self.query(query, output))
+        }
+
+        fn ends_last_item(&self) -> bool {
+            true
+        }
+
+        fn repeat(&self, _: &str, again: &mut dyn FnMut(f64) -> bool) -> Result<bool> {
+            Ok([11.0, 10.0, 9.0, 8.0, 7.0, 6.0, 5.0, 5.0, 5.0].into_iter().all(again))
+        }
+
+        fn warm_period(&self) -> Duration {
+            LOAD_STOP
+        }
+
+        fn stored(&self) -> Option<&dyn Stored> {
+            Some(self)
+        }
+    }
+
+    impl Stored for Echo {
         fn store(&self) -> PathBuf {
             PathBuf::new()
         }
@@ -178,44 +211,31 @@ mod tests {
             Job::new("echo").arg(query).stdout(output)
         }
 
-        fn ends_last_item(&self) -> bool {
-            true
+        fn runs(&self, query: &str, runs: usize, output: &Path) -> Result<Job> {
+            Ok(self.query(&vec![query; if self.serializes_every_run { runs } else { 1 }].join("\n"), output))
         }
-
-        fn repeat(&self, query: &str, runs: usize, output: &Path) -> Result<Job> {
-            let answers = if self.serializes_every_run { runs } else { 1 };
-            let script = format!(
-                "i=0; while [ $i -lt {runs} ]; do
-                   [ $i -lt {answers} ] && echo {query}; echo $((i < 6 ? 11 - i : 5)) >&2; i=$((i + 1))
-                 done"
-            );
-            Ok(Job::new("sh").args(["-c", &script]).stdout(output))
-        }
-
-        fn run_time(&self, line: &str) -> Option<f64> {
-            line.parse().ok()
-        }
-
-        fn warm_period(&self) -> Duration {
-            Duration::ZERO
-        }
-    }
-
-    fn warm_time(engine: &Echo) -> Result<Time> {
-        let scratch = tempfile::tempdir()?;
-        let first = first_run(engine, "x", scratch.path())?.unwrap();
-        warm(engine, "x", &first, scratch.path())
     }
 
     #[test]
     fn the_warm_up_is_left_out() {
-        assert_eq!(warm_time(&Echo { serializes_every_run: true }).unwrap(), Time::Millis(5.0));
+        assert_eq!(warm(&Echo { serializes_every_run: true }, "x", false).unwrap(), Time::Millis(5.0));
+    }
+
+    #[test]
+    fn a_slow_query_gets_few_runs() {
+        let enough = |runs, elapsed| is_enough(runs, Duration::from_secs(elapsed), Duration::from_secs(4));
+        assert!(enough(9, 4) && enough(1, 8));
+        assert!(!enough(900, 3) && !enough(8, 7));
     }
 
     #[test]
     fn an_engine_that_serializes_once_is_refused() {
-        let error = warm_time(&Echo { serializes_every_run: false }).unwrap_err();
-        assert!(error.to_string().contains("did not write the answer twice"));
+        let scratch = tempfile::tempdir().unwrap();
+        for serializes_every_run in [true, false] {
+            let engine = Echo { serializes_every_run };
+            let first = first_run(&engine, "x", scratch.path()).unwrap().unwrap();
+            assert_eq!(check_repetition(&engine, "x", &first, scratch.path()).is_ok(), serializes_every_run);
+        }
     }
 
     #[test]

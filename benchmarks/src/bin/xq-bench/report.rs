@@ -6,8 +6,10 @@ use std::iter;
 use crate::answer::ResultSize;
 use crate::measure::{LOAD_RUNS, Load, PROCESS_RUNS, STOP, Time};
 use crate::targets;
+use crate::workload::Set;
 
-/// Every list with an entry for each engine has ours first, and then the peers. A part that was not run is `None`.
+/// Every list with an entry for each engine has ours first, and then the peers. Lists of loads and of whole
+/// processes end before the peers that keep no store. A part that was not run is `None`.
 pub struct Results {
     pub document: String,
     pub document_bytes: u64,
@@ -19,9 +21,10 @@ pub struct Results {
 }
 
 pub struct QueryResults {
-    pub name: &'static str,
-    /// False if an engine was stopped. Answers that differ end the run.
-    pub agreed: bool,
+    pub name: String,
+    pub set: Set,
+    /// The peers that finished with our answer; none if we were stopped. Answers that differ end the run.
+    pub agreeing: Vec<&'static str>,
     pub size: Option<ResultSize>,
     pub warm: Option<Vec<Time>>,
     pub process: Option<Vec<Time>>,
@@ -37,14 +40,18 @@ pub struct Stacked {
 
 type TimesOf = fn(&QueryResults) -> Option<&[Time]>;
 
-impl Results {
-    /// The geometric mean of our speed-up over a peer, on the queries that both finished.
-    pub fn mean_speedup(&self, times_of: TimesOf, peer: usize) -> Option<f64> {
-        let speedups = self.queries.iter().filter_map(times_of).filter_map(|times| times[0].speedup(times[peer]));
-        let logarithms: Vec<_> = speedups.map(f64::ln).collect();
-        (!logarithms.is_empty()).then(|| (logarithms.iter().sum::<f64>() / logarithms.len() as f64).exp())
-    }
+/// The geometric mean of the speed-ups of the first time over the second, in the pairs where both finished.
+pub fn mean_speedup(pairs: impl Iterator<Item = (Time, Time)>) -> Option<f64> {
+    let logarithms: Vec<_> = pairs.filter_map(|(ours, theirs)| ours.speedup(theirs)).map(f64::ln).collect();
+    (!logarithms.is_empty()).then(|| (logarithms.iter().sum::<f64>() / logarithms.len() as f64).exp())
+}
 
+/// Our time, and that of the faster peer.
+pub fn against_faster_peer(times: &[Time]) -> (Time, Time) {
+    (times[0], Time::fastest(&times[1..]))
+}
+
+impl Results {
     pub fn percent_of_document(&self, bytes: u64) -> f64 {
         100.0 * bytes as f64 / self.document_bytes as f64
     }
@@ -53,32 +60,35 @@ impl Results {
         let rows = self.queries.iter().map(|query| {
             let [items, nodes] =
                 query.size.map_or(["–"; 2].map(String::from), |size| [size.items, size.nodes].map(grouped));
-            let agreed = if query.agreed { "agree" } else { "not compared: an engine was stopped" };
-            vec![format!("`{}`", query.name), items, nodes, agreed.into()]
+            let agreed = match query.agreeing.as_slice() {
+                [] => "not compared: stopped".into(),
+                peers => format!("agree with {}", peers.join(" and ")),
+            };
+            vec![format!("`{}`", query.name), items, nodes, agreed]
         });
-        let note = "Nodes are all nodes in the items' subtrees, attributes included.";
+        let note = "Nodes are all nodes in the items' subtrees, attributes included. They are counted for the paper's queries.";
         table(f, "Answers", note, &["query", "items", "nodes", "answers"], rows.collect())
     }
 
-    fn times(&self, f: &mut Formatter, title: &str, note: &str, times_of: TimesOf) -> fmt::Result {
-        let peers = 1..self.engines.len();
+    fn times(&self, f: &mut Formatter, title: &str, note: &str, set: Set, times_of: TimesOf) -> fmt::Result {
+        let queries = self.queries.iter().filter(|query| query.set == set);
+        let timed: Vec<_> = queries.filter_map(|query| Some((&query.name, times_of(query)?))).collect();
+        let Some((_, first)) = timed.first() else { return Ok(()) };
+        let engines = &self.engines[..first.len()];
         let mut header = vec!["query".to_owned()];
-        header.extend(self.engines.iter().map(|engine| format!("{engine} (ms)")));
-        header.extend(peers.clone().map(|peer| format!("{} ÷ {}", self.engines[peer], self.engines[0])));
-        let mut rows = Vec::new();
-        for query in &self.queries {
-            let Some(times) = times_of(query) else { return Ok(()) };
-            let ratios = peers.clone().map(|peer| ratio(times[peer], times[0]));
-            rows.push(
-                iter::once(format!("`{}`", query.name))
-                    .chain(times.iter().copied().map(millis))
-                    .chain(ratios)
-                    .collect(),
-            );
-        }
-        let blanks = self.engines.iter().map(|_| String::new());
-        let means = peers.map(|peer| self.mean_speedup(times_of, peer).map_or("–".into(), factor));
-        rows.push(iter::once("geometric mean".to_owned()).chain(blanks).chain(means).collect());
+        header.extend(engines.iter().map(|engine| format!("{engine} (ms)")));
+        header.push(format!("{} ÷ {}", if let [_, peer] = engines { peer } else { "faster peer" }, engines[0]));
+        let row = |&(name, times): &(&String, &[Time])| {
+            let (ours, theirs) = against_faster_peer(times);
+            iter::once(format!("`{name}`"))
+                .chain(times.iter().copied().map(millis))
+                .chain([ratio(theirs, ours)])
+                .collect()
+        };
+        let mut rows: Vec<Vec<_>> = timed.iter().map(row).collect();
+        let blanks = engines.iter().map(|_| String::new());
+        let mean = mean_speedup(timed.iter().map(|(_, times)| against_faster_peer(times))).map_or("–".into(), factor);
+        rows.push(iter::once("geometric mean".to_owned()).chain(blanks).chain([mean]).collect());
         table(f, title, note, &header, rows)
     }
 
@@ -119,13 +129,22 @@ impl Display for Results {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         writeln!(f, "- Document: `{}`, {} bytes of XML", self.document, grouped(self.document_bytes))?;
         writeln!(f, "- Hardware: {}\n- Versions: {}", self.hardware, self.versions.join("; "))?;
-        writeln!(f, "- A query is stopped after {} s, and then stays out of the mean.", STOP.as_secs())?;
+        writeln!(
+            f,
+            "- A run is stopped after {} s. Where no peer finishes, the ratio is against the stop and stays out of the mean.",
+            STOP.as_secs()
+        )?;
         self.answers(f)?;
         let note = "Each run parses, compiles, evaluates and serializes to a discarded output. One process repeats the \
-                    query for several seconds; the time is the median of the last third of its runs.";
-        self.times(f, "Warm", note, |query| query.warm.as_deref())?;
-        let note = format!("The median of {PROCESS_RUNS} processes that each open the store and run the query once.");
-        self.times(f, "Whole process", &note, |query| query.process.as_deref())?;
+                    query for seconds; the time is the median of the last third of its runs. Saxon keeps its process, and \
+                    the parsed document, from query to query.";
+        self.times(f, "Warm", note, Set::Paper, |query| query.warm.as_deref())?;
+        let note = "Warm times, from series a third as long. A query that takes seconds gets few runs, or one.";
+        self.times(f, "XMark", note, Set::XMark, |query| query.warm.as_deref())?;
+        let note = format!(
+            "The median of {PROCESS_RUNS} processes that each open the store and run the query once. Saxon keeps no store."
+        );
+        self.times(f, "Whole process", &note, Set::Paper, |query| query.process.as_deref())?;
         self.shredding(f)?;
         self.stacked(f)?;
         let rows = targets::judge(self).into_iter().map(|verdict| {
@@ -152,7 +171,7 @@ fn table(
     rows.iter().try_for_each(|row| writeln!(f, "| {} |", row.join(" | ")))
 }
 
-fn millis(time: Time) -> String {
+pub fn millis(time: Time) -> String {
     match time {
         Time::Millis(millis) if millis < 10.0 => format!("{millis:.2}"),
         Time::Millis(millis) if millis < 100.0 => format!("{millis:.1}"),
@@ -197,8 +216,9 @@ mod tests {
 
     fn report(times: [[Time; 2]; 2], loads: Option<Vec<Load>>) -> String {
         let query = |(name, times): (&'static str, [Time; 2])| QueryResults {
-            name,
-            agreed: true,
+            name: name.into(),
+            set: Set::Paper,
+            agreeing: vec!["BaseX"],
             size: Some(ResultSize { items: 10_830, nodes: 1_625_157 }),
             warm: Some(times.to_vec()),
             process: Some(times.to_vec()),
@@ -240,6 +260,46 @@ mod tests {
                 "| shredding at least 3× faster than `CREATE DB` | 3.00× | met |",
                 "| shredding in under 512 MB | 600 MB | **missed** |",
                 "| store at most 55% of the XML | 50.0% | met |",
+            ],
+        );
+    }
+
+    #[test]
+    fn xmark_is_judged_against_the_faster_peer_or_the_stop() {
+        let query = |(name, times): (&str, [Time; 3])| QueryResults {
+            name: name.into(),
+            set: Set::XMark,
+            agreeing: Vec::new(),
+            size: None,
+            warm: Some(times.to_vec()),
+            process: None,
+            stacked: None,
+        };
+        let queries = [
+            ("XMark-Q8", [Millis(100.0), Millis(400.0), Stopped]),
+            ("XMark-Q9", [Millis(500.0), Stopped, Stopped]),
+            ("XMark-Q10", [Millis(100.0), Millis(900.0), Millis(300.0)]),
+            ("XMark-Q11", [Millis(2_000.0), Stopped, Stopped]),
+            ("XMark-Q12", [Stopped; 3]),
+        ];
+        let results = Results {
+            document: "a.xml".into(),
+            document_bytes: 1,
+            hardware: String::new(),
+            versions: Vec::new(),
+            engines: vec!["xqdf", "BaseX", "Saxon"],
+            loads: None,
+            queries: queries.map(query).into(),
+        };
+        assert_lines(
+            &results.to_string(),
+            &[
+                "| `XMark-Q10` | 100 | 900 | 300 | 3.00× |",
+                "| warm `XMark-Q8` at least 4× faster than the faster peer | 4.00× | met |",
+                "| warm `XMark-Q9` at least 30× faster than the faster peer | over 60.0× | met |",
+                "| warm `XMark-Q10` at least 4× faster than the faster peer | 3.00× | **missed** |",
+                "| warm `XMark-Q11` at least 30× faster than the faster peer | over 15.0× | **missed** |",
+                "| warm `XMark-Q12` at least 30× faster than the faster peer | – | **missed** |",
             ],
         );
     }

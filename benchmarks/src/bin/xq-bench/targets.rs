@@ -4,7 +4,7 @@ use xq_benchmarks::queries::LISTITEM_KEYWORD;
 
 use crate::answer::ResultSize;
 use crate::measure::Time;
-use crate::report::{Results, factor, grouped, ratio};
+use crate::report::{Results, against_faster_peer, factor, grouped, mean_speedup, ratio};
 
 /// The size by which the paper's document is recognized.
 const PAPER_DOCUMENT_BYTES: u64 = 116_517_344;
@@ -15,6 +15,8 @@ const PAPER_SIZES: [(&str, ResultSize); 4] = [
     ("Q4", ResultSize { items: 9_750, nodes: 9_750 }),
 ];
 const FASTER_WHEN_WARM: [&str; 4] = ["Q1", "Q2", "Q4", LISTITEM_KEYWORD];
+const JOIN_SPEEDUPS: [(&str, f64); 5] =
+    [("XMark-Q8", 4.0), ("XMark-Q9", 30.0), ("XMark-Q10", 4.0), ("XMark-Q11", 30.0), ("XMark-Q12", 30.0)];
 const PROCESS_SPEEDUP: f64 = 10.0;
 const SHRED_SPEEDUP: f64 = 3.0;
 const SHRED_MEGABYTES: f64 = 512.0;
@@ -34,7 +36,20 @@ pub fn judge(results: &Results) -> Vec<Verdict> {
         verdicts.extend(whole_process(results, basex));
         verdicts.extend(shredding(results, basex).into_iter().flatten());
     }
+    verdicts.extend(joins(results));
     verdicts
+}
+
+fn joins(results: &Results) -> impl Iterator<Item = Verdict> {
+    JOIN_SPEEDUPS.into_iter().filter_map(|(name, speedup)| {
+        let (ours, theirs) =
+            against_faster_peer(results.queries.iter().find(|query| query.name == name)?.warm.as_ref()?);
+        Some(Verdict {
+            target: format!("warm `{name}` at least {speedup}× faster than the faster peer"),
+            measured: ratio(theirs, ours),
+            met: ours != Time::Stopped && theirs.at_least() >= speedup * ours.at_least(),
+        })
+    })
 }
 
 fn result_sizes(results: &Results) -> Vec<Verdict> {
@@ -57,7 +72,7 @@ fn result_sizes(results: &Results) -> Vec<Verdict> {
 }
 
 fn warm(results: &Results, basex: usize) -> impl Iterator<Item = Verdict> {
-    results.queries.iter().filter(|query| FASTER_WHEN_WARM.contains(&query.name)).filter_map(move |query| {
+    results.queries.iter().filter(|query| FASTER_WHEN_WARM.contains(&query.name.as_str())).filter_map(move |query| {
         let times = query.warm.as_ref()?;
         Some(Verdict {
             target: format!("warm `{}` faster than BaseX", query.name),
@@ -73,7 +88,8 @@ fn whole_process(results: &Results, basex: usize) -> Option<Verdict> {
     if results.queries.iter().filter_map(|query| query.process.as_ref()).any(|times| times[0] == Time::Stopped) {
         return Some(Verdict { target, measured: "xqdf was stopped".into(), met: false });
     }
-    let mean = results.mean_speedup(|query| query.process.as_deref(), basex)?;
+    let timed = results.queries.iter().filter_map(|query| query.process.as_ref());
+    let mean = mean_speedup(timed.map(|times| (times[0], times[basex])))?;
     Some(Verdict { target, measured: factor(mean), met: mean >= PROCESS_SPEEDUP })
 }
 

@@ -155,5 +155,7 @@ pub(crate) fn sql_literal(value: &Atomic) -> String {
         Atomic::Double(number) if number.fract() == 0.0 && number.abs() < 1e15 => number.to_string(),
         // With an exponent, SQL reads a double and not a decimal.
         Atomic::Double(number) => format!("{number:e}"),
+        Atomic::Integer(_) | Atomic::Decimal(_) | Atomic::Float(_) | Atomic::Boolean(_) => value.to_string(),
+        _ => sql_string(&value.to_string()),
     }
 }

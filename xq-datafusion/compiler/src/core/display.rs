@@ -1,13 +1,32 @@
-//! Core as text, laid out as in the paper.
+//! Core as text, in a notation close to XQuery. Clauses and branches each start a line.
 
+use std::cmp::Ordering;
 use std::fmt;
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use xq_xdm::{Atomic, NodeKind};
+use xq_xdm::{Atomic, NodeKind, Occurrence};
 
-use super::{Condition, Expr, NodeTest, Operand, Var};
+use super::{Accessor, Clause, Constructor, Expr, ExprKind, Query, UserFunction, Var};
 use crate::with_stack;
+
+impl fmt::Display for Query {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut printer = Printer { functions: &self.functions, ..Printer::default() };
+        for function in &self.functions {
+            printer.write(&format!("declare function {}(", function.name));
+            printer.list(&function.parameters, Printer::var);
+            printer.write(") {");
+            printer.new_line(2);
+            printer.expr(&function.body);
+            printer.new_line(0);
+            printer.write("};");
+            printer.new_line(0);
+        }
+        printer.expr(&self.body);
+        f.write_str(&printer.text)
+    }
+}
 
 impl fmt::Display for Expr {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -17,31 +36,221 @@ impl fmt::Display for Expr {
     }
 }
 
-/// The test as it is written on any axis but `attribute`.
-impl fmt::Display for NodeTest {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&node_test(self, NodeKind::Element))
+/// Deeper lines are indented no further, so that the text's size stays linear in that of the query.
+const MAX_INDENT: usize = 80;
+
+#[derive(Default)]
+struct Printer<'a> {
+    functions: &'a [UserFunction],
+    text: String,
+    /// That of the last line.
+    indent: usize,
+    /// For each name, the variables seen with it, and their numbers.
+    namesakes: HashMap<Arc<str>, HashMap<u32, usize>>,
+}
+
+impl Printer<'_> {
+    fn write(&mut self, text: &str) {
+        self.text += text;
+    }
+
+    fn new_line(&mut self, indent: usize) {
+        self.indent = indent;
+        self.text.push('\n');
+        self.text += &" ".repeat(indent.min(MAX_INDENT));
+    }
+
+    fn list<T>(&mut self, items: impl IntoIterator<Item = T>, mut each: impl FnMut(&mut Self, T)) {
+        for (index, item) in items.into_iter().enumerate() {
+            self.write(if index == 0 { "" } else { ", " });
+            each(self, item);
+        }
+    }
+
+    fn var(&mut self, var: &Var) {
+        let seen = self.namesakes.entry(var.name.clone()).or_default();
+        let next = seen.len() + 1;
+        self.text += &match *seen.entry(var.id).or_insert(next) {
+            1 => format!("${}", var.name),
+            number => format!("${}#{number}", var.name),
+        };
+    }
+
+    /// An expression within another. One of several lines is indented between parentheses.
+    fn operand(&mut self, expr: &Expr) {
+        if !matches!(expr.kind, ExprKind::Flwor { .. } | ExprKind::If { .. }) {
+            return self.expr(expr);
+        }
+        let indent = self.indent;
+        self.write("(");
+        self.new_line(indent + 2);
+        self.expr(expr);
+        self.new_line(indent);
+        self.write(")");
+    }
+
+    fn after(&mut self, words: &str, expr: &Expr) {
+        self.write(words);
+        self.operand(expr);
+    }
+
+    fn infix(&mut self, left: &Expr, operator: &str, right: &Expr) {
+        self.after("(", left);
+        self.after(&format!(" {operator} "), right);
+        self.write(")");
+    }
+
+    fn expr(&mut self, expr: &Expr) {
+        with_stack(|| self.by_kind(expr));
+    }
+
+    fn by_kind(&mut self, expr: &Expr) {
+        let indent = self.indent;
+        let function = match &expr.kind {
+            ExprKind::Literal(value) => return self.write(&literal(value)),
+            ExprKind::Doc(name) => return self.write(&format!("doc({})", quoted(name))),
+            ExprKind::Var(var) => return self.var(var),
+            ExprKind::Flwor { clauses, body } => {
+                for clause in clauses {
+                    self.clause(clause);
+                    self.new_line(indent);
+                }
+                return self.after("return ", body);
+            }
+            ExprKind::If { condition, then, otherwise } => {
+                self.after("if (", condition);
+                self.write(")");
+                self.new_line(indent);
+                self.after("then ", then);
+                self.new_line(indent);
+                return self.after("else ", otherwise);
+            }
+            ExprKind::Step { input, axis, test } => {
+                self.operand(input);
+                return self.write(&format!("/{}::{}", axis.name(), test.written(axis.principal_kind())));
+            }
+            ExprKind::And(left, right) => return self.infix(left, "and", right),
+            ExprKind::Or(left, right) => return self.infix(left, "or", right),
+            ExprKind::Intersect { left, right, except } => {
+                return self.infix(left, if *except { "except" } else { "intersect" }, right);
+            }
+            ExprKind::CompareNodes { left, order, right } => {
+                let operator = match order {
+                    Ordering::Less => "<<",
+                    Ordering::Equal => "is",
+                    Ordering::Greater => ">>",
+                };
+                return self.infix(left, operator, right);
+            }
+            ExprKind::Construct(constructor) => return self.constructor(constructor),
+            ExprKind::Call { function, .. } => &function.to_string(),
+            ExprKind::Apply { function, .. } => {
+                &self.functions.get(*function).map_or_else(|| format!("function#{function}"), |f| f.name.to_string())
+            }
+            ExprKind::Sequence(_) => "",
+            ExprKind::Inputs { .. } => "collection",
+            ExprKind::Not(_) => "not",
+            ExprKind::Boolean(_) => "boolean",
+            ExprKind::Exists(_) => "exists",
+            ExprKind::Count(_) => "count",
+            ExprKind::Reverse(_) => "reverse",
+            ExprKind::DistinctValues(_) => "distinct-values",
+            ExprKind::Atomize(_) => "data",
+            ExprKind::Ddo(_) => "fs:ddo",
+            ExprKind::Nodes { .. } => "fs:nodes",
+            ExprKind::Access { accessor, .. } => accessor_name(*accessor),
+            ExprKind::Cardinality { occurrence, .. } => match *occurrence {
+                Occurrence::ONE => "exactly-one",
+                Occurrence::OPTIONAL => "zero-or-one",
+                Occurrence::SOME => "one-or-more",
+                Occurrence::ANY => "",
+            },
+        };
+        self.write(&format!("{function}("));
+        self.list(expr.children(), Self::operand);
+        self.write(")");
+    }
+
+    fn binding(&mut self, var: &Var, value: &Expr) {
+        self.var(var);
+        self.after(" := ", value);
+    }
+
+    fn clause(&mut self, clause: &Clause) {
+        match clause {
+            Clause::For { var, at, last, allowing_empty, input } => {
+                self.write("for ");
+                self.var(var);
+                self.write(if *allowing_empty { " allowing empty" } else { "" });
+                for (word, var) in [(" at ", at), (" last ", last)] {
+                    if let Some(var) = var {
+                        self.write(word);
+                        self.var(var);
+                    }
+                }
+                self.after(" in ", input);
+            }
+            Clause::Let { var, value } => {
+                self.write("let ");
+                self.binding(var, value);
+            }
+            Clause::Where(condition) => self.after("where ", condition),
+            Clause::Count(var) => {
+                self.write("count ");
+                self.var(var);
+            }
+            Clause::OrderBy(specs) => {
+                self.write("order by ");
+                self.list(specs, |printer, spec| {
+                    printer.operand(&spec.key);
+                    printer.write(if spec.descending { " descending" } else { "" });
+                    printer.write(if spec.empty_greatest { " empty greatest" } else { "" });
+                });
+            }
+            Clause::GroupBy { keys, rebound } => {
+                for (words, bindings) in [("group by ", keys), (" collecting ", rebound)] {
+                    self.write(if bindings.is_empty() { "" } else { words });
+                    self.list(bindings, |printer, (var, source)| printer.binding(var, source));
+                }
+            }
+        }
+    }
+
+    fn constructor(&mut self, constructor: &Constructor) {
+        self.write(match constructor.kind {
+            NodeKind::Document => "document",
+            NodeKind::Element => "element",
+            NodeKind::Attribute => "attribute",
+            NodeKind::Text => "text",
+            NodeKind::Comment => "comment",
+            NodeKind::ProcessingInstruction => "processing-instruction",
+        });
+        match &constructor.name {
+            Some(Expr { kind: ExprKind::Literal(name), .. }) => self.write(&format!(" {name}")),
+            Some(name) => {
+                self.after(" { ", name);
+                self.write(" }");
+            }
+            None => {}
+        }
+        for (prefix, uri) in &constructor.namespaces {
+            self.write(&format!(" xmlns{}{prefix}={}", if prefix.is_empty() { "" } else { ":" }, quoted(uri)));
+        }
+        self.write(" { ");
+        self.list(&constructor.content, Self::operand);
+        self.write(" }");
     }
 }
 
-fn node_test(test: &NodeTest, principal_kind: NodeKind) -> String {
-    let name = match (test.namespace.as_deref(), test.local.as_deref()) {
-        (None, None) => "*".to_owned(),
-        (None, Some(local)) => format!("*:{local}"),
-        (Some(""), Some(local)) => local.to_owned(),
-        (Some(namespace), local) => format!("Q{{{namespace}}}{}", local.unwrap_or("*")),
-    };
-    match test.kind {
-        None => "node()".to_owned(),
-        Some(kind) if kind == principal_kind => name,
-        Some(NodeKind::Document) => "document-node()".to_owned(),
-        Some(NodeKind::Element) => format!("element({name})"),
-        Some(NodeKind::Attribute) => format!("attribute({name})"),
-        Some(NodeKind::Text) => "text()".to_owned(),
-        Some(NodeKind::Comment) => "comment()".to_owned(),
-        Some(NodeKind::ProcessingInstruction) => {
-            format!("processing-instruction({})", test.local.as_deref().unwrap_or_default())
-        }
+fn accessor_name(accessor: Accessor) -> &'static str {
+    match accessor {
+        Accessor::String => "string",
+        Accessor::IsNode => "fs:is-node",
+        Accessor::Fingerprint => "fs:fingerprint",
+        Accessor::Name => "name",
+        Accessor::LocalName => "local-name",
+        Accessor::NamespaceUri => "namespace-uri",
+        Accessor::DocumentUri => "document-uri",
     }
 }
 
@@ -53,115 +262,8 @@ fn quoted(text: &str) -> String {
 fn literal(value: &Atomic) -> String {
     match value {
         Atomic::String(text) => quoted(text),
-        Atomic::Untyped(text) => format!("xs:untypedAtomic({})", quoted(text)),
-        Atomic::Double(number) if number.is_finite() => format!("{number:?}").trim_end_matches(".0").to_owned(),
-        Atomic::Double(number) => format!("xs:double(\"{}\")", number.to_string().replace("inf", "INF")),
+        Atomic::Integer(number) => number.to_string(),
+        Atomic::Boolean(truth) => format!("{truth}()"),
+        _ => format!("{}({})", value.atomic_type(), quoted(&value.to_string())),
     }
-}
-
-#[derive(Default)]
-struct Printer {
-    text: String,
-    /// The width of the last line.
-    column: usize,
-    /// For each name, the variables seen with it.
-    namesakes: HashMap<Arc<str>, Vec<u32>>,
-}
-
-impl Printer {
-    fn write(&mut self, text: &str) {
-        self.text += text;
-        self.column += text.chars().count();
-    }
-
-    fn new_line(&mut self, column: usize) {
-        self.text += "\n";
-        self.text += &" ".repeat(column);
-        self.column = column;
-    }
-
-    /// The second variable called `x` is written `$x#2`, which no query can have called another.
-    fn var(&mut self, var: &Var) {
-        let namesakes = self.namesakes.entry(var.name.clone()).or_default();
-        let index = namesakes.iter().rposition(|&id| id == var.id).unwrap_or_else(|| {
-            namesakes.push(var.id);
-            namesakes.len() - 1
-        });
-        self.write(&if index == 0 { format!("${}", var.name) } else { format!("${}#{}", var.name, index + 1) });
-    }
-
-    fn expr(&mut self, expr: &Expr) {
-        let column = self.column;
-        with_stack(|| match expr {
-            Expr::Empty => self.write("()"),
-            Expr::Doc(name) => self.write(&format!("doc({})", quoted(name))),
-            Expr::Inputs { except } if except.is_empty() => self.write("collection()"),
-            Expr::Inputs { except } => {
-                let except: Vec<_> = except.iter().map(|name| format!("doc({})", quoted(name))).collect();
-                self.write(&format!("(collection() except {})", except.join(" except ")));
-            }
-            Expr::Var(var) => self.var(var),
-            Expr::For { var, input: bound, body } | Expr::Let { var, value: bound, body } => {
-                let (keyword, binder) =
-                    if matches!(expr, Expr::For { .. }) { ("for ", " in ") } else { ("let ", " := ") };
-                self.write(keyword);
-                self.var(var);
-                self.write(binder);
-                self.expr(bound);
-                self.new_line(column);
-                if !matches!(**body, Expr::For { .. } | Expr::Let { .. }) {
-                    self.write("return ");
-                }
-                self.expr(body);
-            }
-            Expr::If { condition, then } => {
-                self.write("if (");
-                self.condition(condition);
-                self.write(")");
-                self.new_line(column);
-                self.write("then ");
-                self.expr(then);
-                if is_block(then) {
-                    self.new_line(column);
-                } else {
-                    self.write(" ");
-                }
-                self.write("else ()");
-            }
-            Expr::Ddo(input) => self.call("fs:ddo", input),
-            Expr::Step { input, axis, test } => {
-                self.operand(input);
-                self.write(&format!("/{}::{}", axis.name(), node_test(test, axis.principal_kind())));
-            }
-        });
-    }
-
-    fn condition(&mut self, condition: &Condition) {
-        match condition {
-            Condition::Exists(nodes) => self.call("fn:boolean", nodes),
-            Condition::Compare { left, op, right, .. } => {
-                self.operand(left);
-                self.write(&format!(" {} ", op.symbol()));
-                match right {
-                    Operand::Literal(value) => self.write(&literal(value)),
-                    Operand::Nodes(nodes) => self.operand(nodes),
-                }
-            }
-        }
-    }
-
-    fn call(&mut self, function: &str, argument: &Expr) {
-        self.write(function);
-        self.write("(");
-        self.expr(argument);
-        self.write(")");
-    }
-
-    fn operand(&mut self, expr: &Expr) {
-        if is_block(expr) { self.call("", expr) } else { self.expr(expr) }
-    }
-}
-
-fn is_block(expr: &Expr) -> bool {
-    matches!(expr, Expr::For { .. } | Expr::Let { .. } | Expr::If { .. })
 }

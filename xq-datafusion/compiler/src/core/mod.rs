@@ -1,20 +1,57 @@
-//! Core: the paper's language (its Fig. 1, with `let` and comparisons between nodes).
+//! Core: the small, typed language that every query is normalized to.
 //!
-//! Guarantees: every expression yields a sequence of stored nodes; every variable is bound exactly once; the
-//! context item is a variable; names are resolved; every [`Expr::Step`] is directly under an [`Expr::Ddo`].
+//! Guarantees: every variable is bound exactly once, and the context item, position and size are variables; names are
+//! resolved; atomization, effective boolean values and conversions of arguments are explicit; functions that are not
+//! recursive are inlined; every expression carries a static type that all its values have.
 
 mod display;
+mod static_type;
+mod step;
+mod typing;
+mod walk;
 
 use std::sync::Arc;
 
-use xq_xdm::{Atomic, CompareOp, NodeKind, Span};
-
-use crate::with_stack;
+pub use step::{Axis, NodeTest};
+use xq_xdm::{Atomic, Function, KindSet, NodeKind, Occurrence, Span, TypeSet};
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Expr {
-    /// `()`
-    Empty,
+pub struct Query {
+    /// The recursive functions. Their bodies have no free variables but their parameters.
+    pub functions: Vec<UserFunction>,
+    pub body: Expr,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct UserFunction {
+    pub name: Arc<str>,
+    pub parameters: Vec<Var>,
+    pub body: Expr,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Expr {
+    pub kind: ExprKind,
+    pub ty: StaticType,
+    /// The place of the expression's dynamic errors.
+    pub span: Span,
+}
+
+/// What the items of a sequence can be, and how many there are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct StaticType {
+    pub atomic: TypeSet,
+    pub stored: KindSet,
+    pub constructed: KindSet,
+    pub occurrence: Occurrence,
+}
+
+/// An operand called a *condition* has the static type of exactly one `xs:boolean`.
+#[derive(Clone, Debug, PartialEq)]
+pub enum ExprKind {
+    Literal(Atomic),
+    /// The comma operator. With no operand, it is `()`.
+    Sequence(Vec<Expr>),
     /// `doc(…)`, with the document's full name.
     Doc(Arc<str>),
     /// The document nodes of all inputs in document order, less those that only `doc(…)` may reach.
@@ -22,42 +59,143 @@ pub enum Expr {
         except: Vec<Arc<str>>,
     },
     Var(Var),
-    For {
-        var: Var,
-        input: Box<Expr>,
+    Flwor {
+        clauses: Vec<Clause>,
         body: Box<Expr>,
     },
-    Let {
-        var: Var,
-        value: Box<Expr>,
-        body: Box<Expr>,
-    },
-    /// `if (condition) then … else ()`
     If {
-        condition: Box<Condition>,
+        condition: Box<Expr>,
         then: Box<Expr>,
+        otherwise: Box<Expr>,
     },
-    /// `fs:distinct-doc-order(…)`
-    Ddo(Box<Expr>),
+    /// Of two conditions. The second is evaluated only if the first is true.
+    And(Box<Expr>, Box<Expr>),
+    /// Of two conditions. The second is evaluated only if the first is false.
+    Or(Box<Expr>, Box<Expr>),
+    /// Of a condition.
+    Not(Box<Expr>),
+    /// The effective boolean value, where the operand is neither a condition nor only nodes.
+    Boolean(Box<Expr>),
+    Exists(Box<Expr>),
+    Count(Box<Expr>),
+    Reverse(Box<Expr>),
+    /// Of atomic values: the first of each group of equal ones, in their order.
+    DistinctValues(Box<Expr>),
+    Atomize(Box<Expr>),
+    /// The step from each of the input's nodes: all results, distinct and in document order.
     Step {
         input: Box<Expr>,
         axis: Axis,
         test: NodeTest,
     },
+    /// `fs:distinct-doc-order(…)`, of nodes only.
+    Ddo(Box<Expr>),
+    /// Of nodes only: those on the left that are (or are not) on the right, distinct and in document order.
+    Intersect {
+        left: Box<Expr>,
+        right: Box<Expr>,
+        except: bool,
+    },
+    /// `is`, `<<` or `>>`, of at most one node on each side. It is empty if a side is.
+    CompareNodes {
+        left: Box<Expr>,
+        order: std::cmp::Ordering,
+        right: Box<Expr>,
+    },
+    /// A function or operator of `xdm`. All arguments have only atomic values.
+    Call {
+        function: Function,
+        arguments: Vec<Expr>,
+    },
+    /// Of at most one item. It is empty if the operand is.
+    Access {
+        accessor: Accessor,
+        item: Box<Expr>,
+    },
+    /// The input, or the error `code` if it does not have so many items.
+    Cardinality {
+        input: Box<Expr>,
+        occurrence: Occurrence,
+        code: &'static str,
+    },
+    /// The input, or the error `code` if an item is no node.
+    Nodes {
+        input: Box<Expr>,
+        code: &'static str,
+    },
+    Construct(Box<Constructor>),
+    /// A call of one of [`Query::functions`].
+    Apply {
+        function: usize,
+        arguments: Vec<Expr>,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Condition {
-    /// `fn:boolean(…)` of a sequence of nodes.
-    Exists(Expr),
-    /// A general comparison. `span` is its place, for the error of a failed cast.
-    Compare { left: Expr, op: CompareOp, right: Operand, span: Span },
+pub enum Clause {
+    /// `at` is the position and `last` the length of the input. Both are 0 for the empty binding of `allowing empty`.
+    For {
+        var: Var,
+        at: Option<Var>,
+        last: Option<Var>,
+        allowing_empty: bool,
+        input: Expr,
+    },
+    Let {
+        var: Var,
+        value: Expr,
+    },
+    /// A condition.
+    Where(Expr),
+    Count(Var),
+    /// Always stable.
+    OrderBy(Vec<OrderSpec>),
+    /// Groups come in the order of their first tuples. Afterwards, of the FLWOR's variables only those named here are
+    /// in scope: each key, and each of `rebound` as the concatenation of the values that its source had.
+    GroupBy {
+        keys: Vec<(Var, Expr)>,
+        rebound: Vec<(Var, Expr)>,
+    },
 }
 
+/// `key` has at most one atomic value. So has the expression of each key of a [`Clause::GroupBy`].
 #[derive(Clone, Debug, PartialEq)]
-pub enum Operand {
-    Literal(Atomic),
-    Nodes(Expr),
+pub struct OrderSpec {
+    pub key: Expr,
+    pub descending: bool,
+    pub empty_greatest: bool,
+}
+
+/// A property of one item. All but the first three take only a node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Accessor {
+    /// `fn:string`
+    String,
+    /// Whether the item is a node.
+    IsNode,
+    /// An `xs:string` that two items share if, and only if, they are `fn:deep-equal`.
+    Fingerprint,
+    /// `fn:name`: an `xs:string`, zero-length for a node without a name. So are the next two.
+    Name,
+    LocalName,
+    NamespaceUri,
+    /// An `xs:string`, and empty for anything but a stored document.
+    DocumentUri,
+}
+
+/// A direct or computed constructor.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Constructor {
+    pub kind: NodeKind,
+    /// Exactly one `xs:QName`, for an element, an attribute or a processing instruction.
+    pub name: Option<Expr>,
+    /// The prefixes and URIs that this and the enclosing direct element constructors declare.
+    pub namespaces: Vec<(Arc<str>, Arc<str>)>,
+    /// For a document or an element: one part for each enclosed expression, literal text or nested constructor.
+    /// Adjacent atomic values are separated by a space within a part, and not across parts.
+    ///
+    /// For other kinds: one part, exactly one `xs:string`. That of a text node may be empty, and then so is the result.
+    pub content: Vec<Expr>,
 }
 
 /// A variable. `id` is unique in a query; `name` is for printing.
@@ -65,106 +203,4 @@ pub enum Operand {
 pub struct Var {
     pub id: u32,
     pub name: Arc<str>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Axis {
-    Child,
-    Descendant,
-    Attribute,
-    SelfNode,
-    DescendantOrSelf,
-    FollowingSibling,
-    Following,
-    Parent,
-    Ancestor,
-    PrecedingSibling,
-    Preceding,
-    AncestorOrSelf,
-}
-
-/// A name or kind test. A field that is `None` matches anything.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct NodeTest {
-    /// Set whenever a name is: a name test carries its axis's principal kind.
-    pub kind: Option<NodeKind>,
-    /// The namespace URI, empty for no namespace. Never set for a processing instruction.
-    pub namespace: Option<Arc<str>>,
-    /// The local name, or a processing instruction's target.
-    pub local: Option<Arc<str>>,
-}
-
-impl Expr {
-    /// The tests that ask for the name, or part of the name, of an element or attribute, in the order written.
-    pub fn name_tests(&self) -> Vec<&NodeTest> {
-        let mut tests = Vec::new();
-        self.collect_name_tests(&mut tests);
-        tests
-    }
-
-    fn collect_name_tests<'a>(&'a self, tests: &mut Vec<&'a NodeTest>) {
-        with_stack(|| match self {
-            Self::Empty | Self::Doc(_) | Self::Inputs { .. } | Self::Var(_) => {}
-            Self::For { input: bound, body, .. } | Self::Let { value: bound, body, .. } => {
-                bound.collect_name_tests(tests);
-                body.collect_name_tests(tests);
-            }
-            Self::If { condition, then } => {
-                let (Condition::Exists(left) | Condition::Compare { left, .. }) = &**condition;
-                left.collect_name_tests(tests);
-                if let Condition::Compare { right: Operand::Nodes(right), .. } = &**condition {
-                    right.collect_name_tests(tests);
-                }
-                then.collect_name_tests(tests);
-            }
-            Self::Ddo(input) => input.collect_name_tests(tests),
-            Self::Step { input, test, .. } => {
-                input.collect_name_tests(tests);
-                let has_name = test.namespace.is_some() || test.local.is_some();
-                if has_name && test.kind != Some(NodeKind::ProcessingInstruction) {
-                    tests.push(test);
-                }
-            }
-        });
-    }
-}
-
-impl Axis {
-    pub const ALL: [Self; 12] = [
-        Self::Child,
-        Self::Descendant,
-        Self::Attribute,
-        Self::SelfNode,
-        Self::DescendantOrSelf,
-        Self::FollowingSibling,
-        Self::Following,
-        Self::Parent,
-        Self::Ancestor,
-        Self::PrecedingSibling,
-        Self::Preceding,
-        Self::AncestorOrSelf,
-    ];
-
-    /// The name before `::`.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Child => "child",
-            Self::Descendant => "descendant",
-            Self::Attribute => "attribute",
-            Self::SelfNode => "self",
-            Self::DescendantOrSelf => "descendant-or-self",
-            Self::FollowingSibling => "following-sibling",
-            Self::Following => "following",
-            Self::Parent => "parent",
-            Self::Ancestor => "ancestor",
-            Self::PrecedingSibling => "preceding-sibling",
-            Self::Preceding => "preceding",
-            Self::AncestorOrSelf => "ancestor-or-self",
-        }
-    }
-
-    /// The kind of node that a name test selects on this axis.
-    pub fn principal_kind(self) -> NodeKind {
-        if self == Self::Attribute { NodeKind::Attribute } else { NodeKind::Element }
-    }
 }

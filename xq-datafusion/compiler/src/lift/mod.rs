@@ -10,7 +10,8 @@ use std::sync::Arc;
 use xq_xdm::{CompareOp, KindSet, NodeKind, Span};
 
 use crate::algebra::{Atomized, Col, Comparand, Field, NodeId, Op, Plan, Predicate};
-use crate::core::{Condition, Expr, Operand, Var};
+use crate::core::Var;
+use crate::fragment::{Condition, Expr, Operand};
 
 /// Compiles a query in the pseudo loop of one iteration.
 pub fn lift(query: &Expr) -> Plan {
@@ -63,6 +64,10 @@ impl Lifter {
                 let all = self.rule_doc(documents(CompareOp::Ne, except), scope);
                 self.rule_ddo(all)
             }
+            Expr::Any(kinds) => {
+                let all = self.rule_doc(Vec::new(), scope);
+                self.rule_ddo(Table { kinds: *kinds, ..all })
+            }
             Expr::Var(var) => Self::rule_var(var, scope),
             Expr::For { var, input, body } => self.rule_for(var, input, body, scope),
             Expr::Let { var, value, body } => {
@@ -102,7 +107,7 @@ impl Lifter {
     }
 
     fn rule_doc(&mut self, predicates: Vec<Predicate<Col>>, scope: &Scope) -> Table {
-        let left = self.plan.add(Op::Select { input: self.doc, predicates });
+        let left = self.select(self.doc, predicates);
         let pos = self.plan.fresh("pos");
         let right = self.plan.add(Op::Attach { input: scope.iterations.node, column: pos, value: 1 });
         let product = self.plan.add(Op::Cross { left, right });

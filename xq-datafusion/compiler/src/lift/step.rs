@@ -127,7 +127,7 @@ impl Lifter {
         (self.plan.project(input, others.chain(columns.into_iter().zip(sources))), Row::from(columns))
     }
 
-    fn select(&mut self, input: NodeId, predicates: Vec<Predicate<Col>>) -> NodeId {
+    pub(super) fn select(&mut self, input: NodeId, predicates: Vec<Predicate<Col>>) -> NodeId {
         if predicates.is_empty() { input } else { self.plan.add(Op::Select { input, predicates }) }
     }
 }

@@ -1,96 +1,118 @@
 //! The cases of an expression: where each is normalized, or what it is called when it is refused.
 
-use xq_xdm::{Error, Result};
+use xq_xdm::{Atomic, AtomicType, Error, Function, Result, Span};
 
-use super::builder::{Nodes, Truth};
-use super::constant::Constant;
+use super::build::{call, choose, condition, sequence};
 use super::{Normalizer, unsupported};
-use crate::core;
-use crate::syntax::{Expr, ExprKind};
-use crate::with_stack;
-
-/// What an expression yields. Only nodes are an expression of Core; the others become parts of an `if`.
-#[derive(Clone)]
-pub(super) enum Value {
-    Nodes(Nodes),
-    Constant(Constant),
-    Boolean(Truth),
-}
-
-impl Value {
-    /// `role` says where the value stands, for the error.
-    pub fn into_nodes(self, role: &str) -> Result<Nodes> {
-        match self {
-            Self::Nodes(nodes) => Ok(nodes),
-            Self::Constant(_) => Err(Error::unsupported(&format!("an atomic value {role}"))),
-            Self::Boolean(_) => Err(Error::unsupported(&format!("a boolean value {role}"))),
-        }
-    }
-}
+use crate::core::Expr;
+use crate::syntax::{self, ArrowCall, ArrowTarget, ExprKind, Literal};
 
 impl Normalizer<'_> {
-    /// An expression whose value is, or goes into, a result.
-    pub(super) fn nodes(&mut self, expr: &Expr) -> Result<Nodes> {
-        self.nodes_as("as a result", expr)
-    }
-
-    pub(super) fn nodes_as(&mut self, role: &str, expr: &Expr) -> Result<Nodes> {
-        self.value(expr)?.into_nodes(role).map_err(|error| error.at(expr.span))
-    }
-
     /// An error without a place gets that of the innermost expression around it.
-    pub(super) fn value(&mut self, expr: &Expr) -> Result<Value> {
-        with_stack(|| self.by_kind(expr)).map_err(|error| error.at(expr.span))
+    pub(super) fn expr(&mut self, expr: &syntax::Expr) -> Result<Expr> {
+        self.limits
+            .count_copies(usize::from(self.functions.inlining > 0))
+            .and_then(|()| self.deeper(levels(&expr.kind), |this| this.by_kind(expr)))
+            .map_err(|error| error.at(expr.span))
     }
 
-    fn by_kind(&mut self, expr: &Expr) -> Result<Value> {
-        let construct = match &*expr.kind {
-            ExprKind::Literal(literal) => return Constant::of_literal(literal).map(Value::Constant),
-            ExprKind::Variable(name) => return self.variable(name),
-            ExprKind::ContextItem => return self.context_item().map(Value::Nodes),
-            ExprKind::Sequence(items) if items.is_empty() => return Ok(Value::Nodes(Nodes::leaf(core::Expr::Empty))),
-            ExprKind::Parenthesized(inner) => return self.value(inner),
-            ExprKind::Flwor { clauses, result } => return self.flwor(clauses, result),
-            ExprKind::If { condition, then, otherwise } => return self.conditional(condition, then, otherwise),
-            ExprKind::Operators { first, rest } => return self.operators(first, rest).map(Value::Boolean),
-            ExprKind::Root => return self.context_root().map(Value::Nodes),
-            ExprKind::Path { first, rest } => return self.path(first, rest).map(Value::Nodes),
-            ExprKind::AxisStep(step) => return self.axis_step(self.context_item()?, step.axis, step).map(Value::Nodes),
-            ExprKind::Postfix { base, suffixes } => return self.postfix(base, suffixes).map(Value::Nodes),
-            ExprKind::FunctionCall { name, arguments } => return self.call(name, arguments),
-            ExprKind::Signed { negative, operand } => match self.value(operand)? {
-                Value::Constant(constant) => return constant.signed(*negative).map(Value::Constant),
-                Value::Nodes(_) | Value::Boolean(_) => "arithmetic (a sign before anything but a number)",
-            },
-            ExprKind::FunctionReference { name, arity } => {
-                self.built_in(name, arity.parse().unwrap_or(usize::MAX))?;
-                "a function reference"
-            }
-            ExprKind::Arrow { calls, .. } => {
-                return unsupported("the arrow operator `=>`", calls.first().map_or(expr.span, |call| call.span));
-            }
-            ExprKind::Sequence(_) => "a sequence built with `,`",
-            ExprKind::Quantified { every: true, .. } => "the quantifier `every`",
-            ExprKind::Quantified { every: false, .. } => "the quantifier `some`",
-            ExprKind::Switch { .. } => "`switch`",
-            ExprKind::Typeswitch { .. } => "`typeswitch`",
-            ExprKind::TryCatch { .. } => "`try`/`catch`",
-            ExprKind::InstanceOf(..) => "`instance of`",
-            ExprKind::Treat(..) => "`treat as`",
-            ExprKind::Castable(..) => "`castable as`",
-            ExprKind::Cast(..) => "`cast as`",
-            ExprKind::Validate { .. } => "`validate`",
-            ExprKind::Extension { .. } => "a pragma",
-            ExprKind::SimpleMap(_) => "the simple map operator `!`",
-            ExprKind::InlineFunction(_) => "an inline function",
-            ExprKind::Ordered(_) => "`ordered { … }`",
-            ExprKind::Unordered(_) => "`unordered { … }`",
-            ExprKind::Constructor(_) => "a node constructor",
-            ExprKind::StringConstructor(_) => "a string constructor",
-            ExprKind::Map(_) => "a map constructor",
-            ExprKind::SquareArray(_) | ExprKind::CurlyArray(_) => "an array constructor",
-            ExprKind::UnaryLookup(_) => "the lookup operator `?`",
-        };
-        unsupported(construct, expr.span)
+    pub(super) fn exprs<'e>(&mut self, exprs: impl IntoIterator<Item = &'e syntax::Expr>) -> Result<Vec<Expr>> {
+        exprs.into_iter().map(|expr| self.expr(expr)).collect()
     }
+
+    pub(super) fn condition(&mut self, expr: &syntax::Expr) -> Result<Expr> {
+        self.expr(expr).map(condition)
+    }
+
+    fn by_kind(&mut self, expr: &syntax::Expr) -> Result<Expr> {
+        let span = expr.span;
+        match &*expr.kind {
+            ExprKind::Literal(literal) => Ok(Expr::literal(literal_value(literal)?, span)),
+            ExprKind::Variable(name) => self.variable(name, span),
+            ExprKind::ContextItem => self.context_item(span),
+            ExprKind::Sequence(items) => Ok(sequence(self.exprs(items)?, span)),
+            ExprKind::Parenthesized(inner) | ExprKind::Ordered(inner) | ExprKind::Unordered(inner) => self.expr(inner),
+            ExprKind::Flwor { clauses, result } => self.flwor(clauses, result, span),
+            ExprKind::Quantified { every, bindings, satisfies } => self.quantified(*every, bindings, satisfies),
+            ExprKind::If { condition, then, otherwise } => {
+                Ok(choose(self.condition(condition)?, self.expr(then)?, self.expr(otherwise)?))
+            }
+            ExprKind::Switch { operand, cases, default } => self.switch(operand, cases, default),
+            ExprKind::Typeswitch { operand, cases, default } => self.typeswitch(operand, cases, default),
+            ExprKind::Operators { first, rest } => self.operators(first, rest, span),
+            ExprKind::InstanceOf(operand, ty) => self.instance_of(operand, ty),
+            ExprKind::Treat(operand, ty) => self.treat(operand, ty),
+            ExprKind::Castable(operand, ty) => self.expr(operand).and_then(|operand| self.castable(operand, ty, span)),
+            ExprKind::Cast(operand, ty) => self.expr(operand).and_then(|operand| self.cast(operand, ty, span)),
+            ExprKind::Arrow { input, calls } => self.arrow(input, calls),
+            ExprKind::Signed { negative, operand } => self.signed(*negative, operand, span),
+            ExprKind::SimpleMap(operands) => self.simple_map(operands, span),
+            ExprKind::Root => self.context_root(span),
+            ExprKind::Path { first, rest } => self.path(first, rest),
+            ExprKind::AxisStep(step) => self.context_step(step, span),
+            ExprKind::Postfix { base, suffixes } => self.postfix(base, suffixes),
+            ExprKind::FunctionCall { name, arguments } => self.call(name, None, arguments, span),
+            ExprKind::Constructor(constructor) => self.constructor(constructor, span),
+            ExprKind::StringConstructor(parts) => self.template(parts, span),
+            ExprKind::FunctionReference { name, arity } => {
+                self.callee(name, arity.parse().unwrap_or(usize::MAX))?;
+                unsupported("a function reference", span)
+            }
+            ExprKind::TryCatch { .. } => unsupported("`try`/`catch`", span),
+            ExprKind::Validate { .. } => unsupported("`validate`", span),
+            ExprKind::Extension { .. } => unsupported("a pragma", span),
+            ExprKind::InlineFunction(_) => unsupported("an inline function", span),
+            ExprKind::Map(_) => unsupported("a map constructor", span),
+            ExprKind::SquareArray(_) | ExprKind::CurlyArray(_) => unsupported("an array constructor", span),
+            ExprKind::UnaryLookup(_) => unsupported("the lookup operator `?`", span),
+        }
+    }
+
+    fn signed(&mut self, negative: bool, operand: &syntax::Expr, span: Span) -> Result<Expr> {
+        // The least integer has no positive counterpart.
+        if negative && let ExprKind::Literal(Literal::Integer(digits)) = &*operand.kind {
+            return Ok(Expr::literal(literal_value(&Literal::Integer(format!("-{digits}")))?, span));
+        }
+        Ok(call(if negative { Function::negate() } else { Function::plus() }, vec![self.expr(operand)?], span))
+    }
+
+    fn arrow(&mut self, input: &syntax::Expr, calls: &[ArrowCall]) -> Result<Expr> {
+        let input = self.expr(input)?;
+        calls.iter().try_fold(input, |input, ArrowCall { target, arguments, span }| match target {
+            ArrowTarget::Named(name) => self.call(name, Some(input), arguments, *span).map_err(|error| error.at(*span)),
+            ArrowTarget::Dynamic(_) => unsupported("a dynamic function call", *span),
+        })
+    }
+}
+
+/// How far below an expression its deepest operand can lie.
+fn levels(kind: &ExprKind) -> usize {
+    match kind {
+        ExprKind::Parenthesized(_) => 0,
+        ExprKind::Operators { rest, .. } => {
+            rest.iter().filter(|link| !super::operator::is_flat(link.operator)).count().max(1)
+        }
+        ExprKind::Arrow { calls, .. } => calls.len(),
+        ExprKind::SimpleMap(operands) => operands.len(),
+        ExprKind::Switch { cases, .. } => cases.len(),
+        ExprKind::Typeswitch { cases, .. } => cases.len(),
+        ExprKind::Postfix { suffixes, .. } => suffixes.len(),
+        ExprKind::AxisStep(step) => 1 + step.predicates.len(),
+        ExprKind::Path { rest, .. } => rest
+            .iter()
+            .map(|(_, step)| if let ExprKind::AxisStep(_) = &*step.kind { levels(&step.kind) } else { 1 })
+            .sum(),
+        _ => 1,
+    }
+}
+
+fn literal_value(literal: &Literal) -> Result<Atomic> {
+    let (atomic_type, text) = match literal {
+        Literal::String(text) => return Ok(Atomic::String(text.as_str().into())),
+        Literal::Integer(text) => (AtomicType::Integer, text),
+        Literal::Decimal(text) => (AtomicType::Decimal, text),
+        Literal::Double(text) => (AtomicType::Double, text),
+    };
+    let out_of_range = |_| Error::new("FOAR0002", format!("the number {text} is out of the range of its type"));
+    Atomic::String(text.as_str().into()).cast(atomic_type).map_err(out_of_range)
 }

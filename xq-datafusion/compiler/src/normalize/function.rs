@@ -1,71 +1,184 @@
-//! Calls of built-in functions.
+//! Function calls, and the built-in functions that take nodes or look at the context.
 
-use xq_xdm::{Error, Result};
+use std::time::UNIX_EPOCH;
 
-use super::builder::{Nodes, Truth};
-use super::expr::Value;
-use super::names::{ExpandedName, FN};
+use xq_xdm::{ArithmeticOp, Atomic, AtomicType, Error, Function, Occurrence, Result, Span};
+
+use super::build::{
+    access, atomize, boolean, call, cardinality, choose, condition, constant, exists, library_call, not, optional_node,
+    string,
+};
+use super::names::{ExpandedName, FN, XS};
+use super::prolog::{CODEPOINT_COLLATION, check_collation};
 use super::{Normalizer, library};
-use crate::core;
-use crate::syntax::{Argument, Expr, Name};
+use crate::core::{Accessor, Axis, Expr, ExprKind, NodeTest};
+use crate::syntax::{Argument, Name};
+
+pub(super) enum Callee {
+    BuiltIn(ExpandedName),
+    /// An index among the prolog's functions.
+    Declared(usize),
+}
 
 impl Normalizer<'_> {
-    /// Expands the name of a function that the specification defines with this arity.
-    pub(super) fn built_in(&self, name: &Name, arity: usize) -> Result<ExpandedName> {
+    pub(super) fn callee(&self, name: &Name, arity: usize) -> Result<Callee> {
         let expanded = self.namespaces.expand(name, &self.namespaces.default_function)?;
+        if let Some(index) = self.functions.find(&expanded, arity) {
+            return Ok(Callee::Declared(index));
+        }
         let message = match library::takes(&expanded, arity) {
-            Some(true) => return Ok(expanded),
-            Some(false) if arity == 1 => format!("the function {name}() does not take 1 argument"),
-            Some(false) => format!("the function {name}() does not take {arity} arguments"),
-            None => format!("there is no function {name}()"),
+            Some(true) => return Ok(Callee::BuiltIn(expanded)),
+            None if !self.functions.has_name(&expanded) => format!("there is no function {name}()"),
+            _ if arity == 1 => format!("the function {name}() does not take 1 argument"),
+            _ => format!("the function {name}() does not take {arity} arguments"),
         };
         Err(Error::new("XPST0017", message).at(name.span))
     }
 
-    pub(super) fn call(&mut self, name: &Name, arguments: &[Argument]) -> Result<Value> {
-        let function = self.built_in(name, arguments.len())?;
-        if arguments.iter().any(|argument| matches!(argument, Argument::Placeholder)) {
-            return Err(Error::unsupported("partial function application"));
+    /// `first` is the argument before `=>`.
+    pub(super) fn call(&mut self, name: &Name, first: Option<Expr>, rest: &[Argument], span: Span) -> Result<Expr> {
+        let mut arguments = Vec::from_iter(first);
+        let callee = self.callee(name, arguments.len() + rest.len())?;
+        for argument in rest {
+            let Argument::Value(argument) = argument else {
+                return Err(Error::unsupported("partial function application"));
+            };
+            arguments.push(self.expr(argument)?);
         }
-        match (&*function.namespace, &*function.local, arguments) {
-            (FN, "doc", [Argument::Value(uri)]) => self.doc(uri).map(Value::Nodes),
-            (FN, "collection", []) => self.inputs("FODC0002", "there is no default collection").map(Value::Nodes),
-            (FN, "root", []) => self.context_root().map(Value::Nodes),
-            (FN, "root", [Argument::Value(node)]) => self.root_of(node).map(Value::Nodes),
-            (FN, "boolean", [Argument::Value(operand)]) => self.truth(operand).map(Value::Boolean),
-            (FN, "exists", [Argument::Value(operand)]) => Ok(Value::Boolean(match self.value(operand)? {
-                Value::Nodes(nodes) => Truth::exists(nodes),
-                Value::Constant(_) | Value::Boolean(_) => Truth::constant(true),
-            })),
-            (FN, "collection", _) => Err(Error::unsupported("collection() with an argument")),
-            (FN, "position" | "last", _) => Err(Error::unsupported(&format!("the positional function {name}()"))),
-            _ => Err(Error::unsupported(&format!("the function {name}()"))),
+        let function = match callee {
+            Callee::Declared(index) => return self.call_declared(index, arguments, span),
+            Callee::BuiltIn(function) => function,
+        };
+        let (namespace, local) = (&*function.namespace, &*function.local);
+        if namespace == FN {
+            if arguments.is_empty() && library::takes_context_item(local) {
+                let item = self.context_item(span)?;
+                let is_textual = matches!(local, "string-length" | "normalize-space");
+                arguments.push(if is_textual { string_value(item)? } else { item });
+            }
+            if matches!((local, arguments.len()), ("distinct-values", 2) | ("deep-equal", 3))
+                && let Some(collation) = arguments.pop()
+            {
+                let outcome = match &collation.kind {
+                    ExprKind::Literal(Atomic::String(uri)) => check_collation(Some(uri), "FOCH0002"),
+                    _ => Err(Error::unsupported("a computed collation")),
+                };
+                if let Err(error) = outcome {
+                    return self.refuse(error, collation.span);
+                }
+            }
+            if let Some(result) = self.built_in(local, &mut arguments, span)? {
+                return Ok(Expr { span, ..result });
+            }
+        } else if namespace == XS
+            && let Some(operand) = arguments.pop()
+        {
+            return self.cast_to(operand, local, true, span);
         }
+        let function = Function::lookup(namespace, local, arguments.len());
+        Ok(call(function.ok_or_else(|| Error::unsupported(&format!("the function {name}()")))?, arguments, span))
     }
 
-    fn doc(&mut self, uri: &Expr) -> Result<Nodes> {
-        let found = match self.value(uri)? {
-            Value::Constant(constant) => match constant.text() {
-                Some(uri) => return Ok(Nodes::leaf(core::Expr::Doc(self.context.documents.resolve(uri)?))),
-                None => constant.type_name(),
-            },
-            Value::Boolean(_) => "xs:boolean",
-            Value::Nodes(nodes) if matches!(nodes.core, core::Expr::Empty) => return Ok(nodes),
-            Value::Nodes(_) => return Err(Error::unsupported("doc() with a URI taken from a node").at(uri.span)),
-        };
-        Err(Error::new("XPTY0004", format!("expected xs:string as the argument of doc(), found {found}")).at(uri.span))
+    /// The functions that are not those of `xdm`. For any other, the arguments are left as they are.
+    fn built_in(&mut self, local: &str, arguments: &mut Vec<Expr>, span: Span) -> Result<Option<Expr>> {
+        let arity = arguments.len();
+        let mut next = || arguments.remove(0);
+        Ok(Some(match (local, arity) {
+            ("true" | "false", _) => boolean(local == "true", span),
+            ("position" | "last", _) => self.context_counter(local == "last", span)?,
+            ("current-dateTime", _) => self.now(span)?,
+            ("current-date", _) => self.now(span).and_then(|now| self.cast_to(now, "date", false, span))?,
+            ("current-time", _) => self.now(span).and_then(|now| self.cast_to(now, "time", false, span))?,
+            ("implicit-timezone", _) => self.cast_to(string("PT0S", span), "dayTimeDuration", false, span)?,
+            ("default-collation", _) => string(CODEPOINT_COLLATION, span),
+            ("doc", _) => self.doc(next())?,
+            ("collection", _) if arity == 0 || constant(&next()).is_some_and(<[_]>::is_empty) => {
+                self.inputs("FODC0002", "there is no default collection", span)?
+            }
+            ("collection", _) => self.refuse(Error::unsupported("collection() with an argument"), span)?,
+            ("root", 0) => self.context_root(span)?,
+            ("root", _) => self.root(optional_node(next()))?,
+            ("boolean", _) => condition(next()),
+            ("not", _) => not(condition(next())),
+            ("exists", _) => exists(next()),
+            ("empty", _) => not(exists(next())),
+            ("count", _) => next().wrap(ExprKind::Count),
+            ("data", _) => atomize(next()),
+            ("string", _) => string_value(next())?,
+            ("name", _) => or_blank(access(Accessor::Name, optional_node(next())))?,
+            ("local-name", _) => or_blank(access(Accessor::LocalName, optional_node(next())))?,
+            ("namespace-uri", _) => {
+                let uri = or_blank(access(Accessor::NamespaceUri, optional_node(next())))?;
+                self.cast_to(uri, "anyURI", false, span)?
+            }
+            ("document-uri", _) => {
+                self.cast_to(access(Accessor::DocumentUri, optional_node(next())), "anyURI", true, span)?
+            }
+            ("node-name", _) => self.node_name(optional_node(next()))?,
+            ("has-children", _) => Expr::exists(optional_node(next()).step(Axis::Child, NodeTest::default())),
+            ("unordered", _) => next(),
+            ("reverse", _) => next().wrap(ExprKind::Reverse),
+            ("distinct-values", _) => atomize(next()).wrap(ExprKind::DistinctValues),
+            ("zero-or-one", _) => cardinality(next(), Occurrence::OPTIONAL, "FORG0003"),
+            ("one-or-more", _) => cardinality(next(), Occurrence::SOME, "FORG0004"),
+            ("exactly-one", _) => cardinality(next(), Occurrence::ONE, "FORG0005"),
+            ("deep-equal", _) => self.deep_equal(next(), next())?,
+            ("head", _) => self.head(next()),
+            ("tail", _) => self.tail(next()),
+            ("subsequence", _) => self.subsequence(next(), next(), (arity == 3).then(next))?,
+            ("remove", _) => self.remove(next(), next())?,
+            ("insert-before", _) => self.insert_before(next(), next(), next())?,
+            _ => return Ok(None),
+        }))
     }
 
-    /// Several nodes would be a type error, which Core cannot raise, so the argument must be known to be one.
-    fn root_of(&mut self, argument: &Expr) -> Result<Nodes> {
-        let Value::Nodes(nodes) = self.value(argument)? else {
-            let message = "expected a node as the argument of root(), found an atomic value";
-            return Err(Error::new("XPTY0004", message).at(argument.span));
+    fn doc(&mut self, uri: Expr) -> Result<Expr> {
+        let span = uri.span;
+        let error = match constant(&uri) {
+            Some([]) => return Ok(uri),
+            // Only the calls that the query can reach ask the host for a document.
+            _ if self.functions.is_surveying() => Error::unsupported("doc()"),
+            Some([name])
+                if matches!(name.atomic_type(), AtomicType::String | AtomicType::Untyped | AtomicType::AnyUri) =>
+            {
+                return Ok(Expr::new(ExprKind::Doc(self.context.documents.resolve(&name.to_string())?), span));
+            }
+            Some([other]) => Error::new(
+                "XPTY0004",
+                format!("expected xs:string as the argument of doc(), found {}", other.atomic_type()),
+            ),
+            _ => Error::unsupported("doc() with a URI that is not a constant"),
         };
-        match &nodes.core {
-            core::Expr::Empty | core::Expr::Doc(_) => Ok(nodes),
-            core::Expr::Var(var) if self.builder.is_item(var) => self.root(nodes),
-            _ => Err(Error::unsupported("root() of what may be several nodes").at(argument.span)),
-        }
+        self.refuse(error, span)
     }
+
+    fn node_name(&mut self, node: Expr) -> Result<Expr> {
+        let span = node.span;
+        let (each, node) = self.vars.each(node);
+        let name = access(Accessor::Name, node.clone());
+        let qname = library_call("QName", vec![access(Accessor::NamespaceUri, node), name.clone()], span)?;
+        Ok(Expr::flwor(vec![each], choose(condition(name), qname, Expr::empty(span))))
+    }
+
+    /// The moment of compiling, in UTC, which is the implicit timezone.
+    fn now(&mut self, span: Span) -> Result<Expr> {
+        let elapsed = self.started.duration_since(UNIX_EPOCH).unwrap_or_default();
+        let elapsed = string(&format!("PT{}.{:03}S", elapsed.as_secs(), elapsed.subsec_millis()), span);
+        let elapsed = self.cast_to(elapsed, "dayTimeDuration", false, span)?;
+        let epoch = self.cast_to(string("1970-01-01T00:00:00Z", span), "dateTime", false, span)?;
+        Ok(call(Function::arithmetic(ArithmeticOp::Add), vec![epoch, elapsed], span))
+    }
+}
+
+fn string_value(item: Expr) -> Result<Expr> {
+    match constant(&item) {
+        Some(values) => Ok(string(&values.iter().map(Atomic::to_string).collect::<String>(), item.span)),
+        None => or_blank(access(Accessor::String, cardinality(item, Occurrence::OPTIONAL, "XPTY0004"))),
+    }
+}
+
+/// The string, or the zero-length string in place of none.
+fn or_blank(text: Expr) -> Result<Expr> {
+    let span = text.span;
+    if text.ty.occurrence.may_be_empty { library_call("concat", vec![text, string("", span)], span) } else { Ok(text) }
 }

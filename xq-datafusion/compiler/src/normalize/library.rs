@@ -48,6 +48,13 @@ const CONSTRUCTOR_FUNCTIONS: &str = "
     string#1 time#1 token#1 unsignedByte#1 unsignedInt#1 unsignedLong#1 unsignedShort#1 untypedAtomic#1
     yearMonthDuration#1";
 
+/// Whether `fn:local()` is short for a call on the context item.
+pub(super) fn takes_context_item(local: &str) -> bool {
+    let functions = "data document-uri has-children local-name name namespace-uri node-name normalize-space number \
+                     string string-length";
+    functions.split(' ').any(|function| function == local)
+}
+
 /// Whether the function takes `arity` arguments. `None` if there is no function of that name.
 pub(super) fn takes(name: &ExpandedName, arity: usize) -> Option<bool> {
     let functions = match &*name.namespace {

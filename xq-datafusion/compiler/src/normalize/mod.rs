@@ -2,38 +2,49 @@
 //!
 //! Guarantees, beyond those of [`crate::core`]:
 //!
-//! - `and` and `where` are nested `if`s, and `E[p]` is `for $dot in E return if (p) then $dot else ()`.
-//! - `E//name` is one `descendant` step.
-//! - Atomic values occur only as the right operand of a comparison: variables bound to them, or to conditions, are
-//!   substituted, and what compares two of them is decided here.
+//! - `E[p]` is `for $dot in E where p return $dot`, and each operand of an `and` there has its own `where`.
+//! - `E//name[p]` is one `descendant` step, unless `p` looks at positions.
+//! - A variable bound to a constant or to another variable is substituted, and a call on constants is computed.
 //! - Core is no deeper than the nesting limit.
 //! - A construct that Core cannot express is an error that names it. None is dropped.
 
-mod builder;
-mod condition;
-mod constant;
+mod build;
+mod cast;
+mod constructor;
+mod dispatch;
 mod expr;
 mod flwor;
 mod function;
 mod library;
+mod limits;
 mod names;
 mod node_test;
+mod operator;
 mod path;
 mod prolog;
+mod scope;
+mod sequence_type;
+mod sequences;
 #[cfg(test)]
 mod tests;
+mod user_function;
 mod variable;
 
 use std::cell::RefCell;
+use std::rc::Rc;
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use xq_xdm::{Error, Result, Span};
 
-use crate::core::{self, Var};
+use crate::core;
 use crate::syntax::{self, DEFAULT_MAX_NESTING, Module, ModuleKind};
-use builder::Builder;
+use limits::Limits;
 use names::Namespaces;
-use variable::Variables;
+use prolog::Settings;
+use scope::{Scope, Vars};
+use user_function::Functions;
+use variable::Globals;
 
 /// What a query's names mean, apart from what its prolog says.
 #[derive(Clone, Copy)]
@@ -57,15 +68,20 @@ pub trait Documents {
 
     /// Whether there is an input for `/`, `.` and `collection()` to mean.
     fn has_inputs(&self) -> bool;
+
+    /// The full name of the one document that there is, if there is just one.
+    fn only_document(&self) -> Option<Arc<str>> {
+        None
+    }
 }
 
 /// Parses and normalizes a query.
-pub fn to_core(text: &str, context: &StaticContext) -> Result<core::Expr> {
+pub fn to_core(text: &str, context: &StaticContext) -> Result<core::Query> {
     normalize(&syntax::parse_with_limit(text, context.max_nesting)?, context)
 }
 
 /// Normalizes a main module, and raises its static errors.
-pub fn normalize(module: &Module, context: &StaticContext) -> Result<core::Expr> {
+pub fn normalize(module: &Module, context: &StaticContext) -> Result<core::Query> {
     Normalizer::new(context, Namespaces::new(context.namespaces)?).module(module)
 }
 
@@ -108,28 +124,47 @@ impl Documents for RequestedUris {
 
 struct Normalizer<'a> {
     context: &'a StaticContext<'a>,
-    namespaces: Namespaces,
-    variables: Variables<'a>,
-    /// The context item. `None` outside any step or predicate, where the inputs take its place.
-    dot: Option<Var>,
-    builder: Builder,
+    /// Those of the expression at hand, which direct constructors add to.
+    namespaces: Rc<Namespaces>,
+    prolog_namespaces: Rc<Namespaces>,
+    settings: Settings,
+    globals: Globals<'a>,
+    functions: Functions<'a>,
+    scope: Scope,
+    vars: Vars,
+    limits: Limits,
+    /// What `current-dateTime()` is throughout the query.
+    started: SystemTime,
 }
 
 impl<'a> Normalizer<'a> {
     fn new(context: &'a StaticContext<'a>, namespaces: Namespaces) -> Self {
-        let builder = Builder::new(context.max_nesting);
-        Self { context, namespaces, variables: Variables::default(), dot: None, builder }
+        let namespaces = Rc::new(namespaces);
+        Self {
+            context,
+            prolog_namespaces: namespaces.clone(),
+            namespaces,
+            settings: Settings::default(),
+            globals: Globals::default(),
+            functions: Functions::default(),
+            scope: Scope::default(),
+            vars: Vars::default(),
+            limits: Limits::new(context.max_nesting),
+            started: SystemTime::now(),
+        }
     }
 
-    fn module(mut self, module: &'a Module) -> Result<core::Expr> {
+    fn module(mut self, module: &'a Module) -> Result<core::Query> {
         let body = match &module.kind {
             ModuleKind::Main(body) => body,
             ModuleKind::Library { span, .. } => return unsupported("running a library module", *span),
         };
         self.prolog(module)?;
-        let result = self.nodes(body)?;
-        let query = self.builder.enclose(self.variables.into_prolog_lets(), result);
-        Ok(query.map_err(|error| error.at(body.span))?.core)
+        let result = self.expr(body)?;
+        let query =
+            core::Query { functions: self.recursive_functions()?, body: core::Expr::flwor(self.globals.lets, result) };
+        query.bodies().try_for_each(|body| self.limits.check_depth(body))?;
+        Ok(query)
     }
 }
 

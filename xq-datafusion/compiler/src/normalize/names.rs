@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use xq_xdm::{Error, Result, Span};
+use xq_xdm::{Atomic, Error, QName, Result, Span};
 
 use crate::syntax::{Name, Qualifier, is_ncname};
 
 const XML: &str = "http://www.w3.org/XML/1998/namespace";
 const XMLNS: &str = "http://www.w3.org/2000/xmlns/";
 pub(super) const XS: &str = "http://www.w3.org/2001/XMLSchema";
+const XSI: &str = "http://www.w3.org/2001/XMLSchema-instance";
 pub(super) const FN: &str = "http://www.w3.org/2005/xpath-functions";
 pub(super) const MATH: &str = "http://www.w3.org/2005/xpath-functions/math";
 pub(super) const MAP: &str = "http://www.w3.org/2005/xpath-functions/map";
@@ -20,7 +21,7 @@ pub(super) const XQUERY: &str = "http://www.w3.org/2012/xquery";
 const PREDECLARED: [(&str, &str); 8] = [
     ("xml", XML),
     ("xs", XS),
-    ("xsi", "http://www.w3.org/2001/XMLSchema-instance"),
+    ("xsi", XSI),
     ("fn", FN),
     ("math", MATH),
     ("map", MAP),
@@ -35,7 +36,16 @@ pub(super) struct ExpandedName {
     pub local: Arc<str>,
 }
 
+impl ExpandedName {
+    pub fn is_xml_id(&self) -> bool {
+        (&*self.namespace, &*self.local) == (XML, "id")
+    }
+}
+
+#[derive(Clone)]
 pub(super) struct Namespaces {
+    /// The prefixes and URIs that the direct element constructors around the expression at hand declare.
+    pub declared: Vec<(Arc<str>, Arc<str>)>,
     prefixes: HashMap<String, Arc<str>>,
     pub default_element: Arc<str>,
     pub default_function: Arc<str>,
@@ -46,7 +56,13 @@ pub(super) struct Namespaces {
 impl Namespaces {
     fn predeclared() -> Self {
         let prefixes = PREDECLARED.into_iter().map(|(prefix, uri)| (prefix.to_owned(), uri.into())).collect();
-        Self { prefixes, default_element: "".into(), default_function: FN.into(), any_prefix: false }
+        Self {
+            declared: Vec::new(),
+            prefixes,
+            default_element: "".into(),
+            default_function: FN.into(),
+            any_prefix: false,
+        }
     }
 
     /// The predeclared prefixes, and those that the host binds.
@@ -83,6 +99,36 @@ impl Namespaces {
         Ok(())
     }
 
+    /// A namespace declaration attribute.
+    pub fn declare(&mut self, prefix: &str, uri: &str) -> Result<()> {
+        if (prefix, uri) == ("xml", XML) {
+            return Ok(());
+        }
+        self.bind(prefix, uri)?;
+        if uri.is_empty() && !prefix.is_empty() {
+            return Err(Error::new("XQST0085", format!("the prefix `{prefix}` cannot be undeclared")));
+        }
+        self.declared.retain(|(known, _)| &**known != prefix);
+        self.declared.push((prefix.into(), uri.into()));
+        Ok(())
+    }
+
+    /// All prefixes with their URIs, sorted. The empty prefix gives the default element namespace, if there is one.
+    pub fn in_scope(&self) -> Vec<(Arc<str>, Arc<str>)> {
+        let mut bindings: Vec<_> =
+            self.prefixes.iter().map(|(prefix, uri)| (prefix.as_str().into(), uri.clone())).collect();
+        bindings.extend((!self.default_element.is_empty()).then(|| ("".into(), self.default_element.clone())));
+        bindings.sort();
+        bindings
+    }
+
+    /// A name as a value, which keeps its prefix.
+    pub fn qname(&self, name: &Name, default: &str) -> Result<Atomic> {
+        let ExpandedName { namespace, local } = self.expand(name, default)?;
+        let prefix = if let Qualifier::Prefix(prefix) = &name.qualifier { prefix } else { "" };
+        Ok(Atomic::QName(Arc::new(QName { ns: namespace, prefix: prefix.into(), local })))
+    }
+
     pub fn uri(&self, qualifier: &Qualifier, default: &str, span: Span) -> Result<Arc<str>> {
         match qualifier {
             Qualifier::Unprefixed => Ok(default.into()),
@@ -114,6 +160,11 @@ impl Namespaces {
     pub fn plain(&self, name: &Name) -> Result<ExpandedName> {
         self.expand(name, "")
     }
+}
+
+/// Whether a query may not declare functions or invent annotations in the namespace.
+pub(super) fn is_reserved(uri: &str) -> bool {
+    matches!(uri, XML | XS | XSI | FN | MATH | MAP | ARRAY | XQUERY)
 }
 
 /// Refuses the namespaces that no declaration may name.

@@ -38,7 +38,7 @@ impl Normalizer<'_> {
         }
     }
 
-    fn kind_test(&self, test: &KindTest) -> Result<Selection> {
+    pub(super) fn kind_test(&self, test: &KindTest) -> Result<Selection> {
         let of_kind = |kind| NodeTest { kind: Some(kind), ..NodeTest::default() };
         let named = |kind, name: Option<ExpandedName>| {
             let (namespace, local) = name.map(|name| (name.namespace, name.local)).unzip();
@@ -49,7 +49,6 @@ impl Normalizer<'_> {
             KindTest::Text => of_kind(NodeKind::Text),
             KindTest::Comment => of_kind(NodeKind::Comment),
             KindTest::Document(None) => of_kind(NodeKind::Document),
-            // A stored document has one element and no text among its children, as this test demands.
             KindTest::Document(Some(element)) => {
                 return Ok(match self.kind_test(element)? {
                     Selection::Test(child) => Selection::WithChild { test: of_kind(NodeKind::Document), child },
@@ -75,7 +74,7 @@ impl Normalizer<'_> {
                 self.namespaces.plain(name)?;
                 return Err(Error::new("XPST0008", format!("no schema declares `{name}`")).at(name.span));
             }
-            // None of the 12 axes leads from a stored node to a namespace node.
+            // None of the 12 axes leads to a namespace node, and none can be constructed.
             KindTest::NamespaceNode => return Ok(Selection::Nothing),
         }))
     }

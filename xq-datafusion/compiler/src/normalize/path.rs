@@ -1,107 +1,254 @@
-//! The context item, paths, steps and predicates.
+//! The context item, paths, steps, predicates and `!`.
 
-use xq_xdm::{Error, NodeKind, Result};
+use std::mem::replace;
 
-use super::builder::{Head, Nodes, Truth};
-use super::expr::Value;
+use xq_xdm::{CompareOp, Error, KindSet, NodeKind, Occurrence, Result, Span, TypeSet};
+
+use super::build::{access, choose, compare, condition, for_clause, integer, nodes, raise, some, where_clauses};
 use super::node_test::Selection;
+use super::scope::{Focus, Iteration};
+use super::sequence_type::{ItemTest, SequenceTest};
 use super::{Normalizer, unsupported};
-use crate::core::{self, Axis, NodeTest, Var};
-use crate::syntax::{AxisStep, Expr, ExprKind, Separator, Suffix, SuffixKind};
+use crate::core::{Accessor, Axis, Clause, Expr, ExprKind, NodeTest, StaticType};
+use crate::syntax::{self, AxisStep, Separator, Suffix, SuffixKind};
+
+/// A predicate that lacks its input.
+pub(super) struct Filter {
+    pub iteration: Iteration,
+    pub condition: Expr,
+}
 
 impl Normalizer<'_> {
     /// The inputs, or the error `code` with what needed them.
-    pub(super) fn inputs(&self, code: &'static str, consequence: &str) -> Result<Nodes> {
+    pub(super) fn inputs(&mut self, code: &'static str, consequence: &str, span: Span) -> Result<Expr> {
         if !self.context.documents.has_inputs() {
-            return Err(Error::new(code, format!("no input was given, so {consequence}")));
+            return self.refuse(Error::new(code, format!("no input was given, so {consequence}")), span);
         }
-        Ok(Nodes::leaf(core::Expr::Inputs { except: self.context.documents.outside_inputs() }))
+        Ok(Expr::new(ExprKind::Inputs { except: self.context.documents.outside_inputs() }, span))
     }
 
-    pub(super) fn context_item(&self) -> Result<Nodes> {
-        match &self.dot {
-            Some(dot) => Ok(Nodes::var(dot)),
-            None => self.inputs("XPDY0002", "there is no context item for this path to start at"),
+    pub(super) fn context_item(&mut self, span: Span) -> Result<Expr> {
+        match &self.scope.focus {
+            Focus::Item(iteration) => Ok(iteration.item(span)),
+            Focus::Inputs => self.inputs("XPDY0002", "there is no context item for this path to start at", span),
+            Focus::Absent => Ok(raise("XPDY0002", "there is no context item in the body of a function", span)),
         }
     }
 
-    pub(super) fn context_root(&self) -> Result<Nodes> {
-        if self.dot.is_some() { self.root(self.context_item()?) } else { self.context_item() }
+    /// `last()`, or else `position()`.
+    pub(super) fn context_counter(&mut self, last: bool, span: Span) -> Result<Expr> {
+        match &self.scope.focus {
+            Focus::Item(iteration) => Ok(self.vars.counter(if last { &iteration.last } else { &iteration.at }, span)),
+            Focus::Inputs => self.context_item(span).map(|_| integer(1, span)),
+            Focus::Absent => self.context_item(span),
+        }
+    }
+
+    pub(super) fn context_root(&mut self, span: Span) -> Result<Expr> {
+        let item = self.context_item(span)?;
+        // So said, the root does not depend on the context, and what starts from it is evaluated once.
+        if let (ExprKind::Var(_), Some(name)) = (&item.kind, self.context.documents.only_document())
+            && item.ty.is_stored()
+        {
+            return Ok(Expr::new(ExprKind::Doc(name), span));
+        }
+        self.root(nodes(item, "XPTY0020"))
     }
 
     /// The root of every stored node is a document node.
-    pub(super) fn root(&self, node: Nodes) -> Result<Nodes> {
-        self.builder.step(
-            node,
-            Axis::AncestorOrSelf,
-            NodeTest { kind: Some(NodeKind::Document), ..NodeTest::default() },
-        )
+    pub(super) fn root(&mut self, node: Expr) -> Result<Expr> {
+        if node.ty.constructed != KindSet::EMPTY {
+            return self.refuse(Error::unsupported("the root of what may be a constructed node"), node.span);
+        }
+        if matches!(node.kind, ExprKind::Inputs { .. } | ExprKind::Doc(_)) {
+            return Ok(node);
+        }
+        Ok(node.step(Axis::AncestorOrSelf, NodeTest { kind: Some(NodeKind::Document), ..NodeTest::default() }))
     }
 
-    pub(super) fn path(&mut self, first: &Expr, rest: &[(Separator, Expr)]) -> Result<Nodes> {
-        let Value::Nodes(start) = self.value(first)? else {
-            return Err(Error::new("XPTY0019", "expected nodes before `/`, found an atomic value").at(first.span));
-        };
+    pub(super) fn context_step(&mut self, step: &AxisStep, span: Span) -> Result<Expr> {
+        let item = self.context_item(span)?;
+        self.axis_step(nodes(item, "XPTY0020"), Separator::Slash, step)
+    }
+
+    pub(super) fn path(&mut self, first: &syntax::Expr, rest: &[(Separator, syntax::Expr)]) -> Result<Expr> {
+        let start = self.expr(first)?;
         rest.iter().try_fold(start, |input, (separator, step)| {
-            self.continue_path(input, *separator, step).map_err(|error| error.at(step.span))
+            let span = Span { start: first.span.start, end: step.span.end };
+            let path = self.continue_path(nodes(input, "XPTY0019"), *separator, step);
+            Ok(Expr { span, ..path.map_err(|error| error.at(step.span))? })
         })
     }
 
-    fn continue_path(&mut self, mut input: Nodes, separator: Separator, step: &Expr) -> Result<Nodes> {
-        if separator == Separator::DoubleSlash {
-            if let ExprKind::AxisStep(step) = &*step.kind
-                && let Some(axis) = after_descendant_or_self(step.axis)
-            {
-                return self.axis_step(input, axis, step);
-            }
-            input = self.builder.step(input, Axis::DescendantOrSelf, NodeTest::default())?;
+    fn continue_path(&mut self, input: Expr, separator: Separator, step: &syntax::Expr) -> Result<Expr> {
+        if let syntax::ExprKind::AxisStep(step) = &*step.kind {
+            return self.axis_step(input, separator, step);
         }
-        if let ExprKind::AxisStep(step) = &*step.kind {
-            return self.axis_step(input, step.axis, step);
+        let mapped = self.map(contexts(input, separator), step)?;
+        match (mapped.ty.has_nodes(), mapped.ty.has_atomics()) {
+            (true, false) => Ok(mapped.wrap(ExprKind::Ddo)),
+            (true, true) => Ok(self.nodes_or_values(mapped)),
+            (false, _) => Ok(mapped),
         }
-        let (dot, value) = self.with_new_context_item(step)?;
-        let body = value.into_nodes("as the result of a step")?;
-        self.builder.ddo(self.builder.enclose(vec![Head::For(dot, input)], body)?)
     }
 
-    /// The predicates filter the step's whole result, and not that of each context node. This is sound because none
-    /// of them depends on a position, and it keeps document order.
-    pub(super) fn axis_step(&mut self, input: Nodes, axis: Axis, step: &AxisStep) -> Result<Nodes> {
-        let selected = match self.selection(&step.test, axis)? {
-            Selection::Nothing => Nodes::leaf(core::Expr::Empty),
-            Selection::Test(test) => self.builder.step(input, axis, test)?,
-            Selection::WithChild { test, child } => {
-                let dot = self.builder.item_var("dot");
-                let has_child = Truth::exists(self.builder.step(Nodes::var(&dot), Axis::Child, child)?);
-                self.builder.filter(self.builder.step(input, axis, test)?, dot, has_child)?
-            }
+    /// The result of a step whose type does not say whether it gives nodes, which are sorted, or atomic values.
+    fn nodes_or_values(&mut self, mapped: Expr) -> Expr {
+        let (span, ty) = (mapped.span, mapped.ty);
+        let (all, each) = (self.vars.fresh("results"), self.vars.fresh("result"));
+        let results = Expr::var(all.clone(), ty, span);
+        let is_node = access(Accessor::IsNode, Expr::var(each.clone(), ty.item(), span));
+        let has_node = some(vec![for_clause(each, results.clone())], is_node);
+        let body = choose(has_node, nodes(results.clone(), "XPTY0018").wrap(ExprKind::Ddo), results);
+        Expr::flwor(vec![Clause::Let { var: all, value: mapped }], body)
+    }
+
+    pub(super) fn simple_map(&mut self, operands: &[syntax::Expr], span: Span) -> Result<Expr> {
+        let Some((first, rest)) = operands.split_first() else { return Ok(Expr::empty(span)) };
+        let first = self.expr(first)?;
+        rest.iter().try_fold(first, |input, operand| self.map(input, operand))
+    }
+
+    fn map(&mut self, input: Expr, body: &syntax::Expr) -> Result<Expr> {
+        let (iteration, body) = self.with_focus(input.ty, body)?;
+        Ok(Expr::flwor(vec![self.vars.iterate(iteration, input)], body))
+    }
+
+    /// Predicates that look at no position filter the step's whole result, and not that of each context node.
+    fn axis_step(&mut self, input: Expr, separator: Separator, step: &AxisStep) -> Result<Expr> {
+        let (axis, span) = (step.axis, input.span);
+        let (test, child) = match self.selection(&step.test, axis)? {
+            Selection::Nothing => (None, None),
+            Selection::Test(test) => (Some(test), None),
+            Selection::WithChild { test, child } => (Some(test), Some(child)),
         };
-        step.predicates.iter().try_fold(selected, |input, predicate| self.predicate(input, predicate))
+        let context_type = match separator {
+            Separator::Slash => input.ty,
+            Separator::DoubleSlash => input.ty.after_step(Axis::DescendantOrSelf, &NodeTest::default()),
+        };
+        let selected = test.as_ref().map_or(StaticType::EMPTY, |test| context_type.after_step(axis, test));
+        let mut filters = Vec::new();
+        if let Some(child) = child {
+            let iteration = self.vars.iteration(selected);
+            filters.push(Filter { condition: self.has_document_element(iteration.item(span), child), iteration });
+        }
+        for predicate in &step.predicates {
+            filters.push(self.predicate(selected, predicate)?);
+        }
+        let Some(test) = test else { return Ok(Expr::empty(span)) };
+
+        if !filters.iter().any(|filter| self.vars.is_positional(&filter.iteration)) {
+            let nodes = match after_descendant_or_self(axis) {
+                Some(axis) if separator == Separator::DoubleSlash => input.step(axis, test),
+                _ => contexts(input, separator).step(axis, test),
+            };
+            return Ok(self.filtered(nodes, filters));
+        }
+        let input = match axis {
+            Axis::Child => self.parents_with_candidates(input, separator, &test, step, &filters)?,
+            _ => contexts(input, separator),
+        };
+        let (clauses, context) = if matches!(input.kind, ExprKind::Var(_)) && input.ty.occurrence == Occurrence::ONE {
+            (Vec::new(), input)
+        } else {
+            let (var, context) = self.vars.typed("context", input.ty.item(), span);
+            (vec![for_clause(var, input)], context)
+        };
+        let is_in_order = clauses.is_empty() && !axis.is_reverse();
+        let nodes = context.step(axis, test);
+        let nodes = if axis.is_reverse() { nodes.wrap(ExprKind::Reverse) } else { nodes };
+        let kept = Expr::flwor(clauses, self.filtered(nodes, filters));
+        Ok(if is_in_order { kept } else { kept.wrap(ExprKind::Ddo) })
     }
 
-    pub(super) fn postfix(&mut self, base: &Expr, suffixes: &[Suffix]) -> Result<Nodes> {
-        let base = self.nodes_as("before `[`, `(` or `?`", base)?;
-        suffixes.iter().try_fold(base, |input, suffix| match &suffix.kind {
-            SuffixKind::Predicate(predicate) => self.predicate(input, predicate),
+    /// The context nodes of a child step with a positional predicate, less some that have no child to count. Without
+    /// this, `//a[1]` would loop over all nodes, and `//a[@k = $k][1]` over all parents for each `$k`.
+    fn parents_with_candidates(
+        &mut self,
+        input: Expr,
+        separator: Separator,
+        test: &NodeTest,
+        step: &AxisStep,
+        filters: &[Filter],
+    ) -> Result<Expr> {
+        let leading = filters.iter().take_while(|filter| !self.vars.is_positional(&filter.iteration));
+        // A predicate has its own context item free, and any other free variable is an outer one.
+        let reads_outside = |filter: &Filter| filter.condition.free_variables().len() > 1;
+        let joining =
+            leading.enumerate().filter(|(_, filter)| reads_outside(filter)).last().map_or(0, |(at, _)| at + 1);
+        let is_single = separator == Separator::Slash && !input.ty.occurrence.may_be_many;
+        if is_single
+            || !input.ty.is_stored()
+            || filters.len() != step.predicates.len()
+            || (separator == Separator::Slash && joining == 0)
+        {
+            return Ok(contexts(input, separator));
+        }
+        let axis = if separator == Separator::Slash { Axis::Child } else { Axis::Descendant };
+        let children = input.step(axis, test.clone());
+        let again = step.predicates[..joining].iter().map(|predicate| self.predicate(children.ty, predicate));
+        let again = again.collect::<Result<Vec<_>>>()?;
+        Ok(self.filtered(children, again).step(Axis::Parent, NodeTest::default()))
+    }
+
+    pub(super) fn postfix(&mut self, base: &syntax::Expr, suffixes: &[Suffix]) -> Result<Expr> {
+        let first = self.expr(base)?;
+        suffixes.iter().try_fold(first, |input, suffix| match &suffix.kind {
+            SuffixKind::Predicate(predicate) => {
+                let filter = self.predicate(input.ty, predicate)?;
+                Ok(Expr {
+                    span: Span { start: base.span.start, end: suffix.span.end },
+                    ..self.filtered(input, [filter])
+                })
+            }
             SuffixKind::Call(_) => unsupported("a dynamic function call", suffix.span),
             SuffixKind::Lookup(_) => unsupported("the lookup operator `?`", suffix.span),
         })
     }
 
-    fn predicate(&mut self, input: Nodes, predicate: &Expr) -> Result<Nodes> {
-        let (dot, value) = self.with_new_context_item(predicate)?;
-        if matches!(&value, Value::Constant(constant) if constant.text().is_none()) {
-            return unsupported("a positional predicate", predicate.span);
-        }
-        self.builder.filter(input, dot, value.effective_boolean()).map_err(|error| error.at(predicate.span))
+    pub(super) fn filtered(&self, input: Expr, filters: impl IntoIterator<Item = Filter>) -> Expr {
+        filters.into_iter().fold(input, |input, Filter { iteration, condition }| {
+            let kept = iteration.item(input.span);
+            let mut clauses = vec![self.vars.iterate(iteration, input)];
+            clauses.extend(where_clauses(condition));
+            Expr::flwor(clauses, kept)
+        })
     }
 
-    fn with_new_context_item(&mut self, expr: &Expr) -> Result<(Var, Value)> {
-        let dot = self.builder.item_var("dot");
-        let outer = self.dot.replace(dot.clone());
-        let value = self.value(expr)?;
-        self.dot = outer;
-        Ok((dot, value))
+    fn predicate(&mut self, input: StaticType, predicate: &syntax::Expr) -> Result<Filter> {
+        let (iteration, value) = self.with_focus(input, predicate)?;
+        let (ty, span) = (value.ty, predicate.span);
+        if ty.atomic.intersection(TypeSet::NUMERIC).is_empty() {
+            return Ok(Filter { iteration, condition: condition(value) });
+        }
+        let position = self.vars.counter(&iteration.at, span);
+        let is_at = |wanted| condition(compare(position, CompareOp::Eq, wanted));
+        if ty.atomic.is_subset(TypeSet::NUMERIC) && !ty.has_nodes() && !ty.occurrence.may_be_many {
+            return Ok(Filter { iteration, condition: is_at(value) });
+        }
+        // Only the value tells whether it is a position or a truth.
+        let mut clauses = Vec::new();
+        let value = self.vars.share("predicate", value, &mut clauses);
+        let number = SequenceTest { item: Some(ItemTest::atomic("numeric")?), occurrence: Occurrence::ONE };
+        let is_number = self.matches(&value, &number);
+        let truth = choose(is_number, is_at(value.clone()), condition(value));
+        Ok(Filter { iteration, condition: Expr::flwor(clauses, truth) })
+    }
+
+    fn with_focus(&mut self, over: StaticType, expr: &syntax::Expr) -> Result<(Iteration, Expr)> {
+        let iteration = self.vars.iteration(over);
+        let outer = replace(&mut self.scope.focus, Focus::Item(iteration.clone()));
+        let value = self.expr(expr)?;
+        self.scope.focus = outer;
+        Ok((iteration, value))
+    }
+}
+
+/// The context nodes of the step after a separator.
+fn contexts(input: Expr, separator: Separator) -> Expr {
+    match separator {
+        Separator::Slash => input,
+        Separator::DoubleSlash => input.step(Axis::DescendantOrSelf, NodeTest::default()),
     }
 }
 

@@ -37,7 +37,7 @@ fn pairs(pairs: &[(&str, &str)]) -> Vec<(String, String)> {
 }
 
 /// With the prefix `p` bound, and the external variables `$n`, `$s` and `$file`.
-fn compile(query: &str) -> Result<core::Expr> {
+fn compile(query: &str) -> Result<core::Query> {
     let namespaces = pairs(&[("p", "urn:p")]);
     let variables = pairs(&[("n", " 300 "), ("s", "x"), ("file", "a.xml")]);
     to_core(query, &StaticContext { namespaces: &namespaces, variables: &variables, ..CONTEXT })
@@ -59,46 +59,37 @@ fn error(marked: &str) -> Error {
 }
 
 #[test]
-fn the_papers_first_query_prints_as_in_the_paper() {
-    let expected = r#"
-for $dot in fs:ddo(doc("in/auction.xml")/descendant::open_auction)
-return if (fn:boolean(fs:ddo($dot/child::bidder)))
-       then $dot else ()"#;
-    assert_eq!(compile(r#"doc("auction.xml")//open_auction[bidder]"#).unwrap().to_string(), expected.trim_start());
-}
-
-#[test]
 fn shapes() {
     for (query, expected) in [
-        ("/", "collection()"),
-        ("a/@b", "fs:ddo(fs:ddo(collection()/child::a)/attribute::b)"),
-        ("//@*", "fs:ddo(fs:ddo(collection()/descendant-or-self::node())/attribute::*)"),
+        ("a/@b", "collection()/child::a/attribute::b"),
         (
-            ".[/]",
-            "for $dot in collection() return if (fn:boolean(fs:ddo($dot/ancestor-or-self::document-node()))) then $dot else ()",
-        ),
-        ("./(..)", "fs:ddo(for $dot in collection() return fs:ddo($dot/parent::node()))"),
-        (
-            "for $x in ., $x in $x let $y := $x where $x = $y and -1.5 < $y return $y",
-            "for $x in collection() for $x#2 in $x let $y := $x#2 \
-             return if ($x#2 = $y) then if ($y > -1.5) then $y else () else ()",
+            "//a[b and c]",
+            "for $dot in collection()/descendant::a where exists($dot/child::b) where exists($dot/child::c) return $dot",
         ),
         (
-            "if (. = $n) then doc($file) else ()",
-            r#"if (collection() = xs:untypedAtomic(" 300 ")) then doc("in/a.xml") else ()"#,
+            "a[1]",
+            "fs:ddo(( for $context in collection() return ( for $dot at $position in $context/child::a where eq($position, 1) return $dot ) ))",
+        ),
+        ("doc($file)/a except b", r#"(doc("in/a.xml")/child::a except collection()/child::b)"#),
+        (
+            "every $x in a satisfies $x/b",
+            "not(exists(( for $x in collection()/child::a where not(exists($x/child::b)) return true() )))",
         ),
         (
-            "declare variable $n as xs:short external; .[. = $n]",
-            "for $dot in collection() return if ($dot = 300) then $dot else ()",
+            "subsequence(a, 2, 3)",
+            "for $dot at $position in collection()/child::a where le($position, 4) where ge($position, 2) return $dot",
         ),
         (
-            "declare variable $a := $b/a; declare variable $b := .; $a",
-            "let $b := collection() let $a := fs:ddo($b/child::a) return $a",
+            "for $x in a let $y := 1 let $z := b group by $k := $x return $y",
+            "for $x in collection()/child::a let $z := collection()/child::b let $k := data($x) group by $k#2 := $k collecting $y := 1 return $y",
         ),
         (
-            "let $c := exists(./.) where $c and $c return ()",
-            "if (fn:boolean(fs:ddo(for $dot in collection() return $dot))) \
-             then if (fn:boolean(fs:ddo(for $dot#2 in collection() return $dot#2))) then () else () else ()",
+            "<a xmlns='u' b='{1 + 1}y'> <c/>x</a>",
+            r#"element a xmlns="u" { attribute b { "2y" }, element c xmlns="u" { }, "x" }"#,
+        ),
+        (
+            "declare variable $g := a; declare function local:f($x) { local:f($g) }; local:f(1)",
+            "declare function local:f($x, $g) { local:f($g, $g) }; let $g#2 := collection()/child::a return local:f(1, $g#2)",
         ),
     ] {
         assert_eq!(core(query), expected);
@@ -109,63 +100,48 @@ fn shapes() {
 fn spellings_of_one_query_have_one_core() {
     for (query, plainer) in [
         ("//a[b]", "/descendant::a[child::b]"),
-        ("//self::a", "/descendant-or-self::a"),
-        ("collection()/a", "./a"),
-        ("//a/root()", "//a/(/)"),
+        ("//a[1]", "/descendant::a/../a[1]"),
+        ("current-dateTime() eq current-dateTime()", "true()"),
         ("//a/root(.)", "//a/(/)"),
-        ("attribute(b, xs:untypedAtomic)", "@b"),
         ("self::document-node(element(a))", "self::document-node()[a]"),
         ("a[exists(b) and boolean(c)]", "a[b and c]"),
-        ("a['x' <= b]", "a[b >= 'x']"),
-        ("let $v := - -5 return a[b = $v]", "a[b = 5e0]"),
-        ("a[b = -$n]", "a[b = -300]"),
-        ("declare variable $s as xs:string external := 'y'; a[b = $s]", "a[b = 'x']"),
-        ("declare variable $t external := 'y'; declare variable $unused external; a[b = $t]", "a[b = 'y']"),
-        ("xquery version '3.1'; declare namespace q = 'urn:p'; declare ordering ordered; q:a", "p:a"),
+        ("let $v := 2 + 3 return a[b = $v]", "a[b = 5]"),
+        ("declare variable $n as xs:short external; $n", "300"),
+        ("declare function local:f($x as xs:integer) { $x * 2 }; 2 => local:f()", "4"),
         ("declare default element namespace 'urn:p'; a/@b/element(c)", "p:a/@b/Q{urn:p}c"),
-        ("child::namespace-node()", "doc(())"),
+        ("head(a)", "(a)[1]"),
+        ("a ! string()", "a/string(.)"),
+        ("a treat as element()*", "a"),
+        ("typeswitch (1) case node() return 2 case xs:decimal return 3 default return 4", "3"),
     ] {
         assert_eq!(core(query), core(plainer), "{query}");
     }
 }
 
 #[test]
-fn node_tests_print_as_they_parse() {
-    let tests =
-        "a * *:a Q{u}* Q{}* Q{u}a node() text() comment() document-node() attribute(a) processing-instruction(a)";
-    for (test, axis) in tests.split(' ').zip(core::Axis::ALL) {
-        let step = format!("{}::{test}", axis.name());
-        assert_eq!(core(&step), format!("fs:ddo(collection()/{step})"));
+fn static_types_are_tight() {
+    use xq_xdm::AtomicType::{Boolean, Double, Integer, String, Untyped};
+    use xq_xdm::Occurrence;
+    for (query, atomic_type, occurrence) in [
+        ("data((a)[last()]/@b)", Untyped, Occurrence::OPTIONAL),
+        ("data(a[1])", Untyped, Occurrence::ANY),
+        ("exactly-one(a) * 2", Double, Occurrence::ONE),
+        ("name(a)", String, Occurrence::ONE),
+        ("data(//comment())", String, Occurrence::ANY),
+        ("for $x allowing empty in a return count($x)", Integer, Occurrence::SOME),
+        ("a is b", Boolean, Occurrence::OPTIONAL),
+        ("(1, a) instance of element()+", Boolean, Occurrence::ONE),
+    ] {
+        let expected = core::StaticType::one(atomic_type).with_occurrence(occurrence);
+        assert_eq!(compile(query).unwrap().body.ty, expected, "{query}");
     }
-    let query = compile("a[@b = *:c]/*/text()/processing-instruction(d)/p:*").unwrap();
-    let names: Vec<_> = query.name_tests().iter().map(ToString::to_string).collect();
-    assert_eq!(names, ["a", "attribute(b)", "*:c", "Q{urn:p}*"]);
 }
 
 #[test]
-fn constants_compare_exactly() {
-    for (condition, holds) in [
-        ("9007199254740993 = 9007199254740992", false),
-        ("9007199254740993 = 9007199254740992e0", true),
-        ("0.10000000000000000001 > .1", true),
-        ("010.50 = 10.5", true),
-        ("-0 = 0.0", true),
-        ("-10 < -9.99", true),
-        ("-1 < 1", true),
-        ("'10' < '9'", true),
-        ("$n = 300", true),
-        ("$n = '300'", false),
-        ("$float = 300.00001", true),
-        ("$float = 300.00001e0", false),
-        ("0.0", false),
-        ("''", false),
-        ("exists(0)", true),
-    ] {
-        let query = format!("declare variable $float as xs:float external; if ({condition}) then collection() else ()");
-        let variables = pairs(&[("n", " 300 "), ("float", "300")]);
-        let core = to_core(&query, &StaticContext { variables: &variables, ..CONTEXT }).unwrap();
-        assert_eq!(core.to_string(), if holds { "collection()" } else { "()" }, "{condition}");
-    }
+fn name_tests_come_in_the_order_written() {
+    let query = compile("a[@b = *:c]/*/text()/processing-instruction(d)/p:*").unwrap();
+    let names: Vec<_> = query.name_tests().iter().map(ToString::to_string).collect();
+    assert_eq!(names, ["a", "attribute(b)", "*:c", "Q{urn:p}*"]);
 }
 
 #[test]
@@ -183,17 +159,17 @@ fn errors_have_their_code_and_place() {
         ("XPST0017", "declare default function namespace 'urn:p'; «doc»('a.xml')"),
         ("FODC0002", "«doc('a')»/b"),
         ("XPTY0004", "doc(«1»)"),
-        ("XPTY0004", "a[«'1' = 1»]"),
         ("XPTY0004", "«processing-instruction('a b')»"),
-        ("XPTY0004", "let $v as «xs:string» := 1 return ."),
-        ("XPTY0019", "«1»/a"),
-        ("FORG0001", "a[«$s = 1»]"),
         ("FORG0001", "declare variable $n as «xs:byte» external; ."),
         ("XPDY0002", "declare variable $v external; «$v»"),
         ("XQST0031", "«xquery version '4.0'»; ."),
         ("XQST0033", "declare namespace q = 'a'; «declare namespace q = 'b'»; ."),
         ("XQST0049", "declare variable $v := 1; declare variable $«v» := 1; ."),
         ("XQST0070", "«declare namespace xml = 'a'»; ."),
+        ("XQST0040", "<a b='' «b»=''/>"),
+        ("XQST0094", "let $x := 1 return for $y in a group by $«x» return 1"),
+        ("XPST0008", "declare function local:unused() { «$x» }; 1"),
+        ("XQDY0054", "declare variable $v := local:f(); declare function local:f() { «$v» }; 1"),
         ("XQST0134", "a/«namespace-node()»"),
     ] {
         assert_eq!(error(query).code, code, "{query}");
@@ -203,26 +179,10 @@ fn errors_have_their_code_and_place() {
 #[test]
 fn what_core_cannot_express_is_refused_by_name() {
     for (construct, query) in [
-        ("positional predicate", "//a[«1»]"),
-        ("positional predicate", "let $i := 2 return (a)[«$i»]"),
-        ("last()", "a[«last()»]"),
-        ("`or`", "a[b «or» c]"),
-        ("not()", "a[«not(b)»]"),
-        ("sequence", "(«a, b»)"),
-        ("constructor", "for $x in a return «<b/>»"),
-        ("order by", "for $x in a «order by $x» return $x"),
-        ("positional variable", "for $x at $«i» in a return $x"),
-        ("type declaration", "for $x as «text()» in a return $x"),
-        ("type declaration", "let $x as «text()» := a return $x"),
-        ("atomic value", "«'a'»"),
-        ("atomic value", "a/«1»"),
-        ("boolean value", "«a = 1»"),
-        ("boolean value", "a[«(b = 1) = c»]"),
-        ("`else`", "if (a) then b else «c»"),
-        ("several nodes", "root(«a»)"),
+        ("map", "«map {}»"),
+        ("not a constant", "doc(«a»)"),
+        ("constructed", "root(«<a/>»)"),
         ("xs:integer", "element(a, «xs:integer»)"),
-        ("collation", "«declare default collation 'urn:c'»; ."),
-        ("declare function", "«declare function local:f() { . }»; local:f()"),
         ("library module", "«module namespace m = 'urn:m'»;"),
     ] {
         let error = error(query);
@@ -247,22 +207,27 @@ fn document_uris_follow_variables_and_pass_unbound_prefixes() {
 }
 
 #[test]
-fn long_chains_end_at_the_limit() {
-    let repeated = |link: &str| link.repeat(5_000);
-    let doubling = "let $c := exists(a[$c][$c]) ".repeat(40);
-    let forward: String = (0..5_000).map(|n| format!("declare variable $v{n} := $v{};", n + 1)).collect();
+fn long_chains_end_at_the_limit_and_lists_do_not() {
+    let repeated = |link: &str| link.repeat(2_000);
+    let doubling: String =
+        (0..40).map(|n| format!("declare function local:f{}() {{ local:f{n}(), local:f{n}() }};", n + 1)).collect();
+    let forward: String = (0..2_000).map(|n| format!("declare variable $v{n} := $v{};", n + 1)).collect();
     for query in [
         format!("a{}", repeated("/a")),
         format!("a{}", repeated("[a]")),
-        format!("a[a{}]", repeated(" and a")),
-        format!("{} return $x", repeated("for $x in a ")),
-        format!("let $c := a = 1 {doubling} return a[$c]"),
+        format!("a{}", repeated(" + a")),
+        format!("declare function local:f0() {{ 1 }}; {doubling} local:f40()"),
         format!("{forward} ."),
     ] {
         assert_eq!(compile(&query).unwrap_err().code, Error::LIMIT);
     }
-    assert_eq!(core(&format!("let $x := 1 {} return a[b = $x]", repeated("let $x := $x "))), core("a[b = 1]"));
-    let steps = format!("a{}", "/a".repeat(300));
-    assert_eq!(to_core(&steps, &CONTEXT).unwrap_err().code, Error::LIMIT);
-    assert_eq!(to_core(&steps, &StaticContext { max_nesting: 1_000, ..CONTEXT }).unwrap().name_tests().len(), 301);
+    for query in [
+        format!("a[a{}]", repeated(" or a")),
+        format!("a{}", repeated(" | a")),
+        format!("{} return $x", repeated("for $x in a ")),
+        format!("let $x := 'x' {} return $x", repeated("let $x := $x || $x ")),
+        format!("a{}", "/a".repeat(450)),
+    ] {
+        assert!(compile(&query).unwrap().body.free_variables().is_empty());
+    }
 }

@@ -4,11 +4,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::Engine;
+use super::{DISCARD, Engine, Stored, series};
 use crate::Result;
 use crate::answer::ResultSize;
 use crate::job::{Event, Job};
-use crate::measure::STOP;
+use crate::measure::{STOP, Time};
 use crate::setup::DOCUMENT;
 
 /// The database is named like the document, so that `doc()` opens it. BaseX's working folder holds no such file, so
@@ -69,6 +69,29 @@ impl Engine for BaseX {
         Ok(version.ok_or("BaseX did not print its version")?)
     }
 
+    fn answer(&self, query: &str, output: &Path) -> Result<Time> {
+        Time::of_job(self.query(query, output))
+    }
+
+    fn ends_last_item(&self) -> bool {
+        false
+    }
+
+    fn repeat(&self, query: &str, again: &mut dyn FnMut(f64) -> bool) -> Result<bool> {
+        series::follow(self.runs(query, series::RUNS, Path::new(DISCARD))?, run_time, again)
+    }
+
+    /// The JIT compiler needs several seconds, the more so where it shares a core with the query.
+    fn warm_period(&self) -> Duration {
+        Duration::from_secs(9)
+    }
+
+    fn stored(&self) -> Option<&dyn Stored> {
+        Some(self)
+    }
+}
+
+impl Stored for BaseX {
     fn store(&self) -> PathBuf {
         self.home.join("data").join(DOCUMENT)
     }
@@ -81,25 +104,16 @@ impl Engine for BaseX {
         self.on_database(output).args(["-q", query])
     }
 
-    fn ends_last_item(&self) -> bool {
-        false
-    }
-
     /// BaseX's own `-r` reports only a mean, cold runs included. A script of single commands gives each run's time.
-    fn repeat(&self, query: &str, runs: usize, output: &Path) -> Result<Job> {
+    fn runs(&self, query: &str, runs: usize, output: &Path) -> Result<Job> {
         let command =
             format!("<xquery>{}</xquery>", query.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;"));
         let script = self.home.join("repeat.bxs");
         fs::write(&script, format!("<commands>{}</commands>", command.repeat(runs)))?;
         Ok(self.on_database(output).args(["-v", "-c"]).arg(script))
     }
+}
 
-    fn run_time(&self, line: &str) -> Option<f64> {
-        line.strip_prefix("Query ")?.rsplit_once("executed in ")?.1.split_once(" ms")?.0.parse().ok()
-    }
-
-    /// The JIT compiler needs several seconds, the more so where it shares a core with the query.
-    fn warm_period(&self) -> Duration {
-        Duration::from_secs(12)
-    }
+fn run_time(line: &str) -> Option<f64> {
+    line.strip_prefix("Query ")?.rsplit_once("executed in ")?.1.split_once(" ms")?.0.parse().ok()
 }

@@ -1,40 +1,57 @@
 //! What the benchmark needs to know about an engine. A new peer implements [`Engine`] and joins the list in `run`.
 
 mod basex;
+mod saxon;
+mod series;
+mod session;
 mod xqdf;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 pub use basex::BaseX;
+pub use saxon::Saxon;
 pub use xqdf::Xqdf;
 
 use crate::Result;
 use crate::job::Job;
+use crate::measure::Time;
 
-/// An engine only describes command lines. `measure` runs and times them, in the same way for all.
+/// Where timed runs write their results.
+pub const DISCARD: &str = "/dev/null";
+
+/// An engine only runs queries. `measure` decides how often, in the same way for all.
 pub trait Engine {
     fn name(&self) -> &'static str;
 
     fn version(&self) -> Result<String>;
 
-    /// The folder that [`Engine::load`] creates.
-    fn store(&self) -> PathBuf;
-
-    fn load(&self, xml: &Path) -> Job;
-
     /// Writes the query's result to `output`, with a newline between items.
-    fn query(&self, query: &str, output: &Path) -> Job;
+    fn answer(&self, query: &str, output: &Path) -> Result<Time>;
 
     /// Whether a newline follows the last item too.
     fn ends_last_item(&self) -> bool;
 
-    /// Does all the work of [`Engine::query`] `runs` times in one process, and prints a line with each run's time.
-    fn repeat(&self, query: &str, runs: usize, output: &Path) -> Result<Job>;
-
-    /// The milliseconds in a line from [`Engine::repeat`], if it is such a line.
-    fn run_time(&self, line: &str) -> Option<f64>;
+    /// Parses, compiles, evaluates and serializes the query over and over in one process. It hands each run's
+    /// milliseconds to `again`, and goes on while that is true. False if a run was stopped.
+    fn repeat(&self, query: &str, again: &mut dyn FnMut(f64) -> bool) -> Result<bool>;
 
     /// How long a query is repeated to find its warm time.
     fn warm_period(&self) -> Duration;
+
+    fn stored(&self) -> Option<&dyn Stored>;
+}
+
+/// The command lines of an engine that keeps the document in a store on disk.
+pub trait Stored {
+    /// The folder that [`Stored::load`] creates.
+    fn store(&self) -> PathBuf;
+
+    fn load(&self, xml: &Path) -> Job;
+
+    /// A process that opens the store and writes the query's result to `output`.
+    fn query(&self, query: &str, output: &Path) -> Job;
+
+    /// A process that does that work `runs` times, and prints each run's time. [`Engine::repeat`] times this one.
+    fn runs(&self, query: &str, runs: usize, output: &Path) -> Result<Job>;
 }

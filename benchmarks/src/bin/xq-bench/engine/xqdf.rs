@@ -4,25 +4,33 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
 
-use super::Engine;
+use super::{DISCARD, Engine, Stored, series};
 use crate::Result;
 use crate::job::Job;
+use crate::measure::Time;
 
 #[derive(Clone)]
 pub struct Xqdf {
     program: PathBuf,
     store: PathBuf,
     stacked: bool,
+    /// XML files to query in place of the store.
+    files: Vec<PathBuf>,
 }
 
 impl Xqdf {
     pub fn new(program: PathBuf, scratch: &Path) -> Self {
-        Self { program, store: scratch.join("xqdf-store"), stacked: false }
+        Self { program, store: scratch.join("xqdf-store"), stacked: false, files: Vec::new() }
     }
 
     /// The same program and store, without join graph isolation.
     pub fn stacked(&self) -> Self {
         Self { stacked: true, ..self.clone() }
+    }
+
+    /// The same program on XML files, whose DTDs may lie in other folders.
+    pub fn on_files(&self, files: &[PathBuf]) -> Self {
+        Self { files: files.to_vec(), ..self.clone() }
     }
 }
 
@@ -38,6 +46,28 @@ impl Engine for Xqdf {
         Ok(version.lines().next().unwrap_or("xqdf of unknown version").to_owned())
     }
 
+    fn answer(&self, query: &str, output: &Path) -> Result<Time> {
+        Time::of_job(self.query(query, output))
+    }
+
+    fn ends_last_item(&self) -> bool {
+        true
+    }
+
+    fn repeat(&self, query: &str, again: &mut dyn FnMut(f64) -> bool) -> Result<bool> {
+        series::follow(self.runs(query, series::RUNS, Path::new(DISCARD))?, run_time, again)
+    }
+
+    fn warm_period(&self) -> Duration {
+        Duration::from_secs(2)
+    }
+
+    fn stored(&self) -> Option<&dyn Stored> {
+        Some(self)
+    }
+}
+
+impl Stored for Xqdf {
     fn store(&self) -> PathBuf {
         self.store.clone()
     }
@@ -47,23 +77,18 @@ impl Engine for Xqdf {
     }
 
     fn query(&self, query: &str, output: &Path) -> Job {
-        let job = Job::new(&self.program).args(["query", query]).arg(&self.store).arg("--relational-only");
+        let job = Job::new(&self.program).args(["query", query]);
+        let job =
+            if self.files.is_empty() { job.arg(&self.store) } else { job.args(&self.files).arg("--external-entities") };
+        let job = job.arg("--relational-only");
         if self.stacked { job.args(["--plan", "stacked"]) } else { job }.stdout(output)
     }
 
-    fn ends_last_item(&self) -> bool {
-        true
-    }
-
-    fn repeat(&self, query: &str, runs: usize, output: &Path) -> Result<Job> {
+    fn runs(&self, query: &str, runs: usize, output: &Path) -> Result<Job> {
         Ok(self.query(query, output).args(["--repeat", &runs.to_string(), "--timing"]))
     }
+}
 
-    fn run_time(&self, line: &str) -> Option<f64> {
-        line.strip_prefix("time: ")?.split_once(" ms")?.0.parse().ok()
-    }
-
-    fn warm_period(&self) -> Duration {
-        Duration::from_secs(3)
-    }
+fn run_time(line: &str) -> Option<f64> {
+    line.strip_prefix("time: ")?.split_once(" ms")?.0.parse().ok()
 }

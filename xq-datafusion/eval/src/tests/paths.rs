@@ -1,92 +1,26 @@
-//! Queries over a small forest, with answers worked out from the specification.
+//! Paths over stored nodes.
 
-use std::sync::Arc;
-
-use xq_compiler::{DEFAULT_MAX_NESTING, Documents, StaticContext, to_core};
 use xq_xdm::{Result, Span};
 
-use crate::{Forest, ForestBuilder, NodeId, evaluate};
+use super::{forest, items};
+use crate::{Forest, Item, Node};
 
-/// ```text
-///  0 one.xml
-///  1   <r>
-///  2     <a> 3 @id="1" 4 @k:id="x"
-///  5       "1"
-///  6       <a> 7 "0"
-///  8     <!--5-->
-///  9     <k:b> 10 @ref="1"
-/// 11       "x"
-/// 12     <?a 2?>
-/// 13 two.xml
-/// 14   <a> 15 "9"
-/// 16 outside.xml
-/// 17   <a>
-/// ```
-fn forest() -> Forest {
-    let mut builder = ForestBuilder::new();
-    builder.start_document("one.xml");
-    builder.start_element("", "r");
-    builder.start_element("", "a");
-    builder.attribute("", "id", "1");
-    builder.attribute("urn:k", "id", "x");
-    builder.text("1");
-    builder.start_element("", "a");
-    builder.text("0");
-    builder.end();
-    builder.end();
-    builder.comment("5");
-    builder.start_element("urn:k", "b");
-    builder.attribute("", "ref", "1");
-    builder.text("x");
-    builder.end();
-    builder.processing_instruction("a", "2");
-    builder.end();
-    builder.end();
-    for (name, text) in [("two.xml", "9"), ("outside.xml", "")] {
-        builder.start_document(name);
-        builder.start_element("", "a");
-        builder.text(text);
-        builder.end();
-        builder.end();
-    }
-    builder.finish()
-}
-
-struct ByFullName;
-
-impl Documents for ByFullName {
-    fn resolve(&self, uri: &str) -> Result<Arc<str>> {
-        Ok(uri.into())
-    }
-
-    fn outside_inputs(&self) -> Vec<Arc<str>> {
-        vec!["outside.xml".into()]
-    }
-
-    fn has_inputs(&self) -> bool {
-        true
-    }
-}
-
-fn run(query: &str, forest: &Forest) -> Result<Vec<usize>> {
-    let namespaces = [("k".to_owned(), "urn:k".to_owned())];
-    let context = StaticContext {
-        namespaces: &namespaces,
-        variables: &[],
-        documents: &ByFullName,
-        max_nesting: DEFAULT_MAX_NESTING,
+fn run(query: &str, forest: &Forest) -> Result<Vec<i64>> {
+    let id = |item| match item {
+        Item::Node(Node::Stored(id)) => id,
+        _ => panic!("{query} gives {item:?}"),
     };
-    Ok(evaluate(&to_core(query, &context).unwrap(), forest)?.into_iter().map(|node| node.0).collect())
+    Ok(items(query, forest)?.into_iter().map(id).collect())
 }
 
 #[track_caller]
-fn check(query: &str, expected: &[usize]) {
+fn check(query: &str, expected: &[i64]) {
     assert_eq!(run(query, &forest()).unwrap(), expected, "{query}");
 }
 
 #[test]
 fn axes_from_an_element_an_attribute_and_a_document() {
-    let cases: [(&str, [&[usize]; 3]); 12] = [
+    let cases: [(&str, [&[i64]; 3]); 12] = [
         ("child", [&[11], &[], &[14]]),
         ("descendant", [&[11], &[], &[14, 15]]),
         ("attribute", [&[10], &[], &[]]),
@@ -153,18 +87,4 @@ fn evaluation_is_strict_but_takes_only_the_branch_it_reaches() {
     assert_eq!(error("let $unused := //k:b[. = 1] return ()").code, "FORG0001");
     assert_eq!(error("//comment()[. = 5]").code, "XPTY0004");
     check("//*[self::a and . = 0]", &[6]);
-}
-
-#[test]
-fn deep_documents_use_no_stack_and_adjacent_text_is_joined() {
-    let depth = 50_000;
-    let mut builder = ForestBuilder::new();
-    builder.start_document("deep.xml");
-    (0..depth).for_each(|_| builder.start_element("", "a"));
-    builder.text("x");
-    builder.text("y");
-    (0..=depth).for_each(|_| builder.end());
-    let forest = builder.finish();
-    assert_eq!(forest.string_value(NodeId(0)), "xy");
-    assert_eq!(run("//text()", &forest).unwrap(), [depth + 1]);
 }

@@ -1,0 +1,52 @@
+//! A process that is told at its start to repeat one query more often than needed, and is ended when there is enough.
+
+use std::time::Instant;
+
+use crate::Result;
+use crate::job::{Event, Job};
+use crate::measure::STOP;
+
+/// How many runs to ask for.
+pub const RUNS: usize = 20_000;
+
+/// See [`super::Engine::repeat`]. `run_time` finds the milliseconds in a line that ends a run.
+pub fn follow(job: Job, run_time: fn(&str) -> Option<f64>, again: &mut dyn FnMut(f64) -> bool) -> Result<bool> {
+    let mut running = job.start()?;
+    let mut deadline = Instant::now() + STOP;
+    let mut runs = 0;
+    loop {
+        match running.next(deadline)? {
+            Event::Line(line) => {
+                let Some(millis) = run_time(&line) else { continue };
+                if !again(millis) {
+                    return Ok(true);
+                }
+                runs += 1;
+                deadline = Instant::now() + STOP;
+            }
+            Event::Finished(_) if runs == RUNS => return Ok(true),
+            Event::Finished(_) => return Err(format!("{RUNS} runs printed {runs} times").into()),
+            Event::Overdue => return Ok(false),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn times(script: &str) -> Result<Vec<f64>> {
+        let mut times = Vec::new();
+        follow(Job::new("sh").args(["-c", script]), |line| line.parse().ok(), &mut |millis| {
+            times.push(millis);
+            times.len() < 2
+        })?;
+        Ok(times)
+    }
+
+    #[test]
+    fn the_process_is_ended_but_may_not_end_early() {
+        assert_eq!(times("echo 7; echo noise; echo 5; sleep 600").unwrap(), [7.0, 5.0]);
+        assert_eq!(times("echo 7").unwrap_err().to_string(), "20000 runs printed 1 times");
+    }
+}

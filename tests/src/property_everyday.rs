@@ -1,0 +1,94 @@
+//! Random everyday queries over random documents give the evaluator's items on every relational path.
+//!
+//! `XQ_CASES` sets the number of cases, and `XQ_SEED` the first seed. With `XQ_KEEP_GOING` set, the run stops at the
+//! tenth failure, not the first, and prints the shortest query first.
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use xq_datafusion::{ErrorKind, Query};
+use xq_eval::Forest;
+
+use crate::engines::{Engines, written_items};
+use crate::oracle::{forest, is_fault, serialized};
+use crate::property::{load, seeds};
+use crate::{canonical, random_everyday, random_xml};
+
+type Expected = xq_xdm::Result<Vec<String>>;
+
+/// A query that finds nothing shows little, so it is mostly drawn again.
+fn draw(random: &mut ChaCha8Rng, documents: usize, forest: &Forest) -> (String, Expected) {
+    let size = random.random_range(1..9);
+    loop {
+        let text = random_everyday::query(random, documents, size);
+        let expected = serialized(&text, forest);
+        let is_kept = match &expected {
+            Ok(items) if items.is_empty() => random.random_bool(0.2),
+            Ok(items) => items.len() <= 2000,
+            Err(_) => true,
+        };
+        if is_kept {
+            return (text, expected);
+        }
+    }
+}
+
+fn same_item(expected: &str, found: &str) -> bool {
+    // Queries and documents have prefixes of one letter. Any longer one was made up to resolve a clash.
+    let form = |xml| canonical::fragment(xml, |prefix| prefix.len() <= 1);
+    expected == found || expected.contains('<') && form(expected).is_some_and(|expected| Some(expected) == form(found))
+}
+
+fn fault(expected: &Expected, found: &xq_datafusion::Result<Vec<String>>) -> Option<String> {
+    match (expected, found) {
+        (Ok(expected), Ok(found)) => {
+            let same = expected.iter().zip(found).take_while(|(expected, found)| same_item(expected, found)).count();
+            let from_there =
+                |items: &[String]| format!("{} items, {:?}", items.len(), &items[same..items.len().min(same + 8)]);
+            (same < expected.len().max(found.len())).then(|| {
+                format!("differs after {same} items\nexpected {}\nfound    {}", from_there(expected), from_there(found))
+            })
+        }
+        (Err(error), _) if is_fault(error) => Some(format!("is not compared, as the evaluator gives {error:?}")),
+        // Of several errors any one may be raised, and none has to be if the result does not depend on it.
+        (Err(_), Ok(_)) => None,
+        (Err(_), Err(error)) if error.kind() == ErrorKind::Query => None,
+        (_, Err(error)) => Some(format!("fails with {error}")),
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn every_path_gives_the_evaluators_items() {
+    let engines = Engines::new();
+    let most_failures = if std::env::var_os("XQ_KEEP_GOING").is_some() { 10 } else { 1 };
+    let mut failures = Vec::new();
+    let (mut count, mut with_items, mut with_errors) = (0, 0, 0);
+    for seed in seeds(200) {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let texts = random_xml::documents(&mut random);
+        let forest = forest(texts.iter().map(|(name, text)| (name.as_str(), text.as_str())));
+        let (text, expected) = draw(&mut random, texts.len(), &forest);
+        let (documents, _folder) = load(&mut random, &texts);
+        for (name, plan, context) in &engines.0 {
+            let (context, query, documents) = (context.clone(), Query::new(&text).plan(*plan), documents.clone());
+            // In a task of its own, a panic is a failure with a seed like any other.
+            let run = tokio::spawn(async move { written_items(&context, &query, &documents).await });
+            if let Some(fault) =
+                run.await.map_or_else(|panic| Some(panic.to_string()), |found| fault(&expected, &found))
+            {
+                failures.push((text.len(), format!("XQ_SEED={seed}\n{text}\n{name} {fault}\n{texts:?}")));
+                break;
+            }
+        }
+        count += 1;
+        with_items += u64::from(expected.as_ref().is_ok_and(|items| !items.is_empty()));
+        with_errors += u64::from(expected.is_err());
+        if failures.len() == most_failures {
+            break;
+        }
+    }
+    println!("{count} cases: {with_items} with items, {with_errors} with errors");
+    failures.sort();
+    let failures: Vec<_> = failures.into_iter().map(|(_, failure)| failure).collect();
+    assert!(failures.is_empty(), "{} of {count} cases fail:\n\n{}", failures.len(), failures.join("\n\n"));
+    assert!(count < 100 || with_items * 4 > count * 3, "the generator finds too little");
+}

@@ -1,0 +1,101 @@
+//! The operands of an expression, and what is found by visiting them all.
+
+use foldhash::HashSet;
+use xq_xdm::NodeKind;
+
+use super::{Clause, Expr, ExprKind, NodeTest, Query, Var};
+use crate::with_stack;
+
+impl Clause {
+    pub fn operands(&self) -> Vec<&Expr> {
+        match self {
+            Self::For { input: operand, .. } | Self::Let { value: operand, .. } | Self::Where(operand) => vec![operand],
+            Self::Count(_) => Vec::new(),
+            Self::OrderBy(specs) => specs.iter().map(|spec| &spec.key).collect(),
+            Self::GroupBy { keys, rebound } => keys.iter().chain(rebound).map(|(_, source)| source).collect(),
+        }
+    }
+
+    /// The variables that the clause binds.
+    pub fn variables(&self) -> Vec<&Var> {
+        match self {
+            Self::For { var, at, last, .. } => [var].into_iter().chain(at).chain(last).collect(),
+            Self::Let { var, .. } | Self::Count(var) => vec![var],
+            Self::Where(_) | Self::OrderBy(_) => Vec::new(),
+            Self::GroupBy { keys, rebound } => keys.iter().chain(rebound).map(|(var, _)| var).collect(),
+        }
+    }
+}
+
+impl Expr {
+    /// The direct operands in the order written, with those of clauses.
+    pub fn children(&self) -> Vec<&Self> {
+        match &self.kind {
+            ExprKind::Literal(_) | ExprKind::Doc(_) | ExprKind::Inputs { .. } | ExprKind::Var(_) => Vec::new(),
+            ExprKind::Sequence(operands)
+            | ExprKind::Call { arguments: operands, .. }
+            | ExprKind::Apply { arguments: operands, .. } => operands.iter().collect(),
+            ExprKind::Flwor { clauses, body } => clauses.iter().flat_map(Clause::operands).chain([&**body]).collect(),
+            ExprKind::If { condition, then, otherwise } => vec![condition, then, otherwise],
+            ExprKind::And(left, right)
+            | ExprKind::Or(left, right)
+            | ExprKind::Intersect { left, right, .. }
+            | ExprKind::CompareNodes { left, right, .. } => vec![left, right],
+            ExprKind::Not(input)
+            | ExprKind::Boolean(input)
+            | ExprKind::Exists(input)
+            | ExprKind::Count(input)
+            | ExprKind::Reverse(input)
+            | ExprKind::DistinctValues(input)
+            | ExprKind::Atomize(input)
+            | ExprKind::Ddo(input)
+            | ExprKind::Step { input, .. }
+            | ExprKind::Access { item: input, .. }
+            | ExprKind::Cardinality { input, .. }
+            | ExprKind::Nodes { input, .. } => vec![input],
+            ExprKind::Construct(constructor) => constructor.name.iter().chain(&constructor.content).collect(),
+        }
+    }
+
+    /// Visits every expression in this one, each after its operands.
+    pub fn visit<'a>(&'a self, visitor: &mut impl FnMut(&'a Self)) {
+        with_stack(|| self.children().into_iter().for_each(|child| child.visit(visitor)));
+        visitor(self);
+    }
+
+    /// The variables that are used and not bound here, each once, in the order of their first uses.
+    pub fn free_variables(&self) -> Vec<Var> {
+        let (mut used, mut excluded) = (Vec::new(), HashSet::default());
+        self.visit(&mut |expr| match &expr.kind {
+            ExprKind::Var(var) => used.push(var),
+            ExprKind::Flwor { clauses, .. } => {
+                excluded.extend(clauses.iter().flat_map(Clause::variables).map(|var| var.id));
+            }
+            _ => {}
+        });
+        used.into_iter().filter(|var| excluded.insert(var.id)).cloned().collect()
+    }
+}
+
+impl Query {
+    /// The bodies of the functions, and then that of the query.
+    pub fn bodies(&self) -> impl Iterator<Item = &Expr> {
+        self.functions.iter().map(|function| &function.body).chain([&self.body])
+    }
+
+    /// The tests that ask for the name, or part of the name, of an element or attribute, in the order written.
+    pub fn name_tests(&self) -> Vec<&NodeTest> {
+        let mut tests = Vec::new();
+        for body in self.bodies() {
+            body.visit(&mut |expr| {
+                if let ExprKind::Step { test, .. } = &expr.kind
+                    && (test.namespace.is_some() || test.local.is_some())
+                    && test.kind != Some(NodeKind::ProcessingInstruction)
+                {
+                    tests.push(test);
+                }
+            });
+        }
+        tests
+    }
+}

@@ -1,0 +1,92 @@
+//! Conditions as filters of a loop. A test for existence is a semi-join, and its negation an anti-join.
+
+use xq_xdm::{CompareOp, Result};
+
+use super::joins::Compared;
+use super::scope::{Loop, covers, keys_of};
+use super::{Composer, JoinKind};
+use crate::core::{Expr, ExprKind};
+
+impl<'q> Composer<'q> {
+    /// Keeps the iterations in which `condition` is true.
+    pub(super) fn filter(&mut self, condition: &'q Expr, scope: &mut Loop<'q>) -> Result<()> {
+        self.descend(|composer| composer.keep_where(condition, true, scope))
+    }
+
+    fn keep_where(&mut self, condition: &'q Expr, wanted: bool, scope: &mut Loop<'q>) -> Result<()> {
+        let condition = self.resolved(condition, scope);
+        let kind = if wanted { JoinKind::Semi } else { JoinKind::Anti };
+        let holding = match &condition.kind {
+            ExprKind::Not(operand) => return self.descend(|composer| composer.keep_where(operand, !wanted, scope)),
+            ExprKind::And(first, second) if wanted => {
+                self.filter(first, scope)?;
+                return self.filter(second, scope);
+            }
+            ExprKind::Exists(items) if self.is_row_wise(items, scope) => None,
+            _ => match (self.as_test(condition, scope)?, &condition.kind) {
+                (Some(graph), _) => Some((graph.rel, graph.keys)),
+                (None, ExprKind::Exists(items)) => Some(self.table(items, scope).map(|table| (table.rel, table.keys))?),
+                (None, _) => match self.as_join_test(condition, scope) {
+                    Some(compared) => Some(self.having_partners(condition, &compared, scope)?),
+                    None => None,
+                },
+            },
+        };
+        let rel = match holding {
+            Some((rel, keys)) => self.join(kind, scope.rel, rel, &keys),
+            None => {
+                let holds = self.value(condition, scope)?;
+                self.select(scope.rel, if wanted { holds } else { super::rows::test(super::ScalarOp::Not, holds) })
+            }
+        };
+        *scope = scope.with_rows(rel);
+        Ok(())
+    }
+
+    /// A general comparison whose right side is a sequence that many iterations share. As a value in each row, it
+    /// would be compared with in full each time.
+    pub(super) fn as_join_test(&self, condition: &'q Expr, scope: &Loop<'q>) -> Option<Compared<'q>> {
+        let compared =
+            Compared::read(condition).filter(|compared| compared.is_general && compared.op != CompareOp::Ne)?;
+        [compared, compared.swapped()].into_iter().find(|Compared { sides: [own, shared], .. }| {
+            let keys = |side| self.reads(side, scope).map(|read| keys_of(&read));
+            let is_short = matches!(&shared.kind, ExprKind::Sequence(items) if items.len() < 16)
+                && self.is_row_wise(shared, scope);
+            let is_shared = keys(own).zip(keys(shared)).is_some_and(|(own, shared)| !covers(&shared, &own));
+            shared.ty.occurrence.may_be_many && is_shared && !is_short
+        })
+    }
+
+    /// Whether evaluating `expr` can raise an error. If not, it may run on rows that the query would not reach.
+    pub(super) fn can_fail(&self, expr: &'q Expr) -> bool {
+        let (mut pending, mut seen) = (vec![expr], Vec::new());
+        while let Some(expr) = pending.pop() {
+            for part in expr.descendants() {
+                match &part.kind {
+                    ExprKind::Var(var) if !seen.contains(&var.id) => {
+                        seen.push(var.id);
+                        pending.extend(self.lets.get(&var.id));
+                    }
+                    ExprKind::Call { function, arguments } => {
+                        let types: Vec<_> = arguments.iter().map(|argument| argument.ty.value_type()).collect();
+                        if function.can_fail(&types) {
+                            return true;
+                        }
+                    }
+                    ExprKind::Flwor { clauses, .. }
+                        if clauses.iter().any(|c| matches!(c, crate::core::Clause::OrderBy(_))) =>
+                    {
+                        return true;
+                    }
+                    ExprKind::Boolean(_)
+                    | ExprKind::Cardinality { .. }
+                    | ExprKind::Nodes { .. }
+                    | ExprKind::Construct(_)
+                    | ExprKind::Apply { .. } => return true,
+                    _ => {}
+                }
+            }
+        }
+        false
+    }
+}

@@ -1,0 +1,179 @@
+//! FLWOR clauses, each of which turns a loop into another.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use xq_xdm::{Atomic, AtomicType, CompareOp, Comparison, Function, Result, TypeSet};
+
+use super::joins::strings;
+use super::rows::{boolean, case, equal, integer, otherwise};
+use super::scope::{Binding, Bound, Loop, merged, scalar};
+use super::{Column, Composer, JoinKind, Rel, RelId, Repr, Scalar, ScalarOp, Table, Window};
+use crate::core::{Clause, Expr, ExprKind, OrderSpec, Var};
+
+/// The tuples of one FLWOR: for each value of `outer.identity`, the rows of `scope` in `order`.
+struct Tuples<'q> {
+    outer: Loop<'q>,
+    scope: Loop<'q>,
+    order: Vec<Column>,
+}
+
+impl<'q> Composer<'q> {
+    pub(super) fn flwor(&mut self, clauses: &'q [Clause], body: &'q Expr, outer: Loop<'q>) -> Result<Table> {
+        let mut tuples = Tuples { scope: outer.clone(), outer, order: Vec::new() };
+        // The conditions that a `for` has taken ahead of their turn.
+        let mut applied: Vec<&Expr> = Vec::new();
+        // The `for` clauses that ran ahead of their turn, with their orders, which count only at their turn.
+        let mut early = BTreeMap::new();
+        for (index, clause) in clauses.iter().enumerate() {
+            let later = &clauses[index + 1..];
+            match clause {
+                Clause::Let { .. } => {}
+                Clause::Where(condition) if applied.iter().any(|done| std::ptr::eq(*done, condition)) => {}
+                Clause::Where(condition) => self.filter(condition, &mut tuples.scope)?,
+                Clause::For { .. } => {
+                    while !early.contains_key(&index)
+                        && let Some(link) = self.linking_for(&clauses[index..], &tuples.scope, &applied)?
+                    {
+                        let order =
+                            self.join_for(&clauses[index + link], &clauses[index..], &mut tuples.scope, &mut applied)?;
+                        early.insert(index + link, order);
+                    }
+                    let order = match early.remove(&index) {
+                        Some(order) => order,
+                        None => self.join_for(clause, later, &mut tuples.scope, &mut applied)?,
+                    };
+                    tuples.order = merged(&tuples.order, &order);
+                }
+                Clause::Count(var) => {
+                    let keys = &tuples.outer.identity;
+                    let mut rel = self.top(tuples.scope.rel, keys, &tuples.order, var, later);
+                    let number = self.row_number(&mut rel, keys, &tuples.order);
+                    tuples.scope = tuples.scope.with_rows(rel);
+                    tuples.scope.bind(var, number, tuples.scope.identity.clone());
+                }
+                Clause::OrderBy(specs) => {
+                    let keys = specs.iter().map(|spec| self.sort_key(spec, &mut tuples)).collect::<Result<Vec<_>>>()?;
+                    tuples.order = merged(&keys, &tuples.order);
+                }
+                Clause::GroupBy { keys, rebound } => self.group_by(keys, rebound, &mut tuples)?,
+            }
+        }
+        let items = self.in_each_iteration(body, &mut tuples.scope)?;
+        Ok(Table { keys: tuples.outer.identity, order: merged(&tuples.order, &items.order), ..items })
+    }
+
+    /// `scope` with an iteration for each item of a `for` clause, and the columns that order those of one iteration.
+    pub(super) fn iterate(
+        &mut self,
+        clause: &'q Clause,
+        later: &[Clause],
+        scope: &mut Loop<'q>,
+    ) -> Result<Vec<Column>> {
+        let Clause::For { var, at, last, allowing_empty, input } = clause else { return Ok(Vec::new()) };
+        let mut items = self.table(input, scope)?;
+        if let (Some(at), None, false) = (at, last, allowing_empty) {
+            items.rel = self.top(items.rel, &items.keys, &items.order, at, later);
+        }
+        let position =
+            (at.is_some() || *allowing_empty).then(|| self.row_number(&mut items.rel, &items.keys, &items.order));
+        let length = last.as_ref().map(|_| self.window(&mut items.rel, &items.keys, Window::Count));
+        let mut numbers = [position, length];
+        let (mut rel, item, order);
+        if *allowing_empty {
+            // An empty item must not be mistaken for a column that the loop has already.
+            item = self.compute(&mut items.rel, self.read(items.item));
+            let columns = items.keys.iter().copied().chain(numbers.into_iter().flatten()).chain([item]);
+            let right = self.keep(items.rel, &columns.collect::<Vec<_>>());
+            rel = self.join(JoinKind::Left, scope.rel, right, &items.keys);
+            numbers = numbers.map(|number| Some(self.compute(&mut rel, otherwise(self.read(number?), integer(0)))));
+            order = numbers[0].into_iter().collect();
+        } else {
+            let columns = [&items.keys[..], &items.order, &[items.item]].concat().into_iter();
+            let right = self.keep(items.rel, &columns.chain(numbers.into_iter().flatten()).collect::<Vec<_>>());
+            (rel, item, order) = (self.join(JoinKind::Inner, scope.rel, right, &items.keys), items.item, items.order);
+        }
+        let keys = merged(&items.keys, &order);
+        *scope = Loop { identity: merged(&scope.identity, &order), ..scope.with_rows(rel) };
+        let is_node = self.plan.repr(item) == Repr::Node && !allowing_empty;
+        scope.bind(var, item, if is_node { vec![item] } else { keys.clone() });
+        for (var, number) in [at, last].into_iter().zip(numbers) {
+            if let (Some(var), Some(number)) = (var, number) {
+                scope.bind(var, number, keys.clone());
+            }
+        }
+        Ok(order)
+    }
+
+    /// Where the next clause keeps only the first positions of the one sequence that there is, only those rows.
+    fn top(&mut self, input: RelId, keys: &[Column], order: &[Column], position: &Var, later: &[Clause]) -> RelId {
+        let Some(Clause::Where(Expr { kind: ExprKind::Call { function, arguments }, .. })) = later.first() else {
+            return input;
+        };
+        let (Some(Comparison::General(op) | Comparison::Value(op)), [a, b]) =
+            (function.as_comparison(), &arguments[..])
+        else {
+            return input;
+        };
+        match (&a.kind, op, &b.kind) {
+            (
+                ExprKind::Var(var),
+                CompareOp::Le | CompareOp::Lt | CompareOp::Eq,
+                ExprKind::Literal(Atomic::Integer(most)),
+            ) if var == position && keys.is_empty() && !order.is_empty() && (1..=1_000_000).contains(most) => {
+                self.plan.add(Rel::Top { input, order: order.to_vec(), rows: *most as usize })
+            }
+            _ => input,
+        }
+    }
+
+    fn sort_key(&mut self, spec: &'q OrderSpec, tuples: &mut Tuples<'q>) -> Result<Column> {
+        let value = self.column(&spec.key, &mut tuples.scope)?;
+        let mut value = self.read(value);
+        let rel = &mut tuples.scope.rel;
+        let of_value = |op, value: &Scalar, repr| Scalar { op, args: vec![value.clone()], repr, span: spec.key.span };
+        let comparable =
+            [TypeSet::NUMERIC, strings(), TypeSet::of(&[AtomicType::Date]), TypeSet::of(&[AtomicType::DateTime])];
+        if !comparable.into_iter().any(|class| spec.key.ty.atomic.is_subset(class)) {
+            let class = self.compute(rel, of_value(ScalarOp::SortClass, &value, Repr::Integer));
+            let least = self.window(rel, &tuples.outer.identity, Window::Min(class));
+            let fits = otherwise(equal(self.read(class), self.read(least)), boolean(true));
+            let error = Function::raise("XPTY0004", "the keys of `order by` have types that cannot be compared");
+            let error = Scalar { args: Vec::new(), ..of_value(ScalarOp::Call(error), &value, value.repr) };
+            value = case(fits, value.clone(), error, value.repr);
+        }
+        let key =
+            self.compute(rel, of_value(ScalarOp::SortKey { empty_greatest: spec.empty_greatest }, &value, Repr::Key));
+        Ok(if spec.descending { self.complement(rel, key) } else { key })
+    }
+
+    /// A group is named by the number of its first tuple, and that tuple's row becomes the group's.
+    fn group_by(&mut self, keys: &'q [(Var, Expr)], rebound: &'q [(Var, Expr)], tuples: &mut Tuples<'q>) -> Result<()> {
+        let Tuples { outer, scope, order } = tuples;
+        let mut partition = outer.identity.clone();
+        let mut values = Vec::new();
+        for (_, key) in keys {
+            let value = self.column(key, scope)?;
+            // A copy, because the column may be a variable of the members, where it varies within a group.
+            values.push(self.compute(&mut scope.rel, self.read(value)));
+            partition
+                .push(self.compute(&mut scope.rel, scalar(ScalarOp::DistinctKey, vec![self.read(value)], Repr::Key)));
+        }
+        let number = self.row_number(&mut scope.rel, &outer.identity, order);
+        let group = self.window(&mut scope.rel, &partition, Window::Min(number));
+        let members = Rc::new(scope.with_rows(scope.rel));
+
+        let firsts = self.select(scope.rel, equal(self.read(number), self.read(group)));
+        let kept = self.plan.columns(outer.rel).iter().copied().chain(values.iter().copied()).chain([group]);
+        let rel = self.keep(firsts, &kept.collect::<Vec<_>>());
+        let identity = merged(&outer.identity, &[group]);
+        *scope = Loop { identity: identity.clone(), ..outer.with_rows(rel) };
+        *order = vec![group];
+        keys.iter().zip(values).for_each(|((var, _), value)| scope.bind(var, value, identity.clone()));
+        scope.variables.extend(rebound.iter().map(|(var, source)| {
+            let value = Bound::Grouped { members: members.clone(), number, source };
+            Binding { id: var.id, keys: identity.clone(), value }
+        }));
+        Ok(())
+    }
+}

@@ -1,0 +1,123 @@
+//! Loop lifting beyond the paper's language: Core to a few join graphs, with grouping, windows, unions and
+//! construction between them.
+//!
+//! Each largest part of the query that is in the paper's language is lifted and isolated as the paper does, with its
+//! free variables as parameters. Around those parts there is no `#`: an iteration is the tuple of the keys of its `for`
+//! variables, and a position is a tuple of sort columns. An expression is evaluated once for each distinct binding of
+//! the variables that it reads, so what does not depend on a loop is not repeated in it.
+//!
+//! Guarantee: an operator that can fail sees only rows on which a plain, eager evaluation would run it too.
+
+mod boundary;
+mod conditions;
+mod flwor;
+mod graphs;
+mod joins;
+mod paths;
+mod plan;
+mod print;
+mod rows;
+mod scalar;
+mod scope;
+mod tables;
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+pub use plan::{Aggregate, Columns, JoinKind, Parameter, Plan, Rel, RelId, Window};
+pub use scalar::{Column, Paths, Repr, Scalar, ScalarOp};
+use xq_xdm::{Error, Result, Span};
+
+use self::paths::PathTypes;
+use self::scope::Loop;
+use crate::core::{self, Clause, Expr, ExprKind};
+use crate::fragment::{self, Reader};
+
+const MAX_OPERATORS: usize = 20_000;
+
+/// A query whose result is the column `item` of `root`, in `order`.
+#[derive(Clone, Debug)]
+pub struct Composed {
+    pub plan: Plan,
+    pub root: RelId,
+    pub order: Vec<Column>,
+    pub item: Column,
+    pub paths: Arc<Paths>,
+    /// The places where the evaluator may walk stored nodes, each with the reason.
+    pub evaluated: Vec<(Span, &'static str)>,
+}
+
+/// The query, if all of it is in the paper's language.
+pub fn as_fragment(query: &core::Query) -> Option<fragment::Expr> {
+    Reader::new(&lets_of(&query.body), &|_| false).nodes(&query.body)
+}
+
+/// Without `isolate`, each step is a join graph of its own.
+pub fn compose(query: &core::Query, isolate: bool) -> Result<Composed> {
+    let mut composer = Composer {
+        plan: Plan::default(),
+        lets: lets_of(&query.body),
+        paths: PathTypes::of(&query.body),
+        functions: query.functions.clone().into(),
+        evaluated: Vec::new(),
+        isolate,
+    };
+    let unit = composer.plan.add(Rel::Unit);
+    let result = composer.table(&query.body, &Loop::over(unit))?;
+    let paths = composer.paths.get(&query.body);
+    let Composer { plan, evaluated, .. } = composer;
+    Ok(Composed { plan, root: result.rel, order: result.order, item: result.item, paths, evaluated })
+}
+
+struct Composer<'q> {
+    plan: Plan,
+    /// A `let` variable is evaluated where it is read. So it raises no error where it is not, and a path that
+    /// starts from it joins the graph of its value.
+    lets: HashMap<u32, &'q Expr>,
+    paths: PathTypes,
+    functions: Arc<[core::UserFunction]>,
+    evaluated: Vec<(Span, &'static str)>,
+    isolate: bool,
+}
+
+/// A sequence for each value of `keys`, which are columns of the loop that asked for it. No item is null, and no two
+/// rows agree in `keys` and `order`. There may be rows for keys that the loop does not have.
+#[derive(Clone)]
+struct Table {
+    rel: RelId,
+    keys: Vec<Column>,
+    order: Vec<Column>,
+    item: Column,
+}
+
+impl Composer<'_> {
+    /// One level of the recursion over the query.
+    fn descend<T>(&mut self, level: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if self.plan.len() > MAX_OPERATORS {
+            let message = "the query's plan is too large: each use of a `let` variable copies its value";
+            return Err(Error::new(Error::LIMIT, message));
+        }
+        crate::with_stack(|| level(self))
+    }
+}
+
+impl Expr {
+    /// This expression and all that are in it.
+    pub fn descendants(&self) -> impl Iterator<Item = &Self> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || pending.pop().inspect(|expr| pending.extend(expr.children())))
+    }
+}
+
+fn clauses_in(expr: &Expr) -> impl Iterator<Item = &Clause> {
+    expr.descendants().flat_map(|expr| match &expr.kind {
+        ExprKind::Flwor { clauses, .. } => &clauses[..],
+        _ => &[],
+    })
+}
+
+fn lets_of(body: &Expr) -> HashMap<u32, &Expr> {
+    clauses_in(body)
+        .filter_map(|clause| if let Clause::Let { var, value } = clause { Some((var.id, value)) } else { None })
+        .collect()
+}

@@ -1,0 +1,298 @@
+//! Expressions as one value in each row of a loop.
+
+use xq_xdm::{Atomic, AtomicType, CompareOp, KindSet, Occurrence, Result, Span};
+
+use super::scope::{Bound, Loop, covers, keys_of, scalar};
+use super::{Aggregate, Column, Composer, Rel, Repr, Scalar, ScalarOp, Table};
+use crate::core::{Clause, Constructor, Expr, ExprKind, StaticType};
+
+/// How one item of this type is held.
+pub(super) fn item_repr(ty: &StaticType) -> Repr {
+    if ty.is_stored() {
+        return Repr::Node;
+    }
+    match ty.atomic.only().filter(|_| ty.stored == KindSet::EMPTY && ty.constructed == KindSet::EMPTY) {
+        Some(AtomicType::Boolean) => Repr::Boolean,
+        Some(AtomicType::Integer) => Repr::Integer,
+        Some(AtomicType::Double) => Repr::Double,
+        Some(AtomicType::String) => Repr::String,
+        Some(AtomicType::Untyped) => Repr::Untyped,
+        _ => Repr::Items,
+    }
+}
+
+fn sequence_repr(ty: &StaticType) -> Repr {
+    if ty.occurrence.may_be_many { Repr::Items } else { item_repr(ty) }
+}
+
+pub(super) fn converted(value: Scalar, repr: Repr) -> Scalar {
+    match value.op {
+        _ if value.repr == repr => value,
+        ScalarOp::Empty => Scalar { repr, ..value },
+        _ => scalar(ScalarOp::Concat, vec![value], repr),
+    }
+}
+
+pub(super) fn integer(value: i64) -> Scalar {
+    scalar(ScalarOp::Literal(Atomic::Integer(value)), Vec::new(), Repr::Integer)
+}
+
+pub(super) fn boolean(value: bool) -> Scalar {
+    scalar(ScalarOp::Literal(Atomic::Boolean(value)), Vec::new(), Repr::Boolean)
+}
+
+pub(super) fn test(op: ScalarOp, operand: Scalar) -> Scalar {
+    scalar(op, vec![operand], Repr::Boolean)
+}
+
+pub(super) fn equal(a: Scalar, b: Scalar) -> Scalar {
+    scalar(ScalarOp::Compare(CompareOp::Eq), vec![a, b], Repr::Boolean)
+}
+
+pub(super) fn otherwise(value: Scalar, default: Scalar) -> Scalar {
+    let repr = value.repr;
+    scalar(ScalarOp::Otherwise, vec![value, default], repr)
+}
+
+pub(super) fn case(condition: Scalar, then: Scalar, otherwise: Scalar, repr: Repr) -> Scalar {
+    scalar(ScalarOp::Case, vec![condition, converted(then, repr), converted(otherwise, repr)], repr)
+}
+
+impl<'q> Composer<'q> {
+    /// Whether `expr` is at heart a value in each row, and not a table.
+    pub(super) fn is_row_wise(&self, expr: &'q Expr, scope: &Loop<'q>) -> bool {
+        let expr = self.resolved(expr, scope);
+        crate::with_stack(|| match &expr.kind {
+            _ if self.reason_to_evaluate(expr).is_some() => true,
+            ExprKind::Var(var) => scope.binding(var).is_some_and(|binding| matches!(binding.value, Bound::Column(_))),
+            ExprKind::Sequence(items) => items.iter().all(|item| matches!(item.kind, ExprKind::Literal(_))),
+            ExprKind::If { .. } => !expr.ty.occurrence.may_be_many,
+            ExprKind::Flwor { clauses, body } => only_lets(clauses) && self.is_row_wise(body, scope),
+            ExprKind::Atomize(input) | ExprKind::Nodes { input, .. } => self.is_row_wise(input, scope),
+            ExprKind::Doc(_)
+            | ExprKind::Inputs { .. }
+            | ExprKind::Step { .. }
+            | ExprKind::Ddo(_)
+            | ExprKind::Intersect { .. }
+            | ExprKind::Reverse(_)
+            | ExprKind::DistinctValues(_) => false,
+            _ => true,
+        })
+    }
+
+    /// The value of `expr` in each row. The loop gains the columns that it reads, and keeps its rows.
+    pub(super) fn value(&mut self, expr: &'q Expr, scope: &mut Loop<'q>) -> Result<Scalar> {
+        let value = self.descend(|composer| composer.hoisted(expr, scope))?;
+        Ok(converted(value, sequence_repr(&expr.ty)))
+    }
+
+    pub(super) fn column(&mut self, expr: &'q Expr, scope: &mut Loop<'q>) -> Result<Column> {
+        let value = self.value(expr, scope)?;
+        Ok(match value.op {
+            ScalarOp::Column(column) => column,
+            _ => self.compute(&mut scope.rel, value),
+        })
+    }
+
+    /// A function of a whole sequence runs once for each such sequence, however many rows read its result.
+    fn hoisted(&mut self, expr: &'q Expr, scope: &mut Loop<'q>) -> Result<Scalar> {
+        let is_costly = match &expr.kind {
+            ExprKind::Call { arguments, .. } => arguments.iter().any(|argument| argument.ty.occurrence.may_be_many),
+            _ => self.reason_to_evaluate(expr).is_some(),
+        };
+        if !is_costly || self.reads(expr, scope).is_none_or(|read| covers(&keys_of(&read), &scope.identity)) {
+            return self.in_each_row(expr, scope);
+        }
+        let mut outer = self.loop_for(expr, scope);
+        let column = self.column(expr, &mut outer)?;
+        let [value] = self.attach(scope, outer.rel, &outer.identity, [column]);
+        Ok(value)
+    }
+
+    fn in_each_row(&mut self, expr: &'q Expr, scope: &mut Loop<'q>) -> Result<Scalar> {
+        let repr = sequence_repr(&expr.ty);
+        let result = |op, args| Ok(Scalar { op, args, repr, span: expr.span });
+        if let Some(reason) = self.reason_to_evaluate(expr) {
+            return self.evaluate(expr, reason, repr, scope);
+        }
+        match &expr.kind {
+            ExprKind::Literal(value) => result(ScalarOp::Literal(value.clone()), Vec::new()),
+            ExprKind::Sequence(items) if items.is_empty() => result(ScalarOp::Empty, Vec::new()),
+            ExprKind::Sequence(items) => result(ScalarOp::Concat, self.values(items, scope)?),
+            ExprKind::Var(var) => match (scope.binding(var).map(|binding| &binding.value), self.lets.get(&var.id)) {
+                (Some(&Bound::Column(column)), _) => Ok(self.read(column)),
+                (None, Some(&value)) if expr.ty.occurrence.may_be_many || expr.ty.is_stored() => {
+                    self.value(value, scope)
+                }
+                // The column stays with the loop, for the variable's other uses.
+                (None, Some(&value)) => {
+                    let keys = self.reads(value, scope).map_or_else(|| scope.identity.clone(), |read| keys_of(&read));
+                    let column = self.column(value, scope)?;
+                    scope.bind(var, column, keys);
+                    Ok(self.read(column))
+                }
+                _ => self.packed(expr, scope),
+            },
+            ExprKind::Flwor { clauses, body } if only_lets(clauses) => self.value(body, scope),
+            ExprKind::If { condition, then, otherwise } if !expr.ty.occurrence.may_be_many => {
+                let condition = self.column(condition, scope)?;
+                let (then, otherwise) =
+                    (self.guarded(then, condition, true, scope)?, self.guarded(otherwise, condition, false, scope)?);
+                Ok(case(self.read(condition), then, otherwise, repr))
+            }
+            ExprKind::And(first, second) | ExprKind::Or(first, second) => {
+                let is_and = matches!(expr.kind, ExprKind::And(..));
+                let first = self.column(first, scope)?;
+                let second = self.guarded(second, first, is_and, scope)?;
+                let (then, otherwise) = if is_and { (second, boolean(false)) } else { (boolean(true), second) };
+                Ok(case(self.read(first), then, otherwise, repr))
+            }
+            ExprKind::Not(operand) => result(ScalarOp::Not, vec![self.value(operand, scope)?]),
+            ExprKind::Boolean(operand) => result(ScalarOp::Boolean, vec![self.value(operand, scope)?]),
+            ExprKind::Exists(items) if self.is_row_wise(items, scope) => {
+                result(ScalarOp::Exists, vec![self.value(items, scope)?])
+            }
+            ExprKind::Exists(_) => self.marked(expr, scope),
+            ExprKind::Count(items) => self.count(items, scope),
+            ExprKind::CompareNodes { left, order, right } => {
+                let op = [CompareOp::Lt, CompareOp::Eq, CompareOp::Gt][(*order as i8 + 1) as usize];
+                let mut node = |operand| Ok(converted(self.value(operand, scope)?, Repr::Node));
+                result(ScalarOp::Compare(op), [node(left), node(right)].into_iter().collect::<Result<_>>()?)
+            }
+            ExprKind::Call { .. } if self.as_join_test(expr, scope).is_some() => self.marked(expr, scope),
+            ExprKind::Call { function, arguments } => {
+                result(ScalarOp::Call(function.clone()), self.values(arguments, scope)?)
+            }
+            ExprKind::Access { accessor, item } => {
+                result(ScalarOp::Access(*accessor, self.paths.get(item)), vec![self.value(item, scope)?])
+            }
+            ExprKind::Atomize(input) if self.is_row_wise(input, scope) => {
+                result(ScalarOp::Atomize(self.paths.get(input)), vec![self.value(input, scope)?])
+            }
+            ExprKind::Nodes { input, code } if self.is_row_wise(input, scope) => {
+                result(ScalarOp::Nodes { code }, vec![self.value(input, scope)?])
+            }
+            ExprKind::Cardinality { input, occurrence, code } => {
+                self.counted(input, *occurrence, code, expr.span, scope)
+            }
+            ExprKind::Construct(constructor) => {
+                let Constructor { kind, name, namespaces, content } = &**constructor;
+                let op = ScalarOp::Construct {
+                    kind: *kind,
+                    namespaces: namespaces.clone(),
+                    paths: self.paths.of_all(content),
+                };
+                result(op, self.values(name.iter().chain(content), scope)?)
+            }
+            _ => self.packed(expr, scope),
+        }
+    }
+
+    pub(super) fn values(
+        &mut self,
+        exprs: impl IntoIterator<Item = &'q Expr>,
+        scope: &mut Loop<'q>,
+    ) -> Result<Vec<Scalar>> {
+        exprs.into_iter().map(|expr| self.value(expr, scope)).collect()
+    }
+
+    /// A table as one value in each row.
+    fn packed(&mut self, expr: &'q Expr, scope: &mut Loop<'q>) -> Result<Scalar> {
+        let table = self.table(expr, scope)?;
+        if !expr.ty.occurrence.may_be_many {
+            let [item] = self.attach(scope, table.rel, &table.keys, [table.item]);
+            return Ok(item);
+        }
+        let [items] =
+            self.aggregated(&table, [Aggregate::Pack { order: table.order.clone(), item: table.item }], scope);
+        Ok(items)
+    }
+
+    /// Aggregates of each row's sequence. They are empty for an empty sequence, or a count is 0.
+    fn aggregated<const N: usize>(
+        &mut self,
+        table: &Table,
+        aggregates: [Aggregate; N],
+        scope: &mut Loop<'q>,
+    ) -> [Scalar; N] {
+        let columns = aggregates.each_ref().map(|aggregate| {
+            self.plan.fresh(match *aggregate {
+                Aggregate::Count => Repr::Integer,
+                Aggregate::Min(column) | Aggregate::Max(column) => self.plan.repr(column),
+                Aggregate::Pack { .. } => Repr::Items,
+            })
+        });
+        let aggregates = columns.into_iter().zip(aggregates).collect();
+        let rel = self.plan.add(Rel::Group { input: table.rel, keys: table.keys.clone(), aggregates });
+        self.attach(scope, rel, &table.keys, columns)
+    }
+
+    fn count(&mut self, items: &'q Expr, scope: &mut Loop<'q>) -> Result<Scalar> {
+        let items = self.resolved(items, scope);
+        if self.is_row_wise(items, scope) {
+            return Ok(scalar(ScalarOp::Count, vec![self.value(items, scope)?], Repr::Integer));
+        }
+        let [count] = match self.count_partners(items, scope)? {
+            Some((rel, keys, count)) => self.attach(scope, rel, &keys, [count]),
+            None => {
+                let table = self.table(items, scope)?;
+                self.aggregated(&table, [Aggregate::Count], scope)
+            }
+        };
+        Ok(otherwise(count, integer(0)))
+    }
+
+    /// `input`, or the error `code` where it has too many or too few items.
+    pub(super) fn counted(
+        &mut self,
+        input: &'q Expr,
+        occurrence: Occurrence,
+        code: &'static str,
+        span: Span,
+        scope: &mut Loop<'q>,
+    ) -> Result<Scalar> {
+        let [value, count] = if self.is_row_wise(input, scope) {
+            let column = self.column(input, scope)?;
+            [self.read(column), scalar(ScalarOp::Count, vec![self.read(column)], Repr::Integer)]
+        } else {
+            let table = self.table(input, scope)?;
+            let value = match self.plan.repr(table.item) {
+                Repr::Node | Repr::Integer | Repr::String | Repr::Untyped if !occurrence.may_be_many => {
+                    Aggregate::Min(table.item)
+                }
+                _ => Aggregate::Pack { order: table.order.clone(), item: table.item },
+            };
+            let [value, count] = self.aggregated(&table, [value, Aggregate::Count], scope);
+            [value, otherwise(count, integer(0))]
+        };
+        let repr = value.repr;
+        Ok(Scalar { op: ScalarOp::Cardinality { occurrence, code }, args: vec![value, count], repr, span })
+    }
+
+    /// `expr`, for a `Case` that reads it only where `condition` is `wanted`. Its tables see only those rows.
+    fn guarded(&mut self, expr: &'q Expr, condition: Column, wanted: bool, scope: &mut Loop<'q>) -> Result<Scalar> {
+        let holds = if wanted { self.read(condition) } else { test(ScalarOp::Not, self.read(condition)) };
+        let rows = self.select(scope.rel, holds);
+        let mut branch = scope.with_rows(rows);
+        let value = self.value(expr, &mut branch)?;
+        if branch.rel == rows {
+            return Ok(value);
+        }
+        let column = self.compute(&mut branch.rel, value);
+        let [value] = self.attach(scope, branch.rel, &branch.identity, [column]);
+        Ok(value)
+    }
+
+    /// A condition that is best found by filtering the loop.
+    fn marked(&mut self, condition: &'q Expr, scope: &mut Loop<'q>) -> Result<Scalar> {
+        let mut holding = self.loop_for(condition, scope);
+        self.filter(condition, &mut holding)?;
+        let mark = self.compute(&mut holding.rel, boolean(true));
+        let [mark] = self.attach(scope, holding.rel, &holding.identity, [mark]);
+        Ok(test(ScalarOp::Exists, mark))
+    }
+}
+
+pub(super) fn only_lets(clauses: &[Clause]) -> bool {
+    clauses.iter().all(|clause| matches!(clause, Clause::Let { .. }))
+}

@@ -1,0 +1,106 @@
+//! Expressions over the columns of one row.
+
+use std::sync::Arc;
+
+use xq_xdm::{Atomic, CompareOp, Function, KindSet, NodeKind, Occurrence, Span};
+
+use crate::core::{self, Accessor, Axis, NodeTest};
+
+/// A column of a [`Plan`](super::Plan).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Column(pub usize);
+
+/// How a column holds a sequence. Null is the empty sequence, and nothing else is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Repr {
+    /// The `pre` of one stored node.
+    Node,
+    Boolean,
+    Integer,
+    Double,
+    String,
+    Untyped,
+    /// Any items, encoded end to end.
+    Items,
+    /// No item, but bytes whose order or equality stands for that of items.
+    Key,
+}
+
+/// Where the stored nodes among some items can lie. With the path summary, this gives their classes.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Paths {
+    /// Any node of these kinds.
+    Kinds(KindSet),
+    Step(Arc<Paths>, Axis, NodeTest),
+    Either(Arc<Paths>, Arc<Paths>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Scalar {
+    pub op: ScalarOp,
+    pub args: Vec<Scalar>,
+    /// Of the result. Static types guarantee that the result fits it. An argument may have any that fits its value.
+    pub repr: Repr,
+    /// The place of the expression's errors.
+    pub span: Span,
+}
+
+/// An operator runs on exactly the rows that reach it, and its arguments too, unless it says otherwise.
+#[derive(Clone, Debug, PartialEq)]
+pub enum ScalarOp {
+    Column(Column),
+    Literal(Atomic),
+    Empty,
+    /// The concatenation of the arguments. With one, it only changes the representation.
+    Concat,
+    /// The second argument where the first is true, and else the third. Only the chosen one is evaluated. Both have
+    /// the result's representation.
+    Case,
+    /// The first argument, or the second where that is empty. Both have the result's representation.
+    Otherwise,
+    /// Of an `xs:boolean`.
+    Not,
+    Exists,
+    Count,
+    /// The effective boolean value.
+    Boolean,
+    /// Compares two `Node`s, `Integer`s or `Key`s as they are stored. It is empty if one is.
+    Compare(CompareOp),
+    /// The bitwise complement of a `Node`, an `Integer` or a `Key`, which reverses their order. A `Node` gives an `Integer`.
+    Complement,
+    Call(Function),
+    Atomize(Arc<Paths>),
+    Access(Accessor, Arc<Paths>),
+    /// The first argument, or the error if the second, a number of items, does not fit the occurrence.
+    Cardinality {
+        occurrence: Occurrence,
+        code: &'static str,
+    },
+    /// The argument, or the error if an item is no node.
+    Nodes {
+        code: &'static str,
+    },
+    /// A [`core::Constructor`]. The arguments are the name, if the kind has one, and then the parts of the content,
+    /// whose stored nodes lie in `paths`.
+    Construct {
+        kind: NodeKind,
+        namespaces: Vec<(Arc<str>, Arc<str>)>,
+        paths: Arc<Paths>,
+    },
+    /// The `Key` of at most one atomic value for `distinct-values` and `group by`. It is never null.
+    DistinctKey,
+    /// The `Key` of at most one atomic value for `order by`, ascending. It is never null, and none is a prefix of another.
+    SortKey {
+        empty_greatest: bool,
+    },
+    /// An `Integer` that two atomic values share if `order by` can compare them. It is empty for the empty sequence.
+    SortClass,
+    /// An `Integer` in the order of a `Double`: equal for 0 and -0, and empty for NaN.
+    DoubleKey,
+    /// Runs `body` in the evaluator, with the arguments bound to `variables`.
+    Evaluate {
+        functions: Arc<[core::UserFunction]>,
+        variables: Vec<core::Var>,
+        body: Arc<core::Expr>,
+    },
+}

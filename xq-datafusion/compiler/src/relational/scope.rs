@@ -1,0 +1,187 @@
+//! Loops, their variables, and the operators that extend them.
+
+use std::rc::Rc;
+
+use itertools::Itertools;
+use xq_xdm::Span;
+
+use super::{Column, Composer, JoinKind, Rel, RelId, Repr, Scalar, ScalarOp, Table};
+use crate::core::{Expr, ExprKind, Var};
+
+/// A row for each iteration, with the values of its variables.
+#[derive(Clone)]
+pub(super) struct Loop<'q> {
+    pub(super) rel: RelId,
+    /// The same rows as `rel`, before it gained columns. Sharing this one is cheaper.
+    pub(super) base: RelId,
+    /// Columns that tell the rows apart. None is ever null.
+    pub(super) identity: Vec<Column>,
+    pub(super) variables: Vec<Binding<'q>>,
+}
+
+#[derive(Clone)]
+pub(super) struct Binding<'q> {
+    pub(super) id: u32,
+    /// Columns that fix the variable's value. None is ever null.
+    pub(super) keys: Vec<Column>,
+    pub(super) value: Bound<'q>,
+}
+
+#[derive(Clone)]
+pub(super) enum Bound<'q> {
+    Column(Column),
+    /// After `group by`: `source` in each of the group's `members`, which `number` orders.
+    Grouped {
+        members: Rc<Loop<'q>>,
+        number: Column,
+        source: &'q Expr,
+    },
+}
+
+impl<'q> Loop<'q> {
+    pub(super) fn over(rel: RelId) -> Self {
+        Self { rel, base: rel, identity: Vec::new(), variables: Vec::new() }
+    }
+
+    /// The same variables over other rows.
+    pub(super) fn with_rows(&self, rel: RelId) -> Self {
+        Self { rel, base: rel, ..self.clone() }
+    }
+
+    pub(super) fn binding(&self, var: &Var) -> Option<&Binding<'q>> {
+        self.variables.iter().rfind(|binding| binding.id == var.id)
+    }
+
+    pub(super) fn bind(&mut self, var: &Var, column: Column, keys: Vec<Column>) {
+        self.variables.push(Binding { id: var.id, keys, value: Bound::Column(column) });
+    }
+}
+
+impl Binding<'_> {
+    fn columns(&self) -> impl Iterator<Item = Column> + '_ {
+        let value = if let Bound::Column(column) = self.value { Some(column) } else { None };
+        self.keys.iter().copied().chain(value)
+    }
+}
+
+pub(super) fn merged(first: &[Column], second: &[Column]) -> Vec<Column> {
+    first.iter().chain(second).copied().unique().collect()
+}
+
+pub(super) fn keys_of(bindings: &[Binding<'_>]) -> Vec<Column> {
+    bindings.iter().flat_map(|binding| binding.keys.iter().copied()).unique().collect()
+}
+
+pub(super) fn covers(keys: &[Column], others: &[Column]) -> bool {
+    others.iter().all(|key| keys.contains(key))
+}
+
+pub(super) fn scalar(op: ScalarOp, args: Vec<Scalar>, repr: Repr) -> Scalar {
+    Scalar { op, args, repr, span: Span::default() }
+}
+
+impl<'q> Composer<'q> {
+    /// The variables of the loop that `expr` reads, through `let` variables too. `None` if the loop lacks one.
+    pub(super) fn reads(&self, expr: &'q Expr, scope: &Loop<'q>) -> Option<Vec<Binding<'q>>> {
+        let (mut pending, mut seen, mut found) = (expr.free_variables(), Vec::new(), Vec::new());
+        while let Some(var) = pending.pop() {
+            if !seen.contains(&var.id) {
+                seen.push(var.id);
+                match scope.binding(&var) {
+                    Some(binding) => found.push(binding.clone()),
+                    None => pending.extend(self.lets.get(&var.id)?.free_variables()),
+                }
+            }
+        }
+        Some(found)
+    }
+
+    /// `expr`, or the value of the `let` variable that it is.
+    pub(super) fn resolved(&self, mut expr: &'q Expr, scope: &Loop<'q>) -> &'q Expr {
+        while let ExprKind::Var(var) = &expr.kind
+            && let (None, Some(value)) = (scope.binding(var), self.lets.get(&var.id))
+        {
+            expr = value;
+        }
+        expr
+    }
+
+    /// The loop with one iteration for each distinct binding of the variables that `expr` reads.
+    pub(super) fn loop_for(&mut self, expr: &'q Expr, scope: &Loop<'q>) -> Loop<'q> {
+        let variables = self.reads(expr, scope).unwrap_or_else(|| scope.variables.clone());
+        let (keys, columns) = (keys_of(&variables), variables.iter().flat_map(Binding::columns).unique().collect_vec());
+        let input = self.rows_with(scope, &columns);
+        if covers(&keys, &scope.identity) {
+            return Loop { rel: input, base: input, identity: scope.identity.clone(), variables };
+        }
+        let input = self.keep(input, &columns);
+        let rel = self.plan.add(Rel::Distinct { input, keys: keys.clone() });
+        Loop { rel, base: rel, identity: keys, variables }
+    }
+
+    /// The loop's rows, with at least these columns.
+    pub(super) fn rows_with(&self, scope: &Loop<'q>, columns: &[Column]) -> RelId {
+        if columns.iter().all(|column| self.plan.columns(scope.base).contains(column)) { scope.base } else { scope.rel }
+    }
+
+    pub(super) fn read(&self, column: Column) -> Scalar {
+        scalar(ScalarOp::Column(column), Vec::new(), self.plan.repr(column))
+    }
+
+    /// Adds a column to `rel`.
+    pub(super) fn compute(&mut self, rel: &mut RelId, value: Scalar) -> Column {
+        let column = self.plan.fresh(value.repr);
+        *rel = self.plan.add(Rel::Compute { input: *rel, column, value });
+        column
+    }
+
+    pub(super) fn select(&mut self, mut input: RelId, condition: Scalar) -> RelId {
+        let condition = self.compute(&mut input, condition);
+        self.plan.add(Rel::Select { input, condition })
+    }
+
+    pub(super) fn keep(&mut self, input: RelId, columns: &[Column]) -> RelId {
+        self.plan
+            .add(Rel::Project { input, columns: columns.iter().unique().map(|&column| (column, column)).collect() })
+    }
+
+    pub(super) fn join(&mut self, kind: JoinKind, left: RelId, right: RelId, keys: &[Column]) -> RelId {
+        match (kind, self.plan.rel(left), self.plan.rel(right)) {
+            (JoinKind::Inner, Rel::Unit, _) => right,
+            (JoinKind::Inner | JoinKind::Semi, _, Rel::Unit) => left,
+            _ => self.plan.add(Rel::Join { kind, left, right, keys: keys.to_vec(), on: None }),
+        }
+    }
+
+    /// The table's rows with no other columns than its own.
+    pub(super) fn trimmed(&mut self, table: &Table) -> RelId {
+        self.keep(table.rel, &[&table.keys[..], &table.order, &[table.item]].concat())
+    }
+
+    /// The loop's rows, each with each of its items in `table`.
+    pub(super) fn expand(&mut self, scope: &Loop<'q>, table: &Table) -> RelId {
+        let items = self.trimmed(table);
+        self.join(JoinKind::Inner, scope.rel, items, &table.keys)
+    }
+
+    /// The table with rows for exactly the loop's iterations.
+    pub(super) fn restrict(&mut self, table: Table, scope: &Loop<'q>) -> Table {
+        let rows = self.rows_with(scope, &merged(&scope.identity, &table.keys));
+        Table { rel: self.expand(&scope.with_rows(rows), &table), keys: scope.identity.clone(), ..table }
+    }
+
+    /// Gives the loop the `columns` of `rel`, which has at most one row for each value of `keys`, under new names.
+    pub(super) fn attach<const N: usize>(
+        &mut self,
+        scope: &mut Loop<'q>,
+        rel: RelId,
+        keys: &[Column],
+        columns: [Column; N],
+    ) -> [Scalar; N] {
+        let names = columns.map(|column| self.plan.fresh(self.plan.repr(column)));
+        let columns = keys.iter().map(|&key| (key, key)).chain(names.into_iter().zip(columns)).collect();
+        let right = self.plan.add(Rel::Project { input: rel, columns });
+        scope.rel = self.join(JoinKind::Left, scope.rel, right, keys);
+        names.map(|name| self.read(name))
+    }
+}

@@ -1,0 +1,208 @@
+//! Expressions as tables, with a row for each item.
+
+use itertools::Itertools;
+use xq_xdm::{Error, Result};
+
+use super::rows::{converted, equal, integer, item_repr, only_lets, test};
+use super::scope::{Bound, Loop, merged, scalar};
+use super::{Column, Composer, JoinKind, Rel, RelId, Repr, Scalar, ScalarOp, Table, Window};
+use crate::core::{Expr, ExprKind};
+
+impl<'q> Composer<'q> {
+    pub(super) fn table(&mut self, expr: &'q Expr, scope: &Loop<'q>) -> Result<Table> {
+        let expr = self.resolved(expr, scope);
+        self.descend(|composer| composer.table_by_kind(expr, scope))
+    }
+
+    fn table_by_kind(&mut self, expr: &'q Expr, scope: &Loop<'q>) -> Result<Table> {
+        if self.is_row_wise(expr, scope) {
+            let mut scope = self.loop_for(expr, scope);
+            return self.unpacked(expr, &mut scope);
+        }
+        if let Some(graph) = self.as_graph(expr, scope)? {
+            return Ok(graph);
+        }
+        match &expr.kind {
+            ExprKind::Step { .. } => self.path(expr, scope),
+            ExprKind::Flwor { clauses, body } if only_lets(clauses) => self.table(body, scope),
+            ExprKind::Flwor { clauses, body } => {
+                let scope = self.loop_for(expr, scope);
+                self.flwor(clauses, body, scope)
+            }
+            ExprKind::Var(var) => match scope.binding(var) {
+                Some(binding) => self.group_members(&binding.value, &binding.keys),
+                None => Err(Error::new(Error::INTERNAL, format!("${} is not bound", var.name))),
+            },
+            ExprKind::Sequence(parts) => {
+                let scope = self.loop_for(expr, scope);
+                let part = |part| self.table(part, &scope).map(|table| self.restrict(table, &scope));
+                let parts = parts.iter().map(part).collect::<Result<_>>()?;
+                Ok(self.concatenation(parts, scope.identity, item_repr(&expr.ty)))
+            }
+            ExprKind::If { condition, then, otherwise } => self.branches(expr, condition, [then, otherwise], scope),
+            ExprKind::Ddo(input) => {
+                let nodes = self.table(input, scope)?;
+                let nodes = self.in_repr(nodes, Repr::Node);
+                Ok(self.in_document_order(nodes))
+            }
+            ExprKind::Intersect { left, right, except } => {
+                let scope = self.loop_for(expr, scope);
+                let mut side = |side| {
+                    let nodes = self.table(side, &scope)?;
+                    let nodes = self.in_repr(nodes, Repr::Node);
+                    Ok::<_, Error>(self.restrict(nodes, &scope))
+                };
+                let (left, right) = (side(left)?, side(right)?);
+                let item = self.plan.fresh(Repr::Node);
+                let [left, right] = [left, right].map(|side| {
+                    let columns = side.keys.iter().map(|&key| (key, key)).chain([(item, side.item)]).collect();
+                    self.plan.add(Rel::Project { input: side.rel, columns })
+                });
+                let kind = if *except { JoinKind::Anti } else { JoinKind::Semi };
+                let rel = self.join(kind, left, right, &merged(&scope.identity, &[item]));
+                Ok(self.in_document_order(Table { rel, keys: scope.identity, order: Vec::new(), item }))
+            }
+            ExprKind::Reverse(input) => {
+                let mut table = self.table(input, scope)?;
+                table.order = table.order.iter().map(|&column| self.complement(&mut table.rel, column)).collect();
+                Ok(table)
+            }
+            ExprKind::DistinctValues(input) => {
+                let mut table = self.table(input, scope)?;
+                let key =
+                    self.compute(&mut table.rel, scalar(ScalarOp::DistinctKey, vec![self.read(table.item)], Repr::Key));
+                let number = self.row_number(&mut table.rel, &merged(&table.keys, &[key]), &table.order);
+                table.rel = self.select(table.rel, equal(self.read(number), integer(1)));
+                Ok(table)
+            }
+            ExprKind::Atomize(input) => {
+                let table = self.table(input, scope)?;
+                Ok(self.map(table, ScalarOp::Atomize(self.paths.get(input)), expr))
+            }
+            ExprKind::Nodes { input, code } => {
+                let scope = self.loop_for(expr, scope);
+                let table = self.table(input, &scope)?;
+                let table = self.restrict(table, &scope);
+                Ok(self.map(table, ScalarOp::Nodes { code }, expr))
+            }
+            _ => Err(Error::new(Error::INTERNAL, "an expression is neither a value nor a table").at(expr.span)),
+        }
+    }
+
+    /// The items of a value, with the loop's columns.
+    pub(super) fn unpacked(&mut self, expr: &'q Expr, scope: &mut Loop<'q>) -> Result<Table> {
+        let value = self.value(expr, scope)?;
+        let (mut rel, keys) = (scope.rel, scope.identity.clone());
+        let sequence = self.compute(&mut rel, value);
+        if expr.ty.occurrence.may_be_many {
+            let (position, item) = (self.plan.fresh(Repr::Integer), self.plan.fresh(item_repr(&expr.ty)));
+            let rel = self.plan.add(Rel::Unnest { input: rel, sequence, position, item });
+            return Ok(Table { rel, keys, order: vec![position], item });
+        }
+        if expr.ty.occurrence.may_be_empty {
+            rel = self.select(rel, test(ScalarOp::Exists, self.read(sequence)));
+        }
+        Ok(Table { rel, keys, order: Vec::new(), item: sequence })
+    }
+
+    /// Replaces each item by one other, of the type of `expr`.
+    fn map(&mut self, mut table: Table, op: ScalarOp, expr: &Expr) -> Table {
+        let value = Scalar { op, args: vec![self.read(table.item)], repr: item_repr(&expr.ty), span: expr.span };
+        table.item = self.compute(&mut table.rel, value);
+        table
+    }
+
+    pub(super) fn in_repr(&mut self, mut table: Table, repr: Repr) -> Table {
+        if self.plan.repr(table.item) != repr {
+            table.item = self.compute(&mut table.rel, converted(self.read(table.item), repr));
+        }
+        table
+    }
+
+    pub(super) fn complement(&mut self, rel: &mut RelId, column: Column) -> Column {
+        let repr = if self.plan.repr(column) == Repr::Key { Repr::Key } else { Repr::Integer };
+        self.compute(rel, scalar(ScalarOp::Complement, vec![self.read(column)], repr))
+    }
+
+    pub(super) fn window(&mut self, rel: &mut RelId, keys: &[Column], function: Window) -> Column {
+        let column = self.plan.fresh(Repr::Integer);
+        *rel = self.plan.add(Rel::Window { input: *rel, keys: keys.to_vec(), column, function });
+        column
+    }
+
+    pub(super) fn row_number(&mut self, rel: &mut RelId, keys: &[Column], order: &[Column]) -> Column {
+        let order = order.iter().copied().filter(|column| !keys.contains(column)).unique().collect_vec();
+        if order.is_empty() {
+            self.compute(rel, integer(1))
+        } else {
+            self.window(rel, keys, Window::RowNumber { order })
+        }
+    }
+
+    fn branches(
+        &mut self,
+        expr: &'q Expr,
+        condition: &'q Expr,
+        branches: [&'q Expr; 2],
+        scope: &Loop<'q>,
+    ) -> Result<Table> {
+        let mut scope = self.loop_for(expr, scope);
+        if branches[1].is_empty_sequence() {
+            self.filter(condition, &mut scope)?;
+            let table = self.table(branches[0], &scope)?;
+            return Ok(self.restrict(table, &scope));
+        }
+        let holds = self.column(condition, &mut scope)?;
+        let mut parts = Vec::new();
+        for (branch, is_taken) in branches.into_iter().zip([self.read(holds), test(ScalarOp::Not, self.read(holds))]) {
+            let scope = scope.with_rows(self.select(scope.rel, is_taken));
+            let table = self.table(branch, &scope)?;
+            parts.push(self.restrict(table, &scope));
+        }
+        Ok(self.concatenation(parts, scope.identity, item_repr(&expr.ty)))
+    }
+
+    /// Of tables that all have the same `keys`.
+    fn concatenation(&mut self, mut parts: Vec<Table>, keys: Vec<Column>, repr: Repr) -> Table {
+        // The parts share their order columns, which must then all be integers.
+        for part in &mut parts {
+            if part.order.iter().any(|&column| self.plan.repr(column) == Repr::Key) {
+                part.order = vec![self.row_number(&mut part.rel, &keys, &part.order)];
+            }
+        }
+        let width = parts.iter().map(|part| part.order.len()).max().unwrap_or(0);
+        let order = (0..=width).map(|_| self.plan.fresh(Repr::Integer)).collect_vec();
+        let item = self.plan.fresh(repr);
+        let aligned = |(index, part): (i64, Table)| {
+            let mut part = self.in_repr(part, repr);
+            let number = self.compute(&mut part.rel, integer(index));
+            let sources = [number].into_iter().chain(part.order).chain(std::iter::repeat(number));
+            let columns = keys.iter().map(|&key| (key, key)).chain(order.iter().copied().zip(sources));
+            self.plan.add(Rel::Project { input: part.rel, columns: columns.chain([(item, part.item)]).collect() })
+        };
+        let inputs = (0..).zip(parts).map(aligned).collect();
+        Table { rel: self.plan.add(Rel::Union(inputs)), keys, order, item }
+    }
+
+    /// A variable after `group by`. Its columns are new at each use, since two uses may be joined.
+    fn group_members(&mut self, bound: &Bound<'q>, keys: &[Column]) -> Result<Table> {
+        let Bound::Grouped { members, number, source } = bound else {
+            return Err(Error::new(Error::INTERNAL, "a variable in a column is read as a table"));
+        };
+        let table = self.in_each_iteration(source, &mut Loop::clone(members))?;
+        let sources = [*number].into_iter().chain(table.order).chain([table.item]).collect_vec();
+        let mut order = sources.iter().map(|&source| self.plan.fresh(self.plan.repr(source))).collect_vec();
+        let columns = keys.iter().map(|&key| (key, key)).chain(order.iter().copied().zip(sources)).collect();
+        let item = order.pop().unwrap_or(table.item);
+        Ok(Table { rel: self.plan.add(Rel::Project { input: table.rel, columns }), keys: keys.to_vec(), order, item })
+    }
+
+    /// The items of `expr` for each row of the loop, with all the loop's columns.
+    pub(super) fn in_each_iteration(&mut self, expr: &'q Expr, scope: &mut Loop<'q>) -> Result<Table> {
+        if self.is_row_wise(expr, scope) {
+            return self.unpacked(expr, scope);
+        }
+        let table = self.table(expr, scope)?;
+        Ok(Table { rel: self.expand(scope, &table), keys: scope.identity.clone(), ..table })
+    }
+}

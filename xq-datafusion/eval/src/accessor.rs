@@ -1,0 +1,85 @@
+//! The properties of one item.
+
+use xq_compiler::core::Accessor;
+use xq_xdm::{Atomic, Error, NodeKind, QName, Result};
+
+use crate::axis::descendants;
+use crate::{Event, Item, Node, StoredNodes};
+
+impl Item {
+    pub fn string_value(&self, stored: &dyn StoredNodes) -> Result<String> {
+        let (nodes, id) = match self {
+            Self::Atomic(value) => return Ok(value.to_string()),
+            Self::Node(node) => node.locate(stored),
+        };
+        if !matches!(nodes.kind(id)?, NodeKind::Document | NodeKind::Element) {
+            return Ok(nodes.value(id)?.to_string());
+        }
+        let mut text = String::new();
+        for descendant in descendants(nodes, id)? {
+            if nodes.kind(descendant)? == NodeKind::Text {
+                text += &nodes.value(descendant)?;
+            }
+        }
+        Ok(text)
+    }
+
+    pub fn atomize(&self, stored: &dyn StoredNodes) -> Result<Atomic> {
+        match self {
+            Self::Atomic(value) => Ok(value.clone()),
+            Self::Node(node) => Ok(Atomic::of_node(node.kind(stored)?, &self.string_value(stored)?)),
+        }
+    }
+
+    pub fn access(&self, accessor: Accessor, stored: &dyn StoredNodes) -> Result<Option<Atomic>> {
+        let of_name = |node: &Node, part: fn(&QName) -> String| {
+            let (nodes, id) = node.locate(stored);
+            nodes.name(id).map(|name| name.as_deref().map(part).unwrap_or_default())
+        };
+        let text = match (accessor, self) {
+            (Accessor::IsNode, _) => return Ok(Some(Atomic::Boolean(matches!(self, Self::Node(_))))),
+            (Accessor::String, _) => self.string_value(stored)?,
+            (Accessor::Fingerprint, Self::Node(node)) => fingerprint(node, stored)?,
+            (Accessor::Fingerprint, Self::Atomic(value)) => {
+                let mut key = Vec::new();
+                value.distinct_key(&mut key);
+                format!("={}", key.escape_ascii())
+            }
+            (_, Self::Atomic(value)) => {
+                return Err(Error::new("XPTY0004", format!("expected a node, found the value \"{value}\"")));
+            }
+            (Accessor::Name, Self::Node(node)) => of_name(node, |name| match &*name.prefix {
+                "" => name.local.to_string(),
+                prefix => format!("{prefix}:{}", name.local),
+            })?,
+            (Accessor::LocalName, Self::Node(node)) => of_name(node, |name| name.local.to_string())?,
+            (Accessor::NamespaceUri, Self::Node(node)) => of_name(node, |name| name.ns.to_string())?,
+            (Accessor::DocumentUri, Self::Node(node)) => {
+                let document = stored.documents()?.into_iter().find(|&(id, _)| *node == Node::Stored(id));
+                return Ok(document.map(|(_, name)| Atomic::String(name)));
+            }
+        };
+        Ok(Some(Atomic::String(text.into())))
+    }
+}
+
+/// Spells out what `fn:deep-equal` looks at: no prefixes, no order of attributes, and of the children only elements
+/// and text.
+fn fingerprint(node: &Node, stored: &dyn StoredNodes) -> Result<String> {
+    let mut parts: Vec<String> = Vec::new();
+    node.walk(stored, &mut |event| {
+        parts.push(match event {
+            Event::Comment(_) | Event::ProcessingInstruction(..) if !parts.is_empty() => return Ok(()),
+            Event::StartDocument(_) => "(".to_owned(),
+            Event::StartElement(name, _) => format!("<{:?}{:?}", name.ns, name.local),
+            Event::Attribute(name, value) => format!("@{:?}{:?}{value:?}", name.ns, name.local),
+            Event::Text(text) => format!("'{text:?}"),
+            Event::Comment(text) => format!("!{text:?}"),
+            Event::ProcessingInstruction(target, content) => format!("?{target:?}{content:?}"),
+            Event::EndElement | Event::EndDocument => ")".to_owned(),
+        });
+        Ok(())
+    })?;
+    parts.chunk_by_mut(|a, b| a.starts_with('@') && b.starts_with('@')).for_each(|attributes| attributes.sort());
+    Ok(parts.concat())
+}

@@ -1,0 +1,156 @@
+//! Builds trees from events, by the rules for the content of constructors (XQuery 3.1, 3.9.1.3).
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use xq_xdm::{Error, NodeKind, QName, Result};
+
+use crate::forest::Entry;
+use crate::{Declaration, Event, Forest, Node, StoredNodes, Tree};
+
+const XML_NAMESPACE: &str = "http://www.w3.org/XML/1998/namespace";
+
+/// Guarantees that adjacent text is one node, that no child is empty text or a document, and that each element declares
+/// the prefixes of its own name and of its attributes.
+#[derive(Debug, Default)]
+pub struct TreeBuilder {
+    forest: Forest,
+    /// For each start that has not ended, outermost first: its kind, and the node that its content goes to.
+    open: Vec<(NodeKind, usize)>,
+    /// The namespaces and local names of the attributes of the latest element.
+    attribute_names: HashSet<(Arc<str>, Arc<str>)>,
+}
+
+impl TreeBuilder {
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Fails for an attribute that repeats a name, follows a child or is in a document.
+    pub fn push(&mut self, event: Event<'_>) -> Result<()> {
+        match event {
+            Event::StartDocument(name) => {
+                let node = self.innermost().unwrap_or_else(|| self.add(NodeKind::Document, None, name));
+                self.open.push((NodeKind::Document, node));
+            }
+            Event::StartElement(name, declarations) => self.start_element(name, declarations),
+            Event::Attribute(name, value) => self.attribute(name, value)?,
+            Event::Text(text) => self.text(text),
+            Event::Comment(text) => {
+                self.add(NodeKind::Comment, None, text);
+            }
+            Event::ProcessingInstruction(target, content) => {
+                let name = QName { ns: "".into(), prefix: "".into(), local: target.into() };
+                self.add(NodeKind::ProcessingInstruction, Some(Arc::new(name)), content);
+            }
+            Event::EndElement | Event::EndDocument => {
+                self.open.pop().ok_or_else(|| Error::new(Error::INTERNAL, "a node ends that has not started"))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds a copy of the node's subtree, which keeps its namespaces and inherits those of its new parent.
+    pub fn copy(&mut self, node: &Node, stored: &dyn StoredNodes) -> Result<()> {
+        node.walk(stored, &mut |event| self.push(event))
+    }
+
+    /// The root of a new constructed tree. The events must have been those of exactly one node.
+    pub fn finish(self) -> Result<Node> {
+        if self.forest.roots.len() != 1 || !self.open.is_empty() {
+            return Err(Error::new(Error::INTERNAL, "the events of a constructed node are not those of one tree"));
+        }
+        Ok(Node::Constructed(Arc::new(Tree::new(self.forest)), 0))
+    }
+
+    /// All trees so far, to stand for stored documents.
+    pub fn into_forest(self) -> Forest {
+        self.forest
+    }
+
+    fn start_element(&mut self, name: &Arc<QName>, declarations: &[Declaration]) {
+        let element = self.add(NodeKind::Element, Some(Arc::clone(name)), "");
+        let bindings = &mut self.forest.entries[element].declarations;
+        bindings.extend_from_slice(declarations);
+        match bindings.iter_mut().find(|(prefix, _)| *prefix == name.prefix) {
+            Some((_, uri)) => *uri = Arc::clone(&name.ns),
+            None => bindings.push((Arc::clone(&name.prefix), Arc::clone(&name.ns))),
+        }
+        self.open.push((NodeKind::Element, element));
+        self.attribute_names.clear();
+    }
+
+    fn attribute(&mut self, name: &Arc<QName>, value: &str) -> Result<()> {
+        let mut name = Arc::clone(name);
+        if let Some(&(kind, parent)) = self.open.last() {
+            let parent = &mut self.forest.entries[parent];
+            let fail = |code, fault| Err(Error::new(code, format!("the attribute {} {fault}", name.local)));
+            if kind == NodeKind::Document {
+                return fail("XPTY0004", "is in the content of a document node");
+            } else if !parent.children.is_empty() {
+                return fail("XQTY0024", "follows content that is no attribute");
+            } else if !self.attribute_names.insert((Arc::clone(&name.ns), Arc::clone(&name.local))) {
+                return fail("XQDY0025", "is given twice");
+            }
+            name = declare(name, &mut parent.declarations);
+        }
+        self.add(NodeKind::Attribute, Some(name), value);
+        Ok(())
+    }
+
+    fn text(&mut self, text: &str) {
+        let parent = self.innermost();
+        let entries = &mut self.forest.entries;
+        let last_child = parent.and_then(|parent| entries[parent].children.last().copied());
+        if let Some(last) = last_child.filter(|&last| entries[last as usize].kind == NodeKind::Text) {
+            entries[last as usize].content += text;
+        } else if !text.is_empty() || parent.is_none() {
+            self.add(NodeKind::Text, None, text);
+        }
+    }
+
+    fn innermost(&self) -> Option<usize> {
+        self.open.last().map(|&(_, node)| node)
+    }
+
+    fn add(&mut self, kind: NodeKind, name: Option<Arc<QName>>, content: &str) -> usize {
+        let (node, parent) = (self.forest.entries.len(), self.innermost());
+        let list = match parent {
+            Some(parent) if kind == NodeKind::Attribute => &mut self.forest.entries[parent].attributes,
+            Some(parent) => &mut self.forest.entries[parent].children,
+            None => &mut self.forest.roots,
+        };
+        list.push(node as i64);
+        self.forest.entries.push(Entry {
+            kind,
+            name,
+            content: content.to_owned(),
+            declarations: Vec::new(),
+            parent: parent.map(|parent| parent as i64),
+            attributes: Vec::new(),
+            children: Vec::new(),
+        });
+        node
+    }
+}
+
+/// Binds the prefix of an attribute's name. The name gets another prefix if it has none or its own is taken.
+fn declare(name: Arc<QName>, bindings: &mut Vec<Declaration>) -> Arc<QName> {
+    if name.ns.is_empty() {
+        return name;
+    }
+    let uri_of = |wanted: &str| bindings.iter().find(|(prefix, _)| **prefix == *wanted).map(|(_, uri)| uri);
+    let mut prefix = if *name.ns == *XML_NAMESPACE { "xml".into() } else { Arc::clone(&name.prefix) };
+    let mut attempts = 0;
+    while prefix.is_empty() || uri_of(&prefix).is_some_and(|uri| *uri != name.ns) {
+        prefix = format!("ns{attempts}").into();
+        attempts += 1;
+    }
+    if uri_of(&prefix).is_none() {
+        bindings.push((Arc::clone(&prefix), Arc::clone(&name.ns)));
+    }
+    if prefix == name.prefix {
+        return name;
+    }
+    Arc::new(QName { ns: Arc::clone(&name.ns), prefix, local: Arc::clone(&name.local) })
+}

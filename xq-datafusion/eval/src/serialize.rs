@@ -1,0 +1,56 @@
+//! Items as XML text.
+
+use xq_xdm::{QName, Result, XmlWriter};
+
+use crate::{Declaration, Event, Item, Node, StoredNodes};
+
+impl Item {
+    /// Writes the item on its own: an atomic value as its string, not escaped, and an attribute as `name="value"`.
+    pub fn serialize(&self, stored: &dyn StoredNodes, writer: &mut XmlWriter) -> Result<()> {
+        match self {
+            Self::Node(node) => node.serialize(stored, writer),
+            Self::Atomic(value) => {
+                writer.raw(value.to_string().as_bytes());
+                Ok(())
+            }
+        }
+    }
+}
+
+impl Node {
+    /// Writes the subtree, with no declaration that repeats one of an enclosing element.
+    pub fn serialize(&self, stored: &dyn StoredNodes, writer: &mut XmlWriter) -> Result<()> {
+        // What the open elements have declared, and where each one's part starts.
+        let mut declared: Vec<Declaration> = Vec::new();
+        let mut starts = Vec::new();
+        self.walk(stored, &mut |event| {
+            match event {
+                Event::StartElement(name, declarations) => {
+                    writer.start_element(prefix(name), &name.local);
+                    starts.push(declared.len());
+                    for declaration @ (prefix, uri) in declarations {
+                        let inherited = declared.iter().rfind(|(other, _)| other == prefix).map_or("", |(_, uri)| uri);
+                        if **uri != *inherited && &**prefix != "xml" {
+                            writer.namespace(prefix, uri);
+                            declared.push(declaration.clone());
+                        }
+                    }
+                }
+                Event::EndElement => {
+                    writer.end_element();
+                    declared.truncate(starts.pop().unwrap_or_default());
+                }
+                Event::Attribute(name, value) => writer.attribute(prefix(name), &name.local, value),
+                Event::Text(text) => writer.text(text),
+                Event::Comment(text) => writer.comment(text),
+                Event::ProcessingInstruction(target, content) => writer.processing_instruction(target, content),
+                Event::StartDocument(_) | Event::EndDocument => {}
+            }
+            Ok(())
+        })
+    }
+}
+
+fn prefix(name: &QName) -> Option<&str> {
+    Some(&*name.prefix).filter(|prefix| !prefix.is_empty())
+}

@@ -1,0 +1,20 @@
+//! Sequences of items in Arrow columns: their encoding, and the operators between rows and sequences.
+
+mod builder;
+mod encoding;
+mod pack;
+mod sequences;
+mod stored;
+mod unnest;
+
+pub(crate) use self::builder::{Builder, append_bytes};
+pub(crate) use self::encoding::{Constructed, Event, Item, Items, Name, begin_node, end_node, push_node};
+pub(crate) use self::pack::pack;
+pub(crate) use self::sequences::{Sequences, Values};
+pub(crate) use self::stored::{Located, locate, stored_names, stored_strings};
+pub(crate) use self::unnest::unnest;
+
+/// An error of the query, as DataFusion carries it.
+pub(crate) fn raised(error: xq_xdm::Error) -> datafusion::error::DataFusionError {
+    datafusion::error::DataFusionError::External(Box::new(error))
+}

@@ -1,0 +1,253 @@
+//! A composed plan: its join graphs, and DataFusion's own operators between them.
+
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::{DataType, FieldRef};
+use datafusion::common::{DFSchema, ScalarValue, internal_datafusion_err};
+use datafusion::error::Result;
+use datafusion::functions_aggregate::count::{count, count_udaf};
+use datafusion::functions_aggregate::first_last::first_value;
+use datafusion::functions_aggregate::min_max::{max, min, min_udaf};
+use datafusion::functions_window::expr_fn::row_number;
+use datafusion::logical_expr::expr::WindowFunction;
+use datafusion::logical_expr::{
+    AggregateUDF, EmptyRelation, Expr, ExprFunctionExt, JoinType, LogicalPlan, LogicalPlanBuilder, Sort, SortExpr,
+    Union, WindowFrame, cast, ident, lit,
+};
+use itertools::Itertools;
+use xq_compiler::relational::{Aggregate, Column, Columns, Composed, JoinKind, Plan, Rel, RelId, Repr, Window};
+use xq_xdm::CompareOp;
+
+use super::isolated::lower_part;
+use super::{compare, filter, group, join, project};
+use crate::functions::Opaque;
+use crate::items::{pack, unnest};
+use crate::operators::share;
+use crate::scalar::{column_name, data_type, lower_scalar};
+use crate::table::StoreRef;
+
+/// The result has the one column `item`.
+pub(crate) fn lower_composed(query: &Composed, store: &StoreRef) -> Result<LogicalPlan> {
+    let plan = &query.plan;
+    let demands = plan.demands(query.root, query.order.iter().copied().chain([query.item]).collect());
+    let mut lowerer = Lowerer { plan, store, lowered: vec![None; demands.len()] };
+    for (index, (wanted, readers)) in demands.iter().enumerate().filter(|(_, (_, readers))| *readers > 0) {
+        let id = RelId(index);
+        let mut result = narrow(lowerer.rel(id, wanted)?, wanted)?;
+        if *readers > 1 && !matches!(plan.rel(id), Rel::Unit) {
+            result = unqualified(share(id.to_string(), result)?)?;
+        }
+        lowerer.lowered[index] = Some(result);
+    }
+    let rows = lowerer.lowered[query.root.0].take().ok_or_else(|| internal_datafusion_err!("a plan has no root"))?;
+    project(sort(rows, ascending(&query.order)), [named(query.item).alias("item")])
+}
+
+pub(super) fn named(column: Column) -> Expr {
+    ident(column_name(column))
+}
+
+fn all_named<'a>(columns: impl IntoIterator<Item = &'a Column>) -> Vec<Expr> {
+    columns.into_iter().unique().map(|&column| named(column)).collect()
+}
+
+fn ascending(order: &[Column]) -> Vec<SortExpr> {
+    all_named(order).into_iter().map(|column| column.sort(true, false)).collect()
+}
+
+fn sort(input: LogicalPlan, expr: Vec<SortExpr>) -> LogicalPlan {
+    if expr.is_empty() { input } else { LogicalPlan::Sort(Sort { expr, input: Arc::new(input), fetch: None }) }
+}
+
+/// The sort is by a copy of the first column that cannot be traced. DataFusion 55 would otherwise push it down,
+/// and its limit with it, past filters and windows.
+fn top(input: LogicalPlan, order: &[Column], rows: usize) -> Result<LogicalPlan> {
+    let Some((&first, rest)) = order.split_first() else { return Ok(input) };
+    let columns = input.schema().columns().into_iter().map(Expr::Column).collect_vec();
+    let keyed = project(input, columns.iter().cloned().chain([Opaque::unordered(named(first)).alias("first")]))?;
+    let order = [ident("first").sort(true, false)].into_iter().chain(ascending(rest)).collect();
+    project(LogicalPlanBuilder::from(sort(keyed, order)).limit(0, Some(rows))?.build()?, columns)
+}
+
+fn narrow(input: LogicalPlan, wanted: &Columns) -> Result<LogicalPlan> {
+    if input.schema().fields().len() == wanted.len() { Ok(input) } else { project(input, all_named(wanted)) }
+}
+
+fn unqualified(input: LogicalPlan) -> Result<LogicalPlan> {
+    let columns = input.schema().columns().into_iter().map(|column| Expr::Column(column.clone()).alias(column.name));
+    let columns = columns.collect_vec();
+    project(input, columns)
+}
+
+/// The columns `wanted`, of which `column` is `value`.
+fn extend(input: LogicalPlan, wanted: &Columns, column: Column, value: Expr) -> Result<LogicalPlan> {
+    let others = wanted.iter().filter(|&&other| other != column);
+    project(input, all_named(others).into_iter().chain([value.alias(column_name(column))]))
+}
+
+fn over(function: Arc<AggregateUDF>, argument: Expr) -> Expr {
+    Expr::from(WindowFunction::new(function, vec![argument]))
+}
+
+/// `input` with the column `number`. Without an order, the frame is the whole partition.
+fn window(input: LogicalPlan, function: Expr, keys: Vec<Expr>, order: Vec<SortExpr>) -> Result<LogicalPlan> {
+    let frame = WindowFrame::new((!order.is_empty()).then_some(true));
+    let function = function.partition_by(keys).order_by(order).window_frame(frame).build()?;
+    LogicalPlanBuilder::from(input).window([function.alias("number")])?.build()
+}
+
+struct Lowerer<'a> {
+    plan: &'a Plan,
+    store: &'a StoreRef,
+    lowered: Vec<Option<LogicalPlan>>,
+}
+
+impl Lowerer<'_> {
+    /// A plan with at least the columns `wanted`.
+    fn rel(&self, id: RelId, wanted: &Columns) -> Result<LogicalPlan> {
+        let reads = self.plan.reads(id, wanted);
+        let input = |index: usize| {
+            let (input, read) = &reads[index];
+            let lowered = self.lowered[input.0].clone().ok_or_else(|| internal_datafusion_err!("{input} is missing"));
+            narrow(lowered?, read)
+        };
+        match self.plan.rel(id) {
+            Rel::Unit => Ok(LogicalPlan::EmptyRelation(EmptyRelation {
+                produce_one_row: true,
+                schema: Arc::new(DFSchema::empty()),
+            })),
+            Rel::Graph { graph, parameters, outputs, .. } => {
+                let bindings = (!reads.is_empty()).then(|| input(0)).transpose()?;
+                lower_part(graph, self.store, bindings.map(|rows| (rows, &parameters[..])), outputs)
+            }
+            Rel::Compute { column, .. } | Rel::Window { column, .. } if !wanted.contains(column) => input(0),
+            Rel::Compute { column, value, .. } => extend(input(0)?, wanted, *column, lower_scalar(value, self.store)?),
+            Rel::Project { columns, .. } => {
+                let columns = columns.iter().filter(|(output, _)| wanted.contains(output)).unique();
+                project(
+                    input(0)?,
+                    columns.map(|&(a, b)| if a == b { named(a) } else { named(b).alias(column_name(a)) }),
+                )
+            }
+            Rel::Select { condition, .. } => filter(input(0)?, vec![named(*condition)]),
+            Rel::Join { kind, keys, on, .. } => lower_join(*kind, input(0)?, input(1)?, keys, *on),
+            Rel::CountPartners { keys, on, column, .. } => {
+                let counted = self.count_partners([(input(0)?, &reads[0].1), (input(1)?, &reads[1].1)], keys, *on)?;
+                extend(counted, wanted, *column, ident("number"))
+            }
+            Rel::Distinct { .. } => {
+                // Grouping by a double would turn -0 into 0.
+                let (doubles, others): (Vec<&Column>, _) =
+                    reads[0].1.iter().partition(|&&c| self.plan.repr(c) == Repr::Double);
+                let carried = |&column: &Column| first_value(named(column), Vec::new()).alias(column_name(column));
+                if others.is_empty() {
+                    return LogicalPlanBuilder::from(input(0)?).limit(0, Some(1))?.build();
+                }
+                group(input(0)?, all_named(others), doubles.into_iter().map(carried).collect())
+            }
+            Rel::Group { keys, aggregates, .. } => {
+                let aggregate = |(column, aggregate): &(Column, Aggregate)| {
+                    let value = match aggregate {
+                        Aggregate::Count => count(lit(1_i64)),
+                        Aggregate::Min(of) => min(named(*of)),
+                        Aggregate::Max(of) => max(named(*of)),
+                        Aggregate::Pack { order, item } => pack(all_named(order), named(*item), self.plan.repr(*item)),
+                    };
+                    value.alias(column_name(*column))
+                };
+                group(input(0)?, all_named(keys), aggregates.iter().map(aggregate).collect())
+            }
+            Rel::Window { keys, column, function, .. } => {
+                let (function, order) = match function {
+                    Window::RowNumber { order } => (row_number(), ascending(order)),
+                    Window::Count => (over(count_udaf(), lit(1_i64)), Vec::new()),
+                    Window::Min(of) => (over(min_udaf(), named(*of)), Vec::new()),
+                };
+                let numbered = window(input(0)?, function, all_named(keys), order)?;
+                extend(numbered, wanted, *column, cast(ident("number"), DataType::Int64))
+            }
+            Rel::Top { order, rows, .. } => top(input(0)?, order, *rows),
+            Rel::Union(inputs) => {
+                let aligned = (0..inputs.len()).map(|index| project(input(index)?, all_named(wanted)));
+                union(aligned.collect::<Result<_>>()?)
+            }
+            Rel::Unnest { sequence, position, item, .. } => {
+                unnest(input(0)?, named(*sequence), *position, *item, self.plan.repr(*item))
+            }
+        }
+    }
+
+    /// Sorts the rows of both sides together. A left row's partners are then the right rows before it.
+    fn count_partners(
+        &self,
+        [(left, of_left), (right, _)]: [(LogicalPlan, &Columns); 2],
+        keys: &[Column],
+        (a, op, b): (Column, CompareOp, Column),
+    ) -> Result<LogicalPlan> {
+        let blank = |column: &Column| {
+            let value = ScalarValue::try_from(data_type(self.plan.repr(*column))).map(lit)?;
+            Ok(if keys.contains(column) { named(*column) } else { value.alias(column_name(*column)) })
+        };
+        let side = |rows, columns: Vec<Expr>, value: Column, is_right: Option<bool>| {
+            let marks = [named(value).alias("value"), lit(ScalarValue::Boolean(is_right)).alias("is_right")];
+            project(filter(rows, vec![named(value).is_not_null()])?, columns.into_iter().chain(marks))
+        };
+        let blanks = of_left.iter().map(blank).collect::<Result<_>>()?;
+        let both = union(vec![side(left, all_named(of_left), a, None)?, side(right, blanks, b, Some(true))?])?;
+        let (is_greater, is_strict) =
+            (matches!(op, CompareOp::Gt | CompareOp::Ge), matches!(op, CompareOp::Gt | CompareOp::Lt));
+        let order = vec![ident("value").sort(is_greater, false), ident("is_right").sort(true, is_strict)];
+        let counted = window(both, over(count_udaf(), ident("is_right")), all_named(keys), order)?;
+        filter(counted, vec![ident("is_right").is_null()])
+    }
+}
+
+/// The columns are hidden from the plan above. DataFusion 55 pushes a sort into the inputs of a union, and then
+/// misjudges their order, and which rows a top-k needs, where a column is another constant in each.
+fn union(mut inputs: Vec<LogicalPlan>) -> Result<LogicalPlan> {
+    if inputs.len() == 1 {
+        return Ok(inputs.remove(0));
+    }
+    let rows = LogicalPlan::Union(Union::try_new_with_loose_types(inputs.into_iter().map(Arc::new).collect())?);
+    let hidden = |field: &FieldRef| Opaque::unordered(ident(field.name())).alias(field.name());
+    let columns = rows.schema().fields().iter().map(hidden).collect_vec();
+    project(rows, columns)
+}
+
+fn lower_join(
+    kind: JoinKind,
+    left: LogicalPlan,
+    right: LogicalPlan,
+    keys: &[Column],
+    on: Option<(Column, CompareOp, Column)>,
+) -> Result<LogicalPlan> {
+    // The right side's copy of a column that both have gets another name.
+    let is_shared = |name: &str| left.schema().has_column_with_unqualified_name(name);
+    let renamed = |name: &str| if is_shared(name) { format!("{name}'") } else { name.to_owned() };
+    let names = right.schema().fields().iter().map(|field| field.name().clone()).collect_vec();
+    let mut right = project(right, names.iter().map(|name| ident(name).alias(renamed(name))))?;
+    let of_right = |column: Column| ident(renamed(&column_name(column)));
+
+    let mut equal = keys.iter().unique().map(|&key| (named(key), of_right(key))).collect_vec();
+    let mut conditions = Vec::new();
+    match on {
+        Some((a, CompareOp::Eq, b)) => equal.push((named(a), of_right(b))),
+        Some((a, op, b)) => conditions.push(compare(named(a), op, of_right(b))),
+        None => {}
+    }
+    let is_unconditional = equal.is_empty() && conditions.is_empty();
+    if is_unconditional && matches!(kind, JoinKind::Semi | JoinKind::Anti) {
+        right = group(right, Vec::new(), Vec::new())?;
+    }
+    let kind = match kind {
+        JoinKind::Inner => JoinType::Inner,
+        JoinKind::Semi if is_unconditional => JoinType::Inner,
+        JoinKind::Left => JoinType::Left,
+        JoinKind::Semi => JoinType::LeftSemi,
+        JoinKind::Anti => JoinType::LeftAnti,
+    };
+    if is_unconditional && kind != JoinType::Inner {
+        conditions.push(lit(true));
+    }
+    join(left, right, kind, equal, conditions)
+}

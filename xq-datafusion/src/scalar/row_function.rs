@@ -1,0 +1,113 @@
+//! The one DataFusion function that runs every scalar operator which DataFusion lacks.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, new_empty_array};
+use datafusion::arrow::datatypes::DataType;
+use datafusion::common::ScalarValue;
+use datafusion::error::{DataFusionError, Result};
+use datafusion::logical_expr::{
+    ColumnarValue, Expr, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, TypeSignature, Volatility,
+};
+use xq_compiler::relational::Repr;
+use xq_xdm::Span;
+
+use crate::items::Sequences;
+
+/// Computes a column from the arguments and the number of rows, which is not 0.
+type Body = dyn Fn(&[Sequences], usize) -> Result<ArrayRef> + Send + Sync;
+
+/// Two are equal only if they share their body.
+pub(crate) struct RowFunction {
+    name: String,
+    result: DataType,
+    signature: Signature,
+    arguments: Vec<Repr>,
+    span: Option<Span>,
+    body: Arc<Body>,
+}
+
+impl RowFunction {
+    /// A function that can fail or reads the store must be `Volatile`, so that DataFusion neither folds nor moves it.
+    pub(crate) fn new(
+        name: &str,
+        result: DataType,
+        volatility: Volatility,
+        body: impl Fn(&[Sequences], usize) -> Result<ArrayRef> + Send + Sync + 'static,
+    ) -> Self {
+        let signature = Signature::new(TypeSignature::Nullary, volatility);
+        Self { name: name.to_owned(), result, signature, arguments: Vec::new(), span: None, body: Arc::new(body) }
+    }
+
+    /// Gives the function's errors a place.
+    pub(crate) fn at(self, span: Span) -> Self {
+        Self { span: Some(span), ..self }
+    }
+
+    pub(crate) fn call(mut self, arguments: Vec<(Expr, Repr)>) -> Expr {
+        let expressions: Vec<_>;
+        (expressions, self.arguments) = arguments.into_iter().unzip();
+        if !expressions.is_empty() {
+            self.signature.type_signature = TypeSignature::Any(expressions.len());
+        }
+        ScalarUDF::new_from_impl(self).call(expressions)
+    }
+
+    fn placed(&self, mut error: DataFusionError) -> DataFusionError {
+        if let DataFusionError::External(cause) = &mut error
+            && let Some(cause) = cause.downcast_mut::<xq_xdm::Error>()
+        {
+            cause.span = cause.span.or(self.span);
+        }
+        error
+    }
+}
+
+impl ScalarUDFImpl for RowFunction {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn signature(&self) -> &Signature {
+        &self.signature
+    }
+
+    fn return_type(&self, _: &[DataType]) -> Result<DataType> {
+        Ok(self.result.clone())
+    }
+
+    fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        if call.number_rows == 0 {
+            return Ok(ColumnarValue::Array(new_empty_array(&self.result)));
+        }
+        let arguments = call.args.iter().zip(&self.arguments).map(|(value, &repr)| Sequences::of_argument(value, repr));
+        let arguments = arguments.collect::<Result<Vec<_>>>()?;
+        let run = |rows| (self.body)(&arguments, rows).map_err(|error| self.placed(error));
+        if call.number_rows > 1 && arguments.iter().all(|argument| argument.constant) {
+            return ScalarValue::try_from_array(&run(1)?, 0).map(ColumnarValue::Scalar);
+        }
+        run(call.number_rows).map(ColumnarValue::Array)
+    }
+}
+
+impl fmt::Debug for RowFunction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.name)
+    }
+}
+
+impl PartialEq for RowFunction {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.body, &other.body)
+    }
+}
+
+impl Eq for RowFunction {}
+
+impl Hash for RowFunction {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.name.hash(state);
+    }
+}

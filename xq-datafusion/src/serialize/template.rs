@@ -1,0 +1,172 @@
+//! Writes all of a result that needs no store, and leaves a hole for each stored node.
+
+use std::fmt::Write;
+use std::sync::Arc;
+
+use datafusion::error::Result;
+use xq_xdm::{NodeKind, XmlWriter};
+
+use super::render::lone_attribute;
+use super::{CHUNK_NODES, Format, Output};
+use crate::items::{Constructed, Event, Item, Sequences};
+
+/// The prefixes and URIs that constructed elements have declared around a node, the innermost last.
+pub(super) type Scope = Arc<Vec<(String, String)>>;
+
+pub(super) struct Template {
+    pub(super) text: Vec<u8>,
+    pub(super) holes: Vec<Hole>,
+}
+
+#[derive(Clone)]
+pub(super) struct Hole {
+    /// The place in the text.
+    pub(super) at: usize,
+    pub(super) pre: i64,
+    /// Whether the node is in a constructed one, and so no item.
+    pub(super) nested: bool,
+    /// `None` if nothing is declared.
+    pub(super) scope: Option<Scope>,
+}
+
+pub(super) struct TemplateWriter {
+    output: Output,
+    writer: XmlWriter,
+    holes: Vec<Hole>,
+    full: Vec<Template>,
+    after_atomic: bool,
+    scope: Option<Scope>,
+    /// The number of items so far.
+    pub(super) count: u64,
+}
+
+impl TemplateWriter {
+    pub(super) fn new(output: Output) -> Self {
+        let writer = XmlWriter::default();
+        Self { output, writer, holes: Vec::new(), full: Vec::new(), after_atomic: false, scope: None, count: 0 }
+    }
+
+    /// The next items, as templates with a chunk of holes at most.
+    pub(super) fn write(&mut self, sequences: &Sequences) -> Result<Vec<Template>> {
+        let mut text = String::new();
+        for row in 0..sequences.array.len() {
+            if let Some(text) = sequences.text(row) {
+                self.atomic(text);
+                continue;
+            }
+            for item in sequences.items(row) {
+                match item {
+                    Item::Atomic(value) => {
+                        text.clear();
+                        write!(text, "{value}")?;
+                        self.atomic(&text);
+                        continue;
+                    }
+                    Item::Stored(pre) => self.hole(pre, false),
+                    Item::Constructed(node) if self.output.format == Format::Text => self.string_value(node),
+                    Item::Constructed(node) => self.markup(node)?,
+                }
+                self.end_item(false);
+            }
+        }
+        self.cut();
+        Ok(std::mem::take(&mut self.full))
+    }
+
+    fn atomic(&mut self, text: &str) {
+        if self.output.format == Format::Xml {
+            self.writer.text(if self.after_atomic { " " } else { "" });
+            self.writer.text(text);
+        } else {
+            self.writer.raw(text.as_bytes());
+        }
+        self.end_item(true);
+    }
+
+    fn end_item(&mut self, atomic: bool) {
+        self.count += 1;
+        self.after_atomic = atomic;
+        if self.output.format != Format::Xml {
+            self.writer.raw(if self.output.null_terminated { b"\0" } else { b"\n" });
+        }
+    }
+
+    fn hole(&mut self, pre: i64, nested: bool) {
+        if self.holes.len() == CHUNK_NODES as usize {
+            self.cut();
+        }
+        self.writer.close_tag();
+        self.holes.push(Hole { at: self.writer.written(), pre, nested, scope: self.scope.clone() });
+    }
+
+    fn cut(&mut self) {
+        self.full.push(Template { text: self.writer.take(), holes: std::mem::take(&mut self.holes) });
+    }
+
+    fn string_value(&mut self, root: Constructed<'_>) {
+        if !crate::paths::is_container(root.kind) {
+            return self.writer.raw(root.value().as_bytes());
+        }
+        for event in root.events() {
+            match event {
+                Event::Node(node) if node.kind == NodeKind::Text => self.writer.raw(node.value().as_bytes()),
+                Event::Stored(pre) => self.hole(pre, true),
+                _ => {}
+            }
+        }
+    }
+
+    fn markup(&mut self, root: Constructed<'_>) -> Result<()> {
+        if root.kind == NodeKind::Attribute && self.output.format == Format::Xml {
+            return Err(lone_attribute(root.name().local));
+        }
+        // The scope around each open element. Only the root can be a document, whose end finds none.
+        let mut outer = Vec::new();
+        for event in root.events() {
+            match event {
+                Event::Stored(pre) => self.hole(pre, true),
+                Event::End => {
+                    self.scope = outer.pop().flatten();
+                    self.writer.end_element();
+                }
+                Event::Node(node) => {
+                    let name = node.name();
+                    let prefix = (!name.prefix.is_empty()).then_some(name.prefix);
+                    match node.kind {
+                        NodeKind::Document => {}
+                        NodeKind::Element => {
+                            outer.push(self.scope.clone());
+                            self.writer.start_element(prefix, name.local);
+                            self.declare(name.prefix, name.ns);
+                            node.namespaces().for_each(|(prefix, uri)| self.declare(prefix, uri));
+                        }
+                        NodeKind::Attribute => self.writer.attribute(prefix, name.local, node.value()),
+                        NodeKind::Text => self.writer.text(node.value()),
+                        NodeKind::Comment => self.writer.comment(node.value()),
+                        NodeKind::ProcessingInstruction => self.writer.processing_instruction(name.local, node.value()),
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn declare(&mut self, prefix: &str, uri: &str) {
+        if needs_declaration(self.scope.as_ref(), prefix, uri) {
+            self.writer.namespace(prefix, uri);
+            Arc::make_mut(self.scope.get_or_insert_default()).push((prefix.to_owned(), uri.to_owned()));
+        }
+    }
+}
+
+/// Whether a binding is new to `scope`, and one that XML 1.0 lets an element declare.
+#[inline]
+pub(super) fn needs_declaration(scope: Option<&Scope>, prefix: &str, uri: &str) -> bool {
+    let bound = scope.and_then(|scope| scope.iter().rfind(|(bound, _)| bound == prefix));
+    match bound {
+        _ if uri.is_empty() && !prefix.is_empty() => false,
+        Some((_, bound)) => bound != uri,
+        None => !uri.is_empty() && prefix != "xml",
+    }
+}

@@ -1,0 +1,104 @@
+//! What a [`Function`] gives for values.
+
+use super::{Cast, Function, Op};
+use crate::constructor::{node_name, node_text};
+use crate::{Atomic, AtomicType, Comparison, Error, Result};
+
+/// The most integers that a range is expanded to. They take about a gigabyte.
+const MAX_RANGE: u64 = 50_000_000;
+
+impl Function {
+    /// Converts and checks the arguments, and appends the result to `out`. After an error, `out` may hold a part of it.
+    pub fn call(&self, arguments: &[&[Atomic]], out: &mut Vec<Atomic>) -> Result<()> {
+        match (&self.0, arguments) {
+            (Op::Builtin(signature), _) if signature.takes(arguments.len()) => signature.call(arguments, out)?,
+            (Op::Arithmetic(op), [left, right]) => {
+                if let Some((left, right)) = self.operands(left, right)? {
+                    out.push(op.apply(left, right)?);
+                }
+            }
+            (Op::Sign { negate }, [values]) => {
+                if let Some(value) = self.operand(values)? {
+                    out.push(value.signed(*negate)?);
+                }
+            }
+            (Op::Compare(Comparison::Value(op)), [left, right]) => {
+                if let Some((left, right)) = self.operands(left, right)? {
+                    out.push(Atomic::Boolean(left.compare_value(*op, right)?));
+                }
+            }
+            (Op::Compare(Comparison::General(op)), [left, right]) => {
+                let mut holds = false;
+                for left in *left {
+                    for right in *right {
+                        holds |= left.compare(*op, right)?;
+                    }
+                }
+                out.push(Atomic::Boolean(holds));
+            }
+            (Op::Range, [first, last]) => {
+                if let Some((first, last)) = self.operands(first, last)? {
+                    range(range_bound(first)?, range_bound(last)?, out)?;
+                }
+            }
+            (Op::Cast(cast), [values]) => out.extend(cast.apply(values)?),
+            (Op::Castable(cast), [values]) => out.push(Atomic::Boolean(cast.apply(values).is_ok())),
+            (Op::InstanceOf(ty), [values]) => {
+                out.push(Atomic::Boolean(matches!(values, [value] if ty.members.contains(value.atomic_type()))));
+            }
+            (Op::Convert(ty), [values]) => {
+                ty.check_count(values.len())?;
+                for value in *values {
+                    out.push(ty.convert(value)?);
+                }
+            }
+            (Op::Raise(code, message), _) => return Err(Error::new(code, &**message)),
+            (Op::NodeName(kind, namespaces), [values]) => {
+                out.push(Atomic::QName(node_name(*kind, values, namespaces)?))
+            }
+            (Op::NodeText(kind), [values]) => out.extend(node_text(*kind, values)?.map(Atomic::String)),
+            _ => {
+                return Err(Error::new(Error::INTERNAL, format!("{self} does not take {} arguments", arguments.len())));
+            }
+        }
+        Ok(())
+    }
+
+    fn operand<'a>(&self, values: &'a [Atomic]) -> Result<Option<&'a Atomic>> {
+        if values.len() > 1 {
+            let message = format!("expected at most one item as an operand of \"{self}\", found {}", values.len());
+            return Err(Error::new("XPTY0004", message));
+        }
+        Ok(values.first())
+    }
+
+    fn operands<'a>(&self, left: &'a [Atomic], right: &'a [Atomic]) -> Result<Option<(&'a Atomic, &'a Atomic)>> {
+        Ok(self.operand(left)?.zip(self.operand(right)?))
+    }
+}
+
+impl Cast {
+    fn apply(&self, values: &[Atomic]) -> Result<Option<Atomic>> {
+        self.target.check_count(values.len())?;
+        values.first().map(|value| self.target.item.cast(value, &self.namespaces)).transpose()
+    }
+}
+
+fn range_bound(value: &Atomic) -> Result<i64> {
+    match value {
+        Atomic::Integer(number) => Ok(*number),
+        Atomic::Untyped(_) => range_bound(&value.cast(AtomicType::Integer)?),
+        _ => Err(Error::new(
+            "XPTY0004",
+            format!("expected xs:integer as an operand of \"to\", found {}", value.described()),
+        )),
+    }
+}
+
+fn range(first: i64, last: i64, out: &mut Vec<Atomic>) -> Result<()> {
+    if first <= last && last.abs_diff(first) >= MAX_RANGE {
+        return Err(Error::new(Error::LIMIT, format!("the range {first} to {last} has more than {MAX_RANGE} items")));
+    }
+    out.extend((first..=last).map(Atomic::Integer));
+    Ok(())
+}

@@ -1,0 +1,178 @@
+//! One type for everything that maps sequences of atomic values to a sequence of atomic values.
+
+mod call;
+mod typing;
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::functions::{self, Signature};
+use crate::named_type::{NamedType, SequenceType};
+use crate::qname::{Namespaces, SCHEMA_NS};
+use crate::{ArithmeticOp, AtomicType, Comparison, NodeKind, Occurrence, TypeSet};
+
+/// A built-in function or operator over sequences of atomic values.
+///
+/// A type is given by its local name in the namespace of XML Schema. In a list of namespaces, the zero-length prefix
+/// has the default element namespace, and a later pair hides an earlier one.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Function(Op);
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Op {
+    Builtin(&'static Signature),
+    Arithmetic(ArithmeticOp),
+    Sign { negate: bool },
+    Compare(Comparison),
+    Range,
+    Cast(Arc<Cast>),
+    Castable(Arc<Cast>),
+    InstanceOf(Arc<NamedType>),
+    Convert(Arc<SequenceType>),
+    Raise(&'static str, Arc<str>),
+    NodeName(NodeKind, Arc<Namespaces>),
+    NodeText(NodeKind),
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Cast {
+    target: SequenceType,
+    namespaces: Vec<(Arc<str>, Arc<str>)>,
+}
+
+impl Cast {
+    fn new(local: &str, optional: bool) -> Option<Arc<Self>> {
+        let item = NamedType::from_local(local).filter(|ty| ty.members != TypeSet::ALL)?;
+        let target = SequenceType { item, occurrence: Occurrence::at_most_one(optional) };
+        Some(Arc::new(Self { target, namespaces: Vec::new() }))
+    }
+}
+
+impl Function {
+    /// A function of `fn:` or `math:` whose parameters are all atomic, or a constructor function of `xs:`.
+    pub fn lookup(ns: &str, local: &str, arity: usize) -> Option<Self> {
+        if ns == SCHEMA_NS && arity == 1 {
+            return Self::cast(local, true);
+        }
+        functions::lookup(ns, local, arity).map(|signature| Self(Op::Builtin(signature)))
+    }
+
+    pub fn arithmetic(op: ArithmeticOp) -> Self {
+        Self(Op::Arithmetic(op))
+    }
+
+    /// Unary `-`.
+    pub fn negate() -> Self {
+        Self(Op::Sign { negate: true })
+    }
+
+    /// Unary `+`.
+    pub fn plus() -> Self {
+        Self(Op::Sign { negate: false })
+    }
+
+    /// A general comparison evaluates every pair, so it raises any pair's error.
+    pub fn compare(comparison: Comparison) -> Self {
+        Self(Op::Compare(comparison))
+    }
+
+    /// `to`
+    pub fn range() -> Self {
+        Self(Op::Range)
+    }
+
+    pub fn cast(local: &str, optional: bool) -> Option<Self> {
+        Cast::new(local, optional).map(|cast| Self(Op::Cast(cast)))
+    }
+
+    pub fn castable(local: &str, optional: bool) -> Option<Self> {
+        Cast::new(local, optional).map(|cast| Self(Op::Castable(cast)))
+    }
+
+    /// Declares the prefixes for `cast as xs:QName` and `castable as xs:QName`. Other functions stay as they are.
+    #[must_use]
+    pub fn with_namespaces(mut self, namespaces: Vec<(Arc<str>, Arc<str>)>) -> Self {
+        if let Op::Cast(cast) | Op::Castable(cast) = &mut self.0
+            && cast.target.item.base == AtomicType::QName
+        {
+            Arc::make_mut(cast).namespaces = namespaces;
+        }
+        self
+    }
+
+    /// Whether the argument is one value of the type. `None` for a type such as `xs:int`, which values do not record.
+    pub fn instance_of(local: &str) -> Option<Self> {
+        NamedType::from_local(local).filter(|ty| !ty.is_restriction()).map(|ty| Self(Op::InstanceOf(ty.into())))
+    }
+
+    /// The function conversion rules. A type such as `xs:int` takes any value of its base type that it contains.
+    pub fn convert(local: &str, occurrence: Occurrence) -> Option<Self> {
+        NamedType::from_local(local).map(|item| Self(Op::Convert(SequenceType { item, occurrence }.into())))
+    }
+
+    /// Takes no argument, and fails.
+    pub fn raise(code: &'static str, message: &str) -> Self {
+        Self(Op::Raise(code, message.into()))
+    }
+
+    /// The name of a computed constructor, as one `xs:QName`.
+    pub fn node_name(kind: NodeKind, namespaces: Vec<(Arc<str>, Arc<str>)>) -> Self {
+        Self(Op::NodeName(kind, namespaces.into()))
+    }
+
+    /// The content of an attribute, a text node, a comment or a processing instruction, as one `xs:string`.
+    ///
+    /// That of a text node is empty if the argument is.
+    pub fn node_text(kind: NodeKind) -> Self {
+        Self(Op::NodeText(kind))
+    }
+
+    pub fn as_comparison(&self) -> Option<Comparison> {
+        if let Op::Compare(comparison) = self.0 { Some(comparison) } else { None }
+    }
+
+    pub fn as_arithmetic(&self) -> Option<ArithmeticOp> {
+        if let Op::Arithmetic(op) = self.0 { Some(op) } else { None }
+    }
+
+    /// The local name of a built-in function, such as `sum`, or an operator as it is written, such as `+` or `cast as`.
+    pub fn name(&self) -> &str {
+        match &self.0 {
+            Op::Builtin(signature) => signature.expanded_name().1,
+            Op::Arithmetic(op) => op.symbol(),
+            Op::Sign { negate: true } => "unary-minus",
+            Op::Sign { negate: false } => "unary-plus",
+            Op::Compare(Comparison::General(op)) => op.symbol(),
+            Op::Compare(Comparison::Value(op)) => op.keyword(),
+            Op::Range => "to",
+            Op::Cast(_) => "cast as",
+            Op::Castable(_) => "castable as",
+            Op::InstanceOf(_) => "instance of",
+            Op::Convert(_) => "convert to",
+            Op::Raise(..) => "raise",
+            Op::NodeName(..) => "name of",
+            Op::NodeText(_) => "text of",
+        }
+    }
+}
+
+impl fmt::Display for Function {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = self.name();
+        match &self.0 {
+            Op::Builtin(signature) => write!(f, "{signature}"),
+            Op::Cast(cast) | Op::Castable(cast) => write!(f, "{name} {}", cast.target),
+            Op::InstanceOf(ty) => write!(f, "{name} {ty}"),
+            Op::Convert(ty) => write!(f, "{name} {ty}"),
+            Op::Raise(code, _) => write!(f, "{name} {code}"),
+            Op::NodeName(kind, _) | Op::NodeText(kind) => write!(f, "{name} {}", kind.tag()),
+            _ => f.write_str(name),
+        }
+    }
+}
+
+impl fmt::Debug for Function {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}

@@ -1,0 +1,153 @@
+//! The built-in functions: one file a family, and each function declared once, by its signature.
+//!
+//! The conversion of arguments, the static type of the result and whether a call can fail all follow from that
+//! declaration. To add a function, add a [`Builtin`] to its family's `FUNCTIONS`.
+
+mod aggregate;
+mod date;
+mod format_number;
+mod general;
+mod math;
+mod numeric;
+mod qname;
+mod regex;
+mod signature;
+mod string;
+#[cfg(test)]
+mod string_tests;
+
+use std::sync::LazyLock;
+
+pub(crate) use signature::Signature;
+
+use crate::{Atomic, Error, Result, ValueType};
+
+const FAMILIES: &[&[Builtin]] = &[
+    aggregate::FUNCTIONS,
+    date::FUNCTIONS,
+    format_number::FUNCTIONS,
+    general::FUNCTIONS,
+    math::FUNCTIONS,
+    numeric::FUNCTIONS,
+    qname::FUNCTIONS,
+    regex::FUNCTIONS,
+    string::FUNCTIONS,
+];
+
+const CODEPOINT_COLLATION: &str = "http://www.w3.org/2005/xpath-functions/collation/codepoint";
+
+/// Appends the result to its second argument.
+type Body = fn(Arguments<'_>, &mut Vec<Atomic>) -> Result<()>;
+
+/// The declaration of a built-in function.
+pub(crate) struct Builtin {
+    signature: &'static str,
+    body: Body,
+    /// Whether the body can fail, given the types of the converted arguments.
+    fails: fn(&[ValueType]) -> bool,
+    /// A type of the result that is tighter than the signature's, given the types of the converted arguments.
+    typing: Option<fn(&[ValueType]) -> ValueType>,
+    follows_first: bool,
+}
+
+impl Builtin {
+    /// A function whose body never fails.
+    ///
+    /// `signature` is written as in the specification, without the parameters' names. A parameter in brackets may be
+    /// left out, and `...` repeats the last one:
+    ///
+    /// ```text
+    /// fn:substring(xs:string?, xs:double, [xs:double]) as xs:string
+    /// fn:concat(xs:anyAtomicType?, xs:anyAtomicType?, ...) as xs:string
+    /// ```
+    ///
+    /// The pseudo-type `collation` is an `xs:string` that is checked to name the code point collation.
+    const fn new(signature: &'static str, body: Body) -> Self {
+        Self { signature, body, fails: |_| false, typing: None, follows_first: false }
+    }
+
+    /// The body can fail.
+    const fn fallible(self) -> Self {
+        self.fallible_if(|_| true)
+    }
+
+    const fn fallible_if(mut self, fails: fn(&[ValueType]) -> bool) -> Self {
+        self.fails = fails;
+        self
+    }
+
+    /// The result is empty exactly if the first argument is. The body does not run then.
+    const fn empty_if_first_is(mut self) -> Self {
+        self.follows_first = true;
+        self
+    }
+
+    const fn typed(mut self, typing: fn(&[ValueType]) -> ValueType) -> Self {
+        self.typing = Some(typing);
+        self
+    }
+}
+
+/// The arguments of a call, converted to the types of the signature.
+#[derive(Clone, Copy)]
+pub(crate) struct Arguments<'a>(&'a [&'a [Atomic]]);
+
+impl<'a> Arguments<'a> {
+    /// Empty if the argument is left out.
+    fn sequence(self, index: usize) -> &'a [Atomic] {
+        self.0.get(index).copied().unwrap_or_default()
+    }
+
+    /// `None` if the argument is empty or left out. So are `integer` and `double`.
+    fn value(self, index: usize) -> Option<&'a Atomic> {
+        self.sequence(index).first()
+    }
+
+    /// Zero-length if the argument is empty or left out.
+    fn string(self, index: usize) -> &'a str {
+        self.value(index).and_then(Atomic::as_str).unwrap_or_default()
+    }
+
+    fn integer(self, index: usize) -> Option<i64> {
+        match self.value(index)? {
+            Atomic::Integer(number) => Some(*number),
+            _ => None,
+        }
+    }
+
+    fn double(self, index: usize) -> Option<f64> {
+        self.value(index)?.as_double()
+    }
+
+    fn arity(self) -> usize {
+        self.0.len()
+    }
+}
+
+/// Ends a body that has one result.
+fn give(out: &mut Vec<Atomic>, value: Atomic) -> Result<()> {
+    out.push(value);
+    Ok(())
+}
+
+static SIGNATURES: LazyLock<Vec<Signature>> =
+    LazyLock::new(|| FAMILIES.iter().copied().flatten().filter_map(Signature::parse).collect());
+
+pub(crate) fn lookup(ns: &str, local: &str, arity: usize) -> Option<&'static Signature> {
+    SIGNATURES.iter().find(|signature| signature.expanded_name() == (ns, local) && signature.takes(arity))
+}
+
+fn check_collation(uri: &str) -> Result<()> {
+    if uri == CODEPOINT_COLLATION {
+        return Ok(());
+    }
+    Err(Error::new("FOCH0002", format!("the collation {uri:?} is not supported: only {CODEPOINT_COLLATION} is")))
+}
+
+/// Every function, at each of its few least arities.
+#[cfg(test)]
+pub(crate) fn all() -> Vec<(crate::Function, usize)> {
+    assert_eq!(SIGNATURES.len(), FAMILIES.iter().copied().flatten().count(), "a signature is malformed");
+    let calls = SIGNATURES.iter().flat_map(|signature| (0..7).map(move |arity| (signature.expanded_name(), arity)));
+    calls.filter_map(|((ns, local), arity)| Some((crate::Function::lookup(ns, local, arity)?, arity))).collect()
+}

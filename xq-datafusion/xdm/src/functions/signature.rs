@@ -1,0 +1,164 @@
+//! A built-in function's signature, and all that follows from it.
+
+use std::borrow::Cow;
+use std::hash::{Hash, Hasher};
+use std::{fmt, slice};
+
+use super::{Arguments, Builtin, check_collation};
+use crate::named_type::{NamedType, SequenceType};
+use crate::qname::{FUNCTIONS_NS, MATH_NS};
+use crate::{Atomic, Error, Occurrence, Result, TypeSet, ValueType};
+
+/// The most parameters of a signature. Further arguments of a variadic function are checked, and never converted.
+const MAX_PARAMETERS: usize = 5;
+
+pub(crate) struct Signature {
+    builtin: &'static Builtin,
+    ns: &'static str,
+    local: &'static str,
+    parameters: Vec<SequenceType>,
+    required: usize,
+    variadic: bool,
+    /// The index of the parameter that names a collation.
+    collation: Option<usize>,
+    result: ValueType,
+}
+
+/// An argument after its conversion. A single value stays off the heap.
+enum Converted<'a> {
+    One(Atomic),
+    Sequence(Cow<'a, [Atomic]>),
+}
+
+impl Signature {
+    /// `None` if the declaration is malformed, which a test rules out.
+    pub(super) fn parse(builtin: &'static Builtin) -> Option<Self> {
+        let (name, rest) = builtin.signature.split_once('(')?;
+        let (list, result) = rest.split_once(") as ")?;
+        let (ns, local) = match name.split_once(':')? {
+            ("fn", local) => (FUNCTIONS_NS, local),
+            ("math", local) => (MATH_NS, local),
+            _ => return None,
+        };
+        let result = match result {
+            "none" => ValueType { types: TypeSet::EMPTY, occurrence: Occurrence::OPTIONAL },
+            _ => parse_type(result).map(|ty| ValueType { types: ty.item.members, occurrence: ty.occurrence })?,
+        };
+        let mut signature =
+            Self { builtin, ns, local, parameters: Vec::new(), required: 0, variadic: false, collation: None, result };
+        for (index, written) in list.split_terminator(", ").enumerate() {
+            match written.trim_matches(['[', ']']) {
+                "..." if signature.parameters.last()?.item.members == TypeSet::ALL => {
+                    signature.variadic = true;
+                    break;
+                }
+                "collation" => {
+                    signature.collation = Some(index);
+                    signature.parameters.push(parse_type("xs:string")?);
+                }
+                ty => signature.parameters.push(parse_type(ty)?),
+            }
+            signature.required += usize::from(!written.starts_with('['));
+        }
+        (signature.parameters.len() <= MAX_PARAMETERS).then_some(signature)
+    }
+
+    pub fn expanded_name(&self) -> (&'static str, &'static str) {
+        (self.ns, self.local)
+    }
+
+    pub fn takes(&self, arity: usize) -> bool {
+        arity >= self.required && (self.variadic || arity <= self.parameters.len())
+    }
+
+    /// The type of an argument of a call whose arity the signature [`takes`](Self::takes).
+    fn parameter(&self, index: usize) -> &SequenceType {
+        &self.parameters[index.min(self.parameters.len() - 1)]
+    }
+
+    pub fn call(&self, arguments: &[&[Atomic]], out: &mut Vec<Atomic>) -> Result<()> {
+        if arguments.iter().enumerate().all(|(index, values)| self.parameter(index).matches(values)) {
+            return self.run(Arguments(arguments), out);
+        }
+        let mut converted = [const { Converted::Sequence(Cow::Borrowed(&[])) }; MAX_PARAMETERS];
+        for (index, values) in arguments.iter().enumerate() {
+            let values = convert(self.parameter(index), values).map_err(|error| Error {
+                message: format!("{}, in argument {} of {self}()", error.message, index + 1),
+                ..error
+            })?;
+            if let Some(slot) = converted.get_mut(index) {
+                *slot = values;
+            }
+        }
+        let converted = converted.each_ref().map(|values| match values {
+            Converted::One(value) => slice::from_ref(value),
+            Converted::Sequence(values) => values,
+        });
+        self.run(Arguments(&converted[..arguments.len().min(MAX_PARAMETERS)]), out)
+    }
+
+    fn run(&self, arguments: Arguments<'_>, out: &mut Vec<Atomic>) -> Result<()> {
+        if let Some(index) = self.collation.filter(|&index| index < arguments.arity()) {
+            check_collation(arguments.string(index))?;
+        }
+        if self.builtin.follows_first && arguments.sequence(0).is_empty() {
+            return Ok(());
+        }
+        (self.builtin.body)(arguments, out)
+    }
+
+    fn converted_types(&self, arguments: &[ValueType]) -> Vec<ValueType> {
+        arguments.iter().enumerate().map(|(index, ty)| self.parameter(index).converted_type(*ty)).collect()
+    }
+
+    pub fn result_type(&self, arguments: &[ValueType]) -> ValueType {
+        let arguments = self.converted_types(arguments);
+        let mut result = self.builtin.typing.map_or(self.result, |typing| typing(&arguments));
+        if let Some(first) = arguments.first().filter(|_| self.builtin.follows_first) {
+            result.occurrence.may_be_empty = first.occurrence.may_be_empty;
+        }
+        result
+    }
+
+    pub fn can_fail(&self, arguments: &[ValueType]) -> bool {
+        self.collation.is_some_and(|index| index < arguments.len())
+            || arguments.iter().enumerate().any(|(index, ty)| self.parameter(index).can_fail(*ty))
+            || (self.builtin.fails)(&self.converted_types(arguments))
+    }
+}
+
+fn parse_type(text: &str) -> Option<SequenceType> {
+    let name = text.trim_end_matches(['?', '*', '+']);
+    let occurrence = Occurrence { may_be_empty: text.ends_with(['?', '*']), may_be_many: text.ends_with(['*', '+']) };
+    Some(SequenceType { item: NamedType::from_local(name.strip_prefix("xs:")?)?, occurrence })
+}
+
+fn convert<'a>(ty: &SequenceType, values: &'a [Atomic]) -> Result<Converted<'a>> {
+    ty.check_count(values.len())?;
+    Ok(match values {
+        _ if ty.matches(values) => Converted::Sequence(values.into()),
+        [value] => Converted::One(ty.convert(value)?),
+        _ => Converted::Sequence(values.iter().map(|value| ty.convert(value)).collect::<Result<_>>()?),
+    })
+}
+
+/// The name, with no prefix for `fn:`.
+impl fmt::Display for Signature {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", if self.ns == MATH_NS { "math:" } else { "" }, self.local)
+    }
+}
+
+impl PartialEq for Signature {
+    fn eq(&self, other: &Self) -> bool {
+        self.builtin.signature == other.builtin.signature
+    }
+}
+
+impl Eq for Signature {}
+
+impl Hash for Signature {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.builtin.signature.hash(state);
+    }
+}

@@ -1,0 +1,122 @@
+//! The static types of sequences of atomic values.
+
+use std::fmt;
+
+use crate::AtomicType;
+
+/// How many items a sequence can have.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Occurrence {
+    pub may_be_empty: bool,
+    pub may_be_many: bool,
+}
+
+impl Occurrence {
+    pub const ONE: Self = Self { may_be_empty: false, may_be_many: false };
+    pub const OPTIONAL: Self = Self { may_be_empty: true, may_be_many: false };
+    pub const SOME: Self = Self { may_be_empty: false, may_be_many: true };
+    pub const ANY: Self = Self { may_be_empty: true, may_be_many: true };
+
+    pub fn allows(self, count: u64) -> bool {
+        (count > 0 || self.may_be_empty) && (count < 2 || self.may_be_many)
+    }
+
+    /// Whether `other` allows every length that this does.
+    pub fn is_within(self, other: Self) -> bool {
+        (!self.may_be_empty || other.may_be_empty) && (!self.may_be_many || other.may_be_many)
+    }
+
+    pub(crate) fn at_most_one(may_be_empty: bool) -> Self {
+        Self { may_be_empty, may_be_many: false }
+    }
+
+    /// The suffix of a sequence type.
+    pub fn indicator(self) -> &'static str {
+        match (self.may_be_empty, self.may_be_many) {
+            (false, false) => "",
+            (true, false) => "?",
+            (false, true) => "+",
+            (true, true) => "*",
+        }
+    }
+}
+
+/// A set of atomic types. A value is in it if its own type is, not if a type that it derives from is.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct TypeSet(u64);
+
+impl TypeSet {
+    pub const EMPTY: Self = Self(0);
+    pub const ALL: Self = Self::of(&AtomicType::ALL);
+    pub const NUMERIC: Self =
+        Self::of(&[AtomicType::Integer, AtomicType::Decimal, AtomicType::Float, AtomicType::Double]);
+
+    pub const fn of(mut types: &[AtomicType]) -> Self {
+        let mut bits = 0;
+        while let [first, rest @ ..] = types {
+            bits |= 1 << *first as u8;
+            types = rest;
+        }
+        Self(bits)
+    }
+
+    pub const fn contains(self, ty: AtomicType) -> bool {
+        self.0 & 1 << ty as u8 != 0
+    }
+
+    #[must_use]
+    pub const fn union(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    #[must_use]
+    pub const fn intersection(self, other: Self) -> Self {
+        Self(self.0 & other.0)
+    }
+
+    pub const fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    pub const fn is_subset(self, other: Self) -> bool {
+        self.0 & !other.0 == 0
+    }
+
+    /// The member of a set that has exactly one.
+    pub fn only(self) -> Option<AtomicType> {
+        self.iter().next().filter(|_| self.0.is_power_of_two())
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = AtomicType> + Clone {
+        AtomicType::ALL.into_iter().filter(move |&ty| self.contains(ty))
+    }
+
+    pub(crate) fn pairs(self, other: Self) -> impl Iterator<Item = (AtomicType, AtomicType)> {
+        self.iter().flat_map(move |left| other.iter().map(move |right| (left, right)))
+    }
+}
+
+impl FromIterator<AtomicType> for TypeSet {
+    fn from_iter<I: IntoIterator<Item = AtomicType>>(types: I) -> Self {
+        types.into_iter().fold(Self::EMPTY, |set, ty| set.union(Self::of(&[ty])))
+    }
+}
+
+impl fmt::Debug for TypeSet {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_set().entries(self.iter()).finish()
+    }
+}
+
+/// The static type of a sequence of atomic values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct ValueType {
+    pub types: TypeSet,
+    pub occurrence: Occurrence,
+}
+
+impl ValueType {
+    pub(crate) const fn new(ty: AtomicType, occurrence: Occurrence) -> Self {
+        Self { types: TypeSet::of(&[ty]), occurrence }
+    }
+}
