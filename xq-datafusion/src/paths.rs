@@ -26,7 +26,7 @@ fn shared_classes_of(summary: &Summary, paths: &Paths, known: &mut HashMap<*cons
         return classes.clone();
     }
     let all = summary.classes();
-    let mut of = |paths| stacker::maybe_grow(128 * 1024, 2 * 1024 * 1024, || shared_classes_of(summary, paths, known));
+    let mut of = |paths| xq_compiler::with_stack(|| shared_classes_of(summary, paths, known));
     let classes = match paths {
         Paths::Kinds(kinds) => ClassSet::from_fn(all.len(), |class| kinds.contains(all[class].kind)),
         Paths::Step(from, axis, test) => {

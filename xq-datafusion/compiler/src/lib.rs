@@ -23,6 +23,6 @@ pub use sql::ValueFacts;
 pub use syntax::DEFAULT_MAX_NESTING;
 
 /// Runs one level of a recursion whose depth follows the query, on a new piece of stack if this one is short.
-fn with_stack<R>(level: impl FnOnce() -> R) -> R {
+pub fn with_stack<R>(level: impl FnOnce() -> R) -> R {
     stacker::maybe_grow(128 * 1024, 2 * 1024 * 1024, level)
 }

@@ -35,7 +35,7 @@ struct Reader {
 impl Reader {
     /// What each column of `plan` is in the graph.
     fn node(&mut self, plan: &LogicalPlan) -> Result<Vec<Expr>> {
-        stacker::maybe_grow(128 * 1024, 2 * 1024 * 1024, || self.operator(plan))
+        xq_compiler::with_stack(|| self.operator(plan))
     }
 
     fn operator(&mut self, plan: &LogicalPlan) -> Result<Vec<Expr>> {

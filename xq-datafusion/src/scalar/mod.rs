@@ -45,7 +45,7 @@ pub(crate) fn data_type(repr: Repr) -> DataType {
 }
 
 pub(crate) fn lower_scalar(scalar: &Scalar, store: &StoreRef) -> Result<Expr> {
-    let lower = |argument| stacker::maybe_grow(128 * 1024, 2 * 1024 * 1024, || lower_scalar(argument, store));
+    let lower = |argument| xq_compiler::with_stack(|| lower_scalar(argument, store));
     let arguments = scalar.args.iter().map(lower).collect::<Result<Vec<_>>>()?;
     Operands { scalar, arguments }.lower(store.clone())
 }

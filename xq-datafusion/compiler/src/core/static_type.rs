@@ -58,6 +58,11 @@ impl StaticType {
         self.has_nodes() || self.has_atomics()
     }
 
+    /// Whether every item is a stored node.
+    pub fn is_stored(self) -> bool {
+        !self.has_atomics() && self.constructed == KindSet::EMPTY
+    }
+
     pub fn is_condition(self) -> bool {
         self == Self::one(AtomicType::Boolean)
     }

@@ -4,7 +4,6 @@ use foldhash::HashSet;
 use xq_xdm::NodeKind;
 
 use super::{Clause, Expr, ExprKind, NodeTest, Query, Var};
-use crate::with_stack;
 
 impl Clause {
     pub fn operands(&self) -> Vec<&Expr> {
@@ -57,16 +56,20 @@ impl Expr {
         }
     }
 
-    /// Visits every expression in this one, each after its operands.
-    pub fn visit<'a>(&'a self, visitor: &mut impl FnMut(&'a Self)) {
-        with_stack(|| self.children().into_iter().for_each(|child| child.visit(visitor)));
-        visitor(self);
+    /// This expression and all that are in it, each after its operands, in the order written.
+    pub fn descendants(&self) -> impl Iterator<Item = &Self> {
+        let (mut pending, mut backwards) = (vec![self], Vec::new());
+        while let Some(expr) = pending.pop() {
+            pending.extend(expr.children());
+            backwards.push(expr);
+        }
+        backwards.into_iter().rev()
     }
 
     /// The variables that are used and not bound here, each once, in the order of their first uses.
     pub fn free_variables(&self) -> Vec<Var> {
         let (mut used, mut excluded) = (Vec::new(), HashSet::default());
-        self.visit(&mut |expr| match &expr.kind {
+        self.descendants().for_each(|expr| match &expr.kind {
             ExprKind::Var(var) => used.push(var),
             ExprKind::Flwor { clauses, .. } => {
                 excluded.extend(clauses.iter().flat_map(Clause::variables).map(|var| var.id));
@@ -85,17 +88,11 @@ impl Query {
 
     /// The tests that ask for the name, or part of the name, of an element or attribute, in the order written.
     pub fn name_tests(&self) -> Vec<&NodeTest> {
-        let mut tests = Vec::new();
-        for body in self.bodies() {
-            body.visit(&mut |expr| {
-                if let ExprKind::Step { test, .. } = &expr.kind
-                    && (test.namespace.is_some() || test.local.is_some())
-                    && test.kind != Some(NodeKind::ProcessingInstruction)
-                {
-                    tests.push(test);
-                }
-            });
-        }
-        tests
+        let tests = self.bodies().flat_map(Expr::descendants).filter_map(|expr| match &expr.kind {
+            ExprKind::Step { test, .. } => Some(test),
+            _ => None,
+        });
+        let has_name = |test: &&NodeTest| test.namespace.is_some() || test.local.is_some();
+        tests.filter(has_name).filter(|test| test.kind != Some(NodeKind::ProcessingInstruction)).collect()
     }
 }

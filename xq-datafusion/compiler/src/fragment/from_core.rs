@@ -206,10 +206,3 @@ impl core::Expr {
         matches!(&self.kind, ExprKind::Sequence(items) if items.is_empty())
     }
 }
-
-impl core::StaticType {
-    /// Whether every item is a stored node.
-    pub(crate) fn is_stored(&self) -> bool {
-        self.atomic.is_empty() && self.constructed == xq_xdm::KindSet::EMPTY
-    }
-}

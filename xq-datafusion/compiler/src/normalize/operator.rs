@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use xq_xdm::{ArithmeticOp, Comparison, Error, Function, Result, Span};
+use xq_xdm::{Comparison, Error, Function, Result, Span};
 
 use super::Normalizer;
 use super::build::{all, any, call, condition, library_call, nodes, optional_node, sequence};
@@ -47,12 +47,7 @@ fn apply(operator: Operator, operands: Vec<Expr>, span: Span) -> Result<Expr> {
         Operator::General(op) => Function::compare(Comparison::General(op)),
         Operator::Value(op) => Function::compare(Comparison::Value(op)),
         Operator::To => Function::range(),
-        Operator::Add => Function::arithmetic(ArithmeticOp::Add),
-        Operator::Subtract => Function::arithmetic(ArithmeticOp::Subtract),
-        Operator::Multiply => Function::arithmetic(ArithmeticOp::Multiply),
-        Operator::Divide => Function::arithmetic(ArithmeticOp::Divide),
-        Operator::IntegerDivide => Function::arithmetic(ArithmeticOp::IntegerDivide),
-        Operator::Modulo => Function::arithmetic(ArithmeticOp::Modulo),
+        Operator::Arithmetic(op) => Function::arithmetic(op),
     };
     Ok(call(function, operands, span))
 }

@@ -101,14 +101,6 @@ impl Composer<'_> {
     }
 }
 
-impl Expr {
-    /// This expression and all that are in it.
-    pub fn descendants(&self) -> impl Iterator<Item = &Self> {
-        let mut pending = vec![self];
-        std::iter::from_fn(move || pending.pop().inspect(|expr| pending.extend(expr.children())))
-    }
-}
-
 fn clauses_in(expr: &Expr) -> impl Iterator<Item = &Clause> {
     expr.descendants().flat_map(|expr| match &expr.kind {
         ExprKind::Flwor { clauses, .. } => &clauses[..],

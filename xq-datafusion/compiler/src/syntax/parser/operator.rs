@@ -1,6 +1,6 @@
 //! Operators, from `or` down to `!`.
 
-use xq_xdm::{CompareOp, Result};
+use xq_xdm::{ArithmeticOp, CompareOp, Result};
 
 use super::Parser;
 use crate::syntax::{ArrowCall, ArrowTarget, Expr, ExprKind, Operation, Operator, Pragma, ValidationMode};
@@ -26,12 +26,12 @@ const OPERATORS: [(&str, Operator); 29] = [
     ("gt", Operator::Value(CompareOp::Gt)),
     ("||", Operator::Concat),
     ("to", Operator::To),
-    ("+", Operator::Add),
-    ("-", Operator::Subtract),
-    ("*", Operator::Multiply),
-    ("div", Operator::Divide),
-    ("idiv", Operator::IntegerDivide),
-    ("mod", Operator::Modulo),
+    ("+", Operator::Arithmetic(ArithmeticOp::Add)),
+    ("-", Operator::Arithmetic(ArithmeticOp::Subtract)),
+    ("*", Operator::Arithmetic(ArithmeticOp::Multiply)),
+    ("div", Operator::Arithmetic(ArithmeticOp::Divide)),
+    ("idiv", Operator::Arithmetic(ArithmeticOp::IntegerDivide)),
+    ("mod", Operator::Arithmetic(ArithmeticOp::Modulo)),
     ("union", Operator::Union),
     ("|", Operator::Union),
     ("intersect", Operator::Intersect),
@@ -48,8 +48,8 @@ fn precedence(operator: Operator) -> u8 {
         Operator::General(_) | Operator::Value(_) | Operator::Is | Operator::Precedes | Operator::Follows => COMPARISON,
         Operator::Concat => 3,
         Operator::To => RANGE,
-        Operator::Add | Operator::Subtract => 5,
-        Operator::Multiply | Operator::Divide | Operator::IntegerDivide | Operator::Modulo => 6,
+        Operator::Arithmetic(ArithmeticOp::Add | ArithmeticOp::Subtract) => 5,
+        Operator::Arithmetic(_) => 6,
         Operator::Union => 7,
         Operator::Intersect | Operator::Except => 8,
     }

@@ -1,6 +1,6 @@
 //! Expressions.
 
-use xq_xdm::{CompareOp, Span};
+use xq_xdm::{ArithmeticOp, CompareOp, Span};
 
 use super::{
     Clause, Constructor, Function, KindTest, Name, NameTest, SequenceType, SingleType, TemplatePart, TypedVariable,
@@ -147,12 +147,7 @@ pub enum Operator {
     Follows,
     Concat,
     To,
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    IntegerDivide,
-    Modulo,
+    Arithmetic(ArithmeticOp),
     Union,
     Intersect,
     Except,
