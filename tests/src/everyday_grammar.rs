@@ -140,7 +140,13 @@ const NODES: Productions = &[
     (8, "%nodes/%axis::%test[%index]"),
     (3, "%nodes/%axis::%test[%node:boolean][%index]"),
     (2, "%nodes/%axis::%test[position() %general %small][%node:boolean]"),
+    (3, "%nodes/%sideways::%test[position() %general %index]"),
+    (2, "%nodes/%sideways::%test[@%attribute][%index]"),
+    (2, "(%nodes ! (%sideways::%test)[%index])"),
     (2, "%nodes//%name[%index]"),
+    (3, "%root//%name[%node:join][%node:join]"),
+    (2, "%nodes[%aggregate(%above/%value) %general %number]"),
+    (1, "%nodes[name() = %above/name()]"),
     (10, "%root//%name[%node:join]"),
     (12, "(%nodes %set %nodes)"),
     (2, "%nodes/(%step | %step)"),
@@ -151,6 +157,8 @@ const NODES: Productions = &[
 const NUMBER: Productions = &[
     (10, "count(%nodes)"),
     (3, "count(%items)"),
+    (3, "count(%node/%sideways::%test)"),
+    (2, "(%node ! count(%above))"),
     (4, "count(%root//%name[%node:join])"),
     (8, "%aggregate(%numbers)"),
     (5, "%aggregate(%nodes/@%attribute)"),
@@ -278,6 +286,13 @@ pub const JOINS: Productions = &[
     (2, "(%outer/@%attribute %general 2 * %inner/@%attribute)"),
     (2, "(count(%inner/*) %general %outer/@%attribute)"),
     (1, "(%inner/%value = %outer/%value and %inner %order %outer)"),
+    (2, "(name(%inner) = name(%outer) and %inner/%value %general %outer/%value)"),
+    (1, "(number(%inner/@x) %general number(%outer/@y) and number(%inner/@y) = number(%outer/@x))"),
+    (1, "(%inner/.. %order %outer)"),
+    (1, "(sum(%inner/*/@x) %general sum(%outer/@*))"),
+    (3, "(%join or %join)"),
+    (1, "(%join or %inner/@%attribute)"),
+    (1, "not(%join)"),
 ];
 
 /// The keys of `order by` and `group by`.
@@ -296,6 +311,8 @@ pub fn words(name: &str) -> Option<&'static [&'static str]> {
     Some(match name {
         "name" => &["a", "b", "c", "*", "*", "*:a"],
         "attribute" => &["x", "y"],
+        "sideways" => &["following-sibling", "preceding-sibling", "following", "preceding"],
+        "above" => &["../*", "..//%name", "root()//%name", "root()/*/*[1]"],
         "test" => &["%name", "*", "*", "node()", "node()", "text()"],
         "step" => &["%name", "*", "node()", "@*", "@%attribute", "..", "text()", "%axis::%test", "%axis::%test"],
         "value" => &["@x", "@y", "@*", ".", "%name", "text()", "*/@x"],

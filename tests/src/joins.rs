@@ -3,6 +3,7 @@
 use xq_compiler::relational::{JoinKind, Rel, compose};
 use xq_datafusion::datafusion::prelude::SessionConfig;
 use xq_datafusion::{ErrorKind, Output, Query, Stage};
+use xq_xdm::CompareOp;
 
 use crate::engines::{tuned_context, written};
 use crate::oracle::core;
@@ -45,6 +46,14 @@ async fn an_equality_is_a_hash_join_wherever_it_is_written() {
         format!(
             "for $i in //item, $t in {SOLD} where $t/buyer/@person = $p/@id and $t/itemref/@item = $i/@id return 1"
         ),
+        format!("for $t in {SOLD} where {matches} or $t/seller/@person = $p/@id return 1"),
+        format!("for $t in {SOLD} where $t/price < number($p/profile/@income) and {matches} return 1"),
+        format!("for $t in {SOLD} order by $p/name where {matches} return 1"),
+        format!("for $t in {SOLD} return if ({matches}) then 1 else ()"),
+        format!("for $t in {SOLD} where sum($t/price) = sum($p/profile/age) return 1"),
+        format!("return {SOLD}[count(buyer[@person = $p/@id]) > 0]"),
+        format!("return {SOLD}/buyer[1][@person = $p/@id]"),
+        format!("return {SOLD}[. >> $p][lower-case(buyer/@person) = $p/@id]"),
         format!("where lower-case($p/@id) = {SOLD}/buyer/lower-case(@person) return 1"),
     ];
     for body in bodies {
@@ -65,6 +74,43 @@ async fn an_inequality_is_sorted_and_its_count_lists_no_pairs() {
         plan.contains("WindowAggExec") && !plan.contains("MergeJoin") && !plan.contains("NestedLoopJoin"),
         "{plan}"
     );
+}
+
+#[tokio::test]
+async fn a_quantifier_over_an_inequality_lists_no_pairs() {
+    for quantifier in ["some", "every"] {
+        let query = format!("{SOLD}[{quantifier} $t in {SOLD} satisfies number($t/price) <= number(price)]");
+        let plan = physical(&query).await;
+        assert!(plan.contains("WindowAggExec") && !plan.contains("MergeJoin") && !has_product(&query), "{plan}");
+    }
+}
+
+#[test]
+fn a_difference_from_every_item_is_found_by_equality() {
+    let query = core("//person[every $b in //buyer satisfies $b/@person != @id]").unwrap();
+    let composed = compose(&query, true).unwrap();
+    assert!(composed.operators().any(|(_, rel)| matches!(rel, Rel::Join { on: Some((_, CompareOp::Eq, _)), .. })));
+}
+
+/// Whether a join graph returns each context node with each `b` that it reaches.
+fn lists_pairs_sideways(query: &str) -> bool {
+    let composed = compose(&core(query).unwrap(), true).unwrap();
+    composed.operators().any(|(_, rel)| match rel {
+        Rel::Graph { graph, outputs, .. } => {
+            outputs.len() > 1 && graph.predicates.iter().any(|p| p.to_string().contains("'b'"))
+        }
+        _ => false,
+    })
+}
+
+#[test]
+fn positions_and_counts_beside_a_node_list_no_pairs() {
+    for axis in ["following-sibling", "preceding-sibling", "following", "preceding"] {
+        assert!(lists_pairs_sideways(&format!("//a ! sum({axis}::b)")), "{axis}");
+        for query in ["//a/AXIS::b[1]", "//a/AXIS::b[last()]", "//a/AXIS::b[position() < 3]", "//a ! count(AXIS::b)"] {
+            assert!(!lists_pairs_sideways(&query.replace("AXIS", axis)), "{axis}: {query}");
+        }
+    }
 }
 
 #[tokio::test]

@@ -1,9 +1,10 @@
 //! The documents that a query runs over.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use datafusion::catalog::TableProvider;
+use foldhash::HashMap;
 use itertools::Itertools;
 use xq_compiler::ValueFacts;
 use xq_compiler::core::NodeTest;
@@ -85,6 +86,22 @@ pub(crate) fn find<'a>(store: &'a Store, uri: &str) -> xq_shred::Result<&'a Docu
     })
 }
 
+/// The names of the documents below the folder with this name, tail of a name, or other path; and those of the rest.
+pub(crate) fn split_by_folder(store: &Store, uri: &str) -> (Vec<Arc<str>>, Vec<Arc<str>>) {
+    let (tail, real) = (Path::new(uri), Path::new(uri).canonicalize().ok());
+    let mut verdicts = HashMap::default();
+    store.documents().iter().map(|document| document.name.clone()).partition(|name| {
+        let folder = Path::new(&**name).parent().unwrap_or(Path::new("")).to_owned();
+        *verdicts.entry(folder).or_insert_with_key(|folder: &PathBuf| {
+            folder.ancestors().any(|above| above.ends_with(tail))
+                || real
+                    .as_ref()
+                    .zip(Path::new(".").join(folder).canonicalize().ok())
+                    .is_some_and(|(a, b)| b.starts_with(a))
+        })
+    })
+}
+
 /// The documents as the compiler sees them.
 pub(crate) struct Catalog<'a>(pub(crate) &'a Documents);
 
@@ -96,6 +113,14 @@ impl xq_compiler::Documents for Catalog<'_> {
 
     fn outside_inputs(&self) -> Vec<Arc<str>> {
         self.0.store.documents()[self.0.inputs..].iter().map(|document| document.name.clone()).collect()
+    }
+
+    fn outside_folder(&self, uri: &str) -> xq_xdm::Result<Vec<Arc<str>>> {
+        let (inside, outside) = split_by_folder(&self.0.store, uri);
+        if inside.is_empty() {
+            return Err(xq_xdm::Error::new("FODC0002", format!("no document lies in a folder named {uri:?}")));
+        }
+        Ok(outside)
     }
 
     fn has_inputs(&self) -> bool {

@@ -85,6 +85,11 @@ impl fmt::Display for NodeTest {
 }
 
 impl NodeTest {
+    /// `document-node()`
+    pub fn document() -> Self {
+        Self { kind: Some(NodeKind::Document), ..Self::default() }
+    }
+
     /// The test as it is written on an axis with this principal kind.
     pub(crate) fn written(&self, principal_kind: NodeKind) -> String {
         let name = match (self.namespace.as_deref(), self.local.as_deref()) {

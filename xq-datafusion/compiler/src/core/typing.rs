@@ -31,6 +31,19 @@ impl Expr {
         if clauses.is_empty() { body } else { Self::new(ExprKind::Flwor { clauses, body: Box::new(body) }, span) }
     }
 
+    /// One `where` for each operand of an `and`.
+    pub(crate) fn into_where_clauses(self) -> Vec<Clause> {
+        let (mut clauses, mut pending) = (Vec::new(), vec![self]);
+        while let Some(condition) = pending.pop() {
+            match condition.kind {
+                ExprKind::And(left, right) => pending.extend([*right, *left]),
+                ExprKind::Literal(Atomic::Boolean(true)) => {}
+                _ => clauses.push(Clause::Where(condition)),
+            }
+        }
+        clauses
+    }
+
     pub fn exists(input: Self) -> Self {
         input.wrap(ExprKind::Exists)
     }
@@ -39,9 +52,10 @@ impl Expr {
         Self::new(ExprKind::Call { function, arguments }, span)
     }
 
+    /// What has no items is empty or an error, and stays itself: a plan would drop the step, and the error with it.
     #[must_use]
     pub fn step(self, axis: Axis, test: NodeTest) -> Self {
-        self.wrap(|input| ExprKind::Step { input, axis, test })
+        if self.ty.has_items() { self.wrap(|input| ExprKind::Step { input, axis, test }) } else { self }
     }
 
     /// Makes this the operand of another expression at the same place, as in `nodes.wrap(ExprKind::Ddo)`.

@@ -15,6 +15,15 @@ impl Clause {
         }
     }
 
+    fn operands_mut(&mut self) -> Vec<&mut Expr> {
+        match self {
+            Self::For { input: operand, .. } | Self::Let { value: operand, .. } | Self::Where(operand) => vec![operand],
+            Self::Count(_) => Vec::new(),
+            Self::OrderBy(specs) => specs.iter_mut().map(|spec| &mut spec.key).collect(),
+            Self::GroupBy { keys, rebound } => keys.iter_mut().chain(rebound).map(|(_, source)| source).collect(),
+        }
+    }
+
     /// The variables that the clause binds.
     pub fn variables(&self) -> Vec<&Var> {
         match self {
@@ -54,6 +63,48 @@ impl Expr {
             | ExprKind::Nodes { input, .. } => vec![input],
             ExprKind::Construct(constructor) => constructor.name.iter().chain(&constructor.content).collect(),
         }
+    }
+
+    /// A replacement must have the type of the operand that it replaces.
+    pub(crate) fn children_mut(&mut self) -> Vec<&mut Self> {
+        match &mut self.kind {
+            ExprKind::Literal(_) | ExprKind::Doc(_) | ExprKind::Inputs { .. } | ExprKind::Var(_) => Vec::new(),
+            ExprKind::Sequence(operands)
+            | ExprKind::Call { arguments: operands, .. }
+            | ExprKind::Apply { arguments: operands, .. } => operands.iter_mut().collect(),
+            ExprKind::Flwor { clauses, body } => {
+                clauses.iter_mut().flat_map(Clause::operands_mut).chain([&mut **body]).collect()
+            }
+            ExprKind::If { condition, then, otherwise } => vec![condition, then, otherwise],
+            ExprKind::And(left, right)
+            | ExprKind::Or(left, right)
+            | ExprKind::Intersect { left, right, .. }
+            | ExprKind::CompareNodes { left, right, .. } => vec![left, right],
+            ExprKind::Not(input)
+            | ExprKind::Boolean(input)
+            | ExprKind::Exists(input)
+            | ExprKind::Count(input)
+            | ExprKind::Reverse(input)
+            | ExprKind::DistinctValues(input)
+            | ExprKind::Atomize(input)
+            | ExprKind::Ddo(input)
+            | ExprKind::Step { input, .. }
+            | ExprKind::Access { item: input, .. }
+            | ExprKind::Cardinality { input, .. }
+            | ExprKind::Nodes { input, .. } => vec![input],
+            ExprKind::Construct(constructor) => constructor.name.iter_mut().chain(&mut constructor.content).collect(),
+        }
+    }
+
+    /// If this is `for $x in E where … return $x`: the variable, `E` and the `where` clauses.
+    pub(crate) fn as_filter(&self) -> Option<(&Var, &Self, &[Clause])> {
+        let ExprKind::Flwor { clauses, body } = &self.kind else { return None };
+        let (Clause::For { var, at: None, last: None, allowing_empty: false, input }, later) = clauses.split_first()?
+        else {
+            return None;
+        };
+        let keeps_item = matches!(&body.kind, ExprKind::Var(kept) if kept == var);
+        (keeps_item && later.iter().all(|clause| matches!(clause, Clause::Where(_)))).then_some((var, input, later))
     }
 
     /// This expression and all that are in it, each after its operands, in the order written.

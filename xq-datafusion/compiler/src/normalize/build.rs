@@ -168,19 +168,6 @@ pub(super) fn choose(condition: Expr, then: Expr, otherwise: Expr) -> Expr {
     }
 }
 
-/// One `where` for each operand of an `and`.
-pub(super) fn where_clauses(condition: Expr) -> Vec<Clause> {
-    let (mut clauses, mut pending) = (Vec::new(), vec![condition]);
-    while let Some(condition) = pending.pop() {
-        match condition.kind {
-            ExprKind::And(left, right) => pending.extend([*right, *left]),
-            ExprKind::Literal(Atomic::Boolean(true)) => {}
-            _ => clauses.push(Clause::Where(condition)),
-        }
-    }
-    clauses
-}
-
 pub(super) fn for_clause(var: Var, input: Expr) -> Clause {
     Clause::For { var, at: None, last: None, allowing_empty: false, input }
 }
@@ -188,6 +175,6 @@ pub(super) fn for_clause(var: Var, input: Expr) -> Clause {
 /// Whether any tuple of the clauses satisfies the condition.
 pub(super) fn some(mut clauses: Vec<Clause>, condition: Expr) -> Expr {
     let found = boolean(true, condition.span);
-    clauses.extend(where_clauses(condition));
+    clauses.extend(condition.into_where_clauses());
     Expr::exists(Expr::flwor(clauses, found))
 }

@@ -4,9 +4,9 @@ use std::mem::replace;
 use std::rc::Rc;
 
 use foldhash::HashSet;
-use xq_xdm::{Error, Function, NodeKind, Result, Span};
+use xq_xdm::{Atomic, Error, Function, NodeKind, Result, Span};
 
-use super::build::{call, library_call, string};
+use super::build::{call, constant, library_call, string};
 use super::{Normalizer, unsupported};
 use crate::core::{self, Expr, ExprKind};
 use crate::syntax::{
@@ -63,6 +63,11 @@ impl Normalizer<'_> {
         let mut content = self.expr(content)?;
         if !matches!(kind, NodeKind::Document | NodeKind::Element) {
             content = call(Function::node_text(kind), vec![content], span);
+        }
+        if let (NodeKind::Attribute, Some([Atomic::QName(name)])) = (kind, name.as_ref().and_then(constant))
+            && (&*name.prefix, &*name.local) == ("xml", "id")
+        {
+            content = library_call("normalize-space", vec![content], span)?;
         }
         self.construct(kind, name, vec![content], span)
     }

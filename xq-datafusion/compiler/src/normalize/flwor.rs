@@ -3,7 +3,7 @@
 use foldhash::HashSet;
 use xq_xdm::{AtomicType, Error, Occurrence, Result, Span};
 
-use super::build::{atomize, for_clause, key, not, some, where_clauses};
+use super::build::{atomize, for_clause, key, not, some};
 use super::prolog::check_collation;
 use super::{Normalizer, unsupported};
 use crate::core::{Clause, Expr, OrderSpec, StaticType, Var};
@@ -72,7 +72,7 @@ impl Normalizer<'_> {
                 let value = self.expr(value)?;
                 self.let_clause(variable, value, clauses)?;
             }
-            ClauseKind::Where(condition) => clauses.extend(where_clauses(self.condition(condition)?)),
+            ClauseKind::Where(condition) => clauses.extend(self.condition(condition)?.into_where_clauses()),
             ClauseKind::Count(name) => clauses.push(Clause::Count(self.declare(name, counter)?)),
             ClauseKind::OrderBy { specs, .. } => {
                 clauses.push(Clause::OrderBy(specs.iter().map(|spec| self.order_spec(spec)).collect::<Result<_>>()?));

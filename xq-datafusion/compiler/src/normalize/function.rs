@@ -10,7 +10,7 @@ use super::build::{
 };
 use super::names::{ExpandedName, FN, XS};
 use super::prolog::{CODEPOINT_COLLATION, check_collation};
-use super::{Normalizer, library};
+use super::{Documents, Normalizer, library};
 use crate::core::{Accessor, Axis, Expr, ExprKind, NodeTest};
 use crate::syntax::{Argument, Name};
 
@@ -91,11 +91,13 @@ impl Normalizer<'_> {
             ("current-time", _) => self.now(span).and_then(|now| self.cast_to(now, "time", false, span))?,
             ("implicit-timezone", _) => self.cast_to(string("PT0S", span), "dayTimeDuration", false, span)?,
             ("default-collation", _) => string(CODEPOINT_COLLATION, span),
-            ("doc", _) => self.doc(next())?,
-            ("collection", _) if arity == 0 || constant(&next()).is_some_and(<[_]>::is_empty) => {
-                self.inputs("FODC0002", "there is no default collection", span)?
+            ("doc", _) => self.by_uri(local, next(), |documents, uri| documents.resolve(uri).map(ExprKind::Doc))?,
+            ("collection", _) => {
+                let uri = if arity == 0 { Expr::empty(span) } else { next() };
+                self.by_uri(local, uri, |documents, uri| {
+                    Ok(ExprKind::Inputs { except: documents.outside_folder(uri)? })
+                })?
             }
-            ("collection", _) => self.refuse(Error::unsupported("collection() with an argument"), span)?,
             ("root", 0) => self.context_root(span)?,
             ("root", _) => self.root(optional_node(next()))?,
             ("boolean", _) => condition(next()),
@@ -132,22 +134,29 @@ impl Normalizer<'_> {
         }))
     }
 
-    fn doc(&mut self, uri: Expr) -> Result<Expr> {
+    /// `doc(uri)` or `collection(uri)`, where `resolve` asks the host for the documents.
+    fn by_uri(
+        &mut self,
+        function: &str,
+        uri: Expr,
+        resolve: impl FnOnce(&dyn Documents, &str) -> Result<ExprKind>,
+    ) -> Result<Expr> {
         let span = uri.span;
         let error = match constant(&uri) {
-            Some([]) => return Ok(uri),
+            Some([]) if function == "doc" => return Ok(uri),
+            Some([]) => return self.inputs("FODC0002", "there is no default collection", span),
             // Only the calls that the query can reach ask the host for a document.
-            _ if self.functions.is_surveying() => Error::unsupported("doc()"),
+            _ if self.functions.is_surveying() => Error::unsupported(&format!("{function}()")),
             Some([name])
                 if matches!(name.atomic_type(), AtomicType::String | AtomicType::Untyped | AtomicType::AnyUri) =>
             {
-                return Ok(Expr::new(ExprKind::Doc(self.context.documents.resolve(&name.to_string())?), span));
+                return Ok(Expr::new(resolve(self.context.documents, &name.to_string())?, span));
             }
             Some([other]) => Error::new(
                 "XPTY0004",
-                format!("expected xs:string as the argument of doc(), found {}", other.atomic_type()),
+                format!("expected xs:string as the argument of {function}(), found {}", other.atomic_type()),
             ),
-            _ => Error::unsupported("doc() with a URI that is not a constant"),
+            _ => Error::unsupported(&format!("{function}() with a URI that is not a constant")),
         };
         self.refuse(error, span)
     }

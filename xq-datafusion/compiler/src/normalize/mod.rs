@@ -66,6 +66,11 @@ pub trait Documents {
     /// The full names of the documents that only `doc(…)` may reach.
     fn outside_inputs(&self) -> Vec<Arc<str>>;
 
+    /// The full names of the documents that are not in `collection(uri)`, or FODC0002 if none is.
+    fn outside_folder(&self, uri: &str) -> Result<Vec<Arc<str>>> {
+        self.resolve(uri).map(|_| Vec::new())
+    }
+
     /// Whether there is an input for `/`, `.` and `collection()` to mean.
     fn has_inputs(&self) -> bool;
 
@@ -85,7 +90,7 @@ pub fn normalize(module: &Module, context: &StaticContext) -> Result<core::Query
     Normalizer::new(context, Namespaces::new(context.namespaces)?).module(module)
 }
 
-/// The distinct arguments of a query's `doc(…)` calls, so that a host can load them before it compiles the query.
+/// The distinct arguments of a query's `doc(…)` and `collection(…)` calls, so that a host can load them before it compiles the query.
 ///
 /// An unbound prefix is no error here, since the host may bind it then.
 pub fn document_uris(text: &str, variables: &[(String, String)]) -> Result<Vec<String>> {

@@ -2,9 +2,9 @@
 
 use std::mem::replace;
 
-use xq_xdm::{CompareOp, Error, KindSet, NodeKind, Occurrence, Result, Span, TypeSet};
+use xq_xdm::{CompareOp, Error, KindSet, Occurrence, Result, Span, TypeSet};
 
-use super::build::{access, choose, compare, condition, for_clause, integer, nodes, raise, some, where_clauses};
+use super::build::{access, choose, compare, condition, for_clause, integer, nodes, raise, some};
 use super::node_test::Selection;
 use super::scope::{Focus, Iteration};
 use super::sequence_type::{ItemTest, SequenceTest};
@@ -63,7 +63,7 @@ impl Normalizer<'_> {
         if matches!(node.kind, ExprKind::Inputs { .. } | ExprKind::Doc(_)) {
             return Ok(node);
         }
-        Ok(node.step(Axis::AncestorOrSelf, NodeTest { kind: Some(NodeKind::Document), ..NodeTest::default() }))
+        Ok(node.step(Axis::AncestorOrSelf, NodeTest::document()))
     }
 
     pub(super) fn context_step(&mut self, step: &AxisStep, span: Span) -> Result<Expr> {
@@ -86,6 +86,8 @@ impl Normalizer<'_> {
         }
         let mapped = self.map(contexts(input, separator), step)?;
         match (mapped.ty.has_nodes(), mapped.ty.has_atomics()) {
+            // The order of nodes from different trees is ours to choose.
+            (true, false) if makes_own_nodes(&mapped) => Ok(mapped),
             (true, false) => Ok(mapped.wrap(ExprKind::Ddo)),
             (true, true) => Ok(self.nodes_or_values(mapped)),
             (false, _) => Ok(mapped),
@@ -111,7 +113,7 @@ impl Normalizer<'_> {
 
     fn map(&mut self, input: Expr, body: &syntax::Expr) -> Result<Expr> {
         let (iteration, body) = self.with_focus(input.ty, body)?;
-        Ok(Expr::flwor(vec![self.vars.iterate(iteration, input)], body))
+        Ok(if input.ty.has_items() { Expr::flwor(vec![self.vars.iterate(iteration, input)], body) } else { input })
     }
 
     /// Predicates that look at no position filter the step's whole result, and not that of each context node.
@@ -135,6 +137,9 @@ impl Normalizer<'_> {
         for predicate in &step.predicates {
             filters.push(self.predicate(selected, predicate)?);
         }
+        if !input.ty.has_items() {
+            return Ok(input);
+        }
         let Some(test) = test else { return Ok(Expr::empty(span)) };
 
         if !filters.iter().any(|filter| self.vars.is_positional(&filter.iteration)) {
@@ -157,8 +162,10 @@ impl Normalizer<'_> {
         let is_in_order = clauses.is_empty() && !axis.is_reverse();
         let nodes = context.step(axis, test);
         let nodes = if axis.is_reverse() { nodes.wrap(ExprKind::Reverse) } else { nodes };
+        let counting = filters.iter().rposition(|filter| self.vars.is_positional(&filter.iteration));
+        let later = filters.split_off(counting.map_or(0, |last| last + 1));
         let kept = Expr::flwor(clauses, self.filtered(nodes, filters));
-        Ok(if is_in_order { kept } else { kept.wrap(ExprKind::Ddo) })
+        Ok(self.filtered(if is_in_order { kept } else { kept.wrap(ExprKind::Ddo) }, later))
     }
 
     /// The context nodes of a child step with a positional predicate, less some that have no child to count. Without
@@ -210,7 +217,7 @@ impl Normalizer<'_> {
         filters.into_iter().fold(input, |input, Filter { iteration, condition }| {
             let kept = iteration.item(input.span);
             let mut clauses = vec![self.vars.iterate(iteration, input)];
-            clauses.extend(where_clauses(condition));
+            clauses.extend(condition.into_where_clauses());
             Expr::flwor(clauses, kept)
         })
     }
@@ -241,6 +248,17 @@ impl Normalizer<'_> {
         let value = self.expr(expr)?;
         self.scope.focus = outer;
         Ok((iteration, value))
+    }
+}
+
+/// Whether each item is the root of a tree of its own, which is made for it.
+fn makes_own_nodes(expr: &Expr) -> bool {
+    match &expr.kind {
+        ExprKind::Construct(_) => true,
+        ExprKind::Sequence(items) => items.iter().all(makes_own_nodes),
+        ExprKind::If { then, otherwise, .. } => makes_own_nodes(then) && makes_own_nodes(otherwise),
+        ExprKind::Flwor { body, .. } => crate::with_stack(|| makes_own_nodes(body)),
+        _ => false,
     }
 }
 

@@ -15,6 +15,10 @@ fn is_constructed(expr: &Expr) -> bool {
     expr.ty.constructed != KindSet::EMPTY
 }
 
+fn walks_only_stored(expr: &Expr) -> bool {
+    !expr.descendants().any(is_constructed) && expr.descendants().any(|part| matches!(part.kind, ExprKind::Step { .. }))
+}
+
 /// Whether the expression itself asks for a constructed node's place in a tree, or for its identity.
 fn navigates(expr: &Expr) -> bool {
     match &expr.kind {
@@ -71,9 +75,13 @@ impl<'q> Composer<'q> {
         // A `let` variable with constructed nodes goes along as its expression, so that they keep their identity.
         let (mut lets, mut inputs) = (Vec::new(), Vec::new());
         self.gather(expr, &mut lets, &mut inputs);
-        let clauses =
-            lets.into_iter().map(|(var, value)| Clause::Let { var, value: value.clone() }).collect::<Vec<_>>();
-        let body = if clauses.is_empty() { expr.clone() } else { Expr::flwor(clauses, expr.clone()) };
+        let mut clauses = Vec::new();
+        for (var, value) in lets {
+            clauses.push(Clause::Let { var, value: self.narrowed(value, scope, &mut inputs) });
+        }
+        let body = Expr::flwor(clauses, self.narrowed(expr, scope, &mut inputs));
+        let read = body.free_variables();
+        inputs.retain(|(var, _)| read.contains(var));
 
         let called = if body.descendants().any(|e| matches!(e.kind, ExprKind::Apply { .. })) {
             &self.functions[..]
@@ -87,6 +95,23 @@ impl<'q> Composer<'q> {
         let (variables, usages): (Vec<Var>, Vec<&Expr>) = inputs.into_iter().unzip();
         let op = ScalarOp::Evaluate { functions: self.functions.clone(), variables, body: Arc::new(body) };
         Ok(Scalar { op, args: self.values(usages, scope)?, repr, span: expr.span })
+    }
+
+    /// `expr`, with a new variable among `inputs` for each largest part that the plan can compute beforehand.
+    fn narrowed(&mut self, expr: &'q Expr, scope: &Loop<'q>, inputs: &mut Vec<(Var, &'q Expr)>) -> Expr {
+        let mut copy = expr.clone();
+        let mut pending = vec![(expr, &mut copy)];
+        while let Some((part, place)) = pending.pop() {
+            if walks_only_stored(part) && self.reads(part, scope).is_some() && !self.can_fail(part) {
+                let var = Var { id: self.next_variable, name: "found".into() };
+                self.next_variable += 1;
+                *place = Expr::var(var.clone(), part.ty, part.span);
+                inputs.push((var, part));
+            } else {
+                pending.extend(part.children().into_iter().zip(place.children_mut()));
+            }
+        }
+        copy
     }
 
     /// Sorts the free variables of `expr` into those that the evaluator binds, each after those that it reads, and

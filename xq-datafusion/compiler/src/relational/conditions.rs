@@ -1,10 +1,11 @@
 //! Conditions as filters of a loop. A test for existence is a semi-join, and its negation an anti-join.
 
-use xq_xdm::{CompareOp, Result};
+use xq_xdm::{AtomicType, CompareOp, Result};
 
-use super::joins::Compared;
-use super::scope::{Loop, covers, keys_of};
-use super::{Composer, JoinKind};
+use super::comparisons::Compared;
+use super::rows::{integer, test};
+use super::scope::{Loop, covers, keys_of, scalar};
+use super::{Column, Composer, JoinKind, RelId, Repr, ScalarOp};
 use crate::core::{Expr, ExprKind};
 
 impl<'q> Composer<'q> {
@@ -25,7 +26,7 @@ impl<'q> Composer<'q> {
             ExprKind::Exists(items) if self.is_row_wise(items, scope) => None,
             _ => match (self.as_test(condition, scope)?, &condition.kind) {
                 (Some(graph), _) => Some((graph.rel, graph.keys)),
-                (None, ExprKind::Exists(items)) => Some(self.table(items, scope).map(|table| (table.rel, table.keys))?),
+                (None, ExprKind::Exists(items)) => Some(self.having_items(items, scope)?),
                 (None, _) => match self.as_join_test(condition, scope) {
                     Some(compared) => Some(self.having_partners(condition, &compared, scope)?),
                     None => None,
@@ -36,18 +37,26 @@ impl<'q> Composer<'q> {
             Some((rel, keys)) => self.join(kind, scope.rel, rel, &keys),
             None => {
                 let holds = self.value(condition, scope)?;
-                self.select(scope.rel, if wanted { holds } else { super::rows::test(super::ScalarOp::Not, holds) })
+                self.select(scope.rel, if wanted { holds } else { test(ScalarOp::Not, holds) })
             }
         };
         *scope = scope.with_rows(rel);
         Ok(())
     }
 
+    /// The iterations in which there are any `items`, and their keys.
+    fn having_items(&mut self, items: &'q Expr, scope: &Loop<'q>) -> Result<(RelId, Vec<Column>)> {
+        let Some((rel, keys, count)) = self.count_without_items(items, scope)? else {
+            return self.table(items, scope).map(|table| (table.rel, table.keys));
+        };
+        let any = scalar(ScalarOp::Compare(CompareOp::Gt), vec![self.read(count), integer(0)], Repr::Boolean);
+        Ok((self.select(rel, any), keys))
+    }
+
     /// A general comparison whose right side is a sequence that many iterations share. As a value in each row, it
     /// would be compared with in full each time.
     pub(super) fn as_join_test(&self, condition: &'q Expr, scope: &Loop<'q>) -> Option<Compared<'q>> {
-        let compared =
-            Compared::read(condition).filter(|compared| compared.is_general && compared.op != CompareOp::Ne)?;
+        let compared = Compared::read(condition).filter(|compared| compared.is_general && compared.is_exact)?;
         [compared, compared.swapped()].into_iter().find(|Compared { sides: [own, shared], .. }| {
             let keys = |side| self.reads(side, scope).map(|read| keys_of(&read));
             let is_short = matches!(&shared.kind, ExprKind::Sequence(items) if items.len() < 16)
@@ -78,6 +87,9 @@ impl<'q> Composer<'q> {
                     {
                         return true;
                     }
+                    ExprKind::Boolean(operand)
+                        if !operand.ty.occurrence.may_be_many
+                            && operand.ty.atomic.only() == Some(AtomicType::Boolean) => {}
                     ExprKind::Boolean(_)
                     | ExprKind::Cardinality { .. }
                     | ExprKind::Nodes { .. }

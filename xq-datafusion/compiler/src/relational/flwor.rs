@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use xq_xdm::{Atomic, AtomicType, CompareOp, Comparison, Function, Result, TypeSet};
+use xq_xdm::{AtomicType, Function, Result, TypeSet};
 
-use super::joins::strings;
+use super::comparisons::strings;
 use super::rows::{boolean, case, equal, integer, otherwise};
 use super::scope::{Binding, Bound, Loop, merged, scalar};
-use super::{Column, Composer, JoinKind, Rel, RelId, Repr, Scalar, ScalarOp, Table, Window};
-use crate::core::{Clause, Expr, ExprKind, OrderSpec, Var};
+use super::{Column, Composer, JoinKind, Repr, Scalar, ScalarOp, Table, Window};
+use crate::core::{Clause, Expr, OrderSpec, Var};
 
 /// The tuples of one FLWOR: for each value of `outer.identity`, the rows of `scope` in `order`.
 struct Tuples<'q> {
@@ -47,7 +47,7 @@ impl<'q> Composer<'q> {
                 }
                 Clause::Count(var) => {
                     let keys = &tuples.outer.identity;
-                    let mut rel = self.top(tuples.scope.rel, keys, &tuples.order, var, later);
+                    let mut rel = self.top(tuples.scope.rel, keys, &tuples.order, self.prefix(var, None, later));
                     let number = self.row_number(&mut rel, keys, &tuples.order);
                     tuples.scope = tuples.scope.with_rows(rel);
                     tuples.scope.bind(var, number, tuples.scope.identity.clone());
@@ -71,10 +71,10 @@ impl<'q> Composer<'q> {
         scope: &mut Loop<'q>,
     ) -> Result<Vec<Column>> {
         let Clause::For { var, at, last, allowing_empty, input } = clause else { return Ok(Vec::new()) };
-        let mut items = self.table(input, scope)?;
-        if let (Some(at), None, false) = (at, last, allowing_empty) {
-            items.rel = self.top(items.rel, &items.keys, &items.order, at, later);
-        }
+        let prefix = at.as_ref().filter(|_| !allowing_empty).and_then(|at| self.prefix(at, last.as_ref(), later));
+        let nearest = prefix.map(|prefix| self.nearest(input, prefix, scope)).transpose()?.flatten();
+        let mut items = nearest.map_or_else(|| self.table(input, scope), Ok)?;
+        items.rel = self.top(items.rel, &items.keys, &items.order, prefix);
         let position =
             (at.is_some() || *allowing_empty).then(|| self.row_number(&mut items.rel, &items.keys, &items.order));
         let length = last.as_ref().map(|_| self.window(&mut items.rel, &items.keys, Window::Count));
@@ -102,29 +102,12 @@ impl<'q> Composer<'q> {
                 scope.bind(var, number, keys.clone());
             }
         }
-        Ok(order)
-    }
-
-    /// Where the next clause keeps only the first positions of the one sequence that there is, only those rows.
-    fn top(&mut self, input: RelId, keys: &[Column], order: &[Column], position: &Var, later: &[Clause]) -> RelId {
-        let Some(Clause::Where(Expr { kind: ExprKind::Call { function, arguments }, .. })) = later.first() else {
-            return input;
-        };
-        let (Some(Comparison::General(op) | Comparison::Value(op)), [a, b]) =
-            (function.as_comparison(), &arguments[..])
-        else {
-            return input;
-        };
-        match (&a.kind, op, &b.kind) {
-            (
-                ExprKind::Var(var),
-                CompareOp::Le | CompareOp::Lt | CompareOp::Eq,
-                ExprKind::Literal(Atomic::Integer(most)),
-            ) if var == position && keys.is_empty() && !order.is_empty() && (1..=1_000_000).contains(most) => {
-                self.plan.add(Rel::Top { input, order: order.to_vec(), rows: *most as usize })
-            }
-            _ => input,
+        for anchor in self.anchors.get(&var.id).into_iter().flatten().filter(|_| is_node) {
+            let above = self.table(self.lets[&anchor.id], scope)?;
+            *scope = scope.with_rows(self.expand(scope, &above));
+            scope.bind(anchor, above.item, vec![above.item]);
         }
+        Ok(order)
     }
 
     fn sort_key(&mut self, spec: &'q OrderSpec, tuples: &mut Tuples<'q>) -> Result<Column> {

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use itertools::Itertools;
 use xq_xdm::{KindSet, Result};
 
+use super::rows::test;
 use super::scope::{Bound, Loop, merged};
-use super::{Column, Composer, JoinKind, Parameter, Paths, Rel, Repr, Table};
+use super::{Column, Composer, JoinKind, Output, Parameter, Paths, Rel, RelId, Repr, ScalarOp, Table};
 use crate::algebra::{Comparand, Predicate};
-use crate::core::{Expr, ExprKind, Var};
+use crate::core::{Axis, Expr, ExprKind, NodeTest, Var};
 use crate::fragment::{self, HOLE, Reader};
-use crate::{isolate, lift};
+use crate::{JoinGraph, isolate, lift};
 
 /// A free variable of a fragment.
 struct Free {
@@ -74,12 +75,70 @@ impl<'q> Composer<'q> {
         let starts = if free.is_empty() && !can_fail(&nodes) { starts } else { self.restrict_with(starts, &scope) };
         let mut rel = starts.rel;
         let column = self.compute(&mut rel, self.read(starts.item));
+        free.push(self.start(column, start));
+        let found = if let ([start], []) = (&free[..], &starts.keys[..]) {
+            let (rel, item) = self.graph_of_all(nodes, start, rel)?;
+            Table { rel, keys: Vec::new(), order: vec![item], item }
+        } else {
+            let found = self.graph(nodes, free, &Loop::over(rel))?;
+            let rel = self.join(JoinKind::Inner, rel, found.rel, &found.keys);
+            let found = Table { rel, keys: starts.keys, order: vec![found.item], item: found.item };
+            if start.ty.occurrence.may_be_many { self.in_document_order(found) } else { found }
+        };
+        let is_check =
+            matches!(self.resolved(start, &scope).kind, ExprKind::Cardinality { .. } | ExprKind::Nodes { .. });
+        Ok(if is_check { self.after_check(found, rel, column) } else { found })
+    }
+
+    /// `found`, in a plan that computes `checked` even if the summary shows that nothing will be found. No row has an
+    /// empty `checked`, which the optimizer does not know.
+    fn after_check(&mut self, found: Table, rows: RelId, checked: Column) -> Table {
+        let input = self.select(rows, test(ScalarOp::Not, test(ScalarOp::Exists, self.read(checked))));
+        let columns = found.keys.iter().map(|&key| (key, key)).chain([(found.item, checked)]).collect();
+        let parts = vec![self.trimmed(&found), self.plan.add(Rel::Project { input, columns })];
+        Table { rel: self.plan.add(Rel::Union(parts)), ..found }
+    }
+
+    fn start(&self, column: Column, source: &Expr) -> Free {
         let var = Var { id: HOLE, name: "start".into() };
-        free.push(Free { var, kinds: start.ty.stored, column, paths: self.paths.get(start) });
-        let found = self.graph(nodes, free, &Loop::over(rel))?;
-        let rel = self.join(JoinKind::Inner, rel, found.rel, &found.keys);
-        let found = Table { rel, keys: starts.keys, order: vec![found.item], item: found.item };
-        Ok(if start.ty.occurrence.may_be_many { self.in_document_order(found) } else { found })
+        Free { var, kinds: source.ty.stored, column, paths: self.paths.get(source) }
+    }
+
+    /// The distinct nodes that a step reaches from any of those in `column`, which are items of `source`.
+    pub(super) fn step_from_all(
+        &mut self,
+        rel: RelId,
+        column: Column,
+        source: &Expr,
+        axis: Axis,
+        test: &NodeTest,
+    ) -> Result<(RelId, Column)> {
+        let start = self.start(column, source);
+        self.graph_of_all(step_from(&start, axis, test), &start, rel)
+    }
+
+    /// The distinct nodes in `start`, each with the `end` of its subtree and with each node that a step has `reached`.
+    pub(super) fn step_from_each(
+        &mut self,
+        rel: RelId,
+        [start, end, reached]: [Column; 3],
+        source: &Expr,
+        axis: Axis,
+        test: &NodeTest,
+    ) -> Result<RelId> {
+        let free = self.start(start, source);
+        let (graph, parameters) = isolated(step_from(&free, axis, test), &[free])?;
+        let own = parameters[0].instance;
+        let outputs = vec![(start, Output::Pre(own)), (end, Output::End(own)), (reached, Output::Pre(graph.item))];
+        Ok(self.plan.add(Rel::Graph { input: Some(rel), graph, parameters, outputs }))
+    }
+
+    /// The graph does not say which start led to a node, so it need not list the pairs.
+    fn graph_of_all(&mut self, nodes: fragment::Expr, start: &Free, starts: RelId) -> Result<(RelId, Column)> {
+        let (graph, parameters) = isolated(nodes, std::slice::from_ref(start))?;
+        let item = self.plan.fresh(Repr::Node);
+        let outputs = vec![(item, Output::Pre(graph.item))];
+        Ok((self.plan.add(Rel::Graph { input: Some(starts), graph, parameters, outputs }), item))
     }
 
     /// As [`restrict`](Self::restrict), and the rows keep all of the loop's columns.
@@ -94,35 +153,13 @@ impl<'q> Composer<'q> {
     }
 
     fn graph(&mut self, nodes: fragment::Expr, free: Vec<Free>, scope: &Loop<'q>) -> Result<Table> {
-        // Two variables may be one column.
-        let mut first_of_column: Vec<&Free> = Vec::new();
-        let mut bindings = Vec::new();
-        for variable in &free {
-            let same = first_of_column.iter().find(|first| first.column == variable.column).map(|f| f.var.clone());
-            first_of_column.extend(same.is_none().then_some(variable));
-            bindings.push((variable, same));
-        }
-        let query = bindings.into_iter().rev().fold(nodes, |body, (variable, same)| {
-            let (var, body) = (variable.var.clone(), Box::new(body));
-            match same {
-                Some(same) => fragment::Expr::Let { var, value: Box::new(fragment::Expr::Var(same)), body },
-                None => fragment::Expr::For { var, input: Box::new(fragment::Expr::Any(variable.kinds)), body },
-            }
-        });
-        let graph = isolate(lift(&query))?.graph;
-
-        // The outermost loops order the result first, so their instances lead the order.
-        let parameter = |(free, &instance): (&&Free, &usize)| Parameter {
-            instance,
-            column: free.column,
-            paths: free.paths.clone(),
-        };
-        let parameters = first_of_column.iter().zip(&graph.order).map(parameter).collect_vec();
+        let (graph, parameters) = isolated(nodes, &free)?;
         let keys = parameters.iter().map(|parameter| parameter.column).collect_vec();
-        let mut outputs = parameters.iter().map(|parameter| (parameter.column, parameter.instance)).collect_vec();
+        let mut outputs =
+            parameters.iter().map(|parameter| (parameter.column, Output::Pre(parameter.instance))).collect_vec();
         let mut output = |instance| {
             let column = self.plan.fresh(Repr::Node);
-            outputs.push((column, instance));
+            outputs.push((column, Output::Pre(instance)));
             column
         };
         let ordered = graph.order.iter().skip(keys.len()).map(|&instance| (output(instance), instance)).collect_vec();
@@ -133,6 +170,37 @@ impl<'q> Composer<'q> {
         let rel = self.plan.add(Rel::Graph { input, graph, parameters, outputs });
         Ok(Table { rel, keys, order: ordered.into_iter().map(|(column, _)| column).collect(), item })
     }
+}
+
+fn step_from(start: &Free, axis: Axis, test: &NodeTest) -> fragment::Expr {
+    let input = Box::new(fragment::Expr::Var(start.var.clone()));
+    fragment::Expr::Ddo(Box::new(fragment::Expr::Step { input, axis, test: test.clone() }))
+}
+
+/// The join graph of `nodes`, with an instance for each column that holds a free variable.
+fn isolated(nodes: fragment::Expr, free: &[Free]) -> Result<(JoinGraph, Vec<Parameter>)> {
+    // Two variables may be one column.
+    let mut first_of_column: Vec<&Free> = Vec::new();
+    let mut bindings = Vec::new();
+    for variable in free {
+        let same = first_of_column.iter().find(|first| first.column == variable.column).map(|f| f.var.clone());
+        first_of_column.extend(same.is_none().then_some(variable));
+        bindings.push((variable, same));
+    }
+    let query = bindings.into_iter().rev().fold(nodes, |body, (variable, same)| {
+        let (var, body) = (variable.var.clone(), Box::new(body));
+        match same {
+            Some(same) => fragment::Expr::Let { var, value: Box::new(fragment::Expr::Var(same)), body },
+            None => fragment::Expr::For { var, input: Box::new(fragment::Expr::Any(variable.kinds)), body },
+        }
+    });
+    let graph = isolate(lift(&query))?.graph;
+
+    // The outermost loops order the result first, so their instances lead the order.
+    let parameter =
+        |(free, &instance): (&&Free, &usize)| Parameter { instance, column: free.column, paths: free.paths.clone() };
+    let parameters = first_of_column.iter().zip(&graph.order).map(parameter).collect_vec();
+    Ok((graph, parameters))
 }
 
 fn casts<C>(predicate: &Predicate<C>) -> bool {

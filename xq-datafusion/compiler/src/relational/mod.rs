@@ -9,28 +9,34 @@
 //! Guarantee: an operator that can fail sees only rows on which a plain, eager evaluation would run it too.
 
 mod boundary;
+mod comparisons;
 mod conditions;
 mod flwor;
 mod graphs;
+mod implied;
 mod joins;
 mod paths;
 mod plan;
+mod positions;
+mod prepare;
 mod print;
 mod rows;
 mod scalar;
 mod scope;
+mod sideways;
 mod tables;
 
 use std::sync::Arc;
 
 use foldhash::HashMap;
-pub use plan::{Aggregate, Columns, JoinKind, Parameter, Plan, Rel, RelId, Window};
+pub use plan::{Aggregate, Columns, JoinKind, Output, Parameter, Plan, Rel, RelId, Window};
 pub use scalar::{Column, Paths, Repr, Scalar, ScalarOp};
 use xq_xdm::{Error, Result, Span};
 
 use self::paths::PathTypes;
+use self::prepare::{Prepared, prepare};
 use self::scope::Loop;
-use crate::core::{self, Clause, Expr, ExprKind};
+use crate::core::{self, Clause, Expr, ExprKind, Var};
 use crate::fragment::{self, Reader};
 
 const MAX_OPERATORS: usize = 20_000;
@@ -54,17 +60,27 @@ pub fn as_fragment(query: &core::Query) -> Option<fragment::Expr> {
 
 /// Without `isolate`, each step is a join graph of its own.
 pub fn compose(query: &core::Query, isolate: bool) -> Result<Composed> {
+    let Prepared { body, anchors, next_variable } = prepare(&query.body);
+    let mut uses = HashMap::default();
+    for part in body.descendants() {
+        if let ExprKind::Var(var) = &part.kind {
+            *uses.entry(var.id).or_default() += 1;
+        }
+    }
     let mut composer = Composer {
         plan: Plan::default(),
-        lets: lets_of(&query.body),
-        paths: PathTypes::of(&query.body),
+        lets: lets_of(&body),
+        anchors: &anchors,
+        uses,
+        paths: PathTypes::of(&body),
         functions: query.functions.clone().into(),
         evaluated: Vec::new(),
+        next_variable,
         isolate,
     };
     let unit = composer.plan.add(Rel::Unit);
-    let result = composer.table(&query.body, &Loop::over(unit))?;
-    let paths = composer.paths.get(&query.body);
+    let result = composer.table(&body, &Loop::over(unit))?;
+    let paths = composer.paths.get(&body);
     let Composer { plan, evaluated, .. } = composer;
     Ok(Composed { plan, root: result.rel, order: result.order, item: result.item, paths, evaluated })
 }
@@ -74,9 +90,15 @@ struct Composer<'q> {
     /// A `let` variable is evaluated where it is read. So it raises no error where it is not, and a path that
     /// starts from it joins the graph of its value.
     lets: HashMap<u32, &'q Expr>,
+    /// For a `for` variable, the `let` variables that get a column together with it.
+    anchors: &'q HashMap<u32, Vec<Var>>,
+    /// How often each variable is read.
+    uses: HashMap<u32, usize>,
     paths: PathTypes,
     functions: Arc<[core::UserFunction]>,
     evaluated: Vec<(Span, &'static str)>,
+    /// The id of the next variable to be made.
+    next_variable: u32,
     isolate: bool,
 }
 

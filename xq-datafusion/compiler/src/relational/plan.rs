@@ -18,13 +18,13 @@ pub struct RelId(pub usize);
 pub enum Rel {
     /// One row.
     Unit,
-    /// The distinct values of `outputs`, each the `pre` of an instance. Where there is an `input`, the graph is joined
+    /// The distinct values of `outputs`. Where there is an `input`, the graph is joined
     /// with it on `parameters`.
     Graph {
         input: Option<RelId>,
         graph: JoinGraph,
         parameters: Vec<Parameter>,
-        outputs: Vec<(Column, usize)>,
+        outputs: Vec<(Column, Output)>,
     },
     Compute {
         input: RelId,
@@ -88,6 +88,14 @@ pub enum Rel {
         position: Column,
         item: Column,
     },
+}
+
+/// What a column takes from an instance of `doc`.
+#[derive(Clone, Copy, Debug)]
+pub enum Output {
+    Pre(usize),
+    /// `pre + size`
+    End(usize),
 }
 
 /// An instance of `doc` that is the node in `column`.

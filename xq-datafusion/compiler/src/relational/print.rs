@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 
 use itertools::Itertools;
 
-use super::{Aggregate, Column, Composed, Rel, RelId, Scalar, ScalarOp, Window};
+use super::{Aggregate, Column, Composed, Output, Rel, RelId, Scalar, ScalarOp, Window};
 
 impl Display for Column {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -48,7 +48,10 @@ impl Display for Rel {
             Self::Unit => f.write_str("one row"),
             Self::Graph { graph, parameters, outputs, .. } => {
                 let pre = |instance: usize| format!("d{}.pre", instance + 1);
-                let outputs = outputs.iter().map(|&(column, instance)| format!("{column}:{}", pre(instance)));
+                let outputs = outputs.iter().map(|&(column, output)| match output {
+                    Output::Pre(instance) => format!("{column}:{}", pre(instance)),
+                    Output::End(instance) => format!("{column}:{} + size", pre(instance)),
+                });
                 write!(f, "join graph of {} doc, δ {}", graph.instances, outputs.format(", "))?;
                 let bound =
                     parameters.iter().map(|parameter| format!("{} = {}", pre(parameter.instance), parameter.column));

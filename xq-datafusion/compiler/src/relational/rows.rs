@@ -2,8 +2,9 @@
 
 use xq_xdm::{Atomic, AtomicType, CompareOp, KindSet, Occurrence, Result, Span};
 
+use super::comparisons::as_op;
 use super::scope::{Bound, Loop, covers, keys_of, scalar};
-use super::{Aggregate, Column, Composer, Rel, Repr, Scalar, ScalarOp, Table};
+use super::{Aggregate, Column, Composer, Rel, RelId, Repr, Scalar, ScalarOp, Table};
 use crate::core::{Clause, Constructor, Expr, ExprKind, StaticType};
 
 /// How one item of this type is held.
@@ -155,9 +156,8 @@ impl<'q> Composer<'q> {
             ExprKind::Exists(_) => self.marked(expr, scope),
             ExprKind::Count(items) => self.count(items, scope),
             ExprKind::CompareNodes { left, order, right } => {
-                let op = [CompareOp::Lt, CompareOp::Eq, CompareOp::Gt][(*order as i8 + 1) as usize];
                 let mut node = |operand| Ok(converted(self.value(operand, scope)?, Repr::Node));
-                result(ScalarOp::Compare(op), [node(left), node(right)].into_iter().collect::<Result<_>>()?)
+                result(ScalarOp::Compare(as_op(*order)), [node(left), node(right)].into_iter().collect::<Result<_>>()?)
             }
             ExprKind::Call { .. } if self.as_join_test(expr, scope).is_some() => self.marked(expr, scope),
             ExprKind::Call { function, arguments } => {
@@ -232,7 +232,7 @@ impl<'q> Composer<'q> {
         if self.is_row_wise(items, scope) {
             return Ok(scalar(ScalarOp::Count, vec![self.value(items, scope)?], Repr::Integer));
         }
-        let [count] = match self.count_partners(items, scope)? {
+        let [count] = match self.count_without_items(items, scope)? {
             Some((rel, keys, count)) => self.attach(scope, rel, &keys, [count]),
             None => {
                 let table = self.table(items, scope)?;
@@ -240,6 +240,16 @@ impl<'q> Composer<'q> {
             }
         };
         Ok(otherwise(count, integer(0)))
+    }
+
+    /// The number of `items`, where there is a way to it that does not list them: a table, its keys, and its column.
+    pub(super) fn count_without_items(
+        &mut self,
+        items: &'q Expr,
+        scope: &Loop<'q>,
+    ) -> Result<Option<(RelId, Vec<Column>, Column)>> {
+        let items = self.resolved(items, scope);
+        self.count_sideways(items, scope)?.map_or_else(|| self.count_partners(items, scope), |count| Ok(Some(count)))
     }
 
     /// `input`, or the error `code` where it has too many or too few items.

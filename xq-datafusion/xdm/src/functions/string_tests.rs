@@ -91,6 +91,8 @@ fn patterns_have_xpath_meanings() {
         ("a\nb", "^b$", "", false),
         ("a\nb\n", "^b$", "m", true),
         ("a\n", "^$", "m", false),
+        ("a\n", r"\n^", "m", false),
+        ("a\né\n", r"\n^", "m", true),
         ("\r", ".", "", false),
         ("\r", ".", "s", true),
         ("helloworld", "hello world", "x", true),

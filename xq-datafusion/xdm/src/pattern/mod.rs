@@ -7,7 +7,7 @@ use std::cell::RefCell;
 use std::ops::Range;
 use std::rc::Rc;
 
-use regex::Regex;
+use regex::bytes::Regex;
 
 use crate::{Error, Result};
 use syntax::{Flags, translate};
@@ -24,8 +24,9 @@ pub(crate) struct Pattern {
     source: String,
     flag_letters: String,
     regex: Regex,
-    /// The pattern followed by any one character, if it has line anchors. In XPath a final newline starts no line, and
-    /// in `regex` it does. A text that ends so is therefore searched with a character appended.
+    /// The pattern followed by any one byte, if it has line anchors. In XPath a final newline starts no line, and in
+    /// `regex` it does. A text that ends so is therefore searched with a byte appended that is not UTF-8. No `$` matches
+    /// before it, and no `^` either, for that is made to ask for `\b` or `\B`, of which one holds anywhere else.
     padded: Option<Regex>,
     pub groups: usize,
     pub is_literal: bool,
@@ -56,11 +57,13 @@ impl Pattern {
         // The translation is well formed, so only a limit of size or depth can reject it.
         let build = |text: &str| Regex::new(text).map_err(|_| too_complex(source));
         let regex = build(&translation.text)?;
-        let padded = translation.has_line_anchors.then(|| build(&format!("(?:{})(?s:.)", translation.text)));
+        let padded = translation
+            .has_line_anchors
+            .then(|| build(&format!("(?:{})(?s-u:.)", translation.text.replace("(?m:^)", r"(?m:^(?:\b|\B))"))));
         Ok(Self {
             source: source.to_owned(),
             flag_letters: flag_letters.to_owned(),
-            matches_empty: regex.is_match(""),
+            matches_empty: regex.is_match(b""),
             regex,
             padded: padded.transpose()?,
             groups: translation.groups,
@@ -68,12 +71,12 @@ impl Pattern {
         })
     }
 
-    fn padding(&self, text: &str) -> Option<(&Regex, String)> {
-        self.padded.as_ref().filter(|_| text.ends_with('\n')).map(|regex| (regex, format!("{text} ")))
+    fn padding(&self, text: &str) -> Option<(&Regex, Vec<u8>)> {
+        self.padded.as_ref().filter(|_| text.ends_with('\n')).map(|regex| (regex, [text.as_bytes(), &[0xFF]].concat()))
     }
 
     pub fn is_match(&self, text: &str) -> bool {
-        self.padding(text).map_or_else(|| self.regex.is_match(text), |(regex, text)| regex.is_match(&text))
+        self.padding(text).map_or_else(|| self.regex.is_match(text.as_bytes()), |(regex, text)| regex.is_match(&text))
     }
 
     /// Visits the disjoint matches from left to right, with the groups up to `last_group`.
@@ -81,18 +84,18 @@ impl Pattern {
     pub fn for_each_match(&self, text: &str, last_group: usize, mut visit: impl FnMut(&Groups)) {
         let padding = self.padding(text);
         if padding.is_none() && last_group == 0 {
-            return self.regex.find_iter(text).for_each(|found| visit(&[found.range()]));
+            return self.regex.find_iter(text.as_bytes()).for_each(|found| visit(&[found.range()]));
         }
-        let (regex, text) = padding.as_ref().map_or((&self.regex, text), |(regex, text)| (regex, text));
+        let (regex, text) = padding.as_ref().map_or((&self.regex, text.as_bytes()), |(regex, text)| (regex, text));
         let mut locations = regex.capture_locations();
         let mut groups = vec![0..0; last_group + 1];
         let mut start = 0;
-        while let Some(found) = regex.captures_read_at(&mut locations, text, start) {
+        while regex.captures_read_at(&mut locations, text, start).is_some() {
             for (index, group) in groups.iter_mut().enumerate() {
                 *group = locations.get(index).map_or(0..0, |(start, end)| start..end);
             }
             if padding.is_some() {
-                groups[0].end -= found.as_str().chars().next_back().map_or(0, char::len_utf8);
+                groups[0].end -= 1;
             }
             start = groups[0].end;
             visit(&groups);

@@ -1,0 +1,71 @@
+//! Conditions on a position that keep only one end of a sequence.
+
+use xq_xdm::{ArithmeticOp, Atomic, CompareOp, Comparison, Function};
+
+use super::{Column, Composer, Rel, RelId};
+use crate::core::{Clause, Expr, ExprKind, Var};
+
+/// Past this, sorting all rows is as quick as keeping a heap of the first.
+const MAX_ITEMS: i64 = 1_000_000;
+
+/// The first, or the last, so many items.
+#[derive(Clone, Copy)]
+pub(super) struct Prefix {
+    pub(super) items: usize,
+    pub(super) from_end: bool,
+}
+
+fn is_var(expr: &Expr, var: &Var) -> bool {
+    matches!(&expr.kind, ExprKind::Var(used) if used == var)
+}
+
+fn literal(expr: &Expr) -> Option<i64> {
+    if let ExprKind::Literal(Atomic::Integer(value)) = expr.kind { Some(value) } else { None }
+}
+
+/// `n`, if `expr` is `$last - n`.
+fn before_last(expr: &Expr, last: &Var) -> Option<i64> {
+    match &expr.kind {
+        ExprKind::Call { function, arguments } if *function == Function::arithmetic(ArithmeticOp::Subtract) => {
+            literal(arguments.get(1)?).filter(|_| is_var(&arguments[0], last))
+        }
+        _ => is_var(expr, last).then_some(0),
+    }
+}
+
+impl Composer<'_> {
+    /// The part of a sequence on which the `later` clauses give what they give on all of it.
+    pub(super) fn prefix(&self, position: &Var, last: Option<&Var>, later: &[Clause]) -> Option<Prefix> {
+        let Clause::Where(condition) = later.iter().find(|clause| !matches!(clause, Clause::Let { .. }))? else {
+            return None;
+        };
+        let ExprKind::Call { function, arguments } = &condition.kind else { return None };
+        let (Comparison::General(op) | Comparison::Value(op), [a, b]) = (function.as_comparison()?, &arguments[..])
+        else {
+            return None;
+        };
+        // Counted in the last items alone, only the difference of position and length is right.
+        let is_read_once = |var: &Var| self.uses.get(&var.id) == Some(&1);
+        let items = match (op, last) {
+            (CompareOp::Le | CompareOp::Lt | CompareOp::Eq, None) => literal(b)?,
+            (CompareOp::Ge | CompareOp::Gt | CompareOp::Eq, Some(last))
+                if is_read_once(position) && is_read_once(last) =>
+            {
+                before_last(b, last)?.checked_add(1)?
+            }
+            _ => return None,
+        };
+        (is_var(a, position) && (1..=MAX_ITEMS).contains(&items))
+            .then_some(Prefix { items: items as usize, from_end: last.is_some() })
+    }
+
+    /// Where a prefix is asked of the one sequence that there is, only its rows.
+    pub(super) fn top(&mut self, input: RelId, keys: &[Column], order: &[Column], prefix: Option<Prefix>) -> RelId {
+        match prefix {
+            Some(Prefix { items, from_end: false }) if keys.is_empty() && !order.is_empty() => {
+                self.plan.add(Rel::Top { input, order: order.to_vec(), rows: items })
+            }
+            _ => input,
+        }
+    }
+}
