@@ -5,14 +5,13 @@ use std::sync::Arc;
 
 use datafusion::catalog::TableProvider;
 use foldhash::HashMap;
-use itertools::Itertools;
 use xq_compiler::ValueFacts;
 use xq_compiler::core::NodeTest;
 use xq_shred::{ClassSet, Document, Store};
 
 use crate::paths::{all_numeric, all_simple};
 use crate::table::{DocTable, StoreRef};
-use crate::{Loader, Result};
+use crate::{Loader, Query, Result};
 
 /// Shredded XML: any number of documents, in stores or in memory. Cloning is cheap, and clones share a cache.
 #[derive(Clone, Debug)]
@@ -29,8 +28,10 @@ impl Documents {
     }
 
     /// The `doc` table, with one row for each node, for `SessionContext::register_table`.
+    ///
+    /// In SQL, `xquery(…)` and `XMLTABLE(…)` run over the table that is registered as `doc`.
     pub fn table(&self) -> Arc<dyn TableProvider> {
-        Arc::new(DocTable { store: self.store.clone() })
+        Arc::new(DocTable { documents: self.clone() })
     }
 
     /// The documents' names, in document order.
@@ -44,7 +45,7 @@ impl Documents {
     }
 
     /// The classes in which some node may pass `test`.
-    fn classes(&self, test: &NodeTest) -> ClassSet {
+    pub(crate) fn classes(&self, test: &NodeTest) -> ClassSet {
         let classes = self.store.summary().classes();
         ClassSet::from_fn(classes.len(), |index| {
             let class = &classes[index];
@@ -59,24 +60,19 @@ impl Documents {
         let (summary, classes) = (self.store.summary(), self.classes(test));
         ValueFacts { simple: all_simple(summary, &classes), numeric: all_numeric(summary, &classes) }
     }
+}
 
-    /// Advice for a name that matches nothing only because it is in another namespace.
-    pub(crate) fn namespace_hint(&self, test: &NodeTest) -> Option<String> {
-        let local = test.local.as_ref().filter(|_| self.classes(test).is_empty())?;
-        let elsewhere = self.classes(&NodeTest { namespace: None, ..test.clone() });
-        let mut uris = elsewhere.iter().map(|class| &self.store.summary().classes()[class].ns).unique();
-        Some(match uris.next()? {
-            Some(uri) => format!(
-                "`{local}` matches nothing, but it exists in the namespace {uri}: write `*:{local}` or \
-                 `Q{{{uri}}}{local}`, or bind the namespace (--ns ={uri} makes it the default for elements)"
-            ),
-            None => format!("`{local}` matches nothing, but it exists in no namespace: write `Q{{}}{local}`"),
-        })
-    }
+/// The local files and folders that `query` names in `doc(…)` or `collection(…)`, and that the store lacks.
+pub(crate) fn missing_files(store: &Store, query: &Query) -> Result<Vec<String>> {
+    let is_missing = |uri: &String| match Path::new(uri) {
+        folder if folder.is_dir() => split_by_folder(store, uri).0.is_empty(),
+        file => file.is_file() && matches!(find(store, uri), Err(xq_shred::Error::MissingDocument { .. })),
+    };
+    Ok(query.document_uris()?.into_iter().filter(is_missing).collect())
 }
 
 /// The document with this name or tail of a name, or else the one that was read from the same file.
-pub(crate) fn find<'a>(store: &'a Store, uri: &str) -> xq_shred::Result<&'a Document> {
+fn find<'a>(store: &'a Store, uri: &str) -> xq_shred::Result<&'a Document> {
     store.find_document(uri).or_else(|error| {
         let Ok(file) = Path::new(uri).canonicalize() else { return Err(error) };
         let is_same = |name: &Path| {
@@ -87,7 +83,7 @@ pub(crate) fn find<'a>(store: &'a Store, uri: &str) -> xq_shred::Result<&'a Docu
 }
 
 /// The names of the documents below the folder with this name, tail of a name, or other path; and those of the rest.
-pub(crate) fn split_by_folder(store: &Store, uri: &str) -> (Vec<Arc<str>>, Vec<Arc<str>>) {
+fn split_by_folder(store: &Store, uri: &str) -> (Vec<Arc<str>>, Vec<Arc<str>>) {
     let (tail, real) = (Path::new(uri), Path::new(uri).canonicalize().ok());
     let mut verdicts = HashMap::default();
     store.documents().iter().map(|document| document.name.clone()).partition(|name| {

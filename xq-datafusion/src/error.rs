@@ -16,6 +16,8 @@ pub enum ErrorKind {
     Query,
     /// The query is valid XQuery, but uses something that this engine cannot run.
     Unsupported,
+    /// A SQL statement or the description of a table is wrong.
+    Request,
     /// An input is missing or malformed, or a store cannot be read or written.
     Data,
     /// The writer that a result goes to failed.
@@ -49,15 +51,19 @@ impl Error {
         Self { kind: ErrorKind::Data, code: None, text: cause.to_string() }
     }
 
-    /// An error of the query `source`, which is called `name`, with the line that has it.
-    pub(crate) fn in_query(error: &xq_xdm::Error, name: &str, source: &str) -> Self {
+    pub(crate) fn request(cause: impl fmt::Display) -> Self {
+        Self { kind: ErrorKind::Request, ..Self::data(cause) }
+    }
+
+    /// An error of a query, with the line that has it.
+    pub(crate) fn in_query(error: &xq_xdm::Error, Source { name, text: source }: &Source) -> Self {
         let kind = match error.code {
             xq_xdm::Error::UNSUPPORTED => ErrorKind::Unsupported,
             xq_xdm::Error::INTERNAL => ErrorKind::Engine,
             _ => ErrorKind::Query,
         };
         let mut text = error.to_string();
-        if let Some(span) = error.span.filter(|span| source.get(span.start..span.end).is_some()) {
+        if let Some(span) = error.span.filter(|span| source.get(span.start..span.end).is_some() && !source.is_empty()) {
             let place =
                 Snippet::source(source).path(name).annotation(AnnotationKind::Primary.span(span.start..span.end));
             let report = [Level::ERROR.no_name().primary_title(&text).element(place)];
@@ -67,10 +73,13 @@ impl Error {
     }
 
     /// Finds our own error where DataFusion has wrapped one.
-    pub(crate) fn in_plan(error: &DataFusionError, name: &str, source: &str) -> Self {
+    pub(crate) fn in_plan(error: &DataFusionError, source: &Source) -> Self {
         let causes = || std::iter::successors(Some(error as &dyn std::error::Error), |cause| cause.source());
+        if let Some(cause) = causes().find_map(|cause| cause.downcast_ref::<Self>()) {
+            return cause.clone();
+        }
         if let Some(cause) = causes().find_map(|cause| cause.downcast_ref::<xq_xdm::Error>()) {
-            return Self::in_query(cause, name, source);
+            return Self::in_query(cause, source);
         }
         if let Some(cause) = causes().find_map(|cause| cause.downcast_ref::<xq_shred::Error>()) {
             return Self::data(cause);
@@ -80,9 +89,32 @@ impl Error {
             DataFusionError::ResourcesExhausted(_) => {
                 (ErrorKind::Memory, "the query needs more memory than its limit".to_owned())
             }
+            DataFusionError::SQL(..) | DataFusionError::Plan(_) | DataFusionError::SchemaError(..) => {
+                (ErrorKind::Request, error.to_string())
+            }
             _ => (ErrorKind::Engine, error.to_string()),
         };
         Self { kind, code: None, text }
+    }
+}
+
+/// A query's text, and what errors call it.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Source {
+    pub(crate) name: String,
+    pub(crate) text: String,
+}
+
+/// Finds the error of an XQuery or of a store inside DataFusion's, with its kind and code.
+impl From<DataFusionError> for Error {
+    fn from(error: DataFusionError) -> Self {
+        Self::in_plan(&error, &Source::default())
+    }
+}
+
+impl From<Error> for DataFusionError {
+    fn from(error: Error) -> Self {
+        Self::External(Box::new(error))
     }
 }
 

@@ -27,6 +27,7 @@ mod documents;
 mod error;
 mod explain;
 mod functions;
+mod hints;
 mod items;
 mod loader;
 mod lower;
@@ -36,10 +37,14 @@ mod paths;
 mod progress;
 mod query;
 mod ranges;
+mod results;
 mod scalar;
 mod serialize;
+mod sql;
 mod string_value;
 mod table;
+mod tables;
+mod value;
 
 use std::sync::Arc;
 
@@ -50,13 +55,18 @@ use datafusion::optimizer::OptimizerRule;
 pub use documents::Documents;
 pub use error::{Error, ErrorKind, Result};
 pub use explain::Stage;
+pub use hints::hints;
 pub use loader::Loader;
 pub use query::{Plan, Query};
+pub use results::Item;
 pub use serialize::{Format, Output};
+pub use tables::{ColumnType, Table};
+pub use value::Value;
 
-/// Adds the optimizer rules and operators that make joins over the `doc` table fast, from XQuery and from SQL.
+/// Adds XML to a context: `xquery(…)`, `XMLTABLE(…)`, `read_xml(…)` and `STORED AS XML` in its SQL, and the optimizer
+/// rules and operators that make joins over the `doc` table fast.
 ///
-/// Results are the same without them. Plans that do not read `doc` stay as they were.
+/// Its tables, functions and settings stay, and plans that read no XML stay as they were.
 pub fn register(context: &SessionContext) {
     let shared_state = context.state_ref();
     let mut state = shared_state.write();
@@ -65,9 +75,21 @@ pub fn register(context: &SessionContext) {
     }
     let ours: [Arc<dyn OptimizerRule + Send + Sync>; 2] =
         [Arc::new(optimizer::ShareSubPlans), Arc::new(optimizer::PlanJoinGraphs)];
+    let last: Arc<dyn OptimizerRule + Send + Sync> = Arc::new(tables::ExpandXmlTables);
     *state = SessionStateBuilder::new_from_existing(state.clone())
         .with_session_id(state.session_id().to_owned())
-        .with_optimizer_rules(ours.into_iter().chain(state.optimizers().iter().cloned()).collect())
+        .with_optimizer_rules(ours.into_iter().chain(state.optimizers().iter().cloned()).chain([last]).collect())
         .with_query_planner(Arc::new(operators::XmlPlanner { others: state.query_planner().clone() }))
         .build();
+    sql::install(&mut state);
+}
+
+/// As [`register`], and lets SQL read files with `loader`: by `read_xml(…)`, and by `doc(…)` in its XQuery.
+///
+/// Use it only where a query may read any file of this process.
+pub fn allow_files(context: &SessionContext, loader: Loader) {
+    register(context);
+    if let Some(host) = context.copied_config().get_extension::<sql::Host>() {
+        *host.files.lock() = Some(loader);
+    }
 }

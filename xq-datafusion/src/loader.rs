@@ -12,7 +12,7 @@ use xq_shred::input::{Input, expand};
 use xq_shred::xml::ReadOptions;
 use xq_shred::{Shredder, Store, WriteOptions};
 
-use crate::documents::{find, split_by_folder};
+use crate::documents::missing_files;
 use crate::progress::{Counted, PolledStdin, Progress};
 use crate::table::StoreRef;
 use crate::{Documents, Error, Query, Result};
@@ -127,15 +127,10 @@ impl Loader {
     /// As [`open`](Self::open), and also loads each local file or folder that `query` names in `doc(…)` or
     /// `collection(…)` and that is no input. Use it only for a query that may read any file of this process.
     pub fn open_for(&self, query: &Query, inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Documents> {
-        let uris = query.document_uris()?;
+        query.parse()?;
         let mut folders = Vec::new();
         let given = Store::union(self.open_all(&expand_all(inputs)?, &mut folders)?).map_err(Error::data)?;
-        let is_missing = |uri: &String| matches!(find(&given, uri), Err(xq_shred::Error::MissingDocument { .. }));
-        let is_wanted = |uri: &String| match Path::new(uri) {
-            folder if folder.is_dir() => split_by_folder(&given, uri).0.is_empty(),
-            file => is_missing(uri) && file.is_file(),
-        };
-        let files = expand_all(uris.into_iter().filter(is_wanted))?;
+        let files = expand_all(missing_files(&given, query)?)?;
         let inputs = given.documents().len();
         let stores = [given].into_iter().chain(self.open_all(&files, &mut folders)?).collect();
         Ok(Documents { inputs, ..documents(stores, folders)? })

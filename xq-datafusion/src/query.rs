@@ -1,21 +1,21 @@
 //! A query, from its text to its result.
 
 use std::io::Write;
+use std::sync::Arc;
 
 use datafusion::error::DataFusionError;
 use datafusion::execution::context::SessionContext;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::execute_stream;
-use itertools::Itertools;
-use xq_compiler::core::ExprKind;
-use xq_compiler::relational::{Composed, as_fragment, compose};
-use xq_compiler::{DEFAULT_MAX_NESTING, Isolated, StaticContext, core, fragment};
-use xq_xdm::{Atomic, AtomicType, CompareOp, Comparison, parse_double};
+use xq_compiler::relational::{Composed, as_fragment, compose, compose_table};
+use xq_compiler::{DEFAULT_MAX_NESTING, Isolated, StaticContext, core, fragment, syntax};
+use xq_xdm::Atomic;
 
 use crate::documents::Catalog;
+use crate::error::Source;
 use crate::lower::{lower_composed, lower_isolated, lower_stacked};
 use crate::serialize::{serialize, serialize_items};
-use crate::{Documents, Error, Output, Result};
+use crate::{Documents, Error, Output, Result, Value};
 
 /// Which of the compiler's two plans runs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -37,9 +37,8 @@ pub(crate) enum Compiled {
 /// The text of an XQuery, with what its names mean. It keeps no plan and no result between runs.
 #[derive(Clone, Debug)]
 pub struct Query {
-    text: String,
-    name: String,
-    variables: Vec<(String, String)>,
+    source: Arc<Source>,
+    variables: Vec<(String, Vec<Atomic>)>,
     namespaces: Vec<(String, String)>,
     plan: Plan,
     max_nesting: usize,
@@ -50,8 +49,7 @@ impl Query {
     /// A query with this text. It is parsed when it is used.
     pub fn new(text: impl Into<String>) -> Self {
         Self {
-            text: text.into(),
-            name: "query".to_owned(),
+            source: Arc::new(Source { name: "query".to_owned(), text: text.into() }),
             variables: Vec::new(),
             namespaces: Vec::new(),
             plan: Plan::default(),
@@ -63,14 +61,14 @@ impl Query {
     /// What errors call the query, such as the path of its file.
     #[must_use]
     pub fn name(mut self, name: impl Into<String>) -> Self {
-        self.name = name.into();
+        Arc::make_mut(&mut self.source).name = name.into();
         self
     }
 
-    /// Binds the external variable `$name`. The value is `xs:untypedAtomic` unless the query declares a type.
+    /// Binds the external variable `$name`, which needs no declaration. If it has one, the value is cast to its type.
     #[must_use]
-    pub fn variable(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
-        self.variables.push((name.into(), value.into()));
+    pub fn variable(mut self, name: impl Into<String>, value: impl Into<Value>) -> Self {
+        self.variables.push((name.into(), value.into().0));
         self
     }
 
@@ -107,6 +105,7 @@ impl Query {
     /// Its rows are the result's items in order. If the query only finds nodes, with paths, `for`, `where` and
     /// comparisons, they have the columns `pre`, `size` and `path` of the `doc` table. Otherwise they have the one
     /// column `item`: a node's `pre`, a boolean, an integer, a double, a string, or else bytes in a private encoding.
+    /// For values to work with, use [`dataframe`](Self::dataframe).
     pub fn logical_plan(&self, documents: &Documents) -> Result<LogicalPlan> {
         self.lower(&self.compile(&self.core(&Catalog(documents))?)?, documents)
     }
@@ -128,47 +127,69 @@ impl Query {
             match &compiled {
                 Compiled::Fragment(_) => serialize(store, items, output, tasks, writer).await,
                 Compiled::Composed(query) => {
-                    let repr = query.plan.repr(query.item);
-                    serialize_items(store, items, repr, &query.paths, output, tasks, writer).await
+                    let (item, paths) = &query.columns[0];
+                    serialize_items(store, items, query.plan.repr(*item), paths, output, tasks, writer).await
                 }
             }
         };
         run.await.map_err(|error| self.plan_error(&error))
     }
 
-    /// Advice on what is likely a slip: a name in the wrong namespace, or a number that is compared as a string.
-    pub fn hints(&self, documents: &Documents) -> Result<Vec<String>> {
-        let core = self.core(&Catalog(documents))?;
-        let names = core.name_tests().into_iter().filter_map(|test| documents.namespace_hint(test));
-        let untyped = core.body.descendants().filter_map(|expr| {
-            let text = compared_as_string(expr)?;
-            let (name, _) = self.variables.iter().find(|(_, value)| value == text)?;
-            let declaration = format!("declare variable ${name} as xs:double external;");
-            Some(format!("${name} is compared as a string. For a number, write `{declaration}`"))
-        });
-        Ok(names.chain(untyped).unique().collect())
+    pub(crate) fn source(&self) -> &Arc<Source> {
+        &self.source
+    }
+
+    pub(crate) fn variables(&self) -> &[(String, Vec<Atomic>)] {
+        &self.variables
+    }
+
+    /// Another text in which names mean the same.
+    pub(crate) fn with_text(&self, text: &str) -> Self {
+        Self { source: Arc::new(Source { name: self.source.name.clone(), text: text.to_owned() }), ..self.clone() }
+    }
+
+    pub(crate) fn parse(&self) -> Result<syntax::Module> {
+        syntax::parse_with_limit(&self.source.text, self.max_nesting).map_err(|error| self.error(&error))
     }
 
     pub(crate) fn document_uris(&self) -> Result<Vec<String>> {
-        xq_compiler::document_uris_with_limit(&self.text, &self.variables, self.max_nesting).map_err(|e| self.error(&e))
+        xq_compiler::document_uris_with_limit(&self.source.text, &self.variables, self.max_nesting)
+            .map_err(|e| self.error(&e))
+    }
+
+    fn context<'a>(&'a self, documents: &'a dyn xq_compiler::Documents) -> StaticContext<'a> {
+        let Self { namespaces, variables, max_nesting, .. } = self;
+        StaticContext { namespaces, variables, documents, max_nesting: *max_nesting }
     }
 
     pub(crate) fn core(&self, documents: &dyn xq_compiler::Documents) -> Result<core::Query> {
-        let Self { namespaces, variables, max_nesting, .. } = self;
-        let context = StaticContext { namespaces, variables, documents, max_nesting: *max_nesting };
-        xq_compiler::to_core(&self.text, &context).map_err(|error| self.error(&error))
+        xq_compiler::to_core(&self.source.text, &self.context(documents)).map_err(|error| self.error(&error))
+    }
+
+    pub(crate) fn maps(&self, documents: &Documents, any_namespace: bool) -> Result<core::Table> {
+        let table = xq_compiler::to_table(&self.source.text, &self.context(&Catalog(documents)), any_namespace);
+        table.map_err(|error| self.error(&error))
     }
 
     pub(crate) fn compile(&self, core: &core::Query) -> Result<Compiled> {
-        if let Some(fragment) = as_fragment(core) {
-            return Ok(Compiled::Fragment(fragment));
-        }
-        let composed = compose(core, self.plan == Plan::Isolated).map_err(|error| self.error(&error))?;
+        as_fragment(core).map_or_else(|| self.compose(core).map(Compiled::Composed), |f| Ok(Compiled::Fragment(f)))
+    }
+
+    pub(crate) fn compose(&self, core: &core::Query) -> Result<Composed> {
+        self.allowed(compose(core, self.plan == Plan::Isolated))
+    }
+
+    pub(crate) fn compose_table(&self, table: &core::Table) -> Result<Composed> {
+        self.allowed(compose_table(table, self.plan == Plan::Isolated))
+    }
+
+    fn allowed(&self, composed: xq_xdm::Result<Composed>) -> Result<Composed> {
+        let composed = composed.map_err(|error| self.error(&error))?;
         if let Some(&(span, reason)) = composed.evaluated.first().filter(|_| self.relational_only) {
             let message = format!("only relational plans are allowed, and this needs the evaluator: {reason}");
             return Err(self.error(&xq_xdm::Error::new(xq_xdm::Error::UNSUPPORTED, message).at(span)));
         }
-        Ok(Compiled::Composed(composed))
+        Ok(composed)
     }
 
     pub(crate) fn isolate(&self, fragment: &fragment::Expr) -> Result<Isolated> {
@@ -180,28 +201,16 @@ impl Query {
         let plan = match (compiled, self.plan) {
             (Compiled::Fragment(fragment), Plan::Isolated) => lower_isolated(&self.isolate(fragment)?.graph, store),
             (Compiled::Fragment(fragment), Plan::Stacked) => lower_stacked(&xq_compiler::lift(fragment), store),
-            (Compiled::Composed(query), _) => lower_composed(query, store),
+            (Compiled::Composed(query), _) => lower_composed(query, store, &self.source),
         };
         plan.map_err(|error| self.plan_error(&error))
     }
 
     fn error(&self, error: &xq_xdm::Error) -> Error {
-        Error::in_query(error, &self.name, &self.text)
+        Error::in_query(error, &self.source)
     }
 
     pub(crate) fn plan_error(&self, error: &DataFusionError) -> Error {
-        Error::in_plan(error, &self.name, &self.text)
+        Error::in_plan(error, &self.source)
     }
-}
-
-/// An untyped constant that looks like a number, where `expr` orders it against untyped values.
-fn compared_as_string(expr: &core::Expr) -> Option<&str> {
-    let ExprKind::Call { function, arguments } = &expr.kind else { return None };
-    let Comparison::General(op) = function.as_comparison()? else { return None };
-    let are_untyped = arguments.iter().all(|argument| argument.ty.atomic.contains(AtomicType::Untyped));
-    let text = arguments.iter().find_map(|argument| match &argument.kind {
-        ExprKind::Literal(Atomic::Untyped(text)) => parse_double(text).and(Some(&**text)),
-        _ => None,
-    });
-    text.filter(|_| are_untyped && !matches!(op, CompareOp::Eq | CompareOp::Ne))
 }

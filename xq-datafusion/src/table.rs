@@ -13,9 +13,11 @@ use datafusion::error::Result;
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::limit::LocalLimitExec;
 use tempfile::TempDir;
 use xq_shred::{ClassSet, Document, Store};
 
+use crate::Documents;
 use crate::class_test::{narrow, undecided};
 use crate::operators::{PathScan, ScanColumn};
 use crate::paths::count;
@@ -67,12 +69,16 @@ pub(crate) fn document_of(store: &Store, pre: i64) -> &Document {
 
 #[derive(Debug)]
 pub(crate) struct DocTable {
-    pub(crate) store: StoreRef,
+    pub(crate) documents: Documents,
 }
 
 impl DocTable {
+    pub(crate) fn store(&self) -> &StoreRef {
+        &self.documents.store
+    }
+
     fn classes(&self) -> ClassSet {
-        ClassSet::all(self.store.summary().classes().len())
+        ClassSet::all(self.store().summary().classes().len())
     }
 }
 
@@ -91,7 +97,7 @@ impl TableProvider for DocTable {
     }
 
     fn statistics(&self) -> Option<Statistics> {
-        let rows = count(self.store.summary(), &self.classes()) as usize;
+        let rows = count(self.store().summary(), &self.classes()) as usize;
         Some(Statistics::new_unknown(&self.schema()).with_num_rows(Precision::Exact(rows)))
     }
 
@@ -100,7 +106,7 @@ impl TableProvider for DocTable {
         session: &dyn Session,
         projection: Option<&Vec<usize>>,
         filters: &[Expr],
-        _limit: Option<usize>,
+        limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         let schema = self.schema();
         let indices = projection.cloned().unwrap_or_else(|| (0..schema.fields().len()).collect());
@@ -108,10 +114,12 @@ impl TableProvider for DocTable {
             ScanColumn::from_name(schema.field(index).name()).ok_or_else(|| plan_datafusion_err!("no column {index}"))
         };
         let filters: Vec<Expr> = filters.iter().cloned().map(unnormalize_col).collect();
-        let classes = narrow(&self.store, self.classes(), &filters);
-        let filters = undecided(&self.store, &classes, filters);
-        let rows = count(self.store.summary(), &classes);
+        let classes = narrow(self.store(), self.classes(), &filters);
+        let filters = undecided(self.store(), &classes, filters);
+        let rows = count(self.store().summary(), &classes);
         let columns = indices.into_iter().map(column).collect::<Result<_>>()?;
-        PathScan::new(self.store.clone(), None, classes, filters, columns, rows)?.plan(session)
+        let scan = PathScan::new(self.store().clone(), None, classes, filters, columns, rows)?.plan(session)?;
+        // The scan reads a segment only when it is asked for more rows.
+        Ok(if let Some(limit) = limit { Arc::new(LocalLimitExec::new(scan, limit)) } else { scan })
     }
 }

@@ -17,5 +17,5 @@ pub mod xml;
 pub use column::{Column, declarations, schema};
 pub use error::{Error, Result};
 pub use store::{Document, Restriction, Selection, Store};
-pub use summary::{Class, ClassSet, Summary};
+pub use summary::{Class, ClassSet, Form, Summary};
 pub use write::{Shredder, WriteOptions};

@@ -117,6 +117,7 @@ impl Evaluator<'_> {
                 .items(input, scope)
                 .and_then(|items| only_nodes(items, code).map(|nodes| nodes.into_iter().map(Item::Node).collect())),
             ExprKind::Construct(constructor) => self.construct(constructor, scope),
+            ExprKind::Map(_) => Err(Error::unsupported("a map")),
             ExprKind::Apply { function, arguments } => self.apply(*function, arguments, scope),
         }
     }

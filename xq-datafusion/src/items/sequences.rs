@@ -26,6 +26,7 @@ pub(crate) enum Values {
 pub(crate) struct Sequences {
     pub(crate) array: ArrayRef,
     pub(crate) values: Values,
+    repr: Repr,
     /// Whether the array has one row, which stands for all.
     pub(crate) constant: bool,
 }
@@ -42,7 +43,7 @@ impl Sequences {
             Repr::Items => Values::Items(as_binary_view_array(array)?.clone()),
             Repr::Key => Values::Key,
         };
-        Ok(Self { array: array.clone(), values, constant: false })
+        Ok(Self { array: array.clone(), values, repr, constant: false })
     }
 
     pub(crate) fn of_argument(argument: &ColumnarValue, repr: Repr) -> Result<Self> {
@@ -64,6 +65,11 @@ impl Sequences {
             return Ok(self.array.clone());
         }
         Ok(datafusion::arrow::compute::take(&self.array, &Int64Array::from_value(0, rows), None)?)
+    }
+
+    /// The same, with a constant repeated.
+    pub(crate) fn repeated(&self, rows: usize) -> Result<Self> {
+        Self::new(&self.expanded(rows)?, self.repr)
     }
 
     #[inline]

@@ -20,6 +20,7 @@ use xq_xdm::CompareOp;
 
 use super::isolated::lower_part;
 use super::{compare, filter, group, join, project};
+use crate::error::Source;
 use crate::functions::Opaque;
 use crate::items::{pack, unnest};
 use crate::operators::share;
@@ -27,10 +28,16 @@ use crate::scalar::{column_name, data_type, lower_scalar};
 use crate::table::StoreRef;
 
 /// The result has the one column `item`.
-pub(crate) fn lower_composed(query: &Composed, store: &StoreRef) -> Result<LogicalPlan> {
+pub(crate) fn lower_composed(query: &Composed, store: &StoreRef, source: &Arc<Source>) -> Result<LogicalPlan> {
+    let rows = lower_rows(query, store, source)?;
+    project(sort(rows, ascending(&query.order)), [named(query.columns[0].0).alias("item")])
+}
+
+/// The query's columns and those of its order, unsorted.
+pub(crate) fn lower_rows(query: &Composed, store: &StoreRef, source: &Arc<Source>) -> Result<LogicalPlan> {
     let plan = &query.plan;
-    let demands = plan.demands(query.root, query.order.iter().copied().chain([query.item]).collect());
-    let mut lowerer = Lowerer { plan, store, lowered: vec![None; demands.len()] };
+    let demands = plan.demands(query.root, query.result_columns());
+    let mut lowerer = Lowerer { plan, store, source, lowered: vec![None; demands.len()] };
     for (index, (wanted, readers)) in demands.iter().enumerate().filter(|(_, (_, readers))| *readers > 0) {
         let id = RelId(index);
         let mut result = narrow(lowerer.rel(id, wanted)?, wanted)?;
@@ -39,11 +46,10 @@ pub(crate) fn lower_composed(query: &Composed, store: &StoreRef) -> Result<Logic
         }
         lowerer.lowered[index] = Some(result);
     }
-    let rows = lowerer.lowered[query.root.0].take().ok_or_else(|| internal_datafusion_err!("a plan has no root"))?;
-    project(sort(rows, ascending(&query.order)), [named(query.item).alias("item")])
+    lowerer.lowered[query.root.0].take().ok_or_else(|| internal_datafusion_err!("a plan has no root"))
 }
 
-pub(super) fn named(column: Column) -> Expr {
+pub(crate) fn named(column: Column) -> Expr {
     ident(column_name(column))
 }
 
@@ -99,6 +105,7 @@ fn window(input: LogicalPlan, function: Expr, keys: Vec<Expr>, order: Vec<SortEx
 struct Lowerer<'a> {
     plan: &'a Plan,
     store: &'a StoreRef,
+    source: &'a Arc<Source>,
     lowered: Vec<Option<LogicalPlan>>,
 }
 
@@ -121,7 +128,9 @@ impl Lowerer<'_> {
                 lower_part(graph, self.store, bindings.map(|rows| (rows, &parameters[..])), outputs)
             }
             Rel::Compute { column, .. } | Rel::Window { column, .. } if !wanted.contains(column) => input(0),
-            Rel::Compute { column, value, .. } => extend(input(0)?, wanted, *column, lower_scalar(value, self.store)?),
+            Rel::Compute { column, value, .. } => {
+                extend(input(0)?, wanted, *column, lower_scalar(value, self.store, self.source)?)
+            }
             Rel::Project { columns, .. } => {
                 let columns = columns.iter().filter(|(output, _)| wanted.contains(output)).unique();
                 project(

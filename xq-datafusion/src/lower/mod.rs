@@ -10,7 +10,7 @@ mod stacked;
 
 use std::sync::Arc;
 
-pub(crate) use composed::lower_composed;
+pub(crate) use composed::{lower_composed, lower_rows, named};
 use datafusion::datasource::provider_as_source;
 use datafusion::error::Result;
 use datafusion::logical_expr::{Aggregate, Expr, Filter, LogicalPlan, LogicalPlanBuilder, Projection, Sort, ident};
@@ -19,6 +19,7 @@ use itertools::Itertools;
 pub(crate) use predicate::compare;
 pub(crate) use stacked::lower_stacked;
 
+use crate::Documents;
 use crate::functions::Opaque;
 use crate::table::{DocTable, StoreRef};
 
@@ -27,7 +28,9 @@ const RESULT_COLUMNS: [&str; 3] = ["pre", "size", "path"];
 fn scan_doc<'a>(store: &StoreRef, columns: impl IntoIterator<Item = &'a str>) -> Result<LogicalPlan> {
     let schema = xq_shred::schema();
     let projection: Vec<usize> = columns.into_iter().unique().map(|name| schema.index_of(name)).try_collect()?;
-    let table = provider_as_source(Arc::new(DocTable { store: store.clone() }));
+    let table = provider_as_source(Arc::new(DocTable {
+        documents: Documents { store: store.clone(), inputs: store.documents().len() },
+    }));
     LogicalPlanBuilder::scan("doc", table, Some(projection))?.build()
 }
 

@@ -80,7 +80,7 @@ impl Reader {
 
     fn is_doc(&mut self, scan: &TableScan) -> bool {
         let Ok(provider) = source_as_provider(&scan.source) else { return false };
-        let Some(DocTable { store }) = provider.downcast_ref() else { return false };
+        let Some(store) = provider.downcast_ref().map(DocTable::store) else { return false };
         scan.fetch.is_none() && self.store.get_or_insert_with(|| store.clone()) == store
     }
 

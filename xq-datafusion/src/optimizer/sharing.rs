@@ -82,7 +82,7 @@ impl Shareable {
             let mut plain = !node.contains_outer_reference() && !node.expressions().iter().any(Expr::is_volatile);
             if let LogicalPlan::TableScan(scan) = node {
                 let table = source_as_provider(&scan.source)?;
-                let store = table.downcast_ref::<DocTable>().map(|doc| doc.store.clone());
+                let store = table.downcast_ref::<DocTable>().map(|doc| doc.store().clone());
                 plain &= store.is_some();
                 stores.extend(store);
             }

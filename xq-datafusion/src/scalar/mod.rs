@@ -1,7 +1,7 @@
 //! Lowers scalar expressions to DataFusion's.
 //!
 //! Guarantees: an operator that can fail or reads the store is volatile, so it runs where the plan has it and on exactly
-//! the rows that reach it. Its errors are `DataFusionError::External` with an [`xq_xdm::Error`] that has its place.
+//! the rows that reach it. Its errors are `DataFusionError::External` with a [`crate::Error`] that shows its place.
 
 mod access;
 mod call;
@@ -11,6 +11,8 @@ mod kernels;
 mod keys;
 mod row_function;
 mod sequence;
+
+use std::sync::Arc;
 
 use datafusion::arrow::array::ArrayRef;
 use datafusion::arrow::datatypes::DataType;
@@ -25,6 +27,7 @@ use self::call::Call;
 use self::construct::Constructor;
 use self::evaluate::Evaluator;
 pub(crate) use self::row_function::RowFunction;
+use crate::error::Source;
 use crate::items::{Builder, Sequences};
 use crate::lower::compare;
 use crate::paths::classes_of;
@@ -44,15 +47,16 @@ pub(crate) fn data_type(repr: Repr) -> DataType {
     }
 }
 
-pub(crate) fn lower_scalar(scalar: &Scalar, store: &StoreRef) -> Result<Expr> {
-    let lower = |argument| xq_compiler::with_stack(|| lower_scalar(argument, store));
+pub(crate) fn lower_scalar(scalar: &Scalar, store: &StoreRef, source: &Arc<Source>) -> Result<Expr> {
+    let lower = |argument| xq_compiler::with_stack(|| lower_scalar(argument, store, source));
     let arguments = scalar.args.iter().map(lower).collect::<Result<Vec<_>>>()?;
-    Operands { scalar, arguments }.lower(store.clone())
+    Operands { scalar, source, arguments }.lower(store.clone())
 }
 
 /// An operator whose arguments are lowered.
 struct Operands<'a> {
     scalar: &'a Scalar,
+    source: &'a Arc<Source>,
     arguments: Vec<Expr>,
 }
 
@@ -180,7 +184,7 @@ impl Operands<'_> {
     ) -> Expr {
         let Scalar { args, repr, span, .. } = self.scalar;
         let arguments = self.arguments.into_iter().zip(args.iter().map(|argument| argument.repr));
-        RowFunction::new(name, data_type(*repr), volatility, body).at(*span).call(arguments.collect())
+        RowFunction::new(name, data_type(*repr), volatility, body).at(*span, self.source).call(arguments.collect())
     }
 
     fn unary(

@@ -5,15 +5,18 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, new_empty_array};
-use datafusion::arrow::datatypes::DataType;
+use datafusion::arrow::datatypes::{DataType, Field, FieldRef};
 use datafusion::common::ScalarValue;
 use datafusion::error::{DataFusionError, Result};
 use datafusion::logical_expr::{
-    ColumnarValue, Expr, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, TypeSignature, Volatility,
+    ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, TypeSignature,
+    Volatility,
 };
 use xq_compiler::relational::Repr;
 use xq_xdm::Span;
 
+use crate::Error;
+use crate::error::Source;
 use crate::items::Sequences;
 
 /// Computes a column from the arguments and the number of rows, which is not 0.
@@ -25,7 +28,8 @@ pub(crate) struct RowFunction {
     result: DataType,
     signature: Signature,
     arguments: Vec<Repr>,
-    span: Option<Span>,
+    is_nullable: bool,
+    place: Option<(Span, Arc<Source>)>,
     body: Arc<Body>,
 }
 
@@ -38,12 +42,24 @@ impl RowFunction {
         body: impl Fn(&[Sequences], usize) -> Result<ArrayRef> + Send + Sync + 'static,
     ) -> Self {
         let signature = Signature::new(TypeSignature::Nullary, volatility);
-        Self { name: name.to_owned(), result, signature, arguments: Vec::new(), span: None, body: Arc::new(body) }
+        Self {
+            name: name.to_owned(),
+            result,
+            signature,
+            arguments: Vec::new(),
+            is_nullable: true,
+            place: None,
+            body: Arc::new(body),
+        }
     }
 
     /// Gives the function's errors a place.
-    pub(crate) fn at(self, span: Span) -> Self {
-        Self { span: Some(span), ..self }
+    pub(crate) fn at(self, span: Span, source: &Arc<Source>) -> Self {
+        Self { place: Some((span, source.clone())), ..self }
+    }
+
+    pub(crate) fn nullable(self, is_nullable: bool) -> Self {
+        Self { is_nullable, ..self }
     }
 
     pub(crate) fn call(mut self, arguments: Vec<(Expr, Repr)>) -> Expr {
@@ -55,11 +71,11 @@ impl RowFunction {
         ScalarUDF::new_from_impl(self).call(expressions)
     }
 
-    fn placed(&self, mut error: DataFusionError) -> DataFusionError {
-        if let DataFusionError::External(cause) = &mut error
-            && let Some(cause) = cause.downcast_mut::<xq_xdm::Error>()
+    fn placed(&self, error: DataFusionError) -> DataFusionError {
+        if let (DataFusionError::External(cause), Some((span, source))) = (&error, &self.place)
+            && let Some(cause) = cause.downcast_ref::<xq_xdm::Error>()
         {
-            cause.span = cause.span.or(self.span);
+            return Error::in_query(&cause.clone().at(*span), source).into();
         }
         error
     }
@@ -76,6 +92,10 @@ impl ScalarUDFImpl for RowFunction {
 
     fn return_type(&self, _: &[DataType]) -> Result<DataType> {
         Ok(self.result.clone())
+    }
+
+    fn return_field_from_args(&self, _: ReturnFieldArgs<'_>) -> Result<FieldRef> {
+        Ok(Arc::new(Field::new(&self.name, self.result.clone(), self.is_nullable)))
     }
 
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {

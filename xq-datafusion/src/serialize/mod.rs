@@ -12,8 +12,9 @@ mod template;
 
 use std::io::Write;
 
-use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::array::{RecordBatch, StringViewArray, StringViewBuilder};
 use datafusion::common::cast::as_int64_array;
+use datafusion::common::internal_datafusion_err;
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::SendableRecordBatchStream;
@@ -29,7 +30,7 @@ use self::render::Renderer;
 use self::subtrees::Subtrees;
 use self::template::TemplateWriter;
 use crate::error::from_store;
-use crate::items::Sequences;
+use crate::items::{Builder, Item, Sequences, raised};
 use crate::paths::classes_of;
 use crate::table::StoreRef;
 
@@ -76,6 +77,15 @@ enum Prepared {
     Piece(Box<(Chunk, Subtrees, Inherited)>),
 }
 
+impl Prepared {
+    fn finish(self, pieces: &mut Renderer) -> Result<Vec<u8>> {
+        match self {
+            Self::Written(bytes) => Ok(bytes),
+            Self::Piece(piece) => pieces.render(&piece.0, &piece.1, &piece.2),
+        }
+    }
+}
+
 /// Writes `nodes`, whose columns are `pre`, `size` and `path`, and returns their number.
 pub(crate) async fn serialize(
     store: &StoreRef,
@@ -119,6 +129,33 @@ pub(crate) async fn serialize_items(
     Ok(templates.count)
 }
 
+/// Each item as [`Format::Items`] writes it. The stored nodes among them lie in `classes`.
+pub(crate) fn markup(store: &StoreRef, classes: &ClassSet, items: &Sequences) -> Result<StringViewArray> {
+    let all = || (0..items.array.len()).flat_map(|row| items.items(row));
+    let mut nodes = Builder::new(Repr::Items, 0);
+    all().filter(|item| !matches!(item, Item::Atomic(_))).try_for_each(|node| nodes.push([node]))?;
+    let (mut templates, mut pieces) =
+        (TemplateWriter::new(Output::default().null_terminated(true)), Renderer::new(Format::Items));
+    let mut written = Vec::new();
+    for template in templates.write(&Sequences::new(&nodes.finish(), Repr::Items)?)? {
+        for chunk in chunk::measure(store, template, classes)? {
+            written.extend(prepare(store, chunk, Format::Items)?.finish(&mut pieces)?);
+        }
+    }
+    let mut nodes = std::str::from_utf8(&written).map_err(|error| internal_datafusion_err!("{error}"))?.split('\0');
+    let mut texts = StringViewBuilder::new();
+    for item in all() {
+        match item {
+            Item::Atomic(value) => texts.try_append_value(value.string_value())?,
+            _ => texts.try_append_value(nodes.next().unwrap_or_default())?,
+        }
+    }
+    match (nodes.next(), nodes.next()) {
+        (_, None) => Ok(texts.finish()),
+        _ => Err(raised(xq_xdm::Error::new("FOCH0001", "a constructed node has the character NUL in it"))),
+    }
+}
+
 async fn write_chunks(
     store: &StoreRef,
     chunks: BoxStream<'_, Result<Chunk>>,
@@ -133,10 +170,7 @@ async fn write_chunks(
     };
     let mut chunks = chunks.map_ok(start).try_buffered(2 * tasks).boxed();
     while let Some(prepared) = chunks.try_next().await? {
-        writer.write_all(&match prepared {
-            Prepared::Written(bytes) => bytes,
-            Prepared::Piece(piece) => pieces.render(&piece.0, &piece.1, &piece.2)?,
-        })?;
+        writer.write_all(&prepared.finish(&mut pieces)?)?;
     }
     Ok(writer.flush()?)
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use xq_xdm::NodeKind;
 
-use crate::summary::{Histogram, Sketch};
+use crate::summary::{Form, Histogram, Sketch};
 use crate::{Class, Document, Error, Result};
 
 const VERSION: u64 = 1;
@@ -60,7 +60,7 @@ struct Json<'a> {
     files: Cow<'a, [FileEntry]>,
 }
 
-/// Kind, path, parent, name, namespace, bucket, the six counts, least and greatest value, sketch and histogram.
+/// Kind, path, parent, name, namespace, bucket, the counts, least and greatest value, sketch, histogram and form.
 #[derive(Serialize, Deserialize)]
 struct ClassEntry<'a>(
     &'a str,
@@ -69,11 +69,12 @@ struct ClassEntry<'a>(
     Option<Arc<str>>,
     Option<Arc<str>>,
     u8,
-    [u64; 6],
+    [u64; 7],
     Option<String>,
     Option<String>,
     #[serde(borrow)] Cow<'a, str>,
     Histogram,
+    Form,
 );
 
 impl<'a> ClassEntry<'a> {
@@ -86,17 +87,26 @@ impl<'a> ClassEntry<'a> {
             class.name,
             class.ns,
             class.bucket,
-            [class.count, class.parents, class.with_value, class.with_data, class.with_prefix, class.with_xmlns],
+            [
+                class.count,
+                class.parents,
+                class.with_value,
+                class.with_data,
+                class.with_prefix,
+                class.with_xmlns,
+                class.with_text,
+            ],
             class.min,
             class.max,
             class.sketch.to_text().into(),
             class.numbers,
+            class.form,
         )
     }
 
     fn into_class(self, earlier: &[Class]) -> Option<Class> {
-        let Self(kind, path, parent, name, ns, bucket, counts, min, max, sketch, numbers) = self;
-        let [count, parents, with_value, with_data, with_prefix, with_xmlns] = counts;
+        let Self(kind, path, parent, name, ns, bucket, counts, min, max, sketch, numbers, form) = self;
+        let [count, parents, with_value, with_data, with_prefix, with_xmlns, with_text] = counts;
         let sketch = Sketch::from_text(&sketch);
         Some(Class {
             path,
@@ -111,6 +121,8 @@ impl<'a> ClassEntry<'a> {
             with_data,
             with_prefix,
             with_xmlns,
+            with_text,
+            form,
             distinct_values: sketch.estimate().min(with_value),
             min,
             max,

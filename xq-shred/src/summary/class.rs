@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use xq_xdm::NodeKind;
 
-use super::{Histogram, Sketch, path};
+use super::{Form, Histogram, Sketch, path};
 
 /// How many bytes of the least and the greatest value are kept.
 const BOUND_BYTES: usize = 16;
@@ -36,6 +36,10 @@ pub struct Class {
     pub with_prefix: u64,
     /// The number of nodes whose `xmlns` is not null.
     pub with_xmlns: u64,
+    /// The number of nodes whose `value` has more than white space.
+    pub with_text: u64,
+    /// What those values have in common.
+    pub form: Form,
     /// An estimate of the number of distinct values, with a standard error of 13%.
     pub distinct_values: u64,
     /// The first 16 bytes or fewer of the least value, in code point order.
@@ -63,6 +67,8 @@ impl Class {
             with_data: 0,
             with_prefix: 0,
             with_xmlns: 0,
+            with_text: 0,
+            form: Form::Blank,
             distinct_values: 0,
             min: None,
             max: None,
@@ -111,6 +117,8 @@ impl Class {
         self.with_data += other.with_data;
         self.with_prefix += other.with_prefix;
         self.with_xmlns += other.with_xmlns;
+        self.with_text += other.with_text;
+        self.form = self.form.with(other.form);
         other.min.iter().chain(&other.max).for_each(|bound| self.widen_bounds(bound));
         self.numbers.merge(&other.numbers);
         self.sketch.merge(&other.sketch);

@@ -2,6 +2,7 @@
 
 mod class;
 mod class_set;
+mod form;
 mod histogram;
 pub(crate) mod path;
 mod sketch;
@@ -11,6 +12,7 @@ use xq_xdm::NodeKind;
 
 pub use class::Class;
 pub use class_set::ClassSet;
+pub use form::Form;
 pub(crate) use histogram::Histogram;
 pub(crate) use sketch::Sketch;
 

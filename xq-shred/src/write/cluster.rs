@@ -103,7 +103,7 @@ impl Contents {
 
     fn push_run(&mut self, batch: &Batch, spans: &[Span], class: &mut Class) {
         let (mut previous, mut number, mut numbers) = (None, None, Vec::new());
-        let mut pending_nulls = 0;
+        let (mut pending_nulls, mut has_text) = (0, false);
         for &span in spans {
             let Some(text) = batch.text(span) else {
                 self.value.append_null();
@@ -117,8 +117,10 @@ impl Contents {
                 previous = Some(text);
                 class.sketch.insert(text);
                 class.widen_bounds(text);
+                has_text = class.form.add(text);
                 number = parse_double(text).filter(|number| class.kind.is_untyped() && !number.is_nan());
             }
+            class.with_text += u64::from(has_text);
             match number {
                 Some(number) => {
                     self.push_data_nulls(std::mem::take(&mut pending_nulls));

@@ -148,6 +148,7 @@ impl Printer<'_> {
                 &self.functions.get(*function).map_or_else(|| format!("function#{function}"), |f| f.name.to_string())
             }
             ExprKind::Sequence(_) => "",
+            ExprKind::Map(_) => "map",
             ExprKind::Inputs { .. } => "collection",
             ExprKind::Not(_) => "not",
             ExprKind::Boolean(_) => "boolean",

@@ -7,12 +7,14 @@
 mod display;
 mod static_type;
 mod step;
+mod table;
 mod typing;
 mod walk;
 
 use std::sync::Arc;
 
 pub use step::{Axis, NodeTest};
+pub use table::Table;
 use xq_xdm::{Atomic, Function, KindSet, NodeKind, Occurrence, Span, TypeSet};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -124,6 +126,8 @@ pub enum ExprKind {
         code: &'static str,
     },
     Construct(Box<Constructor>),
+    /// A map with constant keys. It lasts only until the query is read as a [`Table`].
+    Map(Vec<(Arc<str>, Expr)>),
     /// A call of one of [`Query::functions`].
     Apply {
         function: usize,

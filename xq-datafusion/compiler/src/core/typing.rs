@@ -103,6 +103,8 @@ fn type_of(kind: &ExprKind) -> StaticType {
             input.ty.with_occurrence(both(input.ty.occurrence, *occurrence))
         }
         ExprKind::Nodes { input, .. } => StaticType { atomic: StaticType::EMPTY.atomic, ..input.ty },
+        // No step sorts it as a node, and no test of its type is decided beforehand.
+        ExprKind::Map(_) => StaticType { atomic: StaticType::ANY.atomic, ..boolean },
         ExprKind::Construct(constructor) => constructed(constructor),
     }
 }

@@ -1,9 +1,8 @@
 //! The operands of an expression, and what is found by visiting them all.
 
 use foldhash::HashSet;
-use xq_xdm::NodeKind;
 
-use super::{Clause, Expr, ExprKind, NodeTest, Query, Var};
+use super::{Clause, Expr, ExprKind, Query, Var};
 
 impl Clause {
     pub fn operands(&self) -> Vec<&Expr> {
@@ -61,6 +60,7 @@ impl Expr {
             | ExprKind::Access { item: input, .. }
             | ExprKind::Cardinality { input, .. }
             | ExprKind::Nodes { input, .. } => vec![input],
+            ExprKind::Map(entries) => entries.iter().map(|(_, value)| value).collect(),
             ExprKind::Construct(constructor) => constructor.name.iter().chain(&constructor.content).collect(),
         }
     }
@@ -92,6 +92,7 @@ impl Expr {
             | ExprKind::Access { item: input, .. }
             | ExprKind::Cardinality { input, .. }
             | ExprKind::Nodes { input, .. } => vec![input],
+            ExprKind::Map(entries) => entries.iter_mut().map(|(_, value)| value).collect(),
             ExprKind::Construct(constructor) => constructor.name.iter_mut().chain(&mut constructor.content).collect(),
         }
     }
@@ -117,6 +118,18 @@ impl Expr {
         backwards.into_iter().rev()
     }
 
+    pub(crate) fn clauses(&self) -> impl Iterator<Item = &Clause> {
+        self.descendants().flat_map(|expr| match &expr.kind {
+            ExprKind::Flwor { clauses, .. } => &clauses[..],
+            _ => &[],
+        })
+    }
+
+    /// An id above those of all variables that are bound here.
+    pub(crate) fn unused_variable(&self) -> u32 {
+        self.clauses().flat_map(Clause::variables).map(|var| var.id + 1).max().unwrap_or(0)
+    }
+
     /// The variables that are used and not bound here, each once, in the order of their first uses.
     pub fn free_variables(&self) -> Vec<Var> {
         let (mut used, mut excluded) = (Vec::new(), HashSet::default());
@@ -135,15 +148,5 @@ impl Query {
     /// The bodies of the functions, and then that of the query.
     pub fn bodies(&self) -> impl Iterator<Item = &Expr> {
         self.functions.iter().map(|function| &function.body).chain([&self.body])
-    }
-
-    /// The tests that ask for the name, or part of the name, of an element or attribute, in the order written.
-    pub fn name_tests(&self) -> Vec<&NodeTest> {
-        let tests = self.bodies().flat_map(Expr::descendants).filter_map(|expr| match &expr.kind {
-            ExprKind::Step { test, .. } => Some(test),
-            _ => None,
-        });
-        let has_name = |test: &&NodeTest| test.namespace.is_some() || test.local.is_some();
-        tests.filter(has_name).filter(|test| test.kind != Some(NodeKind::ProcessingInstruction)).collect()
     }
 }

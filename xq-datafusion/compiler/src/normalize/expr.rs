@@ -1,10 +1,11 @@
 //! The cases of an expression: where each is normalized, or what it is called when it is refused.
 
+use foldhash::HashSet;
 use xq_xdm::{Atomic, AtomicType, Error, Function, Result, Span};
 
 use super::build::{call, choose, condition, sequence};
 use super::{Normalizer, unsupported};
-use crate::core::Expr;
+use crate::core::{self, Expr};
 use crate::syntax::{self, ArrowCall, ArrowTarget, ExprKind, Literal};
 
 impl Normalizer<'_> {
@@ -62,10 +63,25 @@ impl Normalizer<'_> {
             ExprKind::Validate { .. } => unsupported("`validate`", span),
             ExprKind::Extension { .. } => unsupported("a pragma", span),
             ExprKind::InlineFunction(_) => unsupported("an inline function", span),
-            ExprKind::Map(_) => unsupported("a map constructor", span),
+            ExprKind::Map(entries) if self.allows_maps => self.map_constructor(entries, span),
+            ExprKind::Map(_) => unsupported("a map constructor, other than for the rows of a table,", span),
             ExprKind::SquareArray(_) | ExprKind::CurlyArray(_) => unsupported("an array constructor", span),
             ExprKind::UnaryLookup(_) => unsupported("the lookup operator `?`", span),
         }
+    }
+
+    fn map_constructor(&mut self, entries: &[(syntax::Expr, syntax::Expr)], span: Span) -> Result<Expr> {
+        let (mut columns, mut seen) = (Vec::new(), HashSet::default());
+        for (key, value) in entries {
+            let core::ExprKind::Literal(Atomic::String(name) | Atomic::Untyped(name)) = self.expr(key)?.kind else {
+                return unsupported("a key that is not a constant string", key.span);
+            };
+            if !seen.insert(name.clone()) {
+                return Err(Error::new("XQDY0137", format!("the map has the key {name:?} twice")).at(key.span));
+            }
+            columns.push((name, self.expr(value)?));
+        }
+        Ok(Expr::new(core::ExprKind::Map(columns), span))
     }
 
     fn signed(&mut self, negative: bool, operand: &syntax::Expr, span: Span) -> Result<Expr> {

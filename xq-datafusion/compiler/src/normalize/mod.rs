@@ -35,7 +35,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use xq_xdm::{Error, Result, Span};
+use xq_xdm::{Atomic, Error, Result, Span};
 
 use crate::core;
 use crate::syntax::{self, DEFAULT_MAX_NESTING, Module, ModuleKind};
@@ -51,8 +51,8 @@ use variable::Globals;
 pub struct StaticContext<'a> {
     /// Prefixes with their URIs. The empty prefix gives the default element namespace.
     pub namespaces: &'a [(String, String)],
-    /// External variables: the name, without `$`, and the value as text.
-    pub variables: &'a [(String, String)],
+    /// External variables: the name, without `$`, and the value.
+    pub variables: &'a [(String, Vec<Atomic>)],
     pub documents: &'a dyn Documents,
     /// Bounds the depth of the query, and of its Core.
     pub max_nesting: usize,
@@ -85,6 +85,14 @@ pub fn to_core(text: &str, context: &StaticContext) -> Result<core::Query> {
     normalize(&syntax::parse_with_limit(text, context.max_nesting)?, context)
 }
 
+/// Parses and normalizes a query that returns maps. With `any_namespace`, an element name without a prefix matches in
+/// every namespace, unless there is a default one.
+pub fn to_table(text: &str, context: &StaticContext, any_namespace: bool) -> Result<core::Table> {
+    let module = syntax::parse_with_limit(text, context.max_nesting)?;
+    let normalizer = Normalizer::new(context, Namespaces::new(context.namespaces)?);
+    core::Table::of(Normalizer { allows_maps: true, any_namespace, ..normalizer }.module(&module)?)
+}
+
 /// Normalizes a main module, and raises its static errors.
 pub fn normalize(module: &Module, context: &StaticContext) -> Result<core::Query> {
     Normalizer::new(context, Namespaces::new(context.namespaces)?).module(module)
@@ -93,15 +101,20 @@ pub fn normalize(module: &Module, context: &StaticContext) -> Result<core::Query
 /// The distinct arguments of a query's `doc(…)` and `collection(…)` calls, so that a host can load them before it compiles the query.
 ///
 /// An unbound prefix is no error here, since the host may bind it then.
-pub fn document_uris(text: &str, variables: &[(String, String)]) -> Result<Vec<String>> {
+pub fn document_uris(text: &str, variables: &[(String, Vec<Atomic>)]) -> Result<Vec<String>> {
     document_uris_with_limit(text, variables, DEFAULT_MAX_NESTING)
 }
 
 /// [`document_uris`], with another nesting limit.
-pub fn document_uris_with_limit(text: &str, variables: &[(String, String)], max_nesting: usize) -> Result<Vec<String>> {
+pub fn document_uris_with_limit(
+    text: &str,
+    variables: &[(String, Vec<Atomic>)],
+    max_nesting: usize,
+) -> Result<Vec<String>> {
     let requested = RequestedUris::default();
     let context = StaticContext { namespaces: &[], variables, documents: &requested, max_nesting };
-    Normalizer::new(&context, Namespaces::with_any_prefix()).module(&syntax::parse_with_limit(text, max_nesting)?)?;
+    let module = syntax::parse_with_limit(text, max_nesting)?;
+    Normalizer { allows_maps: true, ..Normalizer::new(&context, Namespaces::with_any_prefix()) }.module(&module)?;
     Ok(requested.0.into_inner())
 }
 
@@ -140,6 +153,8 @@ struct Normalizer<'a> {
     limits: Limits,
     /// What `current-dateTime()` is throughout the query.
     started: SystemTime,
+    allows_maps: bool,
+    any_namespace: bool,
 }
 
 impl<'a> Normalizer<'a> {
@@ -156,6 +171,8 @@ impl<'a> Normalizer<'a> {
             vars: Vars::default(),
             limits: Limits::new(context.max_nesting),
             started: SystemTime::now(),
+            allows_maps: false,
+            any_namespace: false,
         }
     }
 

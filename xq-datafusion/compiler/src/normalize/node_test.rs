@@ -5,7 +5,7 @@ use xq_xdm::{Error, NodeKind, Result};
 use super::names::{ExpandedName, XS};
 use super::{Normalizer, unsupported};
 use crate::core::{Axis, NodeTest};
-use crate::syntax::{KindTest, Name, StepTest, collapse_whitespace, is_ncname};
+use crate::syntax::{KindTest, Name, Qualifier, StepTest, collapse_whitespace, is_ncname};
 
 /// The types that an element, and an attribute, of a document without a schema is an instance of.
 const ELEMENT_TYPES: [&str; 2] = ["untyped", "anyType"];
@@ -23,8 +23,9 @@ impl Normalizer<'_> {
         match test {
             StepTest::Name(test) => {
                 let default = if axis == Axis::Attribute { "" } else { &self.namespaces.default_element };
-                let namespace =
-                    test.qualifier.as_ref().map(|qualifier| self.namespaces.uri(qualifier, default, test.span));
+                let is_open = self.any_namespace && axis != Axis::Attribute && default.is_empty();
+                let qualifier = test.qualifier.as_ref().filter(|it| !(is_open && matches!(it, Qualifier::Unprefixed)));
+                let namespace = qualifier.map(|qualifier| self.namespaces.uri(qualifier, default, test.span));
                 Ok(Selection::Test(NodeTest {
                     kind: Some(axis.principal_kind()),
                     namespace: namespace.transpose()?,

@@ -32,14 +32,14 @@ const CONTEXT: StaticContext = StaticContext {
     max_nesting: DEFAULT_MAX_NESTING,
 };
 
-fn pairs(pairs: &[(&str, &str)]) -> Vec<(String, String)> {
-    pairs.iter().map(|&(name, value)| (name.to_owned(), value.to_owned())).collect()
+fn untyped(texts: &[(&str, &str)]) -> Vec<(String, Vec<xq_xdm::Atomic>)> {
+    texts.iter().map(|&(name, text)| (name.to_owned(), vec![xq_xdm::Atomic::Untyped(text.into())])).collect()
 }
 
 /// With the prefix `p` bound, and the external variables `$n`, `$s` and `$file`.
 fn compile(query: &str) -> Result<core::Query> {
-    let namespaces = pairs(&[("p", "urn:p")]);
-    let variables = pairs(&[("n", " 300 "), ("s", "x"), ("file", "a.xml")]);
+    let namespaces = [("p".to_owned(), "urn:p".to_owned())];
+    let variables = untyped(&[("n", " 300 "), ("s", "x"), ("file", "a.xml")]);
     to_core(query, &StaticContext { namespaces: &namespaces, variables: &variables, ..CONTEXT })
 }
 
@@ -138,13 +138,6 @@ fn static_types_are_tight() {
 }
 
 #[test]
-fn name_tests_come_in_the_order_written() {
-    let query = compile("a[@b = *:c]/*/text()/processing-instruction(d)/p:*").unwrap();
-    let names: Vec<_> = query.name_tests().iter().map(ToString::to_string).collect();
-    assert_eq!(names, ["a", "attribute(b)", "*:c", "Q{urn:p}*"]);
-}
-
-#[test]
 fn errors_have_their_code_and_place() {
     for (code, query) in [
         ("XPST0008", "(for $x in a return $x)/«$x»"),
@@ -203,7 +196,7 @@ fn paths_need_an_input_but_doc_does_not() {
 #[test]
 fn document_uris_follow_variables_and_pass_unbound_prefixes() {
     let query = "let $u := 'b' return doc($file)/q:a[. = doc($u)]/doc('b')";
-    assert_eq!(document_uris(query, &pairs(&[("file", "a")])).unwrap(), ["a", "b"]);
+    assert_eq!(document_uris(query, &untyped(&[("file", "a")])).unwrap(), ["a", "b"]);
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! References to variables, and the values of those in the prolog.
 
 use foldhash::HashMap;
-use xq_xdm::{Atomic, Error, Function, Result, Span};
+use xq_xdm::{Atomic, CompareOp, Error, Function, Result, Span};
 
 use super::Normalizer;
 use super::build::sequence;
@@ -15,8 +15,8 @@ use crate::syntax::{self, Initializer, ItemType, Name, TypedVariable, VariableDe
 pub(super) struct Globals<'a> {
     declared: Vec<(&'a VariableDeclaration, State)>,
     by_name: HashMap<ExpandedName, usize>,
-    /// The texts that the host gives for external variables.
-    given: HashMap<ExpandedName, &'a str>,
+    /// The values that the host gives for external variables.
+    given: HashMap<ExpandedName, &'a [Atomic]>,
     /// The one whose initializer is being normalized.
     initializing: Option<usize>,
     /// Within a recursive function: the parameters that stand for prolog variables.
@@ -51,12 +51,12 @@ impl<'a> Normalizer<'a> {
     }
 
     pub(super) fn bind_external_variables(&mut self) -> Result<()> {
-        for (name, text) in self.context.variables {
+        for (name, values) in self.context.variables {
             // The spans of these errors would point into the name, not into the query.
             let expanded = syntax::parse_name(name).and_then(|name| self.namespaces.plain(&name)).map_err(|error| {
                 Error::new(error.code, format!("cannot bind an external variable called {name:?}: {}", error.message))
             })?;
-            self.globals.given.insert(expanded, text);
+            self.globals.given.insert(expanded, values);
         }
         Ok(())
     }
@@ -76,7 +76,7 @@ impl<'a> Normalizer<'a> {
                 Err(Error::new("XPST0008", format!("the variable ${name} is not in scope in its own declaration")))
             }
             (Some(&index), _) => self.global(index, span),
-            (None, Some(&text)) => Ok(Expr::literal(Atomic::Untyped(text.into()), span)),
+            (None, Some(values)) => Ok(literals(values, span)),
             (None, None) => Err(Error::new("XPST0008", format!("the variable ${name} is not declared"))),
         }
     }
@@ -122,7 +122,7 @@ impl<'a> Normalizer<'a> {
             return Err(error);
         }
         match (&declaration.initializer, self.globals.given.get(&self.namespaces.plain(&variable.name)?)) {
-            (Initializer::External { .. }, Some(text)) => self.external_value(variable, text).map(Some),
+            (Initializer::External { .. }, Some(&values)) => self.external_value(variable, values).map(Some),
             (Initializer::External { default: None }, None) => Ok(None),
             (Initializer::Value(expr), _) | (Initializer::External { default: Some(expr) }, None) => {
                 let value = self.expr(expr)?;
@@ -131,25 +131,35 @@ impl<'a> Normalizer<'a> {
         }
     }
 
-    /// The host's text, cast to the declared type. Every occurrence indicator allows its one value.
-    fn external_value(&self, variable: &TypedVariable, text: &str) -> Result<Expr> {
+    /// The host's value. It is cast to the declared type, which must leave a typed value equal to itself.
+    fn external_value(&mut self, variable: &TypedVariable, given: &[Atomic]) -> Result<Expr> {
         let name = &variable.name;
-        let untyped = Expr::literal(Atomic::Untyped(text.into()), name.span);
-        let Some(declared) = &variable.declared_type else { return Ok(untyped) };
+        let Some(declared) = &variable.declared_type else { return Ok(literals(given, name.span)) };
         let local = match declared.item.as_deref() {
             Some(ItemType::AtomicOrUnion(ty)) if ty.local != "anyAtomicType" => &ty.local,
-            Some(ItemType::Item | ItemType::AtomicOrUnion(_)) => return Ok(untyped),
-            _ => {
-                let message = format!("expected the declared type of ${name}, found the text given for it");
-                return Err(Error::new("XPTY0004", message).at(declared.span));
-            }
+            _ => return self.with_declared_type(variable, literals(given, name.span)),
         };
         let cast = Function::cast(local, false).ok_or_else(|| unsupported_type(local).at(declared.span))?;
         let mut values = Vec::new();
-        cast.call(&[&[Atomic::Untyped(text.into())]], &mut values).map_err(|error| {
-            let message = format!("cannot cast {text:?}, the value given for ${name}, to its declared type");
-            Error::new(error.code, message).at(declared.span)
-        })?;
-        Ok(sequence(values.into_iter().map(|value| Expr::literal(value, name.span)).collect(), name.span))
+        for value in given {
+            let refusal = |code| {
+                let text = value.to_string();
+                let message = format!("cannot cast {text:?}, the value given for ${name}, to its declared type");
+                Error::new(code, message).at(declared.span)
+            };
+            cast.call(&[std::slice::from_ref(value)], &mut values).map_err(|error| refusal(error.code))?;
+            let is_same = |cast: &Atomic| cast.compare(CompareOp::Eq, value).unwrap_or(false);
+            if !matches!(value, Atomic::Untyped(_))
+                && !values.last().is_some_and(|cast| cast.atomic_type() == value.atomic_type() || is_same(cast))
+            {
+                return Err(refusal("XPTY0004"));
+            }
+        }
+        let value = literals(&values, name.span);
+        if values.len() == 1 { Ok(value) } else { self.with_declared_type(variable, value) }
     }
+}
+
+fn literals(values: &[Atomic], span: Span) -> Expr {
+    sequence(values.iter().map(|value| Expr::literal(value.clone(), span)).collect(), span)
 }

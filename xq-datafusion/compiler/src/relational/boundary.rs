@@ -5,7 +5,7 @@ use std::sync::Arc;
 use xq_xdm::{KindSet, Result};
 
 use super::scope::Loop;
-use super::{Composer, Repr, Scalar, ScalarOp, clauses_in};
+use super::{Composer, Repr, Scalar, ScalarOp};
 use crate::core::{Axis, Clause, Expr, ExprKind, Var};
 
 const RECURSION: &str = "it calls a recursive function";
@@ -42,7 +42,7 @@ fn needs_identity(flwor: &Expr, clauses: &[Clause]) -> bool {
     if clauses.iter().all(|clause| holds(clause) == 0) {
         return false;
     }
-    let is_alone = clauses_in(flwor).map(holds).sum::<usize>() == 1;
+    let is_alone = flwor.clauses().map(holds).sum::<usize>() == 1;
     let looks_inside = |expr: &Expr| match &expr.kind {
         ExprKind::Step { input, axis, .. } => {
             let is_inward = matches!(

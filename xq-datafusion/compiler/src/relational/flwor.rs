@@ -20,7 +20,14 @@ struct Tuples<'q> {
 
 impl<'q> Composer<'q> {
     pub(super) fn flwor(&mut self, clauses: &'q [Clause], body: &'q Expr, outer: Loop<'q>) -> Result<Table> {
-        let mut tuples = Tuples { scope: outer.clone(), outer, order: Vec::new() };
+        let (mut scope, order) = self.tuples(clauses, &outer)?;
+        let items = self.in_each_iteration(body, &mut scope)?;
+        Ok(Table { keys: outer.identity, order: merged(&order, &items.order), ..items })
+    }
+
+    /// The loop with an iteration for each tuple, and the columns that order those of one iteration of `outer`.
+    pub(super) fn tuples(&mut self, clauses: &'q [Clause], outer: &Loop<'q>) -> Result<(Loop<'q>, Vec<Column>)> {
+        let mut tuples = Tuples { scope: outer.clone(), outer: outer.clone(), order: Vec::new() };
         // The conditions that a `for` has taken ahead of their turn.
         let mut applied: Vec<&Expr> = Vec::new();
         // The `for` clauses that ran ahead of their turn, with their orders, which count only at their turn.
@@ -59,8 +66,7 @@ impl<'q> Composer<'q> {
                 Clause::GroupBy { keys, rebound } => self.group_by(keys, rebound, &mut tuples)?,
             }
         }
-        let items = self.in_each_iteration(body, &mut tuples.scope)?;
-        Ok(Table { keys: tuples.outer.identity, order: merged(&tuples.order, &items.order), ..items })
+        Ok((tuples.scope, tuples.order))
     }
 
     /// `scope` with an iteration for each item of a `for` clause, and the columns that order those of one iteration.

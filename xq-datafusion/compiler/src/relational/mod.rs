@@ -9,6 +9,7 @@
 //! Guarantee: an operator that can fail sees only rows on which a plain, eager evaluation would run it too.
 
 mod boundary;
+mod columns;
 mod comparisons;
 mod conditions;
 mod flwor;
@@ -28,6 +29,7 @@ mod tables;
 
 use std::sync::Arc;
 
+pub use columns::{ColumnPaths, column_paths};
 use foldhash::HashMap;
 pub use plan::{Aggregate, Columns, JoinKind, Output, Parameter, Plan, Rel, RelId, Window};
 pub use scalar::{Column, Paths, Repr, Scalar, ScalarOp};
@@ -41,14 +43,14 @@ use crate::fragment::{self, Reader};
 
 const MAX_OPERATORS: usize = 20_000;
 
-/// A query whose result is the column `item` of `root`, in `order`.
+/// A query whose result is the `columns` of `root`, in `order`.
 #[derive(Clone, Debug)]
 pub struct Composed {
     pub plan: Plan,
     pub root: RelId,
     pub order: Vec<Column>,
-    pub item: Column,
-    pub paths: Arc<Paths>,
+    /// Each with the paths of its stored nodes. A sequence has one column, with an item in each row.
+    pub columns: Vec<(Column, Arc<Paths>)>,
     /// The places where the evaluator may walk stored nodes, each with the reason.
     pub evaluated: Vec<(Span, &'static str)>,
 }
@@ -60,7 +62,34 @@ pub fn as_fragment(query: &core::Query) -> Option<fragment::Expr> {
 
 /// Without `isolate`, each step is a join graph of its own.
 pub fn compose(query: &core::Query, isolate: bool) -> Result<Composed> {
-    let Prepared { body, anchors, next_variable } = prepare(&query.body);
+    compose_with(query.body.clone(), &query.functions, isolate, |composer, body, unit| {
+        let Table { rel, order, item, .. } = composer.table(body, &unit)?;
+        Ok((rel, order, vec![(item, composer.paths.get(body))]))
+    })
+}
+
+/// A row for each of the table's, with each column's sequence as one value.
+pub fn compose_table(table: &core::Table, isolate: bool) -> Result<Composed> {
+    compose_with(table.as_expr(), &table.functions, isolate, |composer, whole, unit| {
+        let (ExprKind::Flwor { clauses, body }, None) = (&whole.kind, composer.reason_to_evaluate(whole)) else {
+            return Err(Error::unsupported("a table whose rows navigate constructed nodes"));
+        };
+        let (mut scope, order) = composer.tuples(clauses, &unit)?;
+        let column = |value| Ok((composer.column(value, &mut scope)?, composer.paths.get(value)));
+        let columns = body.children().into_iter().map(column).collect::<Result<_>>()?;
+        Ok((scope.rel, order, columns))
+    })
+}
+
+type Root = (RelId, Vec<Column>, Vec<(Column, Arc<Paths>)>);
+
+fn compose_with(
+    body: Expr,
+    functions: &[core::UserFunction],
+    isolate: bool,
+    root: impl for<'q> FnOnce(&mut Composer<'q>, &'q Expr, Loop<'q>) -> Result<Root>,
+) -> Result<Composed> {
+    let Prepared { body, anchors, next_variable } = prepare(body);
     let mut uses = HashMap::default();
     for part in body.descendants() {
         if let ExprKind::Var(var) = &part.kind {
@@ -73,16 +102,26 @@ pub fn compose(query: &core::Query, isolate: bool) -> Result<Composed> {
         anchors: &anchors,
         uses,
         paths: PathTypes::of(&body),
-        functions: query.functions.clone().into(),
+        functions: functions.into(),
         evaluated: Vec::new(),
         next_variable,
         isolate,
     };
     let unit = composer.plan.add(Rel::Unit);
-    let result = composer.table(&body, &Loop::over(unit))?;
-    let paths = composer.paths.get(&body);
-    let Composer { plan, evaluated, .. } = composer;
-    Ok(Composed { plan, root: result.rel, order: result.order, item: result.item, paths, evaluated })
+    let (root, order, columns) = root(&mut composer, &body, Loop::over(unit))?;
+    Ok(Composed { plan: composer.plan, root, order, columns, evaluated: composer.evaluated })
+}
+
+impl Composed {
+    /// Whether it is one join graph and nothing else.
+    pub fn only_finds_nodes(&self) -> bool {
+        self.operators().all(|(_, rel)| matches!(rel, Rel::Graph { .. } | Rel::Project { .. }))
+    }
+
+    /// The columns that are read of the root.
+    pub fn result_columns(&self) -> Columns {
+        self.order.iter().copied().chain(self.columns.iter().map(|&(column, _)| column)).collect()
+    }
 }
 
 struct Composer<'q> {
@@ -123,15 +162,8 @@ impl Composer<'_> {
     }
 }
 
-fn clauses_in(expr: &Expr) -> impl Iterator<Item = &Clause> {
-    expr.descendants().flat_map(|expr| match &expr.kind {
-        ExprKind::Flwor { clauses, .. } => &clauses[..],
-        _ => &[],
-    })
-}
-
 fn lets_of(body: &Expr) -> HashMap<u32, &Expr> {
-    clauses_in(body)
+    body.clauses()
         .filter_map(|clause| if let Clause::Let { var, value } = clause { Some((var.id, value)) } else { None })
         .collect()
 }

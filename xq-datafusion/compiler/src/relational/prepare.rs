@@ -5,7 +5,6 @@ use std::mem::{replace, take};
 use foldhash::HashMap;
 use xq_xdm::{CompareOp, Comparison, Function, NodeKind, Occurrence};
 
-use super::clauses_in;
 use super::rows::only_lets;
 use crate::core::{Axis, Clause, Expr, ExprKind, NodeTest, Var};
 use crate::fragment::Reader;
@@ -18,14 +17,10 @@ pub(super) struct Prepared {
     pub(super) next_variable: u32,
 }
 
-pub(super) fn prepare(body: &Expr) -> Prepared {
-    let mut body = body.clone();
+pub(super) fn prepare(mut body: Expr) -> Prepared {
     expose_joins(&mut body);
-    let loops = clauses_in(&body).filter_map(|c| if let Clause::For { var, .. } = c { Some(var.id) } else { None });
-    let mut anchors = Anchors {
-        by_variable: loops.map(|id| (id, Vec::new())).collect(),
-        next: clauses_in(&body).flat_map(Clause::variables).map(|var| var.id + 1).max().unwrap_or(0),
-    };
+    let loops = body.clauses().filter_map(|c| if let Clause::For { var, .. } = c { Some(var.id) } else { None });
+    let mut anchors = Anchors { by_variable: loops.map(|id| (id, Vec::new())).collect(), next: body.unused_variable() };
     anchors.name(&mut body);
     let names = |(id, found): (u32, Vec<(Var, Expr)>)| (id, found.into_iter().map(|(var, _)| var).collect());
     Prepared { body, anchors: anchors.by_variable.into_iter().map(names).collect(), next_variable: anchors.next }
@@ -64,7 +59,7 @@ fn negated_difference(expr: &Expr) -> Option<Expr> {
     };
     // An operand is copied, and a variable must be bound only once.
     let is_simple = |operand: &Expr| {
-        !operand.ty.occurrence.may_be_many && clauses_in(operand).count() == 0 && !operand.free_variables().is_empty()
+        !operand.ty.occurrence.may_be_many && operand.clauses().count() == 0 && !operand.free_variables().is_empty()
     };
     arguments.iter().all(is_simple).then(|| {
         let equal = Expr::call(Function::compare(equality), arguments.clone(), call.span);

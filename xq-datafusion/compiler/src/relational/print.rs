@@ -102,7 +102,7 @@ impl Display for Rel {
 impl Composed {
     /// The operators that the result needs, inputs first.
     pub fn operators(&self) -> impl Iterator<Item = (RelId, &Rel)> {
-        let demands = self.plan.demands(self.root, self.order.iter().copied().chain([self.item]).collect());
+        let demands = self.plan.demands(self.root, self.result_columns());
         (0..demands.len())
             .filter(move |&index| demands[index].1 > 0)
             .map(|index| (RelId(index), self.plan.rel(RelId(index))))
@@ -115,6 +115,12 @@ impl Display for Composed {
             let inputs = rel.inputs().iter().map(|input| format!("{input} ")).join("");
             writeln!(f, "{id} = {inputs}{}{rel}", if inputs.is_empty() { "" } else { "▸ " })?;
         }
-        writeln!(f, "serialize {} of {} by {}", self.item, self.root, list(&self.order))
+        writeln!(
+            f,
+            "serialize {} of {} by {}",
+            self.columns.iter().map(|(column, _)| column).format(", "),
+            self.root,
+            list(&self.order)
+        )
     }
 }

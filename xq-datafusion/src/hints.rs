@@ -1,0 +1,90 @@
+//! Advice on what is likely a slip in a query.
+
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::datasource::source_as_provider;
+use datafusion::logical_expr::LogicalPlan;
+use itertools::Itertools;
+use xq_compiler::core::{self, ExprKind, NodeTest};
+use xq_xdm::{Atomic, AtomicType, CompareOp, Comparison, NodeKind, parse_double};
+
+use crate::tables::{XmlTable, query_table};
+use crate::{Documents, Query, Result};
+
+/// The advice of [`Query::hints`] for each XML table in a plan that is not yet optimized, such as
+/// `DataFrame::logical_plan`. It also says which rows a table has guessed.
+pub fn hints(plan: &LogicalPlan) -> Vec<String> {
+    let mut hints = Vec::new();
+    // The visitor does not fail.
+    let _ = plan.apply_with_subqueries(|node| {
+        if let LogicalPlan::TableScan(scan) = node
+            && let Ok(provider) = source_as_provider(&scan.source)
+            && let Some(table) = provider.downcast_ref::<XmlTable>()
+        {
+            hints.extend(table.hints.iter().cloned());
+        }
+        Ok(TreeNodeRecursion::Continue)
+    });
+    hints.into_iter().unique().collect()
+}
+
+impl Query {
+    /// Advice on what is likely a slip: a name that matches nothing but is near one that does, or a number that is
+    /// compared as a string.
+    pub fn hints(&self, documents: &Documents) -> Result<Vec<String>> {
+        Ok(query_table(self, documents)?.hints)
+    }
+
+    pub(crate) fn hints_on<'a>(
+        &self,
+        documents: &Documents,
+        bodies: impl Iterator<Item = &'a core::Expr>,
+    ) -> Vec<String> {
+        let hint = |expr: &core::Expr| {
+            if let ExprKind::Step { input, test, .. } = &expr.kind {
+                return name_hint(documents, test).filter(|_| input.ty.is_stored());
+            }
+            let text = compared_as_string(expr)?;
+            let (name, _) = self.variables().iter().find(|(_, value)| matches!(&value[..], [only] if only == text))?;
+            let declaration = format!("declare variable ${name} as xs:double external;");
+            Some(format!("${name} is compared as a string. For a number, write `{declaration}`"))
+        };
+        bodies.flat_map(core::Expr::descendants).filter_map(hint).unique().collect()
+    }
+}
+
+fn name_hint(documents: &Documents, test: &NodeTest) -> Option<String> {
+    let is_named = |kind| matches!(kind, NodeKind::Element | NodeKind::Attribute);
+    let local =
+        test.local.as_ref().filter(|_| test.kind.is_some_and(is_named) && documents.classes(test).is_empty())?;
+    let classes = documents.store.summary().classes();
+    let elsewhere = documents.classes(&NodeTest { namespace: None, ..test.clone() });
+    let shown = |kind, name: &str| format!("`{}{name}`", if kind == Some(NodeKind::Attribute) { "@" } else { "" });
+    let advice = match elsewhere.iter().next().map(|class| &classes[class].ns) {
+        Some(Some(uri)) => format!(
+            "but it exists in the namespace {uri}: write `*:{local}` or `Q{{{uri}}}{local}`, or bind the namespace \
+             (--ns ={uri} makes it the default for elements)"
+        ),
+        Some(None) => format!("but it exists in no namespace: write `Q{{}}{local}`"),
+        None => {
+            let names = classes.iter().filter(|class| is_named(class.kind));
+            let names = names.filter_map(|class| Some((class.name.as_deref()?, Some(class.kind))));
+            let lower = local.to_lowercase();
+            let distance = |name: &str| strsim::osa_distance(&name.to_lowercase(), &lower);
+            let (name, kind) = names.min_by_key(|&(name, kind)| (distance(name), kind != test.kind))?;
+            format!("and the nearest name is {}", shown(kind, name))
+        }
+    };
+    Some(format!("{} matches nothing, {advice}", shown(test.kind, local)))
+}
+
+/// An untyped constant that looks like a number, where `expr` orders it against untyped values.
+fn compared_as_string(expr: &core::Expr) -> Option<&Atomic> {
+    let ExprKind::Call { function, arguments } = &expr.kind else { return None };
+    let Comparison::General(op) = function.as_comparison()? else { return None };
+    let are_untyped = arguments.iter().all(|argument| argument.ty.atomic.contains(AtomicType::Untyped));
+    let text = arguments.iter().find_map(|argument| match &argument.kind {
+        ExprKind::Literal(value @ Atomic::Untyped(text)) => parse_double(text).and(Some(value)),
+        _ => None,
+    });
+    text.filter(|_| are_untyped && !matches!(op, CompareOp::Eq | CompareOp::Ne))
+}

@@ -1,0 +1,90 @@
+//! XML in SQL: `xquery(…)`, `XMLTABLE(…)`, `read_xml(…)` and `STORED AS XML`.
+
+mod external;
+mod functions;
+mod xmltable;
+
+use std::sync::Arc;
+
+use datafusion::catalog::CatalogProviderList;
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::{DFSchema, ScalarValue, TableReference, plan_err};
+use datafusion::error::Result;
+use datafusion::execution::SessionState;
+use datafusion::logical_expr::Expr;
+use datafusion::logical_expr::simplify::SimplifyContext;
+use datafusion::optimizer::simplify_expressions::ExprSimplifier;
+use futures::FutureExt;
+use parking_lot::Mutex;
+
+use crate::documents::missing_files;
+use crate::table::DocTable;
+use crate::{Documents, Loader, Query};
+
+/// What the XML in a context's SQL may reach.
+pub(crate) struct Host {
+    catalogs: Arc<dyn CatalogProviderList>,
+    /// `None` unless the program lets queries read files.
+    pub(crate) files: Mutex<Option<Loader>>,
+}
+
+impl std::fmt::Debug for Host {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Host")
+    }
+}
+
+pub(crate) fn install(state: &mut SessionState) {
+    let host = Arc::new(Host { catalogs: state.catalog_list().clone(), files: Mutex::new(None) });
+    state.register_udtf("xquery", Arc::new(functions::XQuery(host.clone())));
+    state.register_udtf("read_xml", Arc::new(functions::ReadXml(host.clone())));
+    state.table_factories_mut().insert("XML".to_owned(), Arc::new(external::ExternalXml(host.clone())));
+    // Adding to a list does not fail.
+    let _ = state.register_relation_planner(Arc::new(xmltable::XmlTablePlanner(host.clone())));
+    state.config_mut().set_extension(host);
+}
+
+impl Host {
+    fn registered(&self, table: TableReference, options: &ConfigOptions) -> Option<Documents> {
+        let name = table.resolve(&options.catalog.default_catalog, &options.catalog.default_schema);
+        let schema = self.catalogs.catalog(&name.catalog)?.schema(&name.schema)?;
+        // A schema that holds our table holds it in memory.
+        let table = schema.table(&name.table).now_or_never()?.ok()??;
+        table.downcast_ref::<DocTable>().map(|table| table.documents.clone())
+    }
+
+    /// The documents of the table `doc`, or else the files that the query names, if it may read them.
+    fn documents(&self, query: &Query, options: &ConfigOptions) -> Result<Documents> {
+        let registered = self.registered("doc".into(), options).filter(|documents| documents.names().len() > 0);
+        let loader = self.files.lock().clone();
+        Ok(match (registered, loader) {
+            (Some(documents), None) => documents,
+            (Some(documents), Some(_)) if missing_files(&documents.store, query)?.is_empty() => documents,
+            (_, Some(loader)) => loader.open_for(query, [""; 0])?,
+            (None, None) => Documents::open([""; 0])?,
+        })
+    }
+}
+
+/// The value of an argument that reads no column.
+fn constant(expr: &Expr, what: &str) -> Result<ScalarValue> {
+    let simplifier = ExprSimplifier::new(SimplifyContext::default());
+    match simplifier.simplify(simplifier.coerce(expr.clone(), &DFSchema::empty())?)? {
+        Expr::Literal(value, _) => Ok(value),
+        _ => plan_err!("{what} must be a constant, and is {expr}"),
+    }
+}
+
+fn text(expr: &Expr, what: &str) -> Result<String> {
+    match expr
+        .column_refs()
+        .is_empty()
+        .then(|| constant(expr, what))
+        .transpose()?
+        .as_ref()
+        .and_then(|v| v.try_as_str()?)
+    {
+        Some(text) => Ok(text.to_owned()),
+        None => plan_err!("{what} must be a string in single quotes, and is {expr}"),
+    }
+}

@@ -1,0 +1,20 @@
+//! XML as typed tables: the rows of a query, of `XMLTABLE`, and of an inferred [`Table`].
+//!
+//! All three are a query that returns maps, kept as Core until the optimizer knows which columns and rows are wanted.
+//! Only that much is then compiled.
+
+mod cell;
+mod column_type;
+mod fetch;
+mod guess;
+mod inferred;
+mod of_query;
+mod provider;
+mod pushdown;
+mod report;
+mod shape;
+
+pub use self::column_type::ColumnType;
+pub use self::inferred::Table;
+pub(crate) use self::of_query::{Declared, declared_table, query_table};
+pub(crate) use self::provider::{ExpandXmlTables, XmlTable};

@@ -1,0 +1,184 @@
+//! The table of a query's result, and that of a row path with a path for each column.
+
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::{DataType, Field};
+use datafusion::logical_expr::Expr;
+use itertools::Itertools;
+use xq_compiler::core::{self, ExprKind, StaticType};
+use xq_compiler::relational::{ColumnPaths, column_paths};
+use xq_compiler::syntax::ModuleKind;
+use xq_shred::{ClassSet, Summary};
+use xq_xdm::{AtomicType, KindSet, NodeKind, Occurrence, TypeSet};
+
+use super::ColumnType;
+use super::provider::{Reading, Rows, TableColumn, XmlTable};
+use super::pushdown::{Source, is_number};
+use crate::documents::Catalog;
+use crate::paths::{all_listed, all_numeric, all_simple, classes_of};
+use crate::{Documents, ErrorKind, Query, Result};
+
+/// A column whose type the user gives.
+pub(crate) struct Declared {
+    pub(crate) field: Field,
+    pub(crate) path: String,
+    /// Whether nodes are written as XML, and not as their string values.
+    pub(crate) is_markup: bool,
+    pub(crate) default: Option<Expr>,
+}
+
+/// Maps with constant keys give a column for each key, and other items the column `item`.
+pub(crate) fn query_table(query: &Query, documents: &Documents) -> Result<XmlTable> {
+    let mut items = match query.core(&Catalog(documents)) {
+        Err(error) if error.kind() == ErrorKind::Unsupported => return maps_table(query, documents),
+        core => core?,
+    };
+    let hints = query.hints_on(documents, items.bodies());
+    let field = Arc::new(Field::new("item", data_type(items.body.ty), true));
+    if !has_markup(items.body.ty) {
+        items.body = atomized(items.body);
+    }
+    let columns = vec![TableColumn { field, value: 0, reading: Reading::Items(None), source: None }];
+    Ok(XmlTable { query: query.clone(), store: documents.store.clone(), rows: Rows::Items(items), columns, hints })
+}
+
+fn maps_table(query: &Query, documents: &Documents) -> Result<XmlTable> {
+    let mut table = MapColumns::new(query.clone(), documents, false)?;
+    let summary = documents.store.summary();
+    let values = 0..table.paths.len();
+    let column = |value: usize| {
+        let (name, expr) = &table.core.columns[value];
+        let is_simple = expr.ty.constructed == KindSet::EMPTY && all_simple(summary, &table.classes(value));
+        let (is_markup, item) = (has_markup(expr.ty) && !is_simple, data_type(expr.ty));
+        let data_type = if table.is_single(value) { item } else { DataType::new_list(item, true) };
+        let field = Field::new(&**name, data_type, true);
+        table.column(value, field, is_markup, None)
+    };
+    let columns = values.map(column).collect();
+    Ok(table.finish(columns))
+}
+
+/// `rows` has the row path, and what the names in all paths mean.
+pub(crate) fn declared_table(rows: &Query, declared: Vec<Declared>, documents: &Documents) -> Result<XmlTable> {
+    let paths = declared.iter().map(|column| (column.field.name().as_str(), column.path.as_str()));
+    let mut table = MapColumns::new(with_columns(rows, paths)?, documents, false)?;
+    let column = |(value, Declared { field, is_markup, default, .. })| table.column(value, field, is_markup, default);
+    let columns = declared.into_iter().enumerate().map(column).collect();
+    Ok(table.finish(columns))
+}
+
+/// `ROWS ! map { NAME: PATH, … }`. Each part must parse alone, so none can reach into another.
+pub(super) fn with_columns<'a>(rows: &Query, columns: impl Iterator<Item = (&'a str, &'a str)>) -> Result<Query> {
+    let start = if let ModuleKind::Main(body) = rows.parse()?.kind { body.span.start } else { 0 };
+    let (prolog, body) = rows.source().text.split_at(start);
+    let entry = |(name, path): (&str, &str)| {
+        rows.with_text(path).name(format!("the path of `{name}`")).parse()?;
+        Ok(format!("  \"{}\": ({path})", name.replace('&', "&amp;").replace('"', "\"\"")))
+    };
+    let entries = columns.map(entry).collect::<Result<Vec<_>>>()?.join(",\n");
+    Ok(rows.with_text(&format!("{prolog}({body}) ! map {{\n{entries}\n}}")))
+}
+
+fn has_markup(ty: StaticType) -> bool {
+    ty.kinds().contains(NodeKind::Element) || ty.kinds().contains(NodeKind::Document)
+}
+
+fn atomized(expr: core::Expr) -> core::Expr {
+    if expr.ty.has_nodes() { expr.wrap(ExprKind::Atomize) } else { expr }
+}
+
+pub(super) fn data_type(ty: StaticType) -> DataType {
+    let column_type = match ty.atomic.only() {
+        _ if ty.has_nodes() || !ty.has_atomics() => ColumnType::Text,
+        Some(AtomicType::Boolean) => ColumnType::Boolean,
+        Some(AtomicType::Integer) => ColumnType::Integer,
+        Some(AtomicType::Date) => ColumnType::Date,
+        Some(AtomicType::DateTime) => ColumnType::Timestamp,
+        _ if ty.atomic.is_subset(TypeSet::of(&[AtomicType::Integer, AtomicType::Decimal])) => {
+            ColumnType::Decimal { precision: 38, scale: 18 }
+        }
+        _ if ty.atomic.is_subset(TypeSet::NUMERIC) => ColumnType::Double,
+        _ => ColumnType::Text,
+    };
+    column_type.data_type()
+}
+
+/// The maps of a query, on their way to a table.
+pub(super) struct MapColumns<'a> {
+    query: Query,
+    documents: &'a Documents,
+    pub(super) core: core::Table,
+    paths: Vec<ColumnPaths>,
+    /// For each value, the classes of the path that it is the text of, and of that which it is the number of.
+    sources: Vec<[Option<(core::Expr, ClassSet)>; 2]>,
+    pub(super) hints: Vec<String>,
+}
+
+impl<'a> MapColumns<'a> {
+    pub(super) fn new(query: Query, documents: &'a Documents, any_namespace: bool) -> Result<Self> {
+        let core = query.maps(documents, any_namespace)?;
+        let whole = core.as_expr();
+        let hints = query.hints_on(documents, core.functions.iter().map(|function| &function.body).chain([&whole]));
+        let [texts, numbers] = [false, true].map(|as_number| sources(&core, documents.store.summary(), as_number));
+        let sources = texts.into_iter().zip(numbers).map(Into::into).collect();
+        Ok(Self { paths: column_paths(&core), query, documents, core, sources, hints })
+    }
+
+    pub(super) fn classes(&self, value: usize) -> ClassSet {
+        classes_of(self.documents.store.summary(), &self.paths[value].nodes)
+    }
+
+    /// Whether the summary shows that no row has two items.
+    pub(super) fn is_single(&self, value: usize) -> bool {
+        let summary = self.documents.store.summary();
+        let never_repeats = |classes: ClassSet| {
+            let each = || classes.iter().map(|class| &summary.classes()[class]);
+            all_listed(summary, &classes)
+                && each().all(|class| class.count == class.parents)
+                && each().map(|class| class.parent).all_unique()
+        };
+        let steps = self.paths[value].single_if.as_ref();
+        steps.is_some_and(|steps| steps.iter().all(|step| never_repeats(classes_of(summary, step))))
+    }
+
+    pub(super) fn column(&mut self, value: usize, field: Field, is_markup: bool, default: Option<Expr>) -> TableColumn {
+        let [text, number] = std::mem::take(&mut self.sources[value]);
+        let source = match field.data_type() {
+            _ if is_markup || default.is_some() => None,
+            data_type if data_type.is_string() => text,
+            // Where `number()` finds no node it gives NaN, which SQL takes for the greatest number.
+            DataType::Float64 if text.is_none() && !self.is_cast(value) => None,
+            data_type => number
+                .filter(|(_, classes)| is_number(data_type) && all_numeric(self.documents.store.summary(), classes)),
+        };
+        let (is_single, expr) = (self.is_single(value), &mut self.core.columns[value].1);
+        let mut items = std::mem::replace(expr, core::Expr::empty(expr.span));
+        if !is_markup {
+            items = atomized(items);
+        }
+        if is_single && items.ty.occurrence.may_be_many {
+            // It then has a column of its own type, and is no encoded sequence.
+            items =
+                items.wrap(|input| ExprKind::Cardinality { input, occurrence: Occurrence::OPTIONAL, code: "XPTY0004" });
+        }
+        *expr = items;
+        let source = source.map(|(path, _)| Source(path));
+        TableColumn { field: Arc::new(field), value, reading: Reading::Items(default), source }
+    }
+
+    fn is_cast(&self, value: usize) -> bool {
+        matches!(&self.core.columns[value].1.kind, ExprKind::Call { function, .. } if function.name() == "cast as")
+    }
+
+    pub(super) fn finish(self, columns: Vec<TableColumn>) -> XmlTable {
+        let Self { query, documents, core, hints, .. } = self;
+        XmlTable { query, store: documents.store.clone(), rows: Rows::Maps(core), columns, hints }
+    }
+}
+
+fn sources(table: &core::Table, summary: &Summary, as_number: bool) -> Vec<Option<(core::Expr, ClassSet)>> {
+    let found = (0..table.columns.len()).map(|value| table.source(value, as_number).cloned()).collect_vec();
+    let columns = found.iter().flatten().map(|path| ("".into(), path.clone())).collect();
+    let mut paths = column_paths(&core::Table { columns, ..table.clone() }).into_iter();
+    found.into_iter().map(|path| Some((path?, classes_of(summary, &paths.next()?.nodes)))).collect()
+}

@@ -1,0 +1,190 @@
+//! A table whose scan becomes the plan of an XQuery.
+
+use std::fmt;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::arrow::array::ArrayRef;
+use datafusion::arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::tree_node::Transformed;
+use datafusion::datasource::source_as_provider;
+use datafusion::error::Result;
+use datafusion::logical_expr::{
+    Expr, LogicalPlan, LogicalPlanBuilder, TableProviderFilterPushDown, TableType, Volatility, cast, ident,
+};
+use datafusion::optimizer::{Analyzer, ApplyOrder, OptimizerConfig, OptimizerRule};
+use datafusion::physical_plan::ExecutionPlan;
+use itertools::Itertools;
+use xq_compiler::core;
+use xq_compiler::relational::{Composed, Paths, Repr};
+
+use super::cell::cells;
+use super::fetch::fetch;
+use super::pushdown::Source;
+use super::shape::Member;
+use crate::functions::Opaque;
+use crate::items::Sequences;
+use crate::lower::{lower_rows, named, project};
+use crate::paths::classes_of;
+use crate::scalar::RowFunction;
+use crate::table::StoreRef;
+use crate::{Error, Query};
+
+pub(crate) struct XmlTable {
+    pub(super) query: Query,
+    pub(super) store: StoreRef,
+    pub(super) rows: Rows,
+    pub(super) columns: Vec<TableColumn>,
+    pub(crate) hints: Vec<String>,
+}
+
+pub(super) enum Rows {
+    /// A row for each item, which is the only value.
+    Items(core::Query),
+    Maps(core::Table),
+}
+
+pub(super) struct TableColumn {
+    pub(super) field: FieldRef,
+    /// Which of a row's values it is made from.
+    pub(super) value: usize,
+    pub(super) reading: Reading,
+    pub(super) source: Option<Source>,
+}
+
+pub(super) enum Reading {
+    /// The value's items, or else the default.
+    Items(Option<Expr>),
+    /// A part of the node that the value is.
+    Below(Arc<Member>),
+}
+
+impl XmlTable {
+    fn compile(&self, values: &[usize], filters: &[Expr]) -> Result<Composed, Error> {
+        let table = match &self.rows {
+            Rows::Items(items) => return self.query.compose(items),
+            Rows::Maps(table) => table,
+        };
+        let columns = values.iter().map(|&value| table.columns[value].clone()).collect();
+        let mut table = core::Table { functions: table.functions.clone(), clauses: table.clauses.clone(), columns };
+        for (column, filter) in self.columns.iter().cartesian_product(filters) {
+            column.source.iter().for_each(|source| source.restrict(&mut table, &column.field, filter));
+        }
+        self.query.compose_table(&table)
+    }
+
+    /// Some columns, of the rows that may pass `filters`. No other column is computed.
+    pub(super) fn plan(&self, projection: Option<&Vec<usize>>, filters: &[Expr]) -> Result<LogicalPlan> {
+        let wanted = projection
+            .map_or_else(|| self.columns.iter().collect(), |at| Vec::from_iter(at.iter().map(|&i| &self.columns[i])));
+        let values = wanted.iter().map(|column| column.value).unique().collect_vec();
+        let query = self.compile(&values, filters)?;
+        let value_of =
+            |column: &TableColumn| &query.columns[values.iter().position(|&v| v == column.value).unwrap_or(0)];
+        let cell = |(index, &column): (usize, &&TableColumn)| {
+            let (value, paths) = value_of(column);
+            self.read(column, (named(*value), query.plan.repr(*value)), paths).alias(format!("column{index}"))
+        };
+        // A limit above becomes this sort's, and DataFusion 55 pushes that past filters and windows if it can trace the
+        // first key. Rows that are only found, with one key, have neither, and may stream in the order of their scan.
+        let is_traced = query.order.len() == 1 && query.only_finds_nodes();
+        let key = |(index, &column)| {
+            let key = if index == 0 && !is_traced { Opaque::unordered(named(column)) } else { named(column) };
+            key.alias(format!("key{index}"))
+        };
+        let keys = query.order.iter().enumerate().map(key);
+        let rows = lower_rows(&query, &self.store, self.query.source())?;
+        let mut rows = LogicalPlanBuilder::from(project(rows, wanted.iter().enumerate().map(cell).chain(keys))?);
+        if !query.order.is_empty() {
+            rows = rows.sort((0..query.order.len()).map(|index| ident(format!("key{index}")).sort(true, false)))?;
+        }
+        let name = |(index, column): (usize, &&TableColumn)| ident(format!("column{index}")).alias(column.field.name());
+        project(rows.build()?, wanted.iter().enumerate().map(name))
+    }
+
+    fn read(&self, column: &TableColumn, value: (Expr, Repr), paths: &Paths) -> Expr {
+        let (store, field) = (self.store.clone(), column.field.clone());
+        let classes = classes_of(store.summary(), paths);
+        let mut arguments = vec![value];
+        let function = match &column.reading {
+            Reading::Items(default) => {
+                arguments.extend(default.iter().map(|value| (cast(value.clone(), DataType::Utf8View), Repr::String)));
+                let body = move |arguments: &[Sequences], rows| -> Result<ArrayRef> {
+                    cells(&store, &classes, &field, &arguments[0], arguments.get(1), rows)
+                };
+                RowFunction::new("cell", column.field.data_type().clone(), Volatility::Volatile, body)
+            }
+            // What cannot fail may move, so a filter on one such column runs before the others are read.
+            Reading::Below(member) => {
+                let volatility = if member.can_fail() { Volatility::Volatile } else { Volatility::Stable };
+                let (name, member) = (format!("read_{}", field.name()), member.clone());
+                let body = move |nodes: &[Sequences], rows| fetch(&store, &classes, &member, &nodes[0].expanded(rows)?);
+                RowFunction::new(&name, field.data_type().clone(), volatility, body)
+            }
+        };
+        function.nullable(column.field.is_nullable()).call(arguments)
+    }
+}
+
+impl fmt::Debug for XmlTable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("XmlTable").field("query", &self.query).finish_non_exhaustive()
+    }
+}
+
+#[async_trait]
+impl TableProvider for XmlTable {
+    fn schema(&self) -> SchemaRef {
+        Arc::new(Schema::new(self.columns.iter().map(|column| column.field.clone()).collect_vec()))
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::View
+    }
+
+    fn supports_filters_pushdown(&self, filters: &[&Expr]) -> Result<Vec<TableProviderFilterPushDown>> {
+        Ok(vec![TableProviderFilterPushDown::Inexact; filters.len()])
+    }
+
+    /// For a context without [`ExpandXmlTables`].
+    async fn scan(
+        &self,
+        session: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        filters: &[Expr],
+        _limit: Option<usize>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        session.create_physical_plan(&self.plan(projection, filters)?).await
+    }
+}
+
+/// Puts each table's plan in the place of its scan. It is the last rule, so the scan has its columns and filters, and
+/// the optimizer's next pass works on the whole.
+#[derive(Debug)]
+pub(crate) struct ExpandXmlTables;
+
+impl OptimizerRule for ExpandXmlTables {
+    fn name(&self) -> &str {
+        "expand_xml_tables"
+    }
+
+    fn apply_order(&self) -> Option<ApplyOrder> {
+        Some(ApplyOrder::BottomUp)
+    }
+
+    fn rewrite(&self, plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
+        let LogicalPlan::TableScan(scan) = &plan else { return Ok(Transformed::no(plan)) };
+        let provider = source_as_provider(&scan.source).ok();
+        let table = provider.as_ref().and_then(|provider| provider.downcast_ref::<XmlTable>());
+        // Without a further pass, the table's own scan optimizes its plan.
+        let Some(table) = table.filter(|_| config.options().optimizer.max_passes > 2) else {
+            return Ok(Transformed::no(plan));
+        };
+        let rows = table.plan(scan.projection.as_ref(), &scan.filters)?;
+        let rows = Analyzer::new().execute_and_check(rows, &config.options(), |_, _| {})?;
+        let qualified =
+            |(table, field): (Option<&_>, &FieldRef)| ident(field.name()).alias_qualified(table.cloned(), field.name());
+        project(rows, scan.projected_schema.iter().map(qualified)).map(Transformed::yes)
+    }
+}

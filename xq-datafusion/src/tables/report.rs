@@ -1,0 +1,82 @@
+//! The path summary as a table for people.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, AsArray, BooleanArray, Int64Array, RecordBatch, StringViewArray};
+use itertools::Itertools;
+use xq_shred::{ClassSet, Column, Store};
+use xq_xdm::NodeKind;
+
+use super::column_type::lossless;
+use super::shape::Tree;
+use crate::{Documents, Error, Result};
+
+const SAMPLE_CHARACTERS: usize = 60;
+
+impl Documents {
+    /// What is in the documents: a row for each path to an element or an attribute, each before those below it.
+    ///
+    /// The columns are `path`; `count`; `repeated`, whether some parent has several; `type`, which a column of it would
+    /// have; and `sample`, the start of its first value. The last two are null for what has no text of its own.
+    pub fn paths(&self) -> Result<RecordBatch> {
+        let tree = Tree::of(self.store.summary());
+        let mut pending =
+            (0..tree.children.len()).rev().filter(|&class| tree.class(class).parent.is_none()).collect_vec();
+        let mut listed = Vec::new();
+        while let Some(class) = pending.pop() {
+            let is_element = |class: &usize| tree.class(*class).kind == NodeKind::Element;
+            pending.extend(tree.children[class].iter().copied().sorted_by_key(is_element).rev());
+            listed.extend((is_element(&class) || tree.class(class).kind == NodeKind::Attribute).then_some(class));
+        }
+        let only = |class: usize| {
+            let mut set = ClassSet::none(tree.children.len());
+            set.insert(class);
+            set
+        };
+        // In mixed content, the text nodes have what the element does not.
+        let with_text = |class: usize| {
+            let texts = tree.children[class].iter().copied().filter(|&child| tree.class(child).kind == NodeKind::Text);
+            [class].into_iter().chain(texts).filter(|&class| tree.class(class).with_text > 0).collect_vec()
+        };
+        let column_type = |&class: &usize| match with_text(class)[..] {
+            [] => None,
+            [own, texts] if tree.class(texts).with_text > tree.class(own).with_text => Some("text".to_owned()),
+            [own, ..] if own == class => Some(lossless(tree.summary, &only(class)).0.to_string()),
+            _ => Some("text".to_owned()),
+        };
+        let sample =
+            |&class: &usize| with_text(class).first().map_or(Ok(None), |&class| sample(&self.store, &only(class)));
+        let classes = || listed.iter().map(|&class| tree.class(class));
+        let columns: [(_, ArrayRef); 5] = [
+            ("path", Arc::new(StringViewArray::from_iter_values(listed.iter().map(|&c| tree.summary.display_path(c))))),
+            ("count", Arc::new(Int64Array::from_iter_values(classes().map(|class| class.count as i64)))),
+            ("repeated", Arc::new(BooleanArray::from_iter(classes().map(|class| class.count > class.parents)))),
+            ("type", Arc::new(listed.iter().map(column_type).collect::<StringViewArray>())),
+            (
+                "sample",
+                Arc::new(
+                    listed.iter().map(sample).collect::<xq_shred::Result<StringViewArray>>().map_err(Error::data)?,
+                ),
+            ),
+        ];
+        RecordBatch::try_from_iter(columns).map_err(Error::data)
+    }
+}
+
+fn sample(store: &Store, class: &ClassSet) -> xq_shred::Result<Option<String>> {
+    for segment in (0..store.segments().len()).filter(|&segment| store.rows_in(segment, class) > 0) {
+        let all = store.select(segment, class, None)?;
+        // The first rows mostly have one, and then one page is read.
+        let mut first = all.clone();
+        first.retain(&(0..all.len()).map(|row| row < 16).collect());
+        for rows in [first, all] {
+            let values = rows.read(Column::Value)?;
+            if let Some(text) = values.as_string_view().iter().flatten().find(|text| !text.trim_ascii().is_empty()) {
+                let mut words = text.split_ascii_whitespace().flat_map(|word| " ".chars().chain(word.chars())).skip(1);
+                let start: String = words.by_ref().take(SAMPLE_CHARACTERS).collect();
+                return Ok(Some(start + words.next().map_or("", |_| "…")));
+            }
+        }
+    }
+    Ok(None)
+}
