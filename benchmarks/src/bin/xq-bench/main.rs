@@ -8,6 +8,7 @@ mod real;
 mod report;
 mod run;
 mod setup;
+mod tables;
 mod targets;
 mod workload;
 
@@ -49,6 +50,11 @@ enum Action {
     /// Needs Python's saxonche, and Debian's shared-mime-info, iso-codes and unicode-cldr-core. The exit status is 1
     /// unless all answers agree.
     Real(real::Options),
+    /// Time XML to Parquet against lxml with pyarrow, and the paper's SQL against its XQuery
+    ///
+    /// Needs GNU time, Python's lxml and pyarrow, and room under TMPDIR for 20 times the document. Answers that differ
+    /// give exit status 1.
+    Tables(tables::Options),
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -64,6 +70,7 @@ fn main() -> ExitCode {
         Action::Generate { shape, size, seed, output } => write_document(shape, size, seed, output),
         Action::Run(options) => run::run(&options),
         Action::Real(options) => real::run(&options),
+        Action::Tables(options) => tables::run(&options),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -63,21 +63,34 @@ pub struct Load {
     pub store_bytes: u64,
 }
 
-/// Loads the document `runs` times and keeps the last store. Gives the median time and the highest peak of memory.
+/// Loads the document `runs` times and keeps the last store.
 pub fn load(engine: &dyn Stored, xml: &Path, runs: usize, scratch: &Path) -> Result<Load> {
+    let Usage { time, peak_bytes } = usage(runs, scratch, |run| {
+        if run > 0 {
+            fs::remove_dir_all(engine.store())?;
+        }
+        Ok(engine.load(xml))
+    })?;
+    let store_bytes = folder_bytes(&engine.store()).map_err(|error| format!("cannot read the store: {error}"))?;
+    Ok(Load { time, peak_bytes, store_bytes })
+}
+
+/// The median time of some processes, and their highest peak of memory.
+pub struct Usage {
+    pub time: Time,
+    pub peak_bytes: u64,
+}
+
+pub fn usage(runs: usize, scratch: &Path, job_of_run: impl Fn(usize) -> Result<Job>) -> Result<Usage> {
     let peak_file = scratch.join("peak");
     let mut times = Vec::new();
     let mut peak_bytes = 0;
     for run in 0..runs {
-        if run > 0 {
-            fs::remove_dir_all(engine.store())?;
-        }
-        let job = engine.load(xml).under(Job::new("/usr/bin/time").args(["-f", "%M", "-o"]).arg(&peak_file));
-        times.push(Time::of(job.time(LOAD_STOP)?.ok_or("the load did not end within an hour")?).at_least());
+        let job = job_of_run(run)?.under(Job::new("/usr/bin/time").args(["-f", "%M", "-o"]).arg(&peak_file));
+        times.push(Time::of(job.time(LOAD_STOP)?.ok_or("the process did not end within an hour")?).at_least());
         peak_bytes = peak_bytes.max(1024 * fs::read_to_string(&peak_file)?.trim().parse::<u64>()?);
     }
-    let store_bytes = folder_bytes(&engine.store()).map_err(|error| format!("cannot read the store: {error}"))?;
-    Ok(Load { time: median(&mut times), peak_bytes, store_bytes })
+    Ok(Usage { time: median(&mut times), peak_bytes })
 }
 
 fn folder_bytes(folder: &Path) -> io::Result<u64> {

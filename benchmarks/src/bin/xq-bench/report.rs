@@ -156,7 +156,7 @@ impl Display for Results {
 }
 
 /// Prints nothing where there are no rows.
-fn table(
+pub fn table(
     f: &mut Formatter,
     title: &str,
     note: &str,

@@ -14,18 +14,24 @@ pub struct Xqdf {
     program: PathBuf,
     store: PathBuf,
     stacked: bool,
+    takes_sql: bool,
     /// XML files to query in place of the store.
     files: Vec<PathBuf>,
 }
 
 impl Xqdf {
     pub fn new(program: PathBuf, scratch: &Path) -> Self {
-        Self { program, store: scratch.join("xqdf-store"), stacked: false, files: Vec::new() }
+        Self { program, store: scratch.join("xqdf-store"), stacked: false, takes_sql: false, files: Vec::new() }
     }
 
     /// The same program and store, without join graph isolation.
     pub fn stacked(&self) -> Self {
         Self { stacked: true, ..self.clone() }
+    }
+
+    /// The same program and store, for queries in SQL.
+    pub fn sql(&self) -> Self {
+        Self { takes_sql: true, ..self.clone() }
     }
 
     /// The same program on XML files, whose DTDs may lie in other folders.
@@ -77,10 +83,10 @@ impl Stored for Xqdf {
     }
 
     fn query(&self, query: &str, output: &Path) -> Job {
-        let job = Job::new(&self.program).args(["query", query]);
+        let job = Job::new(&self.program).args([if self.takes_sql { "sql" } else { "query" }, query]);
         let job =
             if self.files.is_empty() { job.arg(&self.store) } else { job.args(&self.files).arg("--external-entities") };
-        let job = job.arg("--relational-only");
+        let job = job.args((!self.takes_sql).then_some("--relational-only"));
         if self.stacked { job.args(["--plan", "stacked"]) } else { job }.stdout(output)
     }
 

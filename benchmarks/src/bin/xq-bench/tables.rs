@@ -1,0 +1,161 @@
+//! XML as tables: `xqdf table` against a script with lxml and pyarrow, and the paper's SQL against its XQuery.
+
+use std::fmt::{self, Display, Formatter};
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{self, Path, PathBuf};
+
+use clap::Args;
+use xq_benchmarks::{generate, queries};
+
+use crate::engine::{Engine, Stored, Xqdf};
+use crate::job::Job;
+use crate::measure::{self, LOAD_STOP, Time, Usage};
+use crate::report::{grouped, millis, ratio, table};
+use crate::{Result, setup};
+
+const SCRIPT: &str = include_str!("people.py");
+const RUNS: usize = 5;
+/// The sizes of the generated documents, as multiples of the given one's.
+const SCALES: [u64; 2] = [4, 10];
+
+#[derive(Args)]
+pub struct Options {
+    /// An XMark document, plain or .xz
+    xmark_file: PathBuf,
+    /// The binary to measure [default: build it with cargo, in release mode]
+    #[arg(long, value_name = "PATH")]
+    xqdf: Option<PathBuf>,
+}
+
+struct Conversion {
+    document: String,
+    bytes: u64,
+    rows: u64,
+    ours: Usage,
+    script: Option<Usage>,
+}
+
+struct Comparison {
+    name: &'static str,
+    rows: u64,
+    xquery: Time,
+    sql: Time,
+}
+
+struct Results {
+    versions: String,
+    conversions: Vec<Conversion>,
+    comparisons: Vec<Comparison>,
+}
+
+pub fn run(options: &Options) -> Result<()> {
+    let folder = tempfile::Builder::new().prefix("xq-bench").tempdir()?;
+    let scratch = &path::absolute(folder.path())?;
+    // A missing library should show before a long build does.
+    let libraries = printed(script().arg("versions"), scratch)?;
+    let xml = &setup::place_document(&options.xmark_file, scratch)?;
+    let program = options.xqdf.clone().map_or_else(setup::build_xqdf, Ok)?;
+    let bench = Bench { xqdf: Xqdf::new(program.clone(), scratch), program, scratch };
+
+    let given = bench.against_script(options.xmark_file.file_name().unwrap_or_default().display().to_string(), xml)?;
+    bench.xqdf.load(xml).time(LOAD_STOP)?.ok_or("the load did not end")?;
+    let comparisons = vec![bench.compare("Q1", queries::Q1)?, bench.compare("Q2", queries::Q2)?];
+    let bytes = given.bytes;
+    let mut conversions = vec![given];
+    for scale in SCALES {
+        let larger = scratch.join("generated.xml");
+        generate::xmark(&mut File::create(&larger)?, scale * bytes, 1)?;
+        conversions.push(bench.convert(format!("generated, {scale}×"), &larger, 1)?);
+    }
+    let versions = format!("{}; {}", bench.xqdf.version()?, libraries.trim());
+    Ok(write!(io::stdout(), "{}", Results { versions, conversions, comparisons })?)
+}
+
+struct Bench<'a> {
+    program: PathBuf,
+    xqdf: Xqdf,
+    scratch: &'a Path,
+}
+
+impl Bench<'_> {
+    fn parquet(&self) -> PathBuf {
+        self.scratch.join("xqdf.parquet")
+    }
+
+    fn convert(&self, document: String, xml: &Path, runs: usize) -> Result<Conversion> {
+        eprintln!("{document}: xqdf table");
+        let job = || Job::new(&self.program).args(["table", "--rows", "person"]).arg(xml).arg("-o").arg(self.parquet());
+        let ours = measure::usage(runs, self.scratch, |_| Ok(job()))?;
+        let count = format!("SELECT count(*) FROM '{}'", self.parquet().display());
+        let count = Job::new(&self.program).args(["sql", &count]);
+        let rows = printed(count, self.scratch)?.lines().last().unwrap_or_default().parse()?;
+        Ok(Conversion { document, bytes: fs::metadata(xml)?.len(), rows, ours, script: None })
+    }
+
+    fn against_script(&self, document: String, xml: &Path) -> Result<Conversion> {
+        let conversion = self.convert(document, xml, RUNS)?;
+        eprintln!("{}: lxml and pyarrow", conversion.document);
+        let theirs = self.scratch.join("script.parquet");
+        let usage = measure::usage(RUNS, self.scratch, |_| Ok(script().arg("convert").arg(xml).arg(&theirs)))?;
+        printed(script().arg("compare").arg(self.parquet()).arg(&theirs), self.scratch)?;
+        Ok(Conversion { script: Some(usage), ..conversion })
+    }
+
+    fn compare(&self, name: &'static str, query: &str) -> Result<Comparison> {
+        eprintln!("{name}: XQuery and SQL");
+        let explain = Job::new(&self.program).args(["explain", "--stage", "sql", query]).arg(self.xqdf.store());
+        let (sql, in_sql) = (printed(explain, self.scratch)?, self.xqdf.sql());
+        let output = self.scratch.join("printed");
+        self.xqdf.query(query, &output).arg("-0").time(LOAD_STOP)?.ok_or("the XQuery did not end")?;
+        let items = fs::read_to_string(&output)?.matches('\0').count();
+        in_sql.query(&sql, &output).args(["--format", "ndjson"]).time(LOAD_STOP)?.ok_or("the SQL did not end")?;
+        let rows = fs::read_to_string(&output)?.lines().count();
+        if rows != items {
+            return Err(format!("{name}: the XQuery has {items} items, and its SQL has {rows} rows").into());
+        }
+        let (xquery, sql) = (measure::warm(&self.xqdf, query, false)?, measure::warm(&in_sql, &sql, false)?);
+        Ok(Comparison { name, rows: rows as u64, xquery, sql })
+    }
+}
+
+fn script() -> Job {
+    Job::new("python3").args(["-c", SCRIPT])
+}
+
+/// What a job writes to standard output.
+fn printed(job: Job, scratch: &Path) -> Result<String> {
+    let file = scratch.join("printed");
+    job.stdout(&file).time(LOAD_STOP)?.ok_or("a process did not end within an hour")?;
+    Ok(fs::read_to_string(file)?)
+}
+
+impl Display for Results {
+    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
+        writeln!(f, "- Hardware: {}\n- Versions: {}", setup::hardware(), self.versions)?;
+        let megabytes = |bytes: u64| grouped((bytes + 500_000) / 1_000_000);
+        let rows = self.conversions.iter().map(|Conversion { document, bytes, rows, ours, script }| {
+            let ours_shown =
+                [document.clone(), megabytes(*bytes), grouped(*rows), millis(ours.time), megabytes(ours.peak_bytes)];
+            let theirs = script.as_ref().map_or(["–"; 3].map(String::from), |script| {
+                [millis(script.time), megabytes(script.peak_bytes), ratio(script.time, ours.time)]
+            });
+            ours_shown.into_iter().chain(theirs).collect()
+        });
+        let note = format!(
+            "`xqdf table --rows person FILE -o out.parquet`, against a streaming script with lxml and pyarrow that is \
+             told the schema. All their values agree. Times are of whole processes: the median of {RUNS} on the given \
+             document, and one on each generated one. Memory is the peak resident size."
+        );
+        let header =
+            ["document", "MB", "rows", "xqdf (ms)", "xqdf (MB)", "script (ms)", "script (MB)", "script ÷ xqdf"];
+        table(f, "XML to Parquet", &note, &header, rows.collect())?;
+
+        let rows = self.comparisons.iter().map(|&Comparison { name, rows, xquery, sql }| {
+            vec![format!("`{name}`"), grouped(rows), millis(xquery), millis(sql), ratio(sql, xquery)]
+        });
+        let note = "What `xqdf explain --stage sql` prints, run by `xqdf sql` on a store. Times are warm. The SQL has a \
+                    row for each of the XQuery's items. It writes those rows as CSV, and the XQuery their subtrees as XML.";
+        table(f, "The paper's SQL", note, &["query", "rows", "XQuery (ms)", "SQL (ms)", "SQL ÷ XQuery"], rows.collect())
+    }
+}
