@@ -2,7 +2,7 @@
 
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
 use std::sync::LazyLock;
 
 use tempfile::TempDir;
@@ -12,7 +12,7 @@ use crate::plans::AUCTION_XML;
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 
 /// `cargo test` builds a program only for its own package's tests, so this asks for it. It is the same build.
-static XQDF: LazyLock<PathBuf> = LazyLock::new(|| {
+pub static XQDF: LazyLock<PathBuf> = LazyLock::new(|| {
     let mut cargo = Command::new(env!("CARGO"));
     cargo.current_dir(ROOT).args(["build", "--quiet", "--bin", "xqdf"]);
     cargo.args((!cfg!(debug_assertions)).then_some("--release"));
@@ -20,16 +20,16 @@ static XQDF: LazyLock<PathBuf> = LazyLock::new(|| {
     std::env::current_exe().unwrap().ancestors().nth(2).unwrap().join("xqdf")
 });
 
-struct Folder(TempDir);
+pub struct Folder(pub TempDir);
 
-struct Ran {
-    status: i32,
-    out: String,
-    err: String,
+pub struct Ran {
+    pub status: i32,
+    pub out: String,
+    pub err: String,
 }
 
 impl Folder {
-    fn with(files: &[(&str, &str)]) -> Self {
+    pub fn with(files: &[(&str, &str)]) -> Self {
         let folder = tempfile::tempdir().unwrap();
         for (name, text) in files {
             std::fs::create_dir_all(folder.path().join(name).parent().unwrap()).unwrap();
@@ -38,11 +38,16 @@ impl Folder {
         Self(folder)
     }
 
-    fn command(&self, arguments: &[&str]) -> Command {
+    pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(&*XQDF);
         command.current_dir(self.0.path()).env("TMPDIR", self.0.path()).args(arguments);
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
+    }
+
+    fn shell(&self, line: &str) -> Output {
+        let search_path = format!("{}:{}", XQDF.parent().unwrap().display(), std::env::var("PATH").unwrap());
+        Command::new("sh").args(["-c", line]).env("PATH", search_path).current_dir(self.0.path()).output().unwrap()
     }
 
     fn run_with_input(&self, arguments: &[&str], input: &str) -> Ran {
@@ -53,23 +58,27 @@ impl Folder {
         Ran { status: output.status.code().unwrap(), out: text(output.stdout), err: text(output.stderr) }
     }
 
-    fn run(&self, arguments: &[&str]) -> Ran {
+    pub fn run(&self, arguments: &[&str]) -> Ran {
         self.run_with_input(arguments, "")
     }
 
-    fn out(&self, arguments: &[&str]) -> String {
+    pub fn out(&self, arguments: &[&str]) -> String {
         let ran = self.run(arguments);
         assert_eq!(ran.status, 0, "{arguments:?}: {}", ran.err);
         ran.out
     }
 
-    fn fails(&self, arguments: &[&str], status: i32, says: &[&str]) {
+    pub fn fails(&self, arguments: &[&str], status: i32, says: &[&str]) {
         let ran = self.run(arguments);
         assert_eq!((ran.status, ran.out.as_str()), (status, ""), "{arguments:?}: {}", ran.err);
         assert!(says.iter().all(|part| ran.err.contains(part)), "{arguments:?}: {}", ran.err);
     }
 
-    fn names(&self) -> Vec<String> {
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.0.path().join(name)).unwrap()
+    }
+
+    pub fn names(&self) -> Vec<String> {
         let entries = std::fs::read_dir(self.0.path()).unwrap();
         let mut names: Vec<_> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
         names.sort();
@@ -77,8 +86,19 @@ impl Folder {
     }
 }
 
-fn two_files() -> Folder {
+pub fn two_files() -> Folder {
     Folder::with(&[("in/a.xml", "<r><i n='1'>a&amp;b</i></r>"), ("in/b.xml", "<r> <i n='10'>c</i></r>")])
+}
+
+/// Whether `python3` has this module. A test that needs it is skipped without it, except in CI.
+pub fn python_has(module: &str) -> bool {
+    let probe = Command::new("python3").args(["-c", &format!("import {module}")]).output();
+    let found = probe.is_ok_and(|output| output.status.success());
+    if !found {
+        assert!(std::env::var_os("CI").is_none(), "CI must install Python's {module}");
+        println!("skipped: Python has no {module}");
+    }
+    found
 }
 
 #[test]
@@ -108,7 +128,7 @@ fn formats_and_destinations() {
     let folder = two_files();
     assert_eq!(folder.out(&["query", "//i", "in", "--format", "text", "-0"]), "a&b\0c\0");
     folder.out(&["query", "//i", "in", "-o", "out.xml"]);
-    let written = || std::fs::read_to_string(folder.0.path().join("out.xml")).unwrap();
+    let written = || folder.read("out.xml");
     assert_eq!(written(), "<i n=\"1\">a&amp;b</i><i n=\"10\">c</i>");
     folder.fails(&["query", "//@n", "in", "-o", "out.xml"], 1, &["SENR0001"]);
     assert_eq!(written(), "<i n=\"1\">a&amp;b</i><i n=\"10\">c</i>");
@@ -205,11 +225,32 @@ fn every_stage_prints() {
     }
 }
 
+#[test]
+fn the_examples_in_help_run() {
+    let folder = Folder::with(&[("auction.xml", include_str!("../../examples/auction.xml"))]);
+    for command in ["help", "paths", "table", "query", "sql", "shred", "explain", "completions"] {
+        let help = folder.out(&[command, "--help"][usize::from(command == "help")..]);
+        let examples: Vec<_> = help.split_once("Examples:\n").unwrap().1.lines().collect();
+        assert!(examples.len() > 1, "{help}");
+        for example in examples {
+            let output = folder.shell(example);
+            assert!(output.status.success(), "{example}: {}", String::from_utf8_lossy(&output.stderr));
+        }
+    }
+}
+
+#[test]
+fn completions_know_commands_and_options() {
+    for shell in ["bash", "zsh", "fish"] {
+        let script = Folder::with(&[]).out(&["completions", shell]);
+        assert!(["paths", "csv-raw", "parquet"].iter().all(|word| script.contains(word)), "{shell}");
+    }
+}
+
 /// Runs each `$ command` in the `console` blocks of the docs, and compares what it prints with the lines below it.
 #[test]
 fn the_docs_examples_print_what_they_show() {
     let folder = Folder::with(&[("examples/auction.xml", include_str!("../../examples/auction.xml"))]);
-    let search_path = format!("{}:{}", XQDF.parent().unwrap().display(), std::env::var("PATH").unwrap());
     let mut examples = 0;
     for page in ["README.md", "docs/command-line.md"] {
         let text = std::fs::read_to_string(Path::new(ROOT).join(page)).unwrap();
@@ -217,9 +258,11 @@ fn the_docs_examples_print_what_they_show() {
         for example in blocks.flat_map(|block| block.split("\n$ ").skip(1)) {
             let (command, shown) = example.split_once('\n').unwrap_or((example, ""));
             let command = format!("{} 2>&1", command.replace("cargo run -q --bin xqdf --", "xqdf"));
-            let mut shell = Command::new("sh");
-            let output = shell.args(["-c", &command]).env("PATH", &search_path).current_dir(folder.0.path()).output();
-            assert_eq!(String::from_utf8(output.unwrap().stdout).unwrap().trim_end(), shown.trim_end(), "{command}");
+            assert_eq!(
+                String::from_utf8(folder.shell(&command).stdout).unwrap().trim_end(),
+                shown.trim_end(),
+                "{command}"
+            );
             examples += 1;
         }
     }

@@ -5,6 +5,9 @@
 mod canonical;
 mod catalog;
 mod cli;
+mod cli_formats;
+mod cli_tables;
+mod cli_terminal;
 mod duckdb;
 mod engines;
 mod everyday_grammar;

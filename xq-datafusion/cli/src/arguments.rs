@@ -4,12 +4,15 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap_complete::Shell;
+use xq_datafusion::ColumnType;
 
-const INPUTS: &str = "An INPUT is an XML file, a folder of them, a glob, a store, or - for standard input.";
+use crate::examples;
+use crate::format::{Format, RowFormat};
 
-/// Query XML of any size with XQuery.
+/// Query XML of any size with XQuery and SQL, or turn it into tables.
 #[derive(Parser)]
-#[command(name = "xqdf", version, after_help = INPUTS)]
+#[command(name = "xqdf", version, after_help = examples::OVERVIEW)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -25,15 +28,104 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Build a store, a folder of Parquet files that queries read without parsing the XML again
-    #[command(after_help = format!("{INPUTS}\n\nExample:\n  xqdf shred auction.xml -o auction.store"))]
-    Shred(Shred),
+    /// Show what is in the data: each path with its count, its type and a sample value
+    #[command(after_help = examples::PATHS)]
+    Paths(Paths),
+    /// Turn repeated elements into a typed table
+    #[command(after_help = examples::TABLE)]
+    Table(Table),
     /// Run an XQuery
-    #[command(after_help = format!("{INPUTS}\n\nExample:\n  xqdf query '//closed_auction[price > 500]' auction.xml"))]
+    #[command(after_help = examples::QUERY)]
     Query(Run),
+    /// Run SQL over read_xml(…), XMLTABLE(…), xquery('…') and the table of nodes, doc
+    #[command(after_help = examples::SQL)]
+    Sql(Sql),
+    /// Build a store, a folder of Parquet files that queries read without parsing the XML again
+    #[command(after_help = examples::SHRED)]
+    Shred(Shred),
     /// Print a stage of a query's compilation
-    #[command(after_help = format!("{INPUTS}\n\nExample:\n  xqdf explain --stage sql '//item[mailbox]' auction.xml"))]
+    #[command(after_help = examples::EXPLAIN)]
     Explain(Explain),
+    /// Print a script that makes a shell complete commands and options
+    #[command(after_help = examples::COMPLETIONS)]
+    Completions {
+        /// The shell that reads the script
+        shell: Shell,
+    },
+}
+
+#[derive(Args)]
+pub struct Paths {
+    /// The XML to describe
+    #[arg(required = true, value_name = "INPUT")]
+    pub inputs: Vec<String>,
+
+    #[command(flatten)]
+    pub writing: RowWriting,
+
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Table {
+    /// The XML that has the rows
+    #[arg(required = true, value_name = "INPUT")]
+    pub inputs: Vec<String>,
+
+    /// The elements that become rows, such as person or /site/people/person [default: a guess]
+    #[arg(long, value_name = "PATH")]
+    pub rows: Option<String>,
+
+    /// Add a column, by a path from the row, such as day=../@day
+    #[arg(long = "column", value_name = "NAME=PATH", value_parser = binding)]
+    pub columns: Vec<(String, String)>,
+
+    /// Add the column `filename`, which names each row's file
+    #[arg(long)]
+    pub filename: bool,
+
+    /// Set a column's type: text, xml, integer, decimal(P,S), double, boolean, date or timestamp
+    #[arg(long = "type", value_name = "NAME=TYPE", value_parser = typing)]
+    pub types: Vec<(String, ColumnType)>,
+
+    /// Bind a prefix, or the default element namespace where PREFIX is empty
+    #[arg(long = "ns", value_name = "PREFIX=URI", value_parser = binding)]
+    pub namespaces: Vec<(String, String)>,
+
+    /// Write only the first N rows. Columns and types still come from all of them
+    #[arg(long, value_name = "N")]
+    pub limit: Option<u32>,
+
+    #[command(flatten)]
+    pub writing: RowWriting,
+
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Sql {
+    /// The statements, with ; between them, unless --file gives them
+    #[arg(required_unless_present = "file")]
+    pub sql: Option<String>,
+
+    /// What the table `doc` holds, and so what xquery('…') and XMLTABLE(…) run over
+    #[arg(value_name = "INPUT")]
+    pub inputs: Vec<String>,
+
+    /// Read the statements from a file
+    #[arg(short, long)]
+    pub file: Option<PathBuf>,
+
+    #[command(flatten)]
+    pub repeating: Repeating,
+
+    #[command(flatten)]
+    pub writing: RowWriting,
+
+    #[command(flatten)]
+    pub reading: Reading,
 }
 
 #[derive(Args)]
@@ -59,18 +151,26 @@ pub struct Run {
     #[command(flatten)]
     pub source: Source,
 
-    /// How to write the result [default: items, or by the extension of --output]
-    #[arg(long, value_enum)]
+    #[command(flatten)]
+    pub repeating: Repeating,
+
+    /// How to write the result [default: by the extension of --output, or else items; for maps, as `xqdf table` does]
+    #[arg(long, value_enum, help_heading = "Output")]
     pub format: Option<Format>,
 
     /// End each item with NUL, not a newline
-    #[arg(short = '0', long)]
+    #[arg(short = '0', long, help_heading = "Output")]
     pub null: bool,
 
-    /// Write to a file, which appears whole or not at all
-    #[arg(short, long, value_name = "FILE")]
-    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub writing: Writing,
 
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+#[derive(Args)]
+pub struct Repeating {
     /// Run N times. Each run parses, plans, executes and serializes
     #[arg(long, value_name = "N", default_value = "1")]
     pub repeat: NonZeroUsize,
@@ -78,9 +178,28 @@ pub struct Run {
     /// Print the time of each run on standard error
     #[arg(long)]
     pub timing: bool,
+}
+
+#[derive(Args)]
+pub struct RowWriting {
+    /// How to write the rows [default: by the extension of --output, or else table on a terminal and csv elsewhere]
+    #[arg(long, value_enum, help_heading = "Output")]
+    pub format: Option<RowFormat>,
 
     #[command(flatten)]
-    pub reading: Reading,
+    pub to: Writing,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct Writing {
+    /// Write to a file, which appears whole or not at all
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+
+    /// In CSV, put no apostrophe before text that a spreadsheet would run as a formula
+    #[arg(long)]
+    pub csv_raw: bool,
 }
 
 #[derive(Args)]
@@ -166,16 +285,10 @@ pub struct Reading {
     /// How many times its size a file may grow by entities, once past 8M [default: 100]
     #[arg(long, value_name = "N")]
     pub max_entity_expansion: Option<usize>,
-}
 
-#[derive(Clone, Copy, ValueEnum)]
-pub enum Format {
-    /// One item a line, nodes as XML
-    Items,
-    /// One item a line, as its string value
-    Text,
-    /// The W3C serialization of the whole result
-    Xml,
+    /// How many distinct paths the summary of the data lists [default: 20000]
+    #[arg(long, value_name = "N")]
+    pub max_paths: Option<usize>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -196,6 +309,11 @@ pub enum Stage {
 
 fn binding(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=').map(|(name, value)| (name.to_owned(), value.to_owned())).ok_or("it has no `=`")
+}
+
+fn typing(text: &str) -> Result<(String, ColumnType), String> {
+    let (name, column_type) = binding(text)?;
+    Ok((name, column_type.parse::<ColumnType>().map_err(|error| error.to_string())?))
 }
 
 /// A number of bytes, with K, M, G or T for powers of 1024.

@@ -1,65 +1,102 @@
-//! Where a result goes, and in which format.
+//! Where a result goes.
 
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
-use xq_datafusion::{Format, Output};
 
-use crate::arguments::{self, Run};
 use crate::failure::Failure;
+use crate::visible::Visible;
 
-pub fn output(run: &Run) -> Result<Output, Failure> {
-    let extension = run.output.as_deref().and_then(Path::extension).map(|e| e.to_string_lossy().to_lowercase());
-    let format = match (run.format, extension.as_deref()) {
-        (Some(arguments::Format::Text), _) | (None, Some("txt")) => Format::Text,
-        (Some(arguments::Format::Xml), _) | (None, Some("xml")) => Format::Xml,
-        (None, Some(other @ ("csv" | "json" | "ndjson" | "parquet" | "arrow"))) => {
-            return Err(Failure::Usage(format!("the format {other} is not supported; choose one with --format")));
-        }
-        _ => Format::Items,
-    };
-    Ok(Output::new(format).null_terminated(run.null))
+pub struct Destination {
+    sink: Sink,
+    name: PathBuf,
+    /// Why a write failed. Each format's library would wrap the cause in its own way, or turn it into text.
+    failed: Option<io::Error>,
 }
 
-pub enum Destination {
-    /// Standard output, a device or a pipe.
+enum Sink {
+    Terminal(Visible<Box<dyn Write + Send>>),
+    /// A pipe, a device, or a file that the shell has opened.
     Stream(Box<dyn Write + Send>),
-    /// A file that takes the place of `path` once it is complete.
-    File { draft: NamedTempFile, path: PathBuf },
+    /// A file that takes the place of `target` once it is complete.
+    File {
+        draft: NamedTempFile,
+        target: PathBuf,
+    },
 }
 
 impl Destination {
+    /// Standard output if there is no path.
     pub fn open(path: Option<&Path>) -> Result<Self, Failure> {
-        let Some(path) = path else { return Ok(Self::Stream(Box::new(io::stdout()))) };
-        let failed = Failure::of_file(path);
+        let sink = match path {
+            Some(path) => Sink::at(path).map_err(Failure::of_file(path))?,
+            None => Sink::stream(io::stdout()),
+        };
+        Ok(Self { sink, name: path.unwrap_or(Path::new("standard output")).to_owned(), failed: None })
+    }
+
+    pub fn is_terminal(&self) -> bool {
+        matches!(self.sink, Sink::Terminal(_))
+    }
+
+    /// Takes the outcome of the work that wrote here. A file appears only if that succeeded.
+    pub fn finish(mut self, outcome: Result<(), Failure>) -> Result<(), Failure> {
+        let outcome = outcome.and_then(|()| Ok(self.flush()?));
+        let failure = Failure::of_file(&self.name);
+        match self.failed {
+            Some(error) if error.kind() == io::ErrorKind::BrokenPipe => return Err(Failure::ClosedPipe),
+            Some(error) => return Err(failure(error)),
+            None => outcome?,
+        }
+        match self.sink {
+            Sink::File { draft, target } => draft.persist(target).map(drop).map_err(|error| failure(error.error)),
+            _ => Ok(()),
+        }
+    }
+
+    fn attempt(&mut self, action: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+        let outcome = action(match &mut self.sink {
+            Sink::Terminal(terminal) => terminal,
+            Sink::Stream(stream) => stream,
+            Sink::File { draft, .. } => draft.as_file_mut(),
+        });
+        outcome.map_err(|error| self.failed.get_or_insert(error).kind().into())
+    }
+}
+
+impl Write for Destination {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.attempt(|sink| sink.write_all(bytes)).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.attempt(|sink| sink.flush())
+    }
+}
+
+impl Sink {
+    fn stream(stream: impl Write + IsTerminal + Send + 'static) -> Self {
+        if stream.is_terminal() {
+            Self::Terminal(Visible::new(Box::new(stream)))
+        } else {
+            Self::Stream(Box::new(stream))
+        }
+    }
+
+    fn at(path: &Path) -> io::Result<Self> {
         let existing = fs::metadata(path).ok();
         if existing.as_ref().is_some_and(|file| !file.is_file()) {
-            return Ok(Self::Stream(Box::new(File::create(path).map_err(failed)?)));
+            return File::create(path).map(Self::stream);
         }
         // A link stays a link to the new file.
-        let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path)).map_err(&failed)?;
+        let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
         let folder = target.parent().unwrap_or(&target);
-        let draft = tempfile::Builder::new().prefix(".xqdf-").make_in(folder, |name| File::create_new(name));
-        let draft = draft.map_err(&failed)?;
+        let draft = tempfile::Builder::new().prefix(".xqdf-").make_in(folder, |name| File::create_new(name))?;
         if let Some(existing) = existing {
-            draft.as_file().set_permissions(existing.permissions()).map_err(&failed)?;
+            draft.as_file().set_permissions(existing.permissions())?;
         }
-        Ok(Self::File { draft, path: target })
-    }
-
-    pub fn writer(&mut self) -> &mut (dyn Write + Send) {
-        match self {
-            Self::Stream(stream) => stream,
-            Self::File { draft, .. } => draft,
-        }
-    }
-
-    pub fn finish(self) -> Result<(), Failure> {
-        match self {
-            Self::Stream(_) => Ok(()),
-            Self::File { draft, path } => draft.persist(&path).map(drop).map_err(|e| Failure::of_file(&path)(e.error)),
-        }
+        Ok(Self::File { draft, target })
     }
 }

@@ -5,6 +5,9 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use xq_datafusion::ErrorKind;
+use xq_datafusion::datafusion::error::DataFusionError;
+
+use crate::visible::visible;
 
 pub enum Failure {
     /// An error in the query or the data.
@@ -35,9 +38,9 @@ impl Failure {
 
 pub const INTERRUPTED: u8 = 130;
 
-/// Writes a line to standard error. Unlike `eprintln!`, it does not panic if that is closed.
+/// Writes a line to standard error, with its control characters shown. Unlike `eprintln!`, it does not panic if that is closed.
 pub fn say(line: std::fmt::Arguments<'_>) {
-    let _ = writeln!(io::stderr(), "{line}");
+    let _ = writeln!(io::stderr(), "{}", visible(&line.to_string()));
 }
 
 impl From<xq_datafusion::Error> for Failure {
@@ -47,6 +50,12 @@ impl From<xq_datafusion::Error> for Failure {
             ErrorKind::Memory => Self::Error(format!("{error}; raise --memory-limit")),
             _ => Self::Error(error.to_string()),
         }
+    }
+}
+
+impl From<DataFusionError> for Failure {
+    fn from(error: DataFusionError) -> Self {
+        xq_datafusion::Error::from(error).into()
     }
 }
 

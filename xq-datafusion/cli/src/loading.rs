@@ -1,9 +1,11 @@
 //! Loads inputs, with a progress bar on a terminal.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
+use parking_lot::Mutex;
 use tokio::sync::watch;
 use xq_datafusion::{Documents, Loader};
 
@@ -15,43 +17,59 @@ const QUIET: Duration = Duration::from_millis(300);
 
 type Setter = fn(Loader, usize) -> Loader;
 
-pub fn load(
-    arguments: &Arguments,
-    reading: &Reading,
-    interrupted: &watch::Receiver<bool>,
-    work: impl FnOnce(Loader) -> xq_datafusion::Result<Documents>,
-) -> Result<Documents, Failure> {
-    let bar = ProgressBar::no_length();
-    let (shown, above, stop) = (bar.clone(), bar.clone(), interrupted.clone());
-    let mut loader = Loader::new()
-        .strip_whitespace(reading.strip_whitespace)
-        .encoding(reading.encoding.clone())
-        .concatenated(reading.concatenated)
-        .strict(reading.strict)
-        .external_entities(reading.external_entities)
-        .on_warning(move |warning| above.suspend(|| say(format_args!("warning: {warning}"))))
-        .on_progress(move |done, total| {
-            show(&shown, done, total);
-            if *stop.borrow() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        });
-    let numbers: [(_, Setter); 5] = [
-        (reading.max_depth, Loader::max_depth),
-        (reading.max_text_size, Loader::max_text_size),
-        (reading.max_entity_expansion, Loader::max_entity_expansion),
-        (arguments.threads.map(usize::from), Loader::threads),
-        // Nodes in memory take several times the size of their XML.
-        (arguments.memory_limit, |loader, limit| loader.in_memory_bytes((limit as u64 / 8).min(128 << 20))),
-    ];
-    for (value, set) in numbers {
-        if let Some(value) = value {
-            loader = set(loader, value);
+pub struct Loading {
+    pub loader: Loader,
+    /// It is there while XML is read.
+    bar: Arc<Mutex<Option<ProgressBar>>>,
+    interrupted: watch::Receiver<bool>,
+}
+
+impl Loading {
+    pub fn new(arguments: &Arguments, reading: &Reading, interrupted: &watch::Receiver<bool>) -> Self {
+        let bar = Arc::new(Mutex::new(None::<ProgressBar>));
+        let (shown, above, stop) = (bar.clone(), bar.clone(), interrupted.clone());
+        let mut loader = Loader::new()
+            .strip_whitespace(reading.strip_whitespace)
+            .encoding(reading.encoding.clone())
+            .concatenated(reading.concatenated)
+            .strict(reading.strict)
+            .external_entities(reading.external_entities)
+            .on_warning(move |warning| {
+                let bar = above.lock().clone().unwrap_or_else(ProgressBar::hidden);
+                bar.suspend(|| say(format_args!("warning: {warning}")));
+            })
+            .on_progress(move |done, total| {
+                show(shown.lock().get_or_insert_with(ProgressBar::no_length), done, total);
+                if *stop.borrow() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            });
+        let numbers: [(_, Setter); 6] = [
+            (reading.max_depth, Loader::max_depth),
+            (reading.max_text_size, Loader::max_text_size),
+            (reading.max_entity_expansion, Loader::max_entity_expansion),
+            (reading.max_paths, Loader::max_paths),
+            (arguments.threads.map(usize::from), Loader::threads),
+            // Nodes in memory take several times the size of their XML.
+            (arguments.memory_limit, |loader, limit| loader.in_memory_bytes((limit as u64 / 8).min(128 << 20))),
+        ];
+        for (value, set) in numbers {
+            if let Some(value) = value {
+                loader = set(loader, value);
+            }
         }
+        Self { loader, bar, interrupted: interrupted.clone() }
     }
-    let documents = work(loader);
-    if bar.position() > 0 {
-        bar.finish_and_clear();
+
+    pub fn open<'a>(&self, inputs: impl IntoIterator<Item = &'a String>) -> Result<Documents, Failure> {
+        self.finish(self.loader.open(inputs))
     }
-    if *interrupted.borrow() { Err(Failure::Interrupted) } else { Ok(documents?) }
+
+    /// Takes the outcome of work that may have used the loader, and clears the bar.
+    pub fn finish<T>(&self, outcome: Result<T, impl Into<Failure>>) -> Result<T, Failure> {
+        if let Some(bar) = self.bar.lock().take().filter(|bar| bar.position() > 0) {
+            bar.finish_and_clear();
+        }
+        if *self.interrupted.borrow() { Err(Failure::Interrupted) } else { outcome.map_err(Into::into) }
+    }
 }
 
 fn show(bar: &ProgressBar, done: u64, total: Option<u64>) {

@@ -3,9 +3,13 @@
 mod arguments;
 mod commands;
 mod destination;
+mod examples;
 mod failure;
+mod format;
 mod loading;
+mod rows;
 mod signals;
+mod visible;
 
 use std::process::ExitCode;
 use std::time::Duration;
@@ -15,6 +19,7 @@ use clap::Parser;
 use crate::arguments::Arguments;
 use crate::commands::Program;
 use crate::failure::Failure;
+use crate::visible::is_control;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -23,7 +28,16 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 const STACK_BYTES: usize = 256 << 20;
 
 fn main() -> ExitCode {
-    let arguments = Arguments::parse();
+    let arguments = match Arguments::try_parse() {
+        Ok(arguments) => arguments,
+        // The message quotes an argument, which may be a file's name that a glob of the shell put there.
+        Err(error)
+            if error.use_stderr() && std::env::args_os().any(|word| word.to_string_lossy().contains(is_control)) =>
+        {
+            return Failure::Usage(error.to_string().trim_start_matches("error: ").trim_end().to_owned()).report();
+        }
+        Err(error) => error.exit(),
+    };
     let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(|| run(arguments));
     match thread.map(std::thread::JoinHandle::join) {
         Ok(Ok(Ok(()))) => ExitCode::SUCCESS,

@@ -1,0 +1,113 @@
+//! `xqdf query` and `xqdf explain`.
+
+use std::io::Write;
+use std::time::Instant;
+
+use xq_datafusion::{Documents, Output, Plan, Query, Stage};
+
+use super::{Program, advise, read_source};
+use crate::arguments::{self, Explain, Reading, Run, Source};
+use crate::destination::Destination;
+use crate::failure::{Failure, say};
+use crate::format::{Format, RowFormat};
+use crate::rows::RowOutput;
+
+enum Shape {
+    Items(Output),
+    Rows(RowOutput),
+}
+
+impl Program {
+    pub(super) async fn query(&self, run: &Run) -> Result<(), Failure> {
+        // Wrong usage should show before a long load does.
+        let asked = Format::asked(run.format, &run.writing)?;
+        let open = || Destination::open(run.writing.output.as_deref());
+        let first = open()?;
+        let shape = shape(run, asked.unwrap_or(Format::Items), &first)?;
+
+        let (query, documents) = self.prepare(&run.source, &run.reading)?;
+        let shape = match shape {
+            Shape::Items(_) if query.returns_maps(&documents)? => shape_of_maps(run, &first)?,
+            shape => shape,
+        };
+        let context = self.context()?;
+        advise(query.hints(&documents)?);
+        let mut first = Some(first);
+        for _ in 0..run.repeating.repeat.get() {
+            let start = Instant::now();
+            let mut destination = first.take().map_or_else(open, Ok)?;
+            let outcome = match &shape {
+                Shape::Items(output) => {
+                    query.write(&context, &documents, *output, &mut destination).await.map(drop).map_err(Failure::from)
+                }
+                Shape::Rows(output) => output.write(query.dataframe(&context, &documents)?, &mut destination).await,
+            };
+            destination.finish(outcome)?;
+            run.repeating.report(start);
+        }
+        Ok(())
+    }
+
+    pub(super) async fn explain(&self, explain: &Explain) -> Result<(), Failure> {
+        let (query, documents) = self.prepare(&explain.source, &explain.reading)?;
+        let stage = match explain.stage {
+            arguments::Stage::Core => Stage::Core,
+            arguments::Stage::Stacked => Stage::Stacked,
+            arguments::Stage::Isolated => Stage::Isolated,
+            arguments::Stage::Sql => Stage::Sql,
+            arguments::Stage::Logical => Stage::Logical,
+            arguments::Stage::Physical => Stage::Physical,
+        };
+        let text = query.explain(&self.context()?, &documents, stage).await?;
+        if documents.names().len() == 0 && matches!(stage, Stage::Sql | Stage::Logical | Stage::Physical) {
+            say(format_args!("hint: this stage depends on the data, and no INPUT was given"));
+        }
+        let mut destination = Destination::open(None)?;
+        let outcome = destination.write_all(text.as_bytes());
+        destination.finish(outcome.map_err(Failure::from))
+    }
+
+    fn prepare(&self, source: &Source, reading: &Reading) -> Result<(Query, Documents), Failure> {
+        // With --file, what stands in the query's place is the first input.
+        let mut words = source.query.iter().chain(&source.inputs);
+        let mut query = match &source.file {
+            Some(path) => Query::new(read_source(path)?).name(path.to_string_lossy()),
+            None => Query::new(words.next().map_or("", String::as_str)),
+        };
+        query = source.variables.iter().fold(query, |query, (name, value)| query.variable(name, value.as_str()));
+        query = source.namespaces.iter().fold(query, |query, (prefix, uri)| query.namespace(prefix, uri));
+        query = source.max_nesting.into_iter().fold(query, Query::max_nesting);
+        query = query.relational_only(source.relational_only).plan(match source.plan {
+            arguments::Plan::Isolated => Plan::Isolated,
+            arguments::Plan::Stacked => Plan::Stacked,
+        });
+        let loading = self.loading(reading);
+        let documents = loading.finish(loading.loader.open_for(&query, words))?;
+        Ok((query, documents))
+    }
+}
+
+fn shape(run: &Run, format: Format, destination: &Destination) -> Result<Shape, Failure> {
+    let format = match format {
+        Format::Items => xq_datafusion::Format::Items,
+        Format::Text => xq_datafusion::Format::Text,
+        Format::Xml => xq_datafusion::Format::Xml,
+        Format::Rows(format) => return shape_of_rows(run, Some(format), destination),
+    };
+    Ok(Shape::Items(Output::new(format).null_terminated(run.null)))
+}
+
+fn shape_of_maps(run: &Run, destination: &Destination) -> Result<Shape, Failure> {
+    if run.format.is_some() {
+        let message = "the query returns maps, which are rows; use --format table, csv, ndjson, parquet or arrow";
+        return Err(Failure::Usage(message.to_owned()));
+    }
+    shape_of_rows(run, None, destination)
+}
+
+fn shape_of_rows(run: &Run, format: Option<RowFormat>, destination: &Destination) -> Result<Shape, Failure> {
+    if run.null {
+        return Err(Failure::Usage("-0 ends items, and this result is written as rows".to_owned()));
+    }
+    RowOutput::new(format, &run.writing, destination).map(Shape::Rows)
+}

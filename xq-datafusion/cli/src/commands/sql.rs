@@ -1,0 +1,102 @@
+//! `xqdf sql`.
+
+use std::time::Instant;
+
+use xq_datafusion::Documents;
+use xq_datafusion::datafusion::logical_expr::LogicalPlan;
+use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
+use xq_datafusion::datafusion::sql::parser::DFParser;
+
+use super::{Program, advise, read_source};
+use crate::arguments::Sql;
+use crate::destination::Destination;
+use crate::failure::{Failure, say};
+use crate::loading::Loading;
+use crate::rows::RowOutput;
+
+impl Program {
+    pub(super) async fn sql(&self, sql: &Sql) -> Result<(), Failure> {
+        // With --file, what stands in the SQL's place is the first input.
+        let mut words = sql.sql.iter().chain(&sql.inputs).peekable();
+        let text = match &sql.file {
+            Some(path) => read_source(path)?,
+            None => words.next().cloned().unwrap_or_default(),
+        };
+        // Wrong usage and wrong syntax should show before a long load does.
+        let open = || Destination::open(sql.writing.to.output.as_deref());
+        let first = open()?;
+        let output = RowOutput::new(sql.writing.format, &sql.writing.to, &first)?;
+        if DFParser::parse_sql(&text)?.is_empty() {
+            return Err(Failure::Usage("the SQL has no statement".to_owned()));
+        }
+
+        let loading = self.loading(&sql.reading);
+        let documents = words.peek().is_some().then(|| loading.open(words)).transpose()?;
+        let script = Script { text, loading, output, needs_rows: sql.writing.to.output.is_some() };
+        let mut first = Some(first);
+        for run in 0..sql.repeating.repeat.get() {
+            // A run must not find the tables that the run before it made.
+            let context = self.sql_context(documents.as_ref(), &script.loading)?;
+            let start = Instant::now();
+            let mut destination = first.take().map_or_else(open, Ok)?;
+            let outcome = script.run(&context, run == 0, &mut destination).await;
+            destination.finish(outcome)?;
+            sql.repeating.report(start);
+        }
+        Ok(())
+    }
+
+    fn sql_context(&self, documents: Option<&Documents>, loading: &Loading) -> Result<SessionContext, Failure> {
+        let state = self.state(SessionConfig::new().with_information_schema(true))?.with_default_features();
+        let context = SessionContext::new_with_state(state.build()).enable_url_table();
+        xq_datafusion::register(&context);
+        xq_datafusion::allow_files(&context, loading.loader.clone());
+        if let Some(documents) = documents {
+            context.register_table("doc", documents.table())?;
+        }
+        Ok(context)
+    }
+}
+
+struct Script {
+    text: String,
+    loading: Loading,
+    output: RowOutput,
+    /// A file must not be replaced by nothing.
+    needs_rows: bool,
+}
+
+impl Script {
+    /// Runs the statements in order, and writes the result of each that has one.
+    async fn run(&self, context: &SessionContext, with_hints: bool, to: &mut Destination) -> Result<(), Failure> {
+        let mut has_written = false;
+        for statement in DFParser::parse_sql(&self.text)? {
+            let state = context.state();
+            if !context.table_exist("doc")? && state.resolve_table_references(&statement)?.contains(&"doc".into()) {
+                say(format_args!("hint: the table doc holds the INPUTs, and none was given"));
+            }
+            let plan = self.loading.finish(state.statement_to_plan(statement).await)?;
+            if with_hints {
+                advise(xq_datafusion::hints(&plan));
+            }
+            let rows = self.loading.finish(context.execute_logical_plan(plan).await)?;
+            match rows.logical_plan() {
+                LogicalPlan::Dml(_) | LogicalPlan::Copy(_) => drop(rows.collect().await?),
+                plan if plan.schema().fields().is_empty() => {}
+                _ if has_written && self.output.format.is_binary() => {
+                    return Err(Failure::Usage(
+                        "a Parquet or Arrow file holds one result, and the SQL has more".into(),
+                    ));
+                }
+                _ => {
+                    self.output.write(rows, to).await?;
+                    has_written = true;
+                }
+            }
+        }
+        if self.needs_rows && !has_written {
+            return Err(Failure::Usage("the SQL has no result to write to the file".to_owned()));
+        }
+        Ok(())
+    }
+}

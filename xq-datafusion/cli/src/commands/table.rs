@@ -1,0 +1,51 @@
+//! `xqdf table` and `xqdf paths`.
+
+use xq_datafusion::datafusion::prelude::DataFrame;
+
+use super::{Program, advise};
+use crate::arguments::{Paths, RowWriting, Table};
+use crate::destination::Destination;
+use crate::failure::{Failure, say};
+use crate::rows::RowOutput;
+
+impl Program {
+    pub(super) async fn paths(&self, paths: &Paths) -> Result<(), Failure> {
+        write(&paths.writing, || {
+            let documents = self.loading(&paths.reading).open(&paths.inputs)?;
+            Ok(self.context()?.read_batch(documents.paths()?)?)
+        })
+        .await
+    }
+
+    pub(super) async fn table(&self, table: &Table) -> Result<(), Failure> {
+        write(&table.writing, || {
+            let documents = self.loading(&table.reading).open(&table.inputs)?;
+            let path = table.rows.clone().map_or_else(|| documents.guess_rows(), Ok)?;
+            if table.rows.is_none() {
+                say(format_args!("rows: {path} (a guess; choose others with --rows)"));
+            }
+            let rows = self.context()?.read_table(definition(table).rows(path).provider(&documents)?)?;
+            advise(xq_datafusion::hints(rows.logical_plan()));
+            Ok(table.limit.into_iter().try_fold(rows, |rows, limit| rows.limit(0, Some(limit as usize)))?)
+        })
+        .await
+    }
+}
+
+fn definition(options: &Table) -> xq_datafusion::Table {
+    let mut table = xq_datafusion::Table::new();
+    table = options.namespaces.iter().fold(table, |table, (prefix, uri)| table.namespace(prefix, uri));
+    table = options.columns.iter().fold(table, |table, (name, path)| table.column(name, path));
+    if options.filename {
+        table = table.column("filename", "document-uri(/)");
+    }
+    options.types.iter().fold(table, |table, (name, column_type)| table.column_type(name, *column_type))
+}
+
+/// Opens the destination first, so that wrong usage shows before a long load does.
+async fn write(writing: &RowWriting, rows: impl FnOnce() -> Result<DataFrame, Failure>) -> Result<(), Failure> {
+    let mut destination = Destination::open(writing.to.output.as_deref())?;
+    let output = RowOutput::new(writing.format, &writing.to, &destination)?;
+    let outcome = output.write(rows()?, &mut destination).await;
+    destination.finish(outcome)
+}

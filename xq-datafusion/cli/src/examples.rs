@@ -1,0 +1,63 @@
+//! What `--help` shows below the options.
+
+macro_rules! with_inputs {
+    ($examples:literal) => {
+        concat!(
+            "An INPUT is an XML file, a folder of them, a glob, a store, or - for standard input.\n\nExamples:",
+            $examples
+        )
+    };
+}
+
+pub const OVERVIEW: &str = with_inputs!(
+    "
+  xqdf paths auction.xml
+  xqdf table --rows person auction.xml -o people.parquet
+  xqdf query '//closed_auction[price > 500]' auction.xml
+  xqdf sql \"SELECT max(price) FROM read_xml('auction.xml', 'closed_auction')\""
+);
+
+pub const PATHS: &str = with_inputs!(
+    "
+  xqdf paths auction.xml
+  xqdf paths auction.xml --format table | grep person"
+);
+
+pub const TABLE: &str = with_inputs!(
+    "
+  xqdf table auction.xml --limit 10
+  xqdf table --rows person auction.xml -o people.parquet
+  xqdf table --rows bidder --column auction=../@id --filename auction.xml -o bids.csv
+  xqdf table --rows person --type profile.income=double auction.xml --format ndjson"
+);
+
+pub const QUERY: &str = with_inputs!(
+    "
+  xqdf query '//closed_auction[price > 500]' auction.xml
+  xqdf query '//person[@id = $id]/name' auction.xml --var id=person0 --format text
+  xqdf query 'for $i in //item return map { \"id\": string($i/@id), \"words\": count($i//keyword) }' auction.xml -o items.csv"
+);
+
+pub const SQL: &str = with_inputs!(
+    "
+  xqdf sql \"SELECT location, count(*) FROM read_xml('auction.xml', 'item') GROUP BY location\"
+  xqdf sql \"SELECT * FROM XMLTABLE('//person' COLUMNS name TEXT PATH 'name', income DOUBLE PATH 'profile/@income')\" auction.xml
+  xqdf sql \"SELECT count(DISTINCT item) FROM xquery('//keyword/string()')\" auction.xml
+  xqdf sql \"SELECT name, count(*) FROM doc WHERE kind = 'ELEM' GROUP BY name\" auction.xml -o names.csv"
+);
+
+pub const SHRED: &str = with_inputs!(
+    "
+  xqdf shred auction.xml -o auction.store
+  xqdf query 'count(//item)' auction.store"
+);
+
+pub const EXPLAIN: &str = with_inputs!(
+    "
+  xqdf explain '//item[mailbox]'
+  xqdf explain --stage sql '//item[mailbox]' auction.xml"
+);
+
+pub const COMPLETIONS: &str = "Examples:
+  xqdf completions bash > xqdf.bash
+  xqdf completions zsh > _xqdf";

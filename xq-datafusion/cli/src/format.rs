@@ -1,0 +1,109 @@
+//! The output formats, and which one a command takes.
+
+use std::path::Path;
+
+use clap::ValueEnum;
+use clap::builder::PossibleValue;
+
+use crate::arguments::Writing;
+use crate::destination::Destination;
+use crate::failure::Failure;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum RowFormat {
+    /// Aligned columns, for reading
+    Table,
+    /// Comma-separated values under a header, with nested values as JSON
+    Csv,
+    /// One JSON object a line
+    Ndjson,
+    /// A Parquet file, compressed with Zstandard
+    Parquet,
+    /// An Arrow IPC file, also known as Feather
+    Arrow,
+}
+
+/// What an XQuery's result can be written as.
+#[derive(Clone, Copy)]
+pub enum Format {
+    Items,
+    Text,
+    Xml,
+    Rows(RowFormat),
+}
+
+impl ValueEnum for Format {
+    fn value_variants<'a>() -> &'a [Self] {
+        use Format::{Items, Rows, Text, Xml};
+        use RowFormat::{Arrow, Csv, Ndjson, Parquet, Table};
+        &[Items, Text, Xml, Rows(Table), Rows(Csv), Rows(Ndjson), Rows(Parquet), Rows(Arrow)]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        match self {
+            Self::Items => Some(PossibleValue::new("items").help("One item a line, nodes as XML")),
+            Self::Text => Some(PossibleValue::new("text").help("One item a line, as its string value")),
+            Self::Xml => Some(PossibleValue::new("xml").help("The W3C serialization of the whole result")),
+            Self::Rows(format) => format.to_possible_value(),
+        }
+    }
+}
+
+/// Extensions that promise what no format here gives.
+const UNSUPPORTED: [&str; 9] = ["json", "tsv", "xls", "xlsx", "gz", "bz2", "xz", "zst", "zip"];
+
+impl Format {
+    /// The format that was asked for, by its name or else by the file's extension.
+    pub fn asked(named: Option<Self>, writing: &Writing) -> Result<Option<Self>, Failure> {
+        Ok(match (named, extension(writing).as_deref()) {
+            (Some(format), _) => Some(format),
+            (None, Some("txt")) => Some(Self::Text),
+            (None, Some("xml")) => Some(Self::Xml),
+            (None, Some(other)) if UNSUPPORTED.contains(&other) => return Err(unknown(other)),
+            (None, other) => other.and_then(RowFormat::of_extension).map(Self::Rows),
+        })
+    }
+}
+
+impl RowFormat {
+    /// The format that was named, or else that of the file's extension, or else the one that suits the destination.
+    pub fn choose(named: Option<Self>, writing: &Writing, destination: &Destination) -> Result<Self, Failure> {
+        let format = match (named, extension(writing)) {
+            (Some(format), _) => format,
+            (None, Some(extension)) => Self::of_extension(&extension).ok_or_else(|| unknown(&extension))?,
+            (None, None) if destination.is_terminal() => Self::Table,
+            (None, None) => Self::Csv,
+        };
+        if format.is_binary() && destination.is_terminal() {
+            return Err(Failure::Usage(
+                "a binary format is not written to a terminal; use -o FILE or a pipe".to_owned(),
+            ));
+        }
+        Ok(format)
+    }
+
+    pub fn is_binary(self) -> bool {
+        matches!(self, Self::Parquet | Self::Arrow)
+    }
+
+    fn of_extension(extension: &str) -> Option<Self> {
+        match extension {
+            "txt" => Some(Self::Table),
+            "csv" => Some(Self::Csv),
+            "ndjson" | "jsonl" => Some(Self::Ndjson),
+            "parquet" => Some(Self::Parquet),
+            "arrow" | "feather" => Some(Self::Arrow),
+            _ => None,
+        }
+    }
+}
+
+fn extension(writing: &Writing) -> Option<String> {
+    writing.output.as_deref().and_then(Path::extension).map(|extension| extension.to_string_lossy().to_lowercase())
+}
+
+fn unknown(extension: &str) -> Failure {
+    Failure::Usage(format!(
+        "rows cannot be written as .{extension}; use .csv, .ndjson, .parquet or .arrow, or name a format with --format"
+    ))
+}

@@ -1,0 +1,68 @@
+//! The format `csv`. Arrow's writer will not do: it writes null and the empty string alike, and no nested value.
+
+use std::io::Write;
+
+use xq_datafusion::datafusion::arrow::array::RecordBatch;
+use xq_datafusion::datafusion::arrow::datatypes::Schema;
+use xq_datafusion::datafusion::error::Result;
+
+use super::RowWriter;
+use super::cells::Cells;
+use super::json::PIECE_BYTES;
+use crate::destination::Destination;
+
+pub struct Csv<'a> {
+    to: &'a mut Destination,
+    guards_formulas: bool,
+}
+
+impl<'a> Csv<'a> {
+    pub fn new(schema: &Schema, guards_formulas: bool, to: &'a mut Destination) -> Result<Self> {
+        let mut header = String::new();
+        for (index, column) in schema.fields().iter().enumerate() {
+            header += if index > 0 { "," } else { "" };
+            push_field(column.name(), guards_formulas, &mut header);
+        }
+        writeln!(to, "{header}")?;
+        Ok(Self { to, guards_formulas })
+    }
+}
+
+impl RowWriter for Csv<'_> {
+    fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        let mut columns = Cells::of_each_column(batch)?;
+        let mut lines = String::new();
+        for row in 0..batch.num_rows() {
+            for (index, column) in columns.iter_mut().enumerate() {
+                lines += if index > 0 { "," } else { "" };
+                if let Some(value) = column.get(row)? {
+                    push_field(&value, self.guards_formulas && column.is_text(), &mut lines);
+                }
+            }
+            lines.push('\n');
+            if lines.len() >= PIECE_BYTES {
+                self.to.write_all(lines.as_bytes())?;
+                lines.clear();
+            }
+        }
+        Ok(self.to.write_all(lines.as_bytes())?)
+    }
+}
+
+fn push_field(value: &str, guarded: bool, line: &mut String) {
+    // A spreadsheet may split at `;` or a tab too, and would then find the start of a formula inside a value.
+    let is_special = |byte| matches!(byte, b',' | b'"' | b'\n' | b'\r' | b';' | b'\t');
+    let apostrophe = if guarded && is_formula(value) { "'" } else { "" };
+    if value.is_empty() || value.bytes().any(is_special) {
+        line.extend(["\"", apostrophe, &value.replace('"', "\"\""), "\""]);
+    } else {
+        line.extend([apostrophe, value]);
+    }
+}
+
+fn is_formula(text: &str) -> bool {
+    let is_digits = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+    let is_negative_number = text.strip_prefix('-').is_some_and(|number| number.splitn(2, '.').all(is_digits));
+    let has_sign = text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
+    (has_sign && !is_negative_number) || text.starts_with(['\t', '\r'])
+}
