@@ -50,7 +50,7 @@ async fn each_statement_gives_the_result_in_its_file() {
                 std::fs::write(folder.path().join(name), xml).unwrap();
             }
             let (folder, expected) = (folder.path().to_str().unwrap(), &case[own.len() + 1..]);
-            let sql = case[own.len()].strip_prefix("sql ").unwrap();
+            let sql = case[own.len()].strip_prefix("sql ").unwrap_or_else(|| panic!("{case:?}"));
             let placed = sql
                 .replace("read_xml('", &format!("read_xml('{folder}/"))
                 .replace("LOCATION '", &format!("LOCATION '{folder}/"));

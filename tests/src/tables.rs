@@ -156,9 +156,11 @@ async fn only_selected_columns_are_read_and_a_filter_reaches_the_scan() {
 }
 
 #[tokio::test]
-async fn an_inferred_table_streams_in_document_order() {
-    let plan = sql(&with_sold(), "EXPLAIN SELECT * FROM sold").await.join("\n");
-    assert!(plan.contains("PathScanExec") && !plan.contains("SortExec") && !plan.contains("Join"), "{plan}");
+async fn a_table_of_plain_paths_streams_in_document_order() {
+    for table in &SOLD[..2] {
+        let plan = sql(&with_sold(), &format!("EXPLAIN SELECT * FROM {table}")).await.join("\n");
+        assert!(plan.contains("PathScanExec") && !plan.contains("SortExec") && !plan.contains("Join"), "{plan}");
+    }
 }
 
 #[tokio::test]

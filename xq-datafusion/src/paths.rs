@@ -3,6 +3,7 @@
 //! A class past the summary's cap has no known place, so it may be anywhere below the root.
 
 use foldhash::HashMap;
+use itertools::Itertools;
 use xq_compiler::core::{Axis, NodeTest};
 use xq_compiler::relational::Paths;
 use xq_shred::{ClassSet, Summary};
@@ -127,6 +128,15 @@ pub(crate) fn retain(summary: &Summary, classes: &ClassSet, test: impl Fn(&xq_sh
     let mut kept = ClassSet::none(summary.classes().len());
     classes.iter().filter(|&class| test(&summary.classes()[class])).for_each(|class| kept.insert(class));
     kept
+}
+
+/// Whether it is certain that no node has two children on `paths`.
+pub(crate) fn never_repeats(summary: &Summary, paths: &Paths) -> bool {
+    let classes = classes_of(summary, paths);
+    let each = || classes.iter().map(|class| &summary.classes()[class]);
+    all_listed(summary, &classes)
+        && each().all(|class| class.count == class.parents)
+        && each().map(|class| class.parent).all_unique()
 }
 
 /// The number of nodes.

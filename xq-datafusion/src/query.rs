@@ -9,11 +9,13 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::execute_stream;
 use xq_compiler::relational::{Composed, as_fragment, compose, compose_table};
 use xq_compiler::{DEFAULT_MAX_NESTING, Isolated, StaticContext, core, fragment, syntax};
+use xq_shred::Summary;
 use xq_xdm::Atomic;
 
 use crate::documents::Catalog;
 use crate::error::Source;
 use crate::lower::{lower_composed, lower_isolated, lower_stacked};
+use crate::paths::never_repeats;
 use crate::serialize::{serialize, serialize_items};
 use crate::{Documents, Error, Output, Result, Value};
 
@@ -179,8 +181,8 @@ impl Query {
         self.allowed(compose(core, self.plan == Plan::Isolated))
     }
 
-    pub(crate) fn compose_table(&self, table: &core::Table) -> Result<Composed> {
-        self.allowed(compose_table(table, self.plan == Plan::Isolated))
+    pub(crate) fn compose_table(&self, table: &core::Table, summary: &Summary) -> Result<Composed> {
+        self.allowed(compose_table(table, self.plan == Plan::Isolated, &|paths| never_repeats(summary, paths)))
     }
 
     fn allowed(&self, composed: xq_xdm::Result<Composed>) -> Result<Composed> {

@@ -1,6 +1,7 @@
 //! Sequences of items in Arrow columns: their encoding, and the operators between rows and sequences.
 
 mod builder;
+mod children;
 mod encoding;
 mod pack;
 mod sequences;
@@ -8,6 +9,7 @@ mod stored;
 mod unnest;
 
 pub(crate) use self::builder::{Builder, append_bytes};
+pub(crate) use self::children::{Nodes, only_child, places};
 pub(crate) use self::encoding::{Constructed, Event, Item, Items, Name, begin_node, end_node, push_node};
 pub(crate) use self::pack::pack;
 pub(crate) use self::sequences::{Sequences, Values};

@@ -17,6 +17,7 @@ use std::sync::Arc;
 use datafusion::arrow::array::ArrayRef;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
+use datafusion::common::cast::as_int64_array;
 use datafusion::common::utils::take_function_args;
 use datafusion::error::Result;
 use datafusion::logical_expr::{Expr, Volatility, cast, ident, lit, when};
@@ -28,7 +29,7 @@ use self::construct::Constructor;
 use self::evaluate::Evaluator;
 pub(crate) use self::row_function::RowFunction;
 use crate::error::Source;
-use crate::items::{Builder, Sequences};
+use crate::items::{Builder, Sequences, only_child};
 use crate::lower::compare;
 use crate::paths::classes_of;
 use crate::table::StoreRef;
@@ -102,6 +103,13 @@ impl Operands<'_> {
                 let call = Call::new(function, args, repr);
                 let volatility = if call.can_fail() { Volatile } else { Immutable };
                 self.function(function.name(), volatility, move |arguments, rows| call.run(arguments, rows))
+            }
+            ScalarOp::OnlyChild { parents, children } => {
+                let classes = [classes(parents), classes(children)];
+                let path = classes[1].iter().next().map(|class| store.summary().display_path(class));
+                self.unary(&format!("child[{}]", path.unwrap_or_default()), Volatile, move |nodes, rows| {
+                    only_child(&store, &classes, as_int64_array(&nodes.expanded(rows)?)?)
+                })
             }
             ScalarOp::Atomize(paths) => {
                 let classes = classes(paths);

@@ -2,53 +2,27 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{
-    ArrayRef, AsArray, BooleanArray, Int64Array, ListArray, StringViewArray, StructArray, UInt32Array,
-};
+use datafusion::arrow::array::{ArrayRef, AsArray, BooleanArray, ListArray, StringViewArray, StructArray};
 use datafusion::arrow::buffer::OffsetBuffer;
-use datafusion::arrow::compute::{interleave, nullif, take};
+use datafusion::arrow::compute::{nullif, take};
 use datafusion::arrow::datatypes::{Field, Int64Type};
 use datafusion::error::Result;
-use foldhash::HashMap;
 use itertools::Itertools;
 use xq_compiler::relational::Repr;
 use xq_shred::{ClassSet, Column};
 
 use super::cell::parse;
 use super::shape::{Content, Member, Value};
-use crate::error::from_store;
-use crate::items::{Sequences, locate};
-use crate::ranges::{restriction, select_within};
+use crate::items::{Nodes, Sequences, locate, places};
 use crate::serialize::markup;
 use crate::string_value::string_values;
 use crate::table::StoreRef;
 
-/// Distinct nodes of `classes`.
-struct Nodes<'a> {
-    classes: &'a ClassSet,
-    pre: Int64Array,
-    size: Int64Array,
-    /// Only if what is made of them needs it.
-    value: Option<ArrayRef>,
-}
-
 /// `member` of each of `rows`, which are the `pre` of nodes of `classes`.
 pub(super) fn fetch(store: &StoreRef, classes: &ClassSet, member: &Member, rows: &ArrayRef) -> Result<ArrayRef> {
     let rows = rows.as_primitive::<Int64Type>();
-    let mut distinct = rows.values().to_vec();
-    distinct.sort_unstable();
-    distinct.dedup();
-    let columns = if reads_own_value(member) { &[Column::Size, Column::Value][..] } else { &[Column::Size] };
-    let mut located = locate(store, classes, &distinct, columns)?.columns.into_iter();
-    let sizes = located.next().into_iter().flat_map(|size| size.as_primitive::<Int64Type>().iter().collect_vec());
-    let size = sizes.map(Option::unwrap_or_default).collect_vec().into();
-    let nodes = Nodes { classes, pre: distinct.into(), size, value: located.next() };
-    let column = Reader { store }.member(member, &nodes)?;
-    if nodes.pre.values() == rows.values() {
-        return Ok(column);
-    }
-    let place = |row: &i64| nodes.pre.values().partition_point(|pre| pre < row) as u32;
-    Ok(take(&column, &UInt32Array::from_iter_values(rows.values().iter().map(place)), None)?)
+    let nodes = Nodes::among(store, classes, rows, reads_own_value(member))?;
+    nodes.spread(Reader { store }.member(member, &nodes)?, rows)
 }
 
 fn reads_own_value(member: &Member) -> bool {
@@ -63,16 +37,6 @@ fn reads_value(content: &Content) -> bool {
     }
 }
 
-/// For each parent, the place of its child, of which it has at most one.
-fn places(counts: &[usize]) -> UInt32Array {
-    let mut next = 0;
-    let place = |&count: &usize| {
-        next += count;
-        (count > 0).then(|| (next - count) as u32)
-    };
-    counts.iter().map(place).collect()
-}
-
 struct Reader<'a> {
     store: &'a StoreRef,
 }
@@ -81,7 +45,7 @@ impl Reader<'_> {
     /// A row for each of `parents`.
     fn member(&self, member: &Member, parents: &Nodes<'_>) -> Result<ArrayRef> {
         let Some(children) = &member.children else { return self.content(member, parents) };
-        let (nodes, counts) = self.children(&children.classes, parents, reads_value(&member.content))?;
+        let (nodes, counts) = parents.children(self.store, &children.classes, reads_value(&member.content))?;
         let values = self.content(member, &nodes)?;
         if children.is_list {
             let field = Arc::new(Field::new_list_field(values.data_type().clone(), true));
@@ -119,7 +83,7 @@ impl Reader<'_> {
         if value.nil.is_empty() {
             return Ok(texts);
         }
-        let (marks, counts) = self.children(&value.nil, nodes, true)?;
+        let (marks, counts) = nodes.children(self.store, &value.nil, true)?;
         let Some(marks) = marks.value else { return Ok(texts) };
         let marks = take(&marks, &places(&counts), None)?;
         // An element that says it is nil and yet has text keeps that.
@@ -131,37 +95,5 @@ impl Reader<'_> {
         };
         let nil: BooleanArray = marks.as_string_view().iter().zip(&texts).map(is_nil).collect();
         Ok(nullif(&texts, &nil)?.as_string_view().clone())
-    }
-
-    /// The children in `classes` of one parent after the other, and how many each parent has.
-    fn children<'c>(
-        &self,
-        classes: &'c ClassSet,
-        parents: &Nodes<'_>,
-        with_value: bool,
-    ) -> Result<(Nodes<'c>, Vec<usize>)> {
-        let subtrees = parents.pre.values().iter().zip(parents.size.values());
-        let within = restriction(Column::Pre, subtrees.map(|(pre, size)| pre + 1..pre + size + 1));
-        let places: HashMap<i64, usize> = parents.pre.values().iter().copied().zip(0..).collect();
-        let (mut found, mut values, mut counts) = (Vec::new(), Vec::new(), vec![0; places.len()]);
-        for (part, rows) in select_within(self.store, classes, &within).enumerate() {
-            let rows = rows.map_err(from_store)?;
-            let read = |column| rows.read(column).map_err(from_store);
-            let integers = |column| read(column).map(|array| array.as_primitive::<Int64Type>().values().clone());
-            let (parent, pre, size) = (integers(Column::Parent)?, integers(Column::Pre)?, integers(Column::Size)?);
-            for (row, parent) in parent.iter().enumerate() {
-                if let Some(&place) = places.get(parent) {
-                    found.push((place, pre[row], size[row], (part, row)));
-                    counts[place] += 1;
-                }
-            }
-            values.extend(with_value.then(|| read(Column::Value)).transpose()?);
-        }
-        found.sort_unstable();
-        let (pre, size, rows): (Vec<_>, Vec<_>, Vec<_>) =
-            found.into_iter().map(|(_, pre, size, row)| (pre, size, row)).multiunzip();
-        let values = values.iter().map(AsRef::as_ref).collect_vec();
-        let value = (!values.is_empty()).then(|| interleave(&values, &rows)).transpose()?;
-        Ok((Nodes { classes, pre: pre.into(), size: size.into(), value }, counts))
     }
 }

@@ -15,7 +15,7 @@ use super::ColumnType;
 use super::provider::{Reading, Rows, TableColumn, XmlTable};
 use super::pushdown::{Source, is_number};
 use crate::documents::Catalog;
-use crate::paths::{all_listed, all_numeric, all_simple, classes_of};
+use crate::paths::{all_numeric, all_simple, classes_of, never_repeats};
 use crate::{Documents, ErrorKind, Query, Result};
 
 /// A column whose type the user gives.
@@ -131,14 +131,8 @@ impl<'a> MapColumns<'a> {
     /// Whether the summary shows that no row has two items.
     pub(super) fn is_single(&self, value: usize) -> bool {
         let summary = self.documents.store.summary();
-        let never_repeats = |classes: ClassSet| {
-            let each = || classes.iter().map(|class| &summary.classes()[class]);
-            all_listed(summary, &classes)
-                && each().all(|class| class.count == class.parents)
-                && each().map(|class| class.parent).all_unique()
-        };
         let steps = self.paths[value].single_if.as_ref();
-        steps.is_some_and(|steps| steps.iter().all(|step| never_repeats(classes_of(summary, step))))
+        steps.is_some_and(|steps| steps.iter().all(|step| never_repeats(summary, step)))
     }
 
     pub(super) fn column(&mut self, value: usize, field: Field, is_markup: bool, default: Option<Expr>) -> TableColumn {

@@ -71,7 +71,7 @@ impl XmlTable {
         for (column, filter) in self.columns.iter().cartesian_product(filters) {
             column.source.iter().for_each(|source| source.restrict(&mut table, &column.field, filter));
         }
-        self.query.compose_table(&table)
+        self.query.compose_table(&table, self.store.summary())
     }
 
     /// Some columns, of the rows that may pass `filters`. No other column is computed.
@@ -87,8 +87,8 @@ impl XmlTable {
             self.read(column, (named(*value), query.plan.repr(*value)), paths).alias(format!("column{index}"))
         };
         // A limit above becomes this sort's, and DataFusion 55 pushes that past filters and windows if it can trace the
-        // first key. Rows that are only found, with one key, have neither, and may stream in the order of their scan.
-        let is_traced = query.order.len() == 1 && query.only_finds_nodes();
+        // first key. The rows of one graph, with one key, have neither, and may stream in the order of their scan.
+        let is_traced = query.order.len() == 1 && query.is_one_graph();
         let key = |(index, &column)| {
             let key = if index == 0 && !is_traced { Opaque::unordered(named(column)) } else { named(column) };
             key.alias(format!("key{index}"))

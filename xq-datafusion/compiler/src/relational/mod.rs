@@ -16,6 +16,7 @@ mod flwor;
 mod graphs;
 mod implied;
 mod joins;
+mod lookups;
 mod paths;
 mod plan;
 mod positions;
@@ -30,11 +31,12 @@ mod tables;
 use std::sync::Arc;
 
 pub use columns::{ColumnPaths, column_paths};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 pub use plan::{Aggregate, Columns, JoinKind, Output, Parameter, Plan, Rel, RelId, Window};
 pub use scalar::{Column, Paths, Repr, Scalar, ScalarOp};
 use xq_xdm::{Error, Result, Span};
 
+use self::lookups::{NeverRepeats, find_lookups};
 use self::paths::PathTypes;
 use self::prepare::{Prepared, prepare};
 use self::scope::Loop;
@@ -62,15 +64,15 @@ pub fn as_fragment(query: &core::Query) -> Option<fragment::Expr> {
 
 /// Without `isolate`, each step is a join graph of its own.
 pub fn compose(query: &core::Query, isolate: bool) -> Result<Composed> {
-    compose_with(query.body.clone(), &query.functions, isolate, |composer, body, unit| {
+    compose_with(query.body.clone(), &query.functions, isolate, None, |composer, body, unit| {
         let Table { rel, order, item, .. } = composer.table(body, &unit)?;
         Ok((rel, order, vec![(item, composer.paths.get(body))]))
     })
 }
 
 /// A row for each of the table's, with each column's sequence as one value.
-pub fn compose_table(table: &core::Table, isolate: bool) -> Result<Composed> {
-    compose_with(table.as_expr(), &table.functions, isolate, |composer, whole, unit| {
+pub fn compose_table(table: &core::Table, isolate: bool, never_repeats: NeverRepeats<'_>) -> Result<Composed> {
+    compose_with(table.as_expr(), &table.functions, isolate, Some(never_repeats), |composer, whole, unit| {
         let (ExprKind::Flwor { clauses, body }, None) = (&whole.kind, composer.reason_to_evaluate(whole)) else {
             return Err(Error::unsupported("a table whose rows navigate constructed nodes"));
         };
@@ -87,9 +89,11 @@ fn compose_with(
     body: Expr,
     functions: &[core::UserFunction],
     isolate: bool,
+    never_repeats: Option<NeverRepeats<'_>>,
     root: impl for<'q> FnOnce(&mut Composer<'q>, &'q Expr, Loop<'q>) -> Result<Root>,
 ) -> Result<Composed> {
-    let Prepared { body, anchors, next_variable } = prepare(body);
+    let Prepared { mut body, anchors, next_variable } = prepare(body);
+    let lookups = never_repeats.map(|never_repeats| find_lookups(&mut body, never_repeats)).unwrap_or_default();
     let mut uses = HashMap::default();
     for part in body.descendants() {
         if let ExprKind::Var(var) = &part.kind {
@@ -101,6 +105,7 @@ fn compose_with(
         lets: lets_of(&body),
         anchors: &anchors,
         uses,
+        lookups,
         paths: PathTypes::of(&body),
         functions: functions.into(),
         evaluated: Vec::new(),
@@ -113,9 +118,9 @@ fn compose_with(
 }
 
 impl Composed {
-    /// Whether it is one join graph and nothing else.
-    pub fn only_finds_nodes(&self) -> bool {
-        self.operators().all(|(_, rel)| matches!(rel, Rel::Graph { .. } | Rel::Project { .. }))
+    /// Whether it is one join graph, and functions of its rows.
+    pub fn is_one_graph(&self) -> bool {
+        self.operators().all(|(_, rel)| matches!(rel, Rel::Graph { .. } | Rel::Project { .. } | Rel::Compute { .. }))
     }
 
     /// The columns that are read of the root.
@@ -133,6 +138,7 @@ struct Composer<'q> {
     anchors: &'q HashMap<u32, Vec<Var>>,
     /// How often each variable is read.
     uses: HashMap<u32, usize>,
+    lookups: HashSet<*const Expr>,
     paths: PathTypes,
     functions: Arc<[core::UserFunction]>,
     evaluated: Vec<(Span, &'static str)>,

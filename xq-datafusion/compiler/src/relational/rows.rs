@@ -70,6 +70,7 @@ impl<'q> Composer<'q> {
             ExprKind::If { .. } => !expr.ty.occurrence.may_be_many,
             ExprKind::Flwor { clauses, body } => only_lets(clauses) && self.is_row_wise(body, scope),
             ExprKind::Atomize(input) | ExprKind::Nodes { input, .. } => self.is_row_wise(input, scope),
+            ExprKind::Step { .. } if self.lookups.contains(&std::ptr::from_ref(expr)) => true,
             ExprKind::Doc(_)
             | ExprKind::Inputs { .. }
             | ExprKind::Step { .. }
@@ -162,6 +163,10 @@ impl<'q> Composer<'q> {
             ExprKind::Call { .. } if self.as_join_test(expr, scope).is_some() => self.marked(expr, scope),
             ExprKind::Call { function, arguments } => {
                 result(ScalarOp::Call(function.clone()), self.values(arguments, scope)?)
+            }
+            ExprKind::Step { input, .. } if self.is_row_wise(expr, scope) => {
+                let op = ScalarOp::OnlyChild { parents: self.paths.get(input), children: self.paths.get(expr) };
+                result(op, vec![converted(self.value(input, scope)?, Repr::Node)])
             }
             ExprKind::Access { accessor, item } => {
                 result(ScalarOp::Access(*accessor, self.paths.get(item)), vec![self.value(item, scope)?])

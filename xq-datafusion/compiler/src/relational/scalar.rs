@@ -69,6 +69,11 @@ pub enum ScalarOp {
     /// The bitwise complement of a `Node`, an `Integer` or a `Key`, which reverses their order. A `Node` gives an `Integer`.
     Complement,
     Call(Function),
+    /// The child or attribute on these paths, of which a `Node` has at most one.
+    OnlyChild {
+        parents: Arc<Paths>,
+        children: Arc<Paths>,
+    },
     Atomize(Arc<Paths>),
     Access(Accessor, Arc<Paths>),
     /// The first argument, or the error if the second, a number of items, does not fit the occurrence.
