@@ -42,7 +42,7 @@ fn table_binds_prefixes() {
 #[test]
 fn paths_lists_what_is_there() {
     let paths = days().out(&["paths", "a.xml", "b.xml"]);
-    assert!(paths.starts_with("path,count,repeated,type,sample\n"), "{paths}");
+    assert!(paths.starts_with("path,count,repeated,type,sample,namespace\n"), "{paths}");
     assert!(paths.contains("\n/r/i,3,true,") && paths.contains("\n/r/i/n,2,false,integer,"), "{paths}");
 }
 

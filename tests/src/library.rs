@@ -88,6 +88,9 @@ async fn sql_reads_no_file_unless_the_program_allows_it() {
     for table in statements {
         assert_eq!(context.sql(&format!("SELECT * FROM {table}")).await.unwrap().count().await.unwrap(), 2);
     }
+    context.register_table("doc", shop().table()).unwrap();
+    let both = format!("SELECT * FROM xquery('count(/*), count(//p), sum(doc(\"{}\")//i)')", file.display());
+    assert_eq!(rows(context.sql(&both).await.unwrap()).await.unwrap(), ["1.0", "2.0", "3.0"]);
 }
 
 #[tokio::test]
@@ -109,12 +112,12 @@ async fn a_name_that_matches_nothing_gets_a_hint() {
 #[test]
 fn paths_show_counts_types_and_samples() {
     let expected = [
-        "/shop | 1 | false | NULL | NULL",
-        "/shop/p | 2 | true | NULL | NULL",
-        "/shop/p/@id | 2 | false | text | a",
-        "/shop/p/@price | 2 | false | text | 4",
-        "/shop/p/Q{urn:k}note | 1 | false | text | one",
-        "/shop/p/Q{urn:k}note/b | 1 | false | text | two",
+        "/shop | 1 | false | NULL | NULL | NULL",
+        "/shop/p | 2 | true | NULL | NULL | NULL",
+        "/shop/p/@id | 2 | false | text | a | NULL",
+        "/shop/p/@price | 2 | false | text | 4 | NULL",
+        "/shop/p/note | 1 | false | text | one | urn:k",
+        "/shop/p/note/b | 1 | false | text | two | NULL",
     ];
     assert_eq!(lines_of(&shop().paths().unwrap()), expected);
 }

@@ -128,12 +128,17 @@ impl Loader {
     /// `collection(…)` and that is no input. Use it only for a query that may read any file of this process.
     pub fn open_for(&self, query: &Query, inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Documents> {
         query.parse()?;
-        let mut folders = Vec::new();
-        let given = Store::union(self.open_all(&expand_all(inputs)?, &mut folders)?).map_err(Error::data)?;
-        let files = expand_all(missing_files(&given, query)?)?;
-        let inputs = given.documents().len();
-        let stores = [given].into_iter().chain(self.open_all(&files, &mut folders)?).collect();
-        Ok(Documents { inputs, ..documents(stores, folders)? })
+        self.add_files(self.open(inputs)?, query)
+    }
+
+    pub(crate) fn add_files(&self, given: Documents, query: &Query) -> Result<Documents> {
+        let files = expand_all(missing_files(&given.store, query)?)?;
+        if files.is_empty() {
+            return Ok(given);
+        }
+        let mut folders = given.store.folders().to_vec();
+        let stores = [Store::clone(&given.store)].into_iter().chain(self.open_all(&files, &mut folders)?).collect();
+        Ok(Documents { inputs: given.inputs, ..documents(stores, folders)? })
     }
 
     /// Shreds documents that are given as name and text into memory.
@@ -145,7 +150,7 @@ impl Loader {
         documents(vec![shredder.finish().map_err(Error::data)?], Vec::new())
     }
 
-    fn open_all(&self, inputs: &[Input], folders: &mut Vec<TempDir>) -> Result<Vec<Store>> {
+    fn open_all(&self, inputs: &[Input], folders: &mut Vec<Arc<TempDir>>) -> Result<Vec<Store>> {
         let is_xml = |input: &Input| !matches!(input, Input::Store(_));
         let open = |group: &[Input]| {
             if let [Input::Store(folder)] = group {
@@ -157,7 +162,7 @@ impl Loader {
             let folder = tempfile::Builder::new().prefix("xqdf-").tempdir();
             let folder = folder.map_err(|error| Error::data(format!("cannot make a temporary store: {error}")))?;
             let shredder = Shredder::create(folder.path().join("store"), self.write.clone()).map_err(Error::data)?;
-            folders.push(folder);
+            folders.push(Arc::new(folder));
             self.read_all(shredder, group)
         };
         inputs.chunk_by(|a, b| is_xml(a) && is_xml(b)).map(open).collect()
@@ -193,7 +198,7 @@ fn expand_all(arguments: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Ve
     inputs.process_results(|inputs| inputs.unique().collect()).map_err(Error::data)
 }
 
-fn documents(stores: Vec<Store>, folders: Vec<TempDir>) -> Result<Documents> {
+fn documents(stores: Vec<Store>, folders: Vec<Arc<TempDir>>) -> Result<Documents> {
     let store = Store::union(stores).map_err(Error::data)?;
     Ok(Documents { inputs: store.documents().len(), store: StoreRef::new(store, folders) })
 }

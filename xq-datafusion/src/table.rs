@@ -24,12 +24,16 @@ use crate::paths::count;
 
 /// A store, compared by identity.
 #[derive(Clone)]
-pub(crate) struct StoreRef(Arc<(Store, Vec<TempDir>)>);
+pub(crate) struct StoreRef(Arc<(Store, Vec<Arc<TempDir>>)>);
 
 impl StoreRef {
     /// `folders` hold the store's temporary files, and are removed when the last plan that reads them is dropped.
-    pub(crate) fn new(store: Store, folders: Vec<TempDir>) -> Self {
+    pub(crate) fn new(store: Store, folders: Vec<Arc<TempDir>>) -> Self {
         Self(Arc::new((store, folders)))
+    }
+
+    pub(crate) fn folders(&self) -> &[Arc<TempDir>] {
+        &self.0.1
     }
 }
 

@@ -4,18 +4,20 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::catalog::Session;
-use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::error::Result;
 use datafusion::execution::SessionState;
 use datafusion::execution::context::QueryPlanner;
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion::logical_expr::{LogicalPlan, UserDefinedLogicalNode};
 use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::coop::CooperativeExec;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 
 use super::shared::is_shared;
 use super::structural_join_exec::StructuralJoinExec;
 use super::{PathScan, StructuralJoin};
+use crate::scalar::RowFunction;
 
 /// Plans what has our nodes in it, and leaves all else to the planner that the context had.
 #[derive(Debug)]
@@ -30,6 +32,7 @@ impl QueryPlanner for XmlPlanner {
             LogicalPlan::Extension(extension) => {
                 extension.node.as_any().is::<PathScan>() || extension.node.as_any().is::<StructuralJoin>()
             }
+            LogicalPlan::Projection(projection) => projection.expr.iter().any(RowFunction::is_called_in),
             _ => is_shared(node),
         };
         let (mut found, mut has_inequality) = (false, false);
@@ -43,13 +46,24 @@ impl QueryPlanner for XmlPlanner {
         }
         let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Operators)]);
         // DataFusion's sort-based join for an inequality is off by default. It is turned on for our plans alone.
-        match session.as_any().downcast_ref::<SessionState>().filter(|_| has_inequality).cloned() {
+        let planned = match session.as_any().downcast_ref::<SessionState>().filter(|_| has_inequality).cloned() {
             Some(mut state) => {
                 state.config_mut().options_mut().optimizer.enable_piecewise_merge_join = true;
                 planner.create_physical_plan(plan, &state).await
             }
             None => planner.create_physical_plan(plan, session).await,
-        }
+        };
+        planned?.transform_up(|node| Ok(yielding(node))).data()
+    }
+}
+
+/// DataFusion yields to the runtime only as it reads its inputs, and a join can make billions of rows from one batch.
+/// Until it yields, dropping the stream cannot stop it.
+fn yielding(node: Arc<dyn ExecutionPlan>) -> Transformed<Arc<dyn ExecutionPlan>> {
+    if node.name().contains("Join") && !node.is::<StructuralJoinExec>() {
+        Transformed::yes(Arc::new(CooperativeExec::new(node)))
+    } else {
+        Transformed::no(node)
     }
 }
 

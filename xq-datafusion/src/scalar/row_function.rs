@@ -7,6 +7,7 @@ use std::sync::Arc;
 use datafusion::arrow::array::{ArrayRef, new_empty_array};
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef};
 use datafusion::common::ScalarValue;
+use datafusion::common::tree_node::TreeNode;
 use datafusion::error::{DataFusionError, Result};
 use datafusion::logical_expr::{
     ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, TypeSignature,
@@ -17,6 +18,7 @@ use xq_xdm::Span;
 
 use crate::Error;
 use crate::error::Source;
+use crate::functions::as_call;
 use crate::items::Sequences;
 
 /// Computes a column from the arguments and the number of rows, which is not 0.
@@ -69,6 +71,10 @@ impl RowFunction {
             self.signature.type_signature = TypeSignature::Any(expressions.len());
         }
         ScalarUDF::new_from_impl(self).call(expressions)
+    }
+
+    pub(crate) fn is_called_in(expr: &Expr) -> bool {
+        expr.exists(|part| Ok(as_call::<Self>(part).is_some())).unwrap_or(false)
     }
 
     fn placed(&self, error: DataFusionError) -> DataFusionError {

@@ -17,7 +17,6 @@ use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use futures::FutureExt;
 use parking_lot::Mutex;
 
-use crate::documents::missing_files;
 use crate::table::DocTable;
 use crate::{Documents, Loader, Query};
 
@@ -53,16 +52,11 @@ impl Host {
         table.downcast_ref::<DocTable>().map(|table| table.documents.clone())
     }
 
-    /// The documents of the table `doc`, or else the files that the query names, if it may read them.
+    /// The documents of the table `doc`, and the files that the query names, if it may read them.
     fn documents(&self, query: &Query, options: &ConfigOptions) -> Result<Documents> {
-        let registered = self.registered("doc".into(), options).filter(|documents| documents.names().len() > 0);
+        let registered = self.registered("doc".into(), options).map_or_else(|| Documents::open([""; 0]), Ok)?;
         let loader = self.files.lock().clone();
-        Ok(match (registered, loader) {
-            (Some(documents), None) => documents,
-            (Some(documents), Some(_)) if missing_files(&documents.store, query)?.is_empty() => documents,
-            (_, Some(loader)) => loader.open_for(query, [""; 0])?,
-            (None, None) => Documents::open([""; 0])?,
-        })
+        Ok(if let Some(loader) = loader { loader.add_files(registered, query)? } else { registered })
     }
 }
 

@@ -67,6 +67,15 @@ fn declared(sql: &mut dyn RelationPlannerContext, XmlTableColumn { name, option 
         let field = Field::new(name, DataType::Int64, false);
         return Ok(Declared { field, path: "position()".to_owned(), is_markup: false, default: None });
     };
+    // The parser takes `x NOT NULL` for `x IS NOT NULL`.
+    let mut nullable = nullable;
+    let [path, default] = [path, default].map(|expr| match expr {
+        Some(ast::Expr::IsNotNull(expr)) => {
+            nullable = false;
+            Some(*expr)
+        }
+        other => other,
+    });
     let (item_type, is_list) = match sql_type {
         ast::DataType::Array(ArrayElemTypeDef::SquareBracket(item, _) | ArrayElemTypeDef::AngleBracket(item)) => {
             (*item, true)

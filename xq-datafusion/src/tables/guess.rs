@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use xq_xdm::NodeKind;
 
-use super::shape::{Tree, expanded};
+use super::shape::{Tree, XML, expanded};
 use crate::{Documents, Error, Result};
 
 impl Documents {
@@ -20,9 +20,10 @@ impl Documents {
         }
         let weights = tree.weights();
         let weight = |classes: &[usize]| classes.iter().map(|&class| weights[class]).sum::<u64>();
-        let by_name =
-            tree.outermost_repeated(&roots).into_iter().into_group_map_by(|&class| expanded(tree.class(class)));
-        let heaviest = by_name.into_values().max_by_key(|classes| (weight(classes), std::cmp::Reverse(classes[0])));
+        let name_and_level = |&class: &usize| (expanded(tree.class(class)), tree.class(class).level);
+        let by_name = tree.outermost(&roots).into_iter().into_group_map_by(name_and_level);
+        let repeated = by_name.into_values().filter(|classes| classes.iter().any(|&class| tree.repeats(class)));
+        let heaviest = repeated.max_by_key(|classes| (weight(classes), std::cmp::Reverse(classes[0])));
         let rows = heaviest.map(|classes| tree.with_alike(&classes));
         let rows = rows.filter(|rows| self.names().len() == 1 || 5 * weight(rows) >= 4 * weight(&roots));
         let rows = rows.unwrap_or_else(|| roots.iter().map(|&root| tree.unwrapped(root)).collect());
@@ -49,16 +50,19 @@ impl Tree<'_> {
         weights
     }
 
-    fn outermost_repeated(&self, roots: &[usize]) -> Vec<usize> {
+    /// The elements below `roots` that lie in no repeated one.
+    fn outermost(&self, roots: &[usize]) -> Vec<usize> {
         let (mut pending, mut found) = (roots.to_vec(), Vec::new());
         while let Some(class) = pending.pop() {
-            for child in self.elements(class) {
-                let repeats = self.class(child).count > self.class(child).parents;
-                if repeats { &mut found } else { &mut pending }.push(child);
-            }
+            found.extend(self.elements(class));
+            pending.extend(self.elements(class).filter(|&child| !self.repeats(child)));
         }
         found.sort_unstable();
         found
+    }
+
+    fn repeats(&self, class: usize) -> bool {
+        self.class(class).count > self.class(class).parents
     }
 
     /// `rows`, and each sibling that has a third or more of its attributes and children in common with one of them.
@@ -85,15 +89,25 @@ impl Tree<'_> {
         class
     }
 
-    /// Row paths match in any namespace, so a step names its own only where a sibling has the same local name.
-    fn row_path(&self, class: usize) -> String {
+    /// Row paths match in any namespace, so an element names its own only where a sibling has the same local name.
+    pub(super) fn row_path(&self, class: usize) -> String {
+        if self.class(class).path.is_none() {
+            return format!("{} (past --max-paths)", self.summary.display_path(class));
+        }
         let steps = std::iter::successors(Some(class), |&class| self.class(class).parent);
         let step = |class: usize| {
             let (ns, local) = expanded(self.class(class));
             let mut siblings = self.elements(self.class(class).parent?);
-            let clashes = siblings.any(|other| other != class && expanded(self.class(other)).1 == local);
             let uri = ns.replace('&', "&amp;").replace('{', "&#123;").replace('}', "&#125;");
-            Some(if clashes { format!("/Q{{{uri}}}{local}") } else { format!("/{local}") })
+            Some(match (self.class(class).kind, ns) {
+                (NodeKind::Attribute, "") => format!("/@{local}"),
+                (NodeKind::Attribute, XML) => format!("/@xml:{local}"),
+                (NodeKind::Attribute, _) => format!("/@Q{{{uri}}}{local}"),
+                _ if siblings.any(|other| other != class && expanded(self.class(other)).1 == local) => {
+                    format!("/Q{{{uri}}}{local}")
+                }
+                _ => format!("/{local}"),
+            })
         };
         steps.filter_map(step).collect_vec().into_iter().rev().collect()
     }

@@ -7,6 +7,7 @@ use async_trait::async_trait;
 use datafusion::arrow::array::ArrayRef;
 use datafusion::arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
 use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::TableReference;
 use datafusion::common::tree_node::Transformed;
 use datafusion::datasource::source_as_provider;
 use datafusion::error::Result;
@@ -75,7 +76,12 @@ impl XmlTable {
     }
 
     /// Some columns, of the rows that may pass `filters`. No other column is computed.
-    pub(super) fn plan(&self, projection: Option<&Vec<usize>>, filters: &[Expr]) -> Result<LogicalPlan> {
+    fn plan(
+        &self,
+        table: Option<&TableReference>,
+        projection: Option<&Vec<usize>>,
+        filters: &[Expr],
+    ) -> Result<LogicalPlan> {
         let wanted = projection
             .map_or_else(|| self.columns.iter().collect(), |at| Vec::from_iter(at.iter().map(|&i| &self.columns[i])));
         let values = wanted.iter().map(|column| column.value).unique().collect_vec();
@@ -99,7 +105,9 @@ impl XmlTable {
         if !query.order.is_empty() {
             rows = rows.sort((0..query.order.len()).map(|index| ident(format!("key{index}")).sort(true, false)))?;
         }
-        let name = |(index, column): (usize, &&TableColumn)| ident(format!("column{index}")).alias(column.field.name());
+        let name = |(index, column): (usize, &&TableColumn)| {
+            ident(format!("column{index}")).alias_qualified(table.cloned(), column.field.name())
+        };
         project(rows.build()?, wanted.iter().enumerate().map(name))
     }
 
@@ -155,7 +163,7 @@ impl TableProvider for XmlTable {
         filters: &[Expr],
         _limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        session.create_physical_plan(&self.plan(projection, filters)?).await
+        session.create_physical_plan(&self.plan(None, projection, filters)?).await
     }
 }
 
@@ -181,10 +189,7 @@ impl OptimizerRule for ExpandXmlTables {
         let Some(table) = table.filter(|_| config.options().optimizer.max_passes > 2) else {
             return Ok(Transformed::no(plan));
         };
-        let rows = table.plan(scan.projection.as_ref(), &scan.filters)?;
-        let rows = Analyzer::new().execute_and_check(rows, &config.options(), |_, _| {})?;
-        let qualified =
-            |(table, field): (Option<&_>, &FieldRef)| ident(field.name()).alias_qualified(table.cloned(), field.name());
-        project(rows, scan.projected_schema.iter().map(qualified)).map(Transformed::yes)
+        let rows = table.plan(Some(&scan.table_name), scan.projection.as_ref(), &scan.filters)?;
+        Analyzer::new().execute_and_check(rows, &config.options(), |_, _| {}).map(Transformed::yes)
     }
 }

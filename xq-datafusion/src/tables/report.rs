@@ -17,7 +17,8 @@ impl Documents {
     /// What is in the documents: a row for each path to an element or an attribute, each before those below it.
     ///
     /// The columns are `path`; `count`; `repeated`, whether some parent has several; `type`, which a column of it would
-    /// have; and `sample`, the start of its first value. The last two are null for what has no text of its own.
+    /// have; `sample`, the start of its first value; and `namespace`. Type and sample are null for what has no text of
+    /// its own. The paths are row paths, which name a namespace only where they must.
     pub fn paths(&self) -> Result<RecordBatch> {
         let tree = Tree::of(self.store.summary());
         let mut pending =
@@ -47,8 +48,8 @@ impl Documents {
         let sample =
             |&class: &usize| with_text(class).first().map_or(Ok(None), |&class| sample(&self.store, &only(class)));
         let classes = || listed.iter().map(|&class| tree.class(class));
-        let columns: [(_, ArrayRef); 5] = [
-            ("path", Arc::new(StringViewArray::from_iter_values(listed.iter().map(|&c| tree.summary.display_path(c))))),
+        let columns: [(_, ArrayRef); 6] = [
+            ("path", Arc::new(StringViewArray::from_iter_values(listed.iter().map(|&c| tree.row_path(c))))),
             ("count", Arc::new(Int64Array::from_iter_values(classes().map(|class| class.count as i64)))),
             ("repeated", Arc::new(BooleanArray::from_iter(classes().map(|class| class.count > class.parents)))),
             ("type", Arc::new(listed.iter().map(column_type).collect::<StringViewArray>())),
@@ -58,6 +59,7 @@ impl Documents {
                     listed.iter().map(sample).collect::<xq_shred::Result<StringViewArray>>().map_err(Error::data)?,
                 ),
             ),
+            ("namespace", Arc::new(classes().map(|class| class.ns.as_deref()).collect::<StringViewArray>())),
         ];
         RecordBatch::try_from_iter(columns).map_err(Error::data)
     }

@@ -12,7 +12,7 @@ use super::column_type::lossless;
 use crate::paths::all_simple;
 
 const XSI: &str = "http://www.w3.org/2001/XMLSchema-instance";
-const XML: &str = "http://www.w3.org/XML/1998/namespace";
+pub(super) const XML: &str = "http://www.w3.org/XML/1998/namespace";
 
 /// Deeper elements are XML text. Readers of Parquet and Arrow refuse much deeper nesting.
 const MAX_DEPTH: usize = 12;

@@ -38,6 +38,12 @@ impl Default for PageCache {
     }
 }
 
+impl Clone for PageCache {
+    fn clone(&self) -> Self {
+        Self::new(self.capacity)
+    }
+}
+
 impl PageCache {
     pub fn new(capacity: usize) -> Self {
         Self { capacity, state: Mutex::default() }

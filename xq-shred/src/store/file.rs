@@ -13,16 +13,18 @@ use crate::format::manifest::{FileEntry, RunEntry};
 use crate::format::table::Table;
 use crate::{Column, Error, Result};
 
+#[derive(Clone)]
 pub(super) struct NodeFile {
     /// What to add to the file's `pre` and `parent`, in a union of stores.
     pub shift: i64,
     content: Content,
 }
 
+#[derive(Clone)]
 enum Content {
     /// Each column is one page.
-    Memory(Box<Table>, PageLayout),
-    Stored(Box<Stored>),
+    Memory(Arc<(Table, PageLayout)>),
+    Stored(Arc<Stored>),
 }
 
 struct Stored {
@@ -35,7 +37,7 @@ struct Stored {
 impl NodeFile {
     pub fn in_memory(table: Table) -> Self {
         let layout = PageLayout { starts: vec![0, table.rows], bounds: Vec::new() };
-        Self { shift: 0, content: Content::Memory(Box::new(table), layout) }
+        Self { shift: 0, content: Content::Memory(Arc::new((table, layout))) }
     }
 
     /// The file that `entry` describes, and its runs.
@@ -43,12 +45,12 @@ impl NodeFile {
         let runs = std::mem::take(&mut entry.runs);
         let rows = runs.iter().map(|&RunEntry(_, _, rows)| rows as usize).sum();
         let stored = Stored { source, entry, rows, footer: OnceLock::new() };
-        (Self { shift: 0, content: Content::Stored(Box::new(stored)) }, runs)
+        (Self { shift: 0, content: Content::Stored(Arc::new(stored)) }, runs)
     }
 
     pub fn layout(&self, column: Column) -> Result<&PageLayout> {
         match &self.content {
-            Content::Memory(_, layout) => Ok(layout),
+            Content::Memory(held) => Ok(&held.1),
             Content::Stored(stored) => Ok(stored.footer()?.layout(column)),
         }
     }
@@ -97,7 +99,7 @@ impl Store {
         for of_file in distinct.chunk_by(|a, b| a.0 == b.0) {
             let file = of_file[0].0;
             match &self.files[file as usize].content {
-                Content::Memory(table, _) => arrays.push(table.array(column)?),
+                Content::Memory(held) => arrays.push(held.0.array(column)?),
                 Content::Stored(stored) => {
                     let cached = self.cache.get(of_file.iter().map(|&(_, page)| (file, column, page)));
                     let missing = of_file.iter().zip(&cached).filter(|(_, array)| array.is_none());

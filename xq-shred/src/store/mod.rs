@@ -45,7 +45,8 @@ struct Run {
     rows: u32,
 }
 
-/// The `doc` table of any number of documents. All reads are synchronous.
+/// The `doc` table of any number of documents. All reads are synchronous. A clone has an empty cache.
+#[derive(Clone)]
 pub struct Store {
     documents: Vec<Document>,
     summary: Summary,

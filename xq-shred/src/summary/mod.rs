@@ -19,7 +19,7 @@ pub(crate) use sketch::Sketch;
 /// The classes of a store. Each node is in exactly one.
 ///
 /// A listed path's class holds every node of that path. The descendants of an unlisted path are unlisted too.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Summary {
     classes: Vec<Class>,
     by_path: HashMap<i64, usize>,
