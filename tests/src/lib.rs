@@ -14,6 +14,7 @@ mod everyday_grammar;
 mod isolation;
 mod joins;
 mod library;
+mod notebook;
 mod oracle;
 mod plans;
 mod property;

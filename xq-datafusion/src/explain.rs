@@ -4,8 +4,9 @@ use datafusion::execution::SessionState;
 use datafusion::execution::context::SessionContext;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::displayable;
-use xq_compiler::JoinGraph;
+use xq_compiler::algebra::Diagram;
 use xq_compiler::relational::Rel;
+use xq_compiler::{JoinGraph, core};
 
 use crate::documents::{AnyDocuments, Catalog};
 use crate::operators::shared_tables;
@@ -34,10 +35,7 @@ impl Query {
     /// Prints a stage. If `documents` is empty, every `doc(…)` is taken to exist, and every compared node to have
     /// simple content of the right type.
     pub async fn explain(&self, context: &SessionContext, documents: &Documents, stage: Stage) -> Result<String> {
-        let core = match documents.names().len() {
-            0 => self.core(&AnyDocuments)?,
-            _ => self.core(&Catalog(documents))?,
-        };
+        let core = self.core_to_explain(documents)?;
         let sql = |graph: &JoinGraph| graph.to_sql(&|test| documents.facts(test));
         let plan = if stage == Stage::Stacked {
             Some(Plan::Stacked)
@@ -67,6 +65,22 @@ impl Query {
             }
         };
         Ok(format!("{}\n", text.trim_end()))
+    }
+
+    /// What the stage `Stacked` or `Isolated` prints, as a graph.
+    pub(crate) fn diagram(&self, documents: &Documents, plan: Plan) -> Result<Diagram> {
+        Ok(match (self.clone().plan(plan).compile(&self.core_to_explain(documents)?)?, plan) {
+            (Compiled::Fragment(fragment), Plan::Stacked) => Diagram::from(&xq_compiler::lift(&fragment)),
+            (Compiled::Fragment(fragment), Plan::Isolated) => Diagram::from(&self.isolate(&fragment)?.plan),
+            (Compiled::Composed(query), _) => Diagram::from(&query),
+        })
+    }
+
+    fn core_to_explain(&self, documents: &Documents) -> Result<core::Query> {
+        match documents.names().len() {
+            0 => self.core(&AnyDocuments),
+            _ => self.core(&Catalog(documents)),
+        }
     }
 }
 

@@ -31,6 +31,7 @@ mod hints;
 mod items;
 mod loader;
 mod lower;
+pub mod notebook;
 mod operators;
 mod optimizer;
 mod paths;

@@ -10,6 +10,7 @@ mod print;
 pub use column::{Col, ColSet, Field};
 pub use predicate::{Atomized, Comparand, Predicate, Term};
 pub(crate) use predicate::{sql_literal, sql_operator};
+pub use print::{Diagram, Operator, Role};
 
 use crate::properties::{Constants, infer_constants};
 

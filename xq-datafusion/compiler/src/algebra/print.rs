@@ -1,7 +1,10 @@
 //! The printed form of a plan: an indented tree, in which a shared node is labelled once and then referred to.
 
+mod diagram;
+
 use std::fmt::{self, Display};
 
+pub use diagram::{Diagram, Operator, Role};
 use itertools::Itertools;
 
 use super::{NodeId, Op, Plan};
