@@ -252,7 +252,7 @@ fn completions_know_commands_and_options() {
 fn the_docs_examples_print_what_they_show() {
     let folder = Folder::with(&[("examples/auction.xml", include_str!("../../examples/auction.xml"))]);
     let mut examples = 0;
-    for page in ["README.md", "docs/command-line.md"] {
+    for page in ["README.md", "docs/command-line.md", "docs/sql.md"] {
         let text = std::fs::read_to_string(Path::new(ROOT).join(page)).unwrap();
         let blocks = text.split("```console").skip(1).map(|block| block.split("```").next().unwrap());
         for example in blocks.flat_map(|block| block.split("\n$ ").skip(1)) {
