@@ -7,5 +7,6 @@
 //! # Ok::<(), std::io::Error>(())
 //! ```
 
+pub mod cargo;
 pub mod generate;
 pub mod queries;

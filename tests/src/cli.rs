@@ -13,14 +13,14 @@ const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 
 /// `cargo test` builds a program only for its own package's tests, so this asks for it. It is the same build.
 pub static XQDF: LazyLock<PathBuf> = LazyLock::new(|| {
-    let mut cargo = Command::new(env!("CARGO"));
-    cargo.current_dir(ROOT).args(["build", "--quiet", "--bin", "xqdf"]);
-    cargo.args((!cfg!(debug_assertions)).then_some("--release"));
+    let mut cargo = xq_benchmarks::cargo::build_xqdf();
+    cargo.arg("--quiet").args((!cfg!(debug_assertions)).then_some("--release"));
     assert!(cargo.status().unwrap().success());
     std::env::current_exe().unwrap().ancestors().nth(2).unwrap().join("xqdf")
 });
 
-pub struct Folder(pub TempDir);
+/// A working folder, and the variables of the commands that run in it.
+pub struct Folder(pub TempDir, pub Vec<(&'static str, String)>);
 
 pub struct Ran {
     pub status: i32,
@@ -35,22 +35,25 @@ impl Folder {
             std::fs::create_dir_all(folder.path().join(name).parent().unwrap()).unwrap();
             std::fs::write(folder.path().join(name), text).unwrap();
         }
-        Self(folder)
+        Self(folder, Vec::new())
     }
 
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(&*XQDF);
         command.current_dir(self.0.path()).env("TMPDIR", self.0.path()).args(arguments);
+        let inherited = std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("AWS_"));
+        inherited.for_each(|(name, _)| _ = command.env_remove(name));
+        command.env("HOME", self.0.path()).env("AWS_EC2_METADATA_DISABLED", "true").envs(self.1.iter().cloned());
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
 
-    fn shell(&self, line: &str) -> Output {
+    pub fn shell(&self, line: &str) -> Output {
         let search_path = format!("{}:{}", XQDF.parent().unwrap().display(), std::env::var("PATH").unwrap());
         Command::new("sh").args(["-c", line]).env("PATH", search_path).current_dir(self.0.path()).output().unwrap()
     }
 
-    fn run_with_input(&self, arguments: &[&str], input: &str) -> Ran {
+    pub fn run_with_input(&self, arguments: &[&str], input: &str) -> Ran {
         let mut child = self.command(arguments).spawn().unwrap();
         child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
         let output = child.wait_with_output().unwrap();
@@ -228,7 +231,7 @@ fn every_stage_prints() {
 #[test]
 fn the_examples_in_help_run() {
     let folder = Folder::with(&[("auction.xml", include_str!("../../examples/auction.xml"))]);
-    for command in ["help", "paths", "table", "query", "sql", "shred", "explain", "completions"] {
+    for command in ["help", "paths", "table", "query", "sql", "shred", "verify", "vacuum", "explain", "completions"] {
         let help = folder.out(&[command, "--help"][usize::from(command == "help")..]);
         let examples: Vec<_> = help.split_once("Examples:\n").unwrap().1.lines().collect();
         assert!(examples.len() > 1, "{help}");

@@ -27,7 +27,8 @@ async fn check(texts: &[(String, String)], queries: Vec<String>) {
     let folder = tempfile::tempdir().unwrap();
     let path = |name: &str| folder.path().join(name).to_str().unwrap().to_owned();
     texts.iter().for_each(|(name, text)| std::fs::write(path(name), text).unwrap());
-    let documents = Loader::new().segment_rows(25).shred(texts.iter().map(|(name, _)| path(name)), path("s")).unwrap();
+    let documents =
+        Loader::new().segment_rows(25).shred(texts.iter().map(|(name, _)| path(name)), path("s")).unwrap().documents;
     let forest = forest(texts.iter().map(|(name, text)| (name.as_str(), text.as_str())));
 
     let (mut input, mut expected) = (path("s"), Vec::new());

@@ -4,10 +4,17 @@
 
 use std::ops::Range;
 
+use std::sync::Arc;
+
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use tempfile::TempDir;
+use xq_datafusion::datafusion::arrow::array::AsArray;
+use xq_datafusion::datafusion::arrow::datatypes::Int64Type;
+use xq_datafusion::datafusion::execution::object_store::ObjectStoreUrl;
+use xq_datafusion::datafusion::object_store::memory::InMemory;
+use xq_datafusion::datafusion::prelude::SessionContext;
 use xq_datafusion::{Documents, Loader, Query};
 
 use crate::engines::{Engines, evaluated, forest, nodes};
@@ -19,25 +26,42 @@ pub fn seeds(default_count: u64) -> Range<u64> {
     first..first + number("XQ_CASES", default_count)
 }
 
-/// Stores the documents in one of the ways that a user can: in memory, or in one store on disk for each.
+/// Stores the documents in one of the ways that a user can: in memory, in one store on disk for each, or appended one
+/// by one to a store on disk or in an object store.
 pub fn load(random: &mut ChaCha8Rng, texts: &[(String, String)]) -> (Documents, Option<TempDir>) {
     let loader = |random: &mut ChaCha8Rng| {
         let rows = *[1, 2, 3, 5, 8, 1000].choose(random).unwrap();
         Loader::new().threads(1).segment_rows(rows).max_paths(*[1, 4, 12, 1000, 1000, 1000].choose(random).unwrap())
     };
-    if random.random_bool(0.85) {
+    if random.random_bool(0.75) {
         let texts = texts.iter().map(|(name, text)| (name.as_str(), text.as_str()));
         return (loader(random).parse(texts).unwrap(), None);
     }
     let folder = tempfile::tempdir().unwrap();
+    let (context, way) = (SessionContext::new(), random.random_range(0..3));
+    context
+        .runtime_env()
+        .register_object_store(ObjectStoreUrl::parse("mem://b").unwrap().as_ref(), Arc::new(InMemory::new()));
     let store = |(name, text): &(String, String)| {
         let file = folder.path().join(name).to_str().unwrap().to_owned();
         std::fs::write(&file, text).unwrap();
-        loader(random).shred([&file], format!("{file}.store")).unwrap();
-        format!("{file}.store")
+        let store =
+            [&format!("{file}.store"), &format!("{}/all", folder.path().display()), "mem://b/all"][way].to_owned();
+        loader(random).object_stores(&context).append(true).shred([&file], &store).unwrap();
+        store
     };
     let stores: Vec<String> = texts.iter().map(store).collect();
-    (Documents::open(stores).unwrap(), Some(folder))
+    (Loader::new().object_stores(&context).open(stores).unwrap(), Some(folder))
+}
+
+/// The `pre` of all nodes, in order. Each load leaves a gap, which the evaluator's numbers do not have.
+async fn ranks(documents: &Documents) -> Vec<i64> {
+    let table = SessionContext::new().read_table(documents.table()).unwrap();
+    let batches = table.select_columns(&["pre"]).unwrap().collect().await.unwrap();
+    let mut ranks: Vec<_> =
+        batches.iter().flat_map(|batch| batch.column(0).as_primitive::<Int64Type>().values().to_vec()).collect();
+    ranks.sort_unstable();
+    ranks
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -62,9 +86,10 @@ async fn every_path_gives_the_evaluators_sequence() {
         isolation::assert_one_block(&text);
 
         let (documents, _folder) = load(&mut random, &texts);
-        let mut results = Vec::new();
+        let (mut results, ranks) = (Vec::new(), ranks(&documents).await);
         for (name, plan, context) in &engines.0 {
             let found = nodes(context, &Query::new(&text).plan(*plan), &documents).await;
+            let found = found.map(|nodes| nodes.iter().map(|pre| ranks.binary_search(pre).unwrap() as i64).collect());
             if *name == "stock" && found.as_ref().is_err_and(|error| error.contains("Resources exhausted")) {
                 too_large += 1;
                 continue;

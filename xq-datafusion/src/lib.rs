@@ -35,7 +35,6 @@ pub mod notebook;
 mod operators;
 mod optimizer;
 mod paths;
-mod progress;
 mod query;
 mod ranges;
 mod results;
@@ -57,7 +56,7 @@ pub use documents::Documents;
 pub use error::{Error, ErrorKind, Result};
 pub use explain::Stage;
 pub use hints::hints;
-pub use loader::Loader;
+pub use loader::{Loader, Shredded, Vacuum, Vacuumed, Verified};
 pub use query::{Plan, Query};
 pub use results::Item;
 pub use serialize::{Format, Output};
@@ -87,10 +86,10 @@ pub fn register(context: &SessionContext) {
 
 /// As [`register`], and lets SQL read files with `loader`: by `read_xml(…)`, and by `doc(…)` in its XQuery.
 ///
-/// Use it only where a query may read any file of this process.
+/// Use it only where a query may read any file or bucket that this process can.
 pub fn allow_files(context: &SessionContext, loader: Loader) {
     register(context);
     if let Some(host) = context.copied_config().get_extension::<sql::Host>() {
-        *host.files.lock() = Some(loader);
+        *host.files.lock() = Some(loader.or_runtime(&context.runtime_env()));
     }
 }

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use xq_shred::{ClassSet, Column, Restriction, Selection, Store};
+use itertools::Itertools;
+use xq_shred::{ClassSet, Column, Outlook, Restriction, Selection, Store};
 
 /// The union of ranges, as a store takes it: sorted and disjoint.
 pub(crate) fn restriction(column: Column, ranges: impl IntoIterator<Item = Range<i64>>) -> Restriction {
@@ -18,19 +19,42 @@ pub(crate) fn restriction(column: Column, ranges: impl IntoIterator<Item = Range
     Restriction { column, ranges }
 }
 
-/// The rows of `classes` whose `pre` lies in `within`, segment by segment.
+/// The rows of `classes` whose `pre` lies in `within`, segment by segment. The caller will read their `columns`.
 pub(crate) fn select_within<'a>(
     store: &'a Store,
     classes: &'a ClassSet,
     within: &'a Restriction,
+    columns: &'a [Column],
 ) -> impl Iterator<Item = Result<Selection<'a>, xq_shred::Error>> {
+    let select = move |window: Vec<usize>| {
+        store.read_ahead(&window, Outlook { classes, within: Some(within), needed: columns, likely: &[] })?;
+        let select = |&segment: &usize| {
+            let rows = store.select(segment, classes, Some(within))?;
+            rows.read_ahead(columns).map(|()| rows)
+        };
+        window.iter().map(select).collect::<Result<Vec<_>, _>>()
+    };
+    windows(store, classes, within).into_iter().map(select).flatten_ok().filter_ok(|rows| !rows.is_empty())
+}
+
+/// Lets the first requests of a later [`select_within`] overlap with other work.
+pub(crate) fn start_within(
+    store: &Store,
+    classes: &ClassSet,
+    within: &Restriction,
+    columns: &[Column],
+) -> xq_shred::Result<()> {
+    let first = store.is_remote().then(|| windows(store, classes, within).into_iter().next()).flatten();
+    store
+        .read_ahead(&first.unwrap_or_default(), Outlook { classes, within: Some(within), needed: columns, likely: &[] })
+}
+
+fn windows(store: &Store, classes: &ClassSet, within: &Restriction) -> Vec<Vec<usize>> {
     let ranges = &within.ranges;
     let overlaps = |segment: &Range<i64>| {
         let first = ranges.partition_point(|range| range.end <= segment.start);
         ranges.get(first).is_some_and(|range| range.start < segment.end)
     };
-    let segments = store.segments().iter().enumerate().filter(move |(_, segment)| overlaps(segment));
-    segments
-        .map(move |(index, _)| store.select(index, classes, Some(within)))
-        .filter(|rows| !rows.as_ref().is_ok_and(Selection::is_empty))
+    let segments = store.segments().iter().enumerate().filter(|(_, segment)| overlaps(segment));
+    store.windows(segments.map(|(index, _)| index), classes)
 }

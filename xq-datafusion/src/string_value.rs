@@ -10,7 +10,7 @@ use xq_xdm::NodeKind;
 
 use crate::error::from_store;
 use crate::paths::{Reach, below, of_kind};
-use crate::ranges::restriction;
+use crate::ranges::{restriction, select_within};
 
 /// A node whose text is being gathered from the rows `next..end`.
 struct Open {
@@ -41,8 +41,9 @@ pub(crate) fn string_values(
         let segment = store.segments().partition_point(|segment| segment.end <= first);
         let Some(end) = store.segments().get(segment).map(|segment| segment.end) else { break };
         let within = restriction(Column::Pre, open.iter().map(|node| node.next..node.end.min(end)));
-        let rows = store.select(segment, &text_classes, Some(&within)).map_err(from_store)?;
-        append_texts(&rows, &open, &mut joined, enough).map_err(from_store)?;
+        for rows in select_within(store, &text_classes, &within, &[Column::Pre, Column::Value]) {
+            rows.and_then(|rows| append_texts(&rows, &open, &mut joined, enough)).map_err(from_store)?;
+        }
         open.retain_mut(|node| {
             node.next = node.next.max(end);
             node.next < node.end && joined[node.row].len() <= enough
@@ -60,9 +61,6 @@ pub(crate) fn string_values(
 }
 
 fn append_texts(rows: &Selection<'_>, open: &[Open], joined: &mut [String], enough: usize) -> xq_shred::Result<()> {
-    if rows.is_empty() {
-        return Ok(());
-    }
     let (pre, texts, order) = (rows.read(Column::Pre)?, rows.read(Column::Value)?, rows.pre_order()?);
     let (pre, texts) = (pre.as_primitive::<Int64Type>().values(), texts.as_string_view());
     let order = order.map_or_else(|| (0..rows.len() as u32).collect(), |order| order.values().to_vec());

@@ -19,21 +19,25 @@ use xq_shred::{ClassSet, Document, Store};
 
 use crate::Documents;
 use crate::class_test::{narrow, undecided};
-use crate::operators::{PathScan, ScanColumn};
+use crate::operators::{PathScan, Planned, ScanColumn};
 use crate::paths::count;
 
 /// A store, compared by identity.
 #[derive(Clone)]
-pub(crate) struct StoreRef(Arc<(Store, Vec<Arc<TempDir>>)>);
+pub(crate) struct StoreRef(Arc<(Store, Vec<Arc<TempDir>>, Planned)>);
 
 impl StoreRef {
     /// `folders` hold the store's temporary files, and are removed when the last plan that reads them is dropped.
     pub(crate) fn new(store: Store, folders: Vec<Arc<TempDir>>) -> Self {
-        Self(Arc::new((store, folders)))
+        Self(Arc::new((store, folders, Planned::default())))
     }
 
     pub(crate) fn folders(&self) -> &[Arc<TempDir>] {
         &self.0.1
+    }
+
+    pub(crate) fn planned(&self) -> &Planned {
+        &self.0.2
     }
 }
 

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use arrow::error::ArrowError;
 use parquet::errors::ParquetError;
 
+use crate::storage::Folder;
 use crate::xml::XmlError;
 
 /// The result of shredding or of reading a store.
@@ -19,18 +20,30 @@ pub enum Error {
     /// The input is not well-formed, or cannot be read.
     #[error(transparent)]
     Xml(#[from] XmlError),
-    /// The file system refused an operation.
+    /// The file system or the object store refused an operation.
     #[error("{}: {cause}", path.display())]
     Io { path: PathBuf, cause: io::Error },
-    /// The folder to open has no manifest.
-    #[error("{} is not a store: it has no manifest", .0.display())]
+    /// The folder to open has no version.
+    #[error("{} is not a store: it has no manifest of a finished load", .0.display())]
     NotAStore(PathBuf),
     /// The folder to write holds a store, and overwriting was not asked for.
-    #[error("{} already holds a store, which is replaced only with --overwrite", .0.display())]
+    #[error("{} already holds a store; add to it with --append, or replace it with --overwrite", .0.display())]
     StoreExists(PathBuf),
+    /// The folder to write was empty when the load began, and holds a store now.
+    #[error("{}: another writer has made a store there, so nothing was added; --append lets both commit", .0.display())]
+    LostRace(PathBuf),
+    /// The load was silent for so long that `vacuum` took it for dead.
+    #[error("{}: vacuum took this load for dead, so nothing was added; run it again", .0.display())]
+    Abandoned(PathBuf),
+    /// The last step of a load failed, and may have taken effect all the same.
+    #[error("{0}; the load may have been committed, and --append --skip-existing completes it if not")]
+    InDoubt(Box<Error>),
+    /// The store has a document of this name.
+    #[error("the store already has a document named \"{0}\", so nothing was added; --skip-existing passes over it")]
+    AlreadyStored(String),
     /// The folder to write holds something that is no part of a store.
-    #[error("{} holds files that are no part of a store; choose a new or empty folder", .0.display())]
-    FolderInUse(PathBuf),
+    #[error("{} holds {name}, which is no part of a store; choose a new or empty folder", path.display())]
+    FolderInUse { path: PathBuf, name: String },
     /// The store is of a later format than this library's.
     #[error("{}: the store has format version {found}, and this program reads version {known}; upgrade it", path.display())]
     NewerFormat { path: PathBuf, found: u64, known: u64 },
@@ -63,6 +76,22 @@ pub enum Error {
 impl Error {
     pub(crate) fn io(path: &Path) -> impl Fn(io::Error) -> Self {
         move |cause| Self::Io { path: path.to_owned(), cause }
+    }
+
+    pub(crate) fn missing(path: &Path) -> Self {
+        Self::damaged(path, "this file is missing")
+    }
+
+    /// The error of a folder without a version. If it is not even there, that is the cause.
+    pub(crate) fn not_a_store(folder: &dyn Folder) -> Self {
+        match folder.path().metadata() {
+            Err(cause) if !folder.is_remote() => Self::Io { path: folder.path(), cause },
+            _ => Self::NotAStore(folder.path()),
+        }
+    }
+
+    pub(crate) fn same_hash(document: &str) -> Self {
+        Self::Unstorable { document: document.to_owned(), reason: "two different paths have the same hash" }
     }
 
     pub(crate) fn damaged(path: &Path, reason: impl Display) -> Self {

@@ -7,15 +7,21 @@ mod column;
 mod error;
 mod format;
 pub mod input;
+mod storage;
 mod store;
 mod summary;
 #[cfg(test)]
 mod tests;
+mod verify;
+mod versions;
 mod write;
 pub mod xml;
 
 pub use column::{Column, declarations, schema};
 pub use error::{Error, Result};
-pub use store::{Document, Restriction, Selection, Store};
+pub use storage::{Location, Locator, Registry, Traffic};
+pub use store::{Document, Outlook, Restriction, Selection, Store};
 pub use summary::{Class, ClassSet, Form, Summary};
+pub use verify::{Verified, verify};
+pub use versions::{Mode, Vacuumed, vacuum};
 pub use write::{Shredder, WriteOptions};

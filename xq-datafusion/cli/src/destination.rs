@@ -87,6 +87,9 @@ impl Sink {
 
     fn at(path: &Path) -> io::Result<Self> {
         let existing = fs::metadata(path).ok();
+        if existing.is_none() && path.to_string_lossy().starts_with("s3://") {
+            return Err(io::Error::other("a result is written to a local file; only `xqdf shred` writes to S3"));
+        }
         if existing.as_ref().is_some_and(|file| !file.is_file()) {
             return File::create(path).map(Self::stream);
         }

@@ -3,7 +3,7 @@
 macro_rules! with_inputs {
     ($examples:literal) => {
         concat!(
-            "An INPUT is an XML file, a folder of them, a glob, a store, or - for standard input.\n\nExamples:",
+            "An INPUT is an XML file, a folder of them, a glob, a store, an s3:// URL of any of these, or - for standard input.\n\nExamples:",
             $examples
         )
     };
@@ -49,8 +49,17 @@ pub const SQL: &str = with_inputs!(
 pub const SHRED: &str = with_inputs!(
     "
   xqdf shred auction.xml -o auction.store
+  xqdf shred '*.xml' -o auction.store --append --skip-existing
   xqdf query 'count(//item)' auction.store"
 );
+
+pub const VERIFY: &str = "Examples:
+  xqdf shred auction.xml -o checked.store
+  xqdf verify checked.store";
+
+pub const VACUUM: &str = "Examples:
+  xqdf shred auction.xml -o tidy.store
+  xqdf vacuum --dry-run tidy.store";
 
 pub const EXPLAIN: &str = with_inputs!(
     "

@@ -26,22 +26,13 @@ pub struct Loading {
 
 impl Loading {
     pub fn new(arguments: &Arguments, reading: &Reading, interrupted: &watch::Receiver<bool>) -> Self {
-        let bar = Arc::new(Mutex::new(None::<ProgressBar>));
-        let (shown, above, stop) = (bar.clone(), bar.clone(), interrupted.clone());
         let mut loader = Loader::new()
             .strip_whitespace(reading.strip_whitespace)
             .encoding(reading.encoding.clone())
             .concatenated(reading.concatenated)
             .strict(reading.strict)
             .external_entities(reading.external_entities)
-            .on_warning(move |warning| {
-                let bar = above.lock().clone().unwrap_or_else(ProgressBar::hidden);
-                bar.suspend(|| say(format_args!("warning: {warning}")));
-            })
-            .on_progress(move |done, total| {
-                show(shown.lock().get_or_insert_with(ProgressBar::no_length), done, total);
-                if *stop.borrow() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-            });
+            .no_sign_request(reading.no_sign_request);
         let numbers: [(_, Setter); 6] = [
             (reading.max_depth, Loader::max_depth),
             (reading.max_text_size, Loader::max_text_size),
@@ -56,6 +47,22 @@ impl Loading {
                 loader = set(loader, value);
             }
         }
+        Self::with(loader, "loading", interrupted)
+    }
+
+    /// `doing` is the word before the bar.
+    pub fn with(loader: Loader, doing: &'static str, interrupted: &watch::Receiver<bool>) -> Self {
+        let bar = Arc::new(Mutex::new(None::<ProgressBar>));
+        let (shown, above, stop) = (bar.clone(), bar.clone(), interrupted.clone());
+        let loader = loader
+            .on_warning(move |warning| {
+                let bar = above.lock().clone().unwrap_or_else(ProgressBar::hidden);
+                bar.suspend(|| say(format_args!("warning: {warning}")));
+            })
+            .on_progress(move |done, total| {
+                show(shown.lock().get_or_insert_with(ProgressBar::no_length), doing, done, total);
+                if *stop.borrow() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            });
         Self { loader, bar, interrupted: interrupted.clone() }
     }
 
@@ -72,15 +79,16 @@ impl Loading {
     }
 }
 
-fn show(bar: &ProgressBar, done: u64, total: Option<u64>) {
+fn show(bar: &ProgressBar, doing: &'static str, done: u64, total: Option<u64>) {
     if bar.elapsed() < QUIET {
         return;
     }
     if bar.position() == 0 {
         let template = match total {
-            Some(_) => "loading {wide_bar} {bytes}/{total_bytes}, {eta} left",
-            None => "loading {spinner} {bytes}, {bytes_per_sec}",
+            Some(_) => "{prefix} {wide_bar} {bytes}/{total_bytes}, {eta} left",
+            None => "{prefix} {spinner} {bytes}, {bytes_per_sec}",
         };
+        bar.set_prefix(doing);
         bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
     }
     total.inspect(|&total| bar.set_length(total));

@@ -51,7 +51,8 @@ impl<'a> Nodes<'a> {
         let within = restriction(Column::Pre, subtrees.map(|(pre, size)| pre + 1..pre + size + 1));
         let places: HashMap<i64, usize> = self.pre.values().iter().copied().zip(0..).collect();
         let (mut found, mut values, mut counts) = (Vec::new(), Vec::new(), vec![0; places.len()]);
-        for (part, rows) in select_within(store, classes, &within).enumerate() {
+        let columns = &[Column::Parent, Column::Pre, Column::Size, Column::Value][..3 + usize::from(with_value)];
+        for (part, rows) in select_within(store, classes, &within, columns).enumerate() {
             let rows = rows.map_err(from_store)?;
             let read = |column| rows.read(column).map_err(from_store);
             let integers = |column| read(column).map(|array| array.as_primitive::<Int64Type>().values().clone());

@@ -28,7 +28,8 @@ pub(crate) fn locate(store: &Store, classes: &ClassSet, nodes: &[i64], columns: 
     let mut wanted = if classes.is_empty() { Vec::new() } else { nodes.iter().copied().zip(0usize..).collect_vec() };
     wanted.sort_unstable_by_key(|&(pre, _)| pre);
     let within = restriction(Column::Pre, wanted.iter().map(|&(pre, _)| pre..pre + 1));
-    for (selection, rows) in select_within(store, classes, &within).enumerate() {
+    let read = [&[Column::Pre], columns].concat();
+    for (selection, rows) in select_within(store, classes, &within, &read).enumerate() {
         let rows = rows.map_err(from_store)?;
         let pre = rows.read(Column::Pre).map_err(from_store)?;
         let mut pre = pre.as_primitive::<Int64Type>().values().iter().copied().enumerate();

@@ -37,6 +37,15 @@ impl ScanColumn {
         }
     }
 
+    /// The columns of the store that it is made from.
+    pub(super) fn sources(&self) -> &[Column] {
+        match self {
+            Self::Stored(column) => std::slice::from_ref(column),
+            Self::Root => &[Column::Pre],
+            Self::String => &[Column::Pre, Column::Size, Column::Value],
+        }
+    }
+
     /// Takes `pre` as well as `d1.pre`.
     pub(crate) fn from_name(name: &str) -> Option<Self> {
         let name = name.rsplit('.').next()?;

@@ -1,4 +1,4 @@
-//! Runs a [`PathScan`], one segment at a time.
+//! Runs a [`PathScan`], a few segments at a time.
 
 use std::fmt;
 use std::sync::Arc;
@@ -21,6 +21,7 @@ use itertools::Itertools;
 use parking_lot::Mutex;
 use xq_shred::{Column, Restriction, Selection};
 
+use super::prefetch::Reads;
 use super::{PathScan, ScanColumn, estimate, properties};
 use crate::class_test::column_against_constant;
 use crate::error::from_store;
@@ -46,6 +47,7 @@ struct RowFilter {
 pub(super) struct PathScanExec {
     scan: Arc<PathScan>,
     filters: Arc<[RowFilter]>,
+    reads: Arc<Reads>,
     /// The segments of each partition.
     partitions: Vec<Vec<usize>>,
     pub(super) handed: HandedRanges,
@@ -63,14 +65,22 @@ impl PathScanExec {
                 .and_then(|(.., constant)| Some(constant.try_as_str()??.len()));
             Ok(RowFilter { columns, schema: schema.inner().clone(), predicate, enough: enough.unwrap_or(usize::MAX) })
         };
-        let filters = scan.filters.iter().map(filter).collect::<Result<_>>()?;
+        let filters: Arc<[RowFilter]> = scan.filters.iter().map(filter).collect::<Result<_>>()?;
         let partitions = split(&scan, session.config().target_partitions());
         let ordered_by = scan.columns.iter().position(|&column| column == ScanColumn::PRE);
         let properties = properties(scan.schema.inner().clone(), ordered_by, partitions.len());
-        Ok(Self { scan: Arc::new(scan), filters, partitions, handed: HandedRanges::default(), properties })
+        let reads = Reads::announce(&scan, filters.iter().flat_map(|filter| &filter.columns), partitions.concat());
+        Ok(Self { scan: Arc::new(scan), filters, reads, partitions, handed: HandedRanges::default(), properties })
     }
 
-    fn read_segment(&self, segment: usize, within: Option<&Restriction>) -> Result<RecordBatch> {
+    /// A batch for each segment of the first of `windows`.
+    fn read_window(&self, windows: &[Vec<usize>], within: Option<&Restriction>) -> Result<Vec<RecordBatch>> {
+        self.reads.start(&self.scan.store, windows, within).map_err(from_store)?;
+        let selections: Vec<_> = windows[0].iter().map(|&segment| self.select(segment, within)).try_collect()?;
+        selections.iter().map(|rows| self.read_rows(rows)).collect()
+    }
+
+    fn select(&self, segment: usize, within: Option<&Restriction>) -> Result<Selection<'_>> {
         let mut rows = self.scan.store.select(segment, &self.scan.classes, within).map_err(from_store)?;
         for filter in self.filters.iter() {
             if !rows.is_empty() {
@@ -79,10 +89,15 @@ impl PathScanExec {
                 rows.retain(as_boolean_array(&filter.predicate.evaluate(&input)?.into_array(rows.len())?)?);
             }
         }
+        rows.read_ahead(&self.reads.results).map_err(from_store)?;
+        Ok(rows)
+    }
+
+    fn read_rows(&self, rows: &Selection<'_>) -> Result<RecordBatch> {
         if rows.is_empty() {
             return Ok(RecordBatch::new_empty(self.schema()));
         }
-        let mut columns = self.read_columns(&rows, &self.scan.columns, usize::MAX)?;
+        let mut columns = self.read_columns(rows, &self.scan.columns, usize::MAX)?;
         if self.scan.columns.contains(&ScanColumn::PRE)
             && let Some(order) = rows.pre_order().map_err(from_store)?
         {
@@ -178,8 +193,9 @@ impl ExecutionPlan for PathScanExec {
             let rows = batch.num_rows();
             (0..rows).step_by(batch_size).map(move |start| batch.slice(start, batch_size.min(rows - start)))
         };
-        let segments = self.partitions[partition].clone().into_iter();
-        let batches = segments.map(move |segment| scan.read_segment(segment, within.as_deref()).map(slices));
+        let windows = self.scan.store.windows(self.partitions[partition].iter().copied(), &self.scan.classes);
+        let batches = (0..windows.len()).map(move |at| scan.read_window(&windows[at..], within.as_deref()));
+        let batches = batches.flatten_ok().map_ok(slices);
         Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), futures::stream::iter(batches.flatten_ok()))))
     }
 }

@@ -30,7 +30,7 @@ impl Inherited {
         let mut wanted = chunk.parts.iter().map(|part| part.hole.pre).collect_vec();
         while !wanted.is_empty() && !classes.is_empty() {
             let within = restriction(Column::Pre, wanted.drain(..).map(|pre| pre..pre + 1));
-            for rows in select_within(store, &classes, &within) {
+            for rows in select_within(store, &classes, &within, &[Column::Pre, Column::Parent, Column::Xmlns]) {
                 let rows = rows?;
                 let [pre, parent, xmlns] =
                     [rows.read(Column::Pre)?, rows.read(Column::Parent)?, rows.read(Column::Xmlns)?];

@@ -10,7 +10,7 @@ use xq_xdm::NodeKind;
 use super::Format;
 use super::chunk::{Chunk, Part};
 use crate::paths::{Reach, below, is_container, of_kind};
-use crate::ranges::{restriction, select_within};
+use crate::ranges::{restriction, select_within, start_within};
 use crate::table::StoreRef;
 
 /// The columns of one selection. Those that the summary answers, or shows to be all null, are not read.
@@ -64,10 +64,16 @@ impl Subtrees {
         };
         let ranges = within.ranges.iter().map(place).collect();
         let mut subtrees = Self { store: store.clone(), ranges, slots: vec![NOT_FETCHED; total], columns: Vec::new() };
-        for containers in [true, false] {
-            let classes = of_kind(summary, &classes, |kind| is_container(kind) == containers);
-            for rows in select_within(store, &classes, &within) {
-                subtrees.add(&rows?, containers)?;
+        let halves = [(true, Column::Size), (false, Column::Value)].map(|(containers, column)| {
+            let columns = [Column::Pre, column, Column::Name, Column::Prefix, Column::Xmlns];
+            (containers, of_kind(summary, &classes, |kind| is_container(kind) == containers), columns)
+        });
+        for (_, classes, columns) in &halves {
+            start_within(store, classes, &within, columns)?;
+        }
+        for (containers, classes, columns) in &halves {
+            for rows in select_within(store, classes, &within, columns) {
+                subtrees.add(&rows?, *containers)?;
             }
         }
         Ok(subtrees)

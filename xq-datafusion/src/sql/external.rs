@@ -18,7 +18,7 @@ pub(super) struct ExternalXml(pub(super) Arc<Host>);
 
 #[async_trait]
 impl TableProviderFactory for ExternalXml {
-    async fn create(&self, _: &dyn Session, statement: &CreateExternalTable) -> Result<Arc<dyn TableProvider>> {
+    async fn create(&self, session: &dyn Session, statement: &CreateExternalTable) -> Result<Arc<dyn TableProvider>> {
         if !statement.schema.fields().is_empty() || !statement.table_partition_cols.is_empty() {
             return plan_err!("the columns of an XML table are inferred: name none, or make a view of XMLTABLE");
         }
@@ -41,7 +41,7 @@ impl TableProviderFactory for ExternalXml {
                 }
             };
         }
-        let loader = self.0.files.lock().clone().unwrap_or_default();
+        let loader = self.0.files.lock().clone().unwrap_or_default().or_runtime(session.runtime_env());
         Ok(table.provider(&loader.open(&statement.locations)?)?)
     }
 }

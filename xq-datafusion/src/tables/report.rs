@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, AsArray, BooleanArray, Int64Array, RecordBatch, StringViewArray};
 use itertools::Itertools;
-use xq_shred::{ClassSet, Column, Store};
+use xq_shred::{ClassSet, Column, Selection, Store};
 use xq_xdm::NodeKind;
 
 use super::column_type::lossless;
@@ -45,6 +45,8 @@ impl Documents {
             [own, ..] if own == class => Some(lossless(tree.summary, &only(class)).0.to_string()),
             _ => Some("text".to_owned()),
         };
+        let sampled = listed.iter().filter_map(|&class| with_text(class).first().map(|&class| only(class)));
+        request_samples(&self.store, sampled).map_err(Error::data)?;
         let sample =
             |&class: &usize| with_text(class).first().map_or(Ok(None), |&class| sample(&self.store, &only(class)));
         let classes = || listed.iter().map(|&class| tree.class(class));
@@ -65,13 +67,33 @@ impl Documents {
     }
 }
 
+fn segments_with<'a>(store: &'a Store, class: &'a ClassSet) -> impl Iterator<Item = usize> + 'a {
+    (0..store.segments().len()).filter(|&segment| store.rows_in(segment, class) > 0)
+}
+
+/// These mostly have a sample, and then one page is read.
+fn first_rows<'a>(all: &Selection<'a>) -> Selection<'a> {
+    let mut first = all.clone();
+    first.retain(&(0..all.len()).map(|row| row < 16).collect());
+    first
+}
+
+/// Asks a remote store for all samples at once.
+fn request_samples(store: &Store, classes: impl Iterator<Item = ClassSet>) -> xq_shred::Result<()> {
+    if !store.is_remote() {
+        return Ok(());
+    }
+    let places = classes.filter_map(|class| Some((segments_with(store, &class).next()?, class.clone()))).collect_vec();
+    places.iter().for_each(|(segment, class)| store.open_ahead(&[*segment], class));
+    places
+        .iter()
+        .try_for_each(|(segment, class)| first_rows(&store.select(*segment, class, None)?).read_ahead(&[Column::Value]))
+}
+
 fn sample(store: &Store, class: &ClassSet) -> xq_shred::Result<Option<String>> {
-    for segment in (0..store.segments().len()).filter(|&segment| store.rows_in(segment, class) > 0) {
+    for segment in segments_with(store, class) {
         let all = store.select(segment, class, None)?;
-        // The first rows mostly have one, and then one page is read.
-        let mut first = all.clone();
-        first.retain(&(0..all.len()).map(|row| row < 16).collect());
-        for rows in [first, all] {
+        for rows in [first_rows(&all), all] {
             let values = rows.read(Column::Value)?;
             if let Some(text) = values.as_string_view().iter().flatten().find(|text| !text.trim_ascii().is_empty()) {
                 let mut words = text.split_ascii_whitespace().flat_map(|word| " ".chars().chain(word.chars())).skip(1);

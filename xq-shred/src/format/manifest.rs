@@ -1,6 +1,7 @@
 //! The manifest: all that planning needs to know of a store.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
@@ -8,33 +9,37 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use xq_xdm::NodeKind;
 
+use super::checksum::checksum;
+use super::names::NodesName;
 use crate::summary::{Form, Histogram, Sketch};
 use crate::{Class, Document, Error, Result};
 
 const VERSION: u64 = 1;
 
-/// The file name of the manifest with this number.
-pub(crate) fn file_name(number: u64) -> String {
-    format!("{number:08}.json")
-}
+/// More than any segment's file can have.
+const MOST_BYTES: u64 = 1 << 36;
 
-/// The inverse of [`file_name`].
-pub(crate) fn number(name: &str) -> Option<u64> {
-    name.strip_suffix(".json")?.parse().ok().filter(|&number| file_name(number) == name)
-}
+/// A manifest ends with this, 16 digits that are the checksum of all before this, and [`SEAL_END`].
+const SEAL: &str = ",\"checksum\":\"";
+const SEAL_END: &str = "\"}";
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Manifest {
+    /// No load with this number or a higher one has committed or been abandoned.
+    pub next_load: u64,
+    /// The loads that were taken for dead, and may not commit.
+    pub abandoned: BTreeSet<u64>,
+    /// Whether no load has committed yet.
+    pub placeholder: bool,
     pub documents: Vec<Document>,
     pub segments: Vec<Range<i64>>,
     pub classes: Vec<Class>,
     pub files: Vec<FileEntry>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct FileEntry {
-    /// The name within `nodes/`.
-    pub name: String,
+    pub name: NodesName,
     pub bytes: u64,
     /// The 64-bit XXH3 hash of the whole file, in hexadecimal.
     pub checksum: String,
@@ -53,6 +58,9 @@ pub(crate) struct RunEntry(pub u32, pub u32, pub u32);
 #[derive(Serialize, Deserialize)]
 struct Json<'a> {
     version: u64,
+    next_load: u64,
+    abandoned: Cow<'a, BTreeSet<u64>>,
+    placeholder: bool,
     documents: Vec<(Arc<str>, i64, i64)>,
     segments: Vec<(i64, i64)>,
     #[serde(borrow)]
@@ -134,14 +142,33 @@ impl<'a> ClassEntry<'a> {
 }
 
 impl Manifest {
+    /// Stands for a manifest that is lost, and of which only the names of its files are known.
+    pub fn of_unknown(names: Vec<NodesName>) -> Self {
+        let next_load = names.iter().map(|name| name.load + 1).max().unwrap_or(0);
+        let file = |name| FileEntry { name, ..FileEntry::default() };
+        Self { next_load, files: names.into_iter().map(file).collect(), ..Self::default() }
+    }
+
+    /// Drops all documents, and gives the names of their files.
+    pub fn clear(&mut self) -> Vec<NodesName> {
+        (self.documents, self.segments, self.classes) = Default::default();
+        self.files.drain(..).map(|file| file.name).collect()
+    }
+
     pub fn to_json(&self) -> std::io::Result<Vec<u8>> {
-        Ok(serde_json::to_vec(&Json {
+        let mut json = serde_json::to_vec(&Json {
             version: VERSION,
+            next_load: self.next_load,
+            abandoned: Cow::Borrowed(&self.abandoned),
+            placeholder: self.placeholder,
             documents: self.documents.iter().map(|doc| (doc.name.clone(), doc.pre, doc.size)).collect(),
             segments: self.segments.iter().map(|segment| (segment.start, segment.end)).collect(),
             classes: self.classes.iter().map(ClassEntry::new).collect(),
             files: Cow::Borrowed(&self.files),
-        })?)
+        })?;
+        json.pop();
+        json.extend(trailer(&json).bytes());
+        Ok(json)
     }
 
     /// Parses and checks the manifest that was read from `path`.
@@ -159,6 +186,10 @@ impl Manifest {
         if version > VERSION {
             return Err(Error::NewerFormat { path: path.to_owned(), found: version, known: VERSION });
         }
+        let body = &bytes[..bytes.len().saturating_sub(SEAL.len() + 16 + SEAL_END.len())];
+        if bytes[body.len()..] != *trailer(body).as_bytes() {
+            return Err(Error::damaged(path, "this manifest does not match its checksum"));
+        }
         let json = json.map_err(|error| Error::damaged(path, error))?;
         let mut classes = Vec::with_capacity(json.classes.len());
         for entry in json.classes {
@@ -166,6 +197,9 @@ impl Manifest {
             classes.push(class.ok_or_else(|| Error::damaged(path, "a class has an unknown kind or parent"))?);
         }
         let manifest = Self {
+            next_load: json.next_load,
+            abandoned: json.abandoned.into_owned(),
+            placeholder: json.placeholder,
             documents: json.documents.into_iter().map(|(name, pre, size)| Document { name, pre, size }).collect(),
             segments: json.segments.into_iter().map(|(start, end)| start..end).collect(),
             classes,
@@ -185,13 +219,16 @@ impl Manifest {
             end = segment.end;
         }
         let inside = |doc: &Document| (0..end).contains(&doc.pre) && (0..end - doc.pre).contains(&doc.size);
-        if !self.documents.iter().all(inside) {
-            return Err("a document lies outside the segments");
+        if !self.documents.iter().all(inside) || !self.documents.is_sorted_by(|a, b| a.pre + a.size < b.pre) {
+            return Err("the documents are out of order, or lie outside the segments");
+        }
+        if !self.classes.iter().all(Class::is_possible) {
+            return Err("a class counts more nodes than it has");
         }
         let (mut by_segment, mut by_class) = (vec![0; self.segments.len()], vec![0; self.classes.len()]);
         for file in &self.files {
-            if Path::new(&file.name).file_name() != Some(file.name.as_ref()) || file.index_start >= file.bytes {
-                return Err("a file has an impossible name or size");
+            if file.name.load >= self.next_load || file.index_start >= file.bytes || file.bytes > MOST_BYTES {
+                return Err("a file has an impossible load or size");
             }
             for &RunEntry(segment, class, rows) in &file.runs {
                 *by_segment.get_mut(segment as usize).ok_or("a run has an unknown segment")? += i64::from(rows);
@@ -202,4 +239,9 @@ impl Manifest {
             && self.classes.iter().map(|class| class.count).eq(by_class);
         complete.then_some(()).ok_or("the runs do not add up to the segments and classes")
     }
+}
+
+/// What follows the `body` of a manifest.
+pub(crate) fn trailer(body: &[u8]) -> String {
+    format!("{SEAL}{}{SEAL_END}", checksum(body))
 }

@@ -1,16 +1,19 @@
 //! One file of nodes, seen as pages of Arrow arrays.
 
+use std::ops::Range;
+use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use arrow::array::ArrayRef;
+use bytes::Bytes;
 
 use super::Store;
-use super::source::Source;
-use crate::format::NODES;
 use crate::format::checksum::checksum;
 use crate::format::decode::{Footer, PageLayout};
 use crate::format::manifest::{FileEntry, RunEntry};
+use crate::format::names::Name;
 use crate::format::table::Table;
+use crate::storage::Folder;
 use crate::{Column, Error, Result};
 
 #[derive(Clone)]
@@ -28,7 +31,7 @@ enum Content {
 }
 
 struct Stored {
-    source: Arc<dyn Source>,
+    folder: Arc<dyn Folder>,
     entry: FileEntry,
     rows: usize,
     footer: OnceLock<Footer>,
@@ -41,10 +44,10 @@ impl NodeFile {
     }
 
     /// The file that `entry` describes, and its runs.
-    pub fn stored(source: Arc<dyn Source>, mut entry: FileEntry) -> (Self, Vec<RunEntry>) {
+    pub fn stored(folder: Arc<dyn Folder>, mut entry: FileEntry) -> (Self, Vec<RunEntry>) {
         let runs = std::mem::take(&mut entry.runs);
         let rows = runs.iter().map(|&RunEntry(_, _, rows)| rows as usize).sum();
-        let stored = Stored { source, entry, rows, footer: OnceLock::new() };
+        let stored = Stored { folder, entry, rows, footer: OnceLock::new() };
         (Self { shift: 0, content: Content::Stored(Arc::new(stored)) }, runs)
     }
 
@@ -54,19 +57,62 @@ impl NodeFile {
             Content::Stored(stored) => Ok(stored.footer()?.layout(column)),
         }
     }
+
+    /// What messages call it.
+    pub fn locate(&self) -> PathBuf {
+        self.as_stored().map(Stored::locate).unwrap_or_default()
+    }
+
+    /// Requests its footer.
+    pub fn open_ahead(&self) {
+        if let Some(stored) = self.as_stored().filter(|stored| stored.footer.get().is_none()) {
+            self.read_ahead(&[stored.tail()]);
+        }
+    }
+
+    pub fn read_ahead(&self, ranges: &[Range<u64>]) {
+        if let Some(Stored { folder, entry, .. }) = self.as_stored() {
+            folder.read_ahead(Name::Nodes(entry.name), entry.bytes, ranges);
+        }
+    }
+
+    /// What must be read to decode the ascending `pages`.
+    pub fn byte_ranges(&self, column: Column, pages: &[usize]) -> Result<Vec<Range<u64>>> {
+        self.as_stored().map_or(Ok(Vec::new()), |stored| Ok(stored.footer()?.byte_ranges(column, pages)))
+    }
+
+    fn as_stored(&self) -> Option<&Stored> {
+        if let Content::Stored(stored) = &self.content { Some(stored) } else { None }
+    }
+}
+
+/// Reads ranges of a file, also after its version has been overwritten.
+pub(super) fn read(folder: &dyn Folder, entry: &FileEntry, ranges: &[Range<u64>]) -> Result<Vec<Bytes>> {
+    let mut places = [Name::Nodes, Name::Retired].into_iter();
+    let found = places.find_map(|place| folder.read(place(entry.name), entry.bytes, ranges).transpose());
+    found.unwrap_or_else(|| Err(Error::missing(&folder.locate(Name::Nodes(entry.name)))))
 }
 
 impl Stored {
+    fn locate(&self) -> PathBuf {
+        self.folder.locate(Name::Nodes(self.entry.name))
+    }
+
+    /// Where the page indexes and the footer lie.
+    fn tail(&self) -> Range<u64> {
+        self.entry.index_start..self.entry.bytes
+    }
+
     fn damaged(&self, reason: impl std::fmt::Display) -> Error {
-        Error::damaged(&self.source.locate(NODES, &self.entry.name), reason)
+        Error::damaged(&self.locate(), reason)
     }
 
     fn footer(&self) -> Result<&Footer> {
         if let Some(footer) = self.footer.get() {
             return Ok(footer);
         }
-        let FileEntry { name, bytes, index_start, index_checksum, .. } = &self.entry;
-        let tail = self.source.read(NODES, name, *bytes, std::slice::from_ref(&(*index_start..*bytes)))?;
+        let FileEntry { bytes, index_checksum, .. } = &self.entry;
+        let tail = read(&*self.folder, &self.entry, &[self.tail()])?;
         if checksum(&tail[0]) != *index_checksum {
             return Err(self.damaged("the footer does not match its checksum"));
         }
@@ -77,7 +123,7 @@ impl Stored {
     fn decode(&self, column: Column, pages: &[usize]) -> Result<Vec<ArrayRef>> {
         let footer = self.footer()?;
         let ranges = footer.byte_ranges(column, pages);
-        let parts = self.source.read(NODES, &self.entry.name, self.entry.bytes, &ranges)?;
+        let parts = read(&*self.folder, &self.entry, &ranges)?;
         let fetched: Vec<_> = ranges.iter().map(|range| range.start).zip(parts).collect();
         if !fetched.iter().all(|(offset, bytes)| footer.is_intact(*offset, bytes)) {
             return Err(self.damaged(format_args!("the column `{}` does not match its checksums", column.name())));

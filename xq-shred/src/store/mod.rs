@@ -1,29 +1,33 @@
 //! Reads a store: the same runs and selections, whether the rows are in Parquet files or in memory.
 
+mod ahead;
 mod cache;
 mod file;
 mod gather;
 mod order;
 mod restrict;
 mod selection;
-mod source;
 mod union;
 
 use std::fmt;
 use std::ops::Range;
-use std::path::Path;
+use std::path::PathBuf;
 use std::sync::Arc;
 
+use foldhash::HashMap;
+
+pub use self::ahead::Outlook;
 pub use self::restrict::Restriction;
 pub use self::selection::Selection;
 
 use self::cache::PageCache;
 use self::file::NodeFile;
-use self::source::{LocalFolder, Source};
-use crate::format::manifest::{self, Manifest, RunEntry};
+use crate::format::manifest::{Manifest, RunEntry};
+use crate::format::names::{MANIFESTS, NODES, Name};
 use crate::format::table::Table;
-use crate::format::{MANIFESTS, NODES};
-use crate::{ClassSet, Error, Result, Summary};
+use crate::storage::{Entry, Folder, Location};
+use crate::versions::Version;
+use crate::{Class, ClassSet, Error, Result, Summary};
 
 /// A document of a store. Its rows are those with a `pre` from `pre` to `pre + size`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -45,6 +49,13 @@ struct Run {
     rows: u32,
 }
 
+impl Run {
+    /// Its rows within its file.
+    fn rows(self) -> Range<usize> {
+        self.first_row as usize..self.first_row as usize + self.rows as usize
+    }
+}
+
 /// The `doc` table of any number of documents. All reads are synchronous. A clone has an empty cache.
 #[derive(Clone)]
 pub struct Store {
@@ -55,34 +66,34 @@ pub struct Store {
     runs: Vec<Vec<Run>>,
     files: Vec<NodeFile>,
     cache: PageCache,
+    is_remote: bool,
 }
 
 impl Store {
-    /// Whether `folder` has a store's manifest.
-    pub fn exists(folder: &Path) -> bool {
-        matches!(latest_manifest(&LocalFolder(folder.to_owned())), Ok(Some(_)))
+    /// Opens the latest version of a store. It reads the manifest, and on local disk checks each file's size.
+    pub fn open(location: &Location) -> Result<Self> {
+        let folder = location.folder();
+        Self::open_listed(folder.clone(), folder.list(MANIFESTS)?)
     }
 
-    /// Opens the store in `folder`. It reads the manifest, and checks that each file is there with its size.
-    pub fn open(folder: &Path) -> Result<Self> {
-        let source = LocalFolder(folder.to_owned());
-        let Some((name, bytes)) = latest_manifest(&source)? else {
-            folder.metadata().map_err(Error::io(folder))?;
-            return Err(Error::NotAStore(folder.to_owned()));
-        };
-        let json = source.read(MANIFESTS, &name, bytes, std::slice::from_ref(&(0..bytes)))?;
-        let manifest = Manifest::from_json(&json[0], &source.locate(MANIFESTS, &name))?;
-        let sizes: foldhash::HashMap<_, _> = source.list(NODES)?.into_iter().collect();
-        for file in &manifest.files {
-            source::check_size(&source.locate(NODES, &file.name), sizes.get(&file.name).copied(), file.bytes)?;
+    pub(crate) fn open_listed(folder: Arc<dyn Folder>, manifests: Vec<Entry>) -> Result<Self> {
+        let manifest = Version::of_listing(&*folder, manifests)?.manifest;
+        if manifest.placeholder {
+            return Err(Error::not_a_store(&*folder));
         }
-        Ok(Self::on_disk(folder, manifest))
+        if !folder.is_remote() {
+            let sizes: HashMap<_, _> = folder.list(NODES)?.into_iter().map(|entry| (entry.name, entry.bytes)).collect();
+            for file in manifest.files.iter().filter(|file| sizes.get(&Name::Nodes(file.name)) != Some(&file.bytes)) {
+                file::read(&*folder, file, &[])?;
+            }
+        }
+        Ok(Self::stored(folder, manifest))
     }
 
-    pub(crate) fn on_disk(folder: &Path, mut manifest: Manifest) -> Self {
-        let source: Arc<dyn Source> = Arc::new(LocalFolder(folder.to_owned()));
-        let files = std::mem::take(&mut manifest.files);
-        Self::new(manifest, files.into_iter().map(|entry| NodeFile::stored(source.clone(), entry)))
+    pub(crate) fn stored(folder: Arc<dyn Folder>, mut manifest: Manifest) -> Self {
+        let files = std::mem::take(&mut manifest.files).into_iter();
+        let store = Self::new(manifest, files.map(|entry| NodeFile::stored(folder.clone(), entry)));
+        Self { is_remote: folder.is_remote(), ..store }
     }
 
     pub(crate) fn in_memory(manifest: Manifest, tables: Vec<(Table, Vec<RunEntry>)>) -> Self {
@@ -100,7 +111,15 @@ impl Store {
             files.push(file);
         }
         let Manifest { documents, segments, classes, .. } = manifest;
-        Self { documents, summary: Summary::new(classes), segments, runs, files, cache: PageCache::default() }
+        Self {
+            documents,
+            summary: Summary::new(classes),
+            segments,
+            runs,
+            files,
+            cache: PageCache::default(),
+            is_remote: false,
+        }
     }
 
     /// Bounds the memory for decoded pages. The default is 256 MiB.
@@ -160,11 +179,20 @@ impl Store {
             None => {
                 let mut selection = Selection::new(self);
                 for run in runs {
-                    selection.push(run, run.first_row as usize..run.first_row as usize + run.rows as usize);
+                    selection.push(run, run.rows());
                 }
                 Ok(selection)
             }
         }
+    }
+
+    /// What messages call the file that has most of a segment's rows.
+    pub(crate) fn file_of(&self, segment: usize) -> PathBuf {
+        self.runs[segment].first().map(|run| self.files[run.file as usize].locate()).unwrap_or_default()
+    }
+
+    fn class_of(&self, run: Run) -> &Class {
+        &self.summary.classes()[run.class as usize]
     }
 
     fn runs_in(&self, segment: usize, classes: &ClassSet) -> impl Iterator<Item = Run> {
@@ -180,12 +208,6 @@ impl fmt::Debug for Store {
             .field("classes", &self.summary.classes().len())
             .finish_non_exhaustive()
     }
-}
-
-/// The name and size of the manifest with the highest number.
-fn latest_manifest(source: &dyn Source) -> Result<Option<(String, u64)>> {
-    let numbered = source.list(MANIFESTS)?.into_iter().filter_map(|file| Some((manifest::number(&file.0)?, file)));
-    Ok(numbered.max().map(|(_, file)| file))
 }
 
 fn some_names<'a>(documents: impl ExactSizeIterator<Item = &'a Document>) -> String {

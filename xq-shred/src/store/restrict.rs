@@ -6,6 +6,7 @@ use arrow::array::AsArray;
 use arrow::datatypes::Int64Type;
 use xq_xdm::NodeKind;
 
+use super::file::PageId;
 use super::{Run, Selection, Store};
 use crate::{Column, Error, Result};
 
@@ -27,24 +28,43 @@ struct Candidate<'a> {
 }
 
 impl Restriction {
-    pub(super) fn apply<'a>(&self, store: &'a Store, segment: &Range<i64>, runs: &[Run]) -> Result<Selection<'a>> {
+    /// The rows of `runs` that may pass, by the page index alone.
+    pub(super) fn possible_rows(
+        &self,
+        store: &Store,
+        segment: &Range<i64>,
+        runs: &[Run],
+    ) -> Result<Vec<(Run, Range<usize>)>> {
+        Ok(self
+            .candidates(store, segment, runs)?
+            .0
+            .into_iter()
+            .map(|candidate| (candidate.run, candidate.rows))
+            .collect())
+    }
+
+    /// Also gives the page of each undecided one.
+    fn candidates(
+        &self,
+        store: &Store,
+        segment: &Range<i64>,
+        runs: &[Run],
+    ) -> Result<(Vec<Candidate<'_>>, Vec<PageId>)> {
         let possible = match self.column {
             Column::Pre => (segment.start, segment.end - 1),
             Column::Parent => (0, segment.end - 1),
             _ => return Err(Error::Misuse("only `pre` and `parent` can be restricted to ranges")),
         };
-        let mut selection = Selection::new(store);
         let ranges = meeting(&self.ranges, possible);
         if ranges.is_empty() {
-            return Ok(selection);
+            return Ok(Default::default());
         }
-        let class = |run: Run| &store.summary.classes()[run.class as usize];
         let (mut candidates, mut pages) = (Vec::new(), Vec::new());
         for &run in runs {
-            if self.column == Column::Parent && class(run).kind == NodeKind::Document {
+            if self.column == Column::Parent && store.class_of(run).kind == NodeKind::Document {
                 continue;
             }
-            let rows = run.first_row as usize..run.first_row as usize + run.rows as usize;
+            let rows = run.rows();
             if covers(ranges, possible) {
                 candidates.push(Candidate { run, rows, undecided: None });
                 continue;
@@ -64,6 +84,12 @@ impl Restriction {
                 }
             }
         }
+        Ok((candidates, pages))
+    }
+
+    pub(super) fn apply<'a>(&self, store: &'a Store, segment: &Range<i64>, runs: &[Run]) -> Result<Selection<'a>> {
+        let (candidates, pages) = self.candidates(store, segment, runs)?;
+        let mut selection = Selection::new(store);
         let mut arrays = store.load(self.column, &pages)?.into_iter();
         for Candidate { run, rows, undecided } in candidates {
             let Some(((page_start, ranges), array)) = undecided.and_then(|page| Some((page, arrays.next()?))) else {
@@ -73,7 +99,7 @@ impl Restriction {
             let keys = &array.as_primitive::<Int64Type>().values()[rows.start - page_start..rows.end - page_start];
             let keep = |found: Range<usize>| selection.push(run, rows.start + found.start..rows.start + found.end);
             let shift = store.files[run.file as usize].shift;
-            if self.column == Column::Pre || class(run).path.is_some() {
+            if self.column == Column::Pre || store.class_of(run).path.is_some() {
                 leapfrog(keys, shift, ranges, keep);
             } else {
                 probe(keys, shift, ranges, keep);

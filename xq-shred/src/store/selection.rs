@@ -72,7 +72,7 @@ impl<'a> Selection<'a> {
     }
 
     fn class(&self, part: &Part) -> &'a Class {
-        &self.store.summary.classes()[part.run.class as usize]
+        self.store.class_of(part.run)
     }
 
     /// The class and the number of rows of each run, by ascending class. No run is empty. A listed class has one run
@@ -108,6 +108,27 @@ impl<'a> Selection<'a> {
 
     /// One column of the rows. What the summary knows is not read from a file.
     pub fn read(&self, column: Column) -> Result<ArrayRef> {
+        self.read_unless(column, is_constant)
+    }
+
+    /// One column of the rows, as another reader of the files sees it.
+    pub(crate) fn read_stored(&self, column: Column) -> Result<ArrayRef> {
+        self.read_unless(column, |_, _| false)
+    }
+
+    /// Asks an object store for all of `columns` at once, before they are read one by one.
+    pub fn read_ahead(&self, columns: &[Column]) -> Result<()> {
+        let rows = self.parts.iter().flat_map(|Part { run, spans, .. }| {
+            self.spans[spans.clone()].iter().map(|span| (*run, span.start as usize..span.end as usize))
+        });
+        if self.store.is_remote {
+            self.store.request(rows, columns.iter().map(|&column| (column, true)))
+        } else {
+            Ok(())
+        }
+    }
+
+    fn read_unless(&self, column: Column, is_constant: impl Fn(&Class, Column) -> bool) -> Result<ArrayRef> {
         let (mut pieces, mut pages, mut constant) = (Vec::with_capacity(self.spans.len()), Vec::new(), Vec::new());
         for part in &self.parts {
             let class = self.class(part);
@@ -161,7 +182,7 @@ impl fmt::Debug for Selection<'_> {
 }
 
 /// Whether all nodes of `class` have the value that [`constants`] gives.
-fn is_constant(class: &Class, column: Column) -> bool {
+pub(super) fn is_constant(class: &Class, column: Column) -> bool {
     match column {
         Column::Pre => false,
         Column::Kind => true,

@@ -98,6 +98,13 @@ impl Class {
         self.path.is_some() && self.kind != NodeKind::Document
     }
 
+    /// Whether no count exceeds that of its nodes.
+    pub(crate) fn is_possible(&self) -> bool {
+        let Self { parents, with_value, with_data, with_prefix, with_xmlns, with_text, .. } = *self;
+        let counts = [parents, with_value, with_data, with_prefix, with_xmlns, with_text, self.numbers.count()];
+        counts.into_iter().all(|count| count <= self.count)
+    }
+
     /// Widens `min` and `max` to take in `value`.
     pub(crate) fn widen_bounds(&mut self, value: &str) {
         let cut = &value[..value.floor_char_boundary(BOUND_BYTES)];

@@ -22,6 +22,10 @@ impl Histogram {
         Self::compress(numbers.iter().map(|number| Centroid(number.clamp(-LARGEST, LARGEST), 1, false)).collect())
     }
 
+    pub fn count(&self) -> u64 {
+        self.0.iter().fold(0, |sum, centroid| sum.saturating_add(centroid.1))
+    }
+
     pub fn merge(&mut self, other: &Self) {
         if !other.0.is_empty() {
             let mut centroids = [&self.0[..], &other.0].concat();

@@ -4,6 +4,7 @@ mod class;
 mod class_set;
 mod form;
 mod histogram;
+pub(crate) mod merge;
 pub(crate) mod path;
 mod sketch;
 

@@ -24,7 +24,8 @@ pub struct Node {
     pub xmlns: Vec<(String, String)>,
 }
 
-pub fn expected_nodes(documents: &[(String, String)]) -> Vec<Node> {
+/// The nodes of documents whose ranks begin at `start`.
+pub fn expected_nodes(documents: &[(String, String)], start: i64) -> Vec<Node> {
     let mut nodes = Vec::new();
     for (name, xml) in documents {
         let first = nodes.len();
@@ -34,7 +35,8 @@ pub fn expected_nodes(documents: &[(String, String)]) -> Vec<Node> {
     for node in nodes.iter_mut().filter(|node| node.kind != "COMM" && node.kind != "PI") {
         node.data = node.value.as_deref().and_then(parse_double).filter(|number| !number.is_nan());
     }
-    nodes
+    let shift = |node: Node| Node { pre: start + node.pre, parent: node.parent.map(|parent| start + parent), ..node };
+    nodes.into_iter().map(shift).collect()
 }
 
 fn visit(source: roxmltree::Node, xml: &str, parent: Option<i64>, level: i32, nodes: &mut Vec<Node>) {
@@ -111,6 +113,10 @@ pub fn nodes_of(arrays: &[ArrayRef]) -> Vec<(Node, i64)> {
 /// A node, its path and its class.
 pub type Classified = (Node, i64, usize);
 
+fn row_at(rows: &[Classified], pre: i64) -> &Classified {
+    &rows[rows.binary_search_by_key(&pre, |row| row.0.pre).unwrap()]
+}
+
 /// Reads a selection in its own order, and checks its runs and its `pre_order`.
 pub fn read(store: &Store, selection: &Selection) -> Vec<Classified> {
     let nodes = nodes_of(&Column::ALL.map(|column| selection.read(column).unwrap()));
@@ -156,7 +162,7 @@ pub fn check_store(store: &Store, expected: &[Node]) -> Vec<Classified> {
 fn check_paths(rows: &[Classified]) {
     let (mut steps, mut paths) = (HashMap::new(), HashMap::new());
     for (node, path, _) in rows {
-        let step = node.parent.map(|parent| (rows[parent as usize].1, &node.kind, &node.ns, &node.name));
+        let step = node.parent.map(|parent| (row_at(rows, parent).1, &node.kind, &node.ns, &node.name));
         assert_eq!(*steps.entry(path).or_insert(step), step);
         assert_eq!(*paths.entry(step).or_insert(path), path);
     }
@@ -172,7 +178,7 @@ fn check_summary(store: &Store, rows: &[Classified]) {
             assert_eq!(summary.class_of_path(*path), class.path.map(|_| index));
             assert!(node.name.as_ref().is_none_or(|name| class.may_have_name(name)));
             if class.path.is_some() && class.kind != NodeKind::Document {
-                assert_eq!(class.parent, node.parent.map(|parent| rows[parent as usize].2));
+                assert_eq!(class.parent, node.parent.map(|parent| row_at(rows, parent).2));
                 assert!(class.parent.is_some_and(|parent| parent < index && summary.classes()[parent].path.is_some()));
             }
         }

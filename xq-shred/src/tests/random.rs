@@ -6,13 +6,14 @@ use std::path::Path;
 
 use arrow::array::BooleanArray;
 use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
-use rand::seq::IndexedRandom;
+use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::model::{Classified, check_parents, check_store, expected_nodes, nodes_of, read};
-use super::shred;
-use crate::{ClassSet, Column, Restriction, Store, WriteOptions, schema};
+use super::{Place, shred};
+use crate::xml::ReadOptions;
+use crate::{ClassSet, Column, Location, Mode, Restriction, Shredder, Store, WriteOptions, schema};
 
 const TEXTS: [&str; 9] =
     ["   ", "1", " 2.5 ", "NaN", "-INF", "é", "a &amp; b", "longer than twelve bytés and sixteen", "7"];
@@ -64,7 +65,7 @@ fn options(rng: &mut ChaCha8Rng) -> WriteOptions {
         segment_bytes: pick(rng, &[20, 1000, 1000]),
         max_paths: pick(rng, &[0, 3, 15, 1000]),
         threads: rng.random_range(0..3),
-        overwrite: false,
+        mode: Mode::Create,
     }
 }
 
@@ -75,13 +76,13 @@ fn check_selections(rng: &mut ChaCha8Rng, store: &Store, rows: &[Classified], ro
         let share = pick(rng, &[0.1, 0.5, 1.0]);
         let classes = ClassSet::from_fn(store.summary().classes().len(), |_| rng.random_bool(share));
         let range = &store.segments()[segment];
-        let mut expected = rows[range.start as usize..range.end as usize].to_vec();
-        expected.retain(|row| classes.contains(row.2));
+        let is_selected = |row: &&Classified| range.contains(&row.0.pre) && classes.contains(row.2);
+        let mut expected: Vec<_> = rows.iter().filter(is_selected).cloned().collect();
         assert_eq!(store.rows_in(segment, &classes), expected.len());
 
         let (gap, width) = (pick(rng, &[2, 9, rows.len() as i64]), pick(rng, &[2, 9, 2 * rows.len() as i64]));
-        let (mut ranges, mut end) = (Vec::new(), -1);
-        while end < rows.len() as i64 {
+        let (mut ranges, mut end) = (Vec::new(), (range.start - rows.len() as i64).max(-1));
+        while end < range.end + 2 {
             let start = end + rng.random_range(0..gap);
             end = start + rng.random_range(0..width);
             ranges.push(start..end);
@@ -122,8 +123,8 @@ fn stores_hold_the_nodes_of_the_tree() {
         let rng = &mut ChaCha8Rng::seed_from_u64(seed);
         let (documents, temporary) = (documents(rng, 0), tempfile::tempdir().unwrap());
         let folder = (seed % 6 == 0).then(|| temporary.path().join("store"));
-        let store = shred(&documents, folder.as_deref(), options(rng)).unwrap();
-        let rows = check_store(&store, &expected_nodes(&documents));
+        let store = shred(&documents, folder.as_ref().map(Location::local).as_ref(), options(rng)).unwrap();
+        let rows = check_store(&store, &expected_nodes(&documents, 0));
         check_parents(&store, &rows, false);
         check_selections(rng, &store, &rows, 8);
         folder.inspect(|folder| check_plain_parquet(folder, &rows));
@@ -137,16 +138,42 @@ fn a_union_is_like_one_store_of_all_documents() {
         let (mut all, mut stores, temporary) = (Vec::new(), Vec::new(), tempfile::tempdir().unwrap());
         for part in 0..3 {
             let documents = documents(rng, part);
-            let folder = rng.random_ratio(1, 8).then(|| temporary.path().join(part.to_string()));
-            stores.push(shred(&documents, folder.as_deref(), options(rng)).unwrap());
+            let folder = rng.random_ratio(1, 8).then(|| Location::local(temporary.path().join(part.to_string())));
+            stores.push(shred(&documents, folder.as_ref(), options(rng)).unwrap());
             all.extend(documents);
         }
         let inner = Store::union(stores.split_off(1)).unwrap();
         stores.extend([Store::union(Vec::new()).unwrap(), inner]);
         let store = Store::union(stores).unwrap();
-        let rows = check_store(&store, &expected_nodes(&all));
+        let rows = check_store(&store, &expected_nodes(&all, 0));
         check_parents(&store, &rows, true);
         check_selections(rng, &store, &rows, 8);
+    }
+}
+
+#[test]
+fn loads_that_overlap_in_time_add_up() {
+    for seed in 0..24 {
+        let (rng, place) = (&mut ChaCha8Rng::seed_from_u64(seed), Place::new(seed % 4 != 0));
+        let (mut expected, mut running) = (Vec::new(), Vec::new());
+        for load in 0..4 {
+            let options = WriteOptions { mode: Mode::Append, segment_rows: pick(rng, &[9, 1000]), ..options(rng) };
+            let (mut shredder, documents) = (Shredder::create(&place.store, options).unwrap(), documents(rng, load));
+            for (name, xml) in &documents {
+                shredder.add(xml.as_bytes(), name, None, &ReadOptions::default()).unwrap();
+            }
+            expected.extend(expected_nodes(&documents, (load as i64) << 40));
+            running.push(shredder);
+            running.shuffle(rng);
+            while let Some(mut shredder) = running.pop_if(|_| load == 3 || rng.random()) {
+                shredder.finish().unwrap();
+            }
+        }
+        let store = Store::open(&place.store).unwrap();
+        let rows = check_store(&store, &expected);
+        check_parents(&store, &rows, true);
+        check_selections(rng, &store, &rows, 8);
+        assert_eq!(place.documents().unwrap().len(), store.documents().len());
     }
 }
 
@@ -157,11 +184,11 @@ fn runs_of_many_pages_are_read_through_a_small_cache() {
         let documents = [("first".to_owned(), "<a/>".to_owned()), ("large".to_owned(), document(rng, 14_000, 1))];
         let (options, temporary) =
             (WriteOptions { max_paths, ..WriteOptions::default() }, tempfile::tempdir().unwrap());
-        let folder = temporary.path().join("store");
-        let stores = [(&documents[..1], None), (&documents[1..], Some(&*folder))]
+        let folder = Location::local(temporary.path().join("store"));
+        let stores = [(&documents[..1], None), (&documents[1..], Some(&folder))]
             .map(|(documents, folder)| shred(documents, folder, options.clone()).unwrap());
         let store = Store::union(stores.into()).unwrap().with_cache_bytes(200_000);
-        let rows = check_store(&store, &expected_nodes(&documents));
+        let rows = check_store(&store, &expected_nodes(&documents, 0));
         assert!(rows.len() > 20_000);
         check_selections(rng, &store, &rows, 12);
     }

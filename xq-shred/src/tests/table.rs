@@ -54,19 +54,23 @@ fn a_text_node_larger_than_a_segment_is_whole() {
     let (text, folder) = ("0123456789é".repeat(200_000), tempfile::tempdir().unwrap());
     let documents = [("d".to_owned(), format!("<r><a>{text}</a><a>{text}<!---->!</a></r>"))];
     let options = WriteOptions { segment_bytes: 1 << 20, ..WriteOptions::default() };
-    let store = shred(&documents, Some(folder.path()), options).unwrap();
+    let store = shred(&documents, Some(&crate::Location::local(folder.path())), options).unwrap();
     assert_eq!(store.segments().len(), 3);
-    check_store(&store, &expected_nodes(&documents));
+    check_store(&store, &expected_nodes(&documents, 0));
 }
 
 #[test]
 fn the_summary_stays_small_for_any_number_of_names() {
     let children: String = (0..3000).map(|index| format!("<n{index}>{index}</n{index}>")).collect();
     let (documents, folder) = ([("d".to_owned(), format!("<r>{children}</r>"))], tempfile::tempdir().unwrap());
-    let store =
-        shred(&documents, Some(folder.path()), WriteOptions { max_paths: 10, ..WriteOptions::default() }).unwrap();
+    let store = shred(
+        &documents,
+        Some(&crate::Location::local(folder.path())),
+        WriteOptions { max_paths: 10, ..WriteOptions::default() },
+    )
+    .unwrap();
     assert_eq!(store.summary().classes().len(), 10 + 256 + 1);
-    check_store(&store, &expected_nodes(&documents));
+    check_store(&store, &expected_nodes(&documents, 0));
 }
 
 #[test]
@@ -74,7 +78,8 @@ fn statistics_of_numbers_survive_the_manifest() {
     let prices: String = (0..2000).map(|index| format!("<p>{}</p>", index * 37 % 2000)).collect();
     let (folder, options) =
         (tempfile::tempdir().unwrap(), WriteOptions { segment_rows: 900, ..WriteOptions::default() });
-    let store = shred(&[("d", format!("<r>{prices}</r>"))], Some(folder.path()), options).unwrap();
+    let store =
+        shred(&[("d", format!("<r>{prices}</r>"))], Some(&crate::Location::local(folder.path())), options).unwrap();
     let price = &store.summary().classes()[2];
     assert_eq!((price.with_data, price.fraction_below(0.0), price.fraction_below(2000.0)), (2000, 0.0, 1.0));
     assert!((price.fraction_below(1960.0) - 0.98).abs() < 0.003);

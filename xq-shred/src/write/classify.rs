@@ -36,10 +36,12 @@ pub(super) struct Classifier {
     /// Thousands of classes may share one long URI.
     namespaces: HashSet<Arc<str>>,
     max_paths: usize,
+    /// The paths that the store lists already. They are listed here too, however many others come first.
+    reserved: HashSet<i64>,
 }
 
 impl Classifier {
-    pub fn new(max_paths: usize) -> Self {
+    pub fn new(max_paths: usize, reserved: HashSet<i64>) -> Self {
         Self {
             classes: Arc::default(),
             tallies: Vec::new(),
@@ -47,6 +49,7 @@ impl Classifier {
             buckets: HashMap::default(),
             namespaces: HashSet::default(),
             max_paths,
+            reserved,
         }
     }
 
@@ -106,8 +109,8 @@ impl Classifier {
                     && class.ns.as_deref().map_or(ns.is_empty(), |known| known == ns);
                 same.then_some(index)?
             }
-            // A parent is unlisted only once the list is full, so its descendants stay unlisted too.
-            None if self.listed.len() < self.max_paths => {
+            // A parent is unlisted only once the list is full, and never above a reserved path.
+            None if self.listed.len() < self.max_paths || (parent.listed && self.reserved.contains(&path)) => {
                 let ns = (!ns.is_empty()).then(|| self.intern(ns));
                 self.add(Class {
                     path: Some(path),

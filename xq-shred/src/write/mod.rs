@@ -1,23 +1,22 @@
 //! Turns XML into a store.
 //!
 //! The parsing thread numbers and classifies nodes (`nodes`, `classify`) and appends them to a `batch`. Each full
-//! batch goes through the `pipeline` to a thread that clusters it (`cluster`) and writes it into a hidden `staging`
-//! folder.
+//! batch goes through the `pipeline` to a thread that clusters it (`cluster`) and writes it as a file of the load.
 
 mod batch;
 mod classify;
 mod cluster;
 mod nodes;
 mod pipeline;
-mod staging;
 
 use std::fmt;
 use std::io::Read;
-use std::path::Path;
+use std::sync::Arc;
 
 use self::nodes::Nodes;
 use self::pipeline::Pipeline;
-use self::staging::Staging;
+use crate::storage::{Folder, Location};
+use crate::versions::{Load, Mode};
 use crate::xml::{self, ReadOptions};
 use crate::{Error, Result, Store};
 
@@ -32,15 +31,15 @@ pub struct WriteOptions {
     pub max_paths: usize,
     /// How many segments are encoded in the background at once. With 0, the parsing thread encodes them.
     pub threads: usize,
-    /// Replaces a store that is already in the folder, once the new one is complete.
-    pub overwrite: bool,
+    /// What happens to a store that is already in the folder.
+    pub mode: Mode,
 }
 
 impl Default for WriteOptions {
     fn default() -> Self {
         // One parser cannot keep more encoders busy, and each holds a segment in memory.
         let threads = std::thread::available_parallelism().map_or(1, |cores| cores.get().min(3));
-        Self { segment_rows: 512 << 10, segment_bytes: 16 << 20, max_paths: 20_000, threads, overwrite: false }
+        Self { segment_rows: 512 << 10, segment_bytes: 16 << 20, max_paths: 20_000, threads, mode: Mode::Create }
     }
 }
 
@@ -67,20 +66,41 @@ const FAILED: Error = Error::Misuse("the store cannot be completed, because an e
 impl Shredder {
     /// Starts a store that is kept in Arrow arrays.
     pub fn new_in_memory(options: WriteOptions) -> Self {
-        Self::new(None, &options)
+        Self::new(Pipeline::in_memory(&options), &options)
     }
 
-    /// Starts a store that [`Self::finish`] puts in `folder`, which must be new, empty, or a store to overwrite.
-    pub fn create(folder: impl AsRef<Path>, options: WriteOptions) -> Result<Self> {
-        Ok(Self::new(Some(Staging::new(folder.as_ref(), options.overwrite)?), &options))
+    /// Starts a load that [`Self::finish`] commits to `store`, which must be new, empty, or fit the options' mode.
+    pub fn create(store: &Location, options: WriteOptions) -> Result<Self> {
+        Self::in_folder(store.folder(), options)
     }
 
-    fn new(staging: Option<Staging>, options: &WriteOptions) -> Self {
-        Self { nodes: Some(Nodes::new(Pipeline::new(staging, options.threads), options)), warnings: Vec::new() }
+    pub(crate) fn in_folder(folder: Arc<dyn Folder>, options: WriteOptions) -> Result<Self> {
+        let (load, version) = Load::begin(folder, options.mode)?;
+        Ok(Self::new(Pipeline::stored(load, version, &options), &options))
+    }
+
+    fn new(pipeline: Pipeline, options: &WriteOptions) -> Self {
+        Self { nodes: Some(Nodes::new(pipeline, options)), warnings: Vec::new() }
+    }
+
+    /// Whether the store that is appended to had a document of this name when the load began.
+    pub fn has(&self, name: &str) -> bool {
+        self.nodes.as_ref().is_some_and(|nodes| nodes.stored.contains(name))
+    }
+
+    /// The numbers of documents and of nodes that have been added.
+    pub fn added(&self) -> (usize, u64) {
+        self.nodes.as_ref().map_or((0, 0), Nodes::added)
     }
 
     /// Adds the XML in `reader` as the document `name`. Its DTD may lie in `folder`. An error ends the whole load.
-    pub fn add(&mut self, reader: impl Read, name: &str, folder: Option<&Path>, options: &ReadOptions) -> Result<()> {
+    pub fn add(
+        &mut self,
+        reader: impl Read,
+        name: &str,
+        folder: Option<&Location>,
+        options: &ReadOptions,
+    ) -> Result<()> {
         let mut nodes = self.nodes.take().ok_or(FAILED)?;
         let result = xml::read(reader, name, folder, options, &mut nodes);
         self.warnings.append(&mut nodes.warnings);
@@ -88,14 +108,14 @@ impl Shredder {
         result
     }
 
-    /// The reader's warnings since the last call.
+    /// The warnings since the last call.
     pub fn take_warnings(&mut self) -> Vec<String> {
         std::mem::take(&mut self.warnings)
     }
 
-    /// Completes the store, and makes it durable if it is on disk.
-    pub fn finish(self) -> Result<Store> {
-        self.nodes.ok_or(FAILED)?.finish()
+    /// Completes the store, and makes it durable unless it is in memory. Nothing can be added after this.
+    pub fn finish(&mut self) -> Result<Store> {
+        self.nodes.take().ok_or(FAILED)?.finish(&mut self.warnings)
     }
 }
 

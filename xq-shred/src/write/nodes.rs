@@ -39,6 +39,8 @@ enum Content {
 
 pub(super) struct Nodes {
     pub warnings: Vec<String>,
+    /// The names of the documents that the store has from earlier loads.
+    pub stored: HashSet<Arc<str>>,
     segment_rows: usize,
     segment_bytes: usize,
     classifier: Classifier,
@@ -60,14 +62,18 @@ impl Nodes {
     pub fn new(pipeline: Pipeline, options: &WriteOptions) -> Self {
         Self {
             warnings: Vec::new(),
+            stored: pipeline
+                .earlier()
+                .map(|earlier| earlier.documents.iter().map(|doc| doc.name.clone()).collect())
+                .unwrap_or_default(),
+            start: pipeline.ranks.start,
             segment_rows: options.segment_rows.clamp(1, 16 << 20),
             segment_bytes: options.segment_bytes.clamp(1, 256 << 20),
-            classifier: Classifier::new(options.max_paths),
+            classifier: Classifier::new(options.max_paths, pipeline.reserved_paths()),
             pipeline,
             documents: Vec::new(),
             names: HashSet::default(),
             batch: Batch::default(),
-            start: 0,
             late: Batch::default(),
             open: Vec::new(),
             content: Content::Complex,
@@ -76,14 +82,18 @@ impl Nodes {
         }
     }
 
-    pub fn finish(mut self) -> Result<Store> {
+    pub fn finish(mut self, warnings: &mut Vec<String>) -> Result<Store> {
         if !self.late.rows.is_empty() {
             self.pipeline.submit_late(self.late, self.classifier.classes())?;
         }
         if !self.batch.rows.is_empty() {
             self.pipeline.submit_segment(self.batch, self.classifier.classes(), true)?;
         }
-        self.pipeline.finish(self.documents, self.classifier.parents())
+        self.pipeline.finish(self.documents, self.classifier.parents(), warnings)
+    }
+
+    pub fn added(&self) -> (usize, u64) {
+        (self.documents.len(), (self.next_pre() - self.pipeline.ranks.start) as u64)
     }
 
     fn next_pre(&self) -> i64 {
@@ -194,6 +204,9 @@ impl Sink for Nodes {
 
     fn start_document(&mut self, name: &str) -> Result<()> {
         let shared = Arc::<str>::from(name);
+        if self.stored.contains(name) {
+            return Err(Error::AlreadyStored(name.to_owned()));
+        }
         if !self.names.insert(shared.clone()) {
             return Err(Error::DuplicateDocument(name.to_owned()));
         }

@@ -1,24 +1,30 @@
 //! Clusters and writes batches on other threads, and collects what the manifest needs.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::panic::resume_unwind;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
+use foldhash::HashSet;
+
+use super::WriteOptions;
 use super::batch::Batch;
 use super::cluster::{Clustered, cluster};
-use super::staging::{Staging, write_durably};
 use crate::format::checksum::checksum;
 use crate::format::encode::{Encoded, encode};
 use crate::format::manifest::{FileEntry, Manifest, RunEntry};
 use crate::format::table::Table;
+use crate::versions::{Load, Mode, Version};
 use crate::{Class, Document, Error, Result, Store};
 
 pub(super) struct Pipeline {
-    /// `None` for a store in memory.
-    staging: Option<Staging>,
-    threads: usize,
+    /// The load, and the version that it began with. `None` for a store in memory.
+    target: Option<(Arc<Load>, Version)>,
+    /// The ranks that its nodes may have.
+    pub ranks: Range<i64>,
+    options: WriteOptions,
     /// Outcomes are taken in the order of submission, so the store does not depend on the threads' timing.
     running: VecDeque<JoinHandle<Result<Outcome>>>,
     submitted: usize,
@@ -32,8 +38,8 @@ struct Job {
     classes: Arc<Vec<Class>>,
     /// The index of a segment, and where it and the following ones start. They hold all the batch's rows.
     segments: (usize, Vec<i64>),
-    /// The folder to write to, and the start of the file's name.
-    target: Option<(PathBuf, String)>,
+    /// The load to write for, and the file's number in it.
+    target: Option<(Arc<Load>, usize)>,
 }
 
 struct Outcome {
@@ -47,39 +53,58 @@ enum Output {
 }
 
 impl Pipeline {
-    pub fn new(staging: Option<Staging>, threads: usize) -> Self {
+    pub fn in_memory(options: &WriteOptions) -> Self {
         let (running, manifest, tables) = Default::default();
-        Self { staging, threads, running, submitted: 0, manifest, tables }
+        Self { target: None, ranks: 0..i64::MAX, options: options.clone(), running, submitted: 0, manifest, tables }
+    }
+
+    pub fn stored(load: Load, version: Version, options: &WriteOptions) -> Self {
+        let mut pipeline = Self::in_memory(options);
+        (pipeline.ranks, pipeline.target) = (load.ranks(), Some((Arc::new(load), version)));
+        pipeline
+    }
+
+    /// What the store that is appended to held when the load began.
+    pub fn earlier(&self) -> Option<&Manifest> {
+        self.target.as_ref().filter(|_| self.options.mode == Mode::Append).map(|(_, version)| &version.manifest)
+    }
+
+    /// The paths that it lists.
+    pub fn reserved_paths(&self) -> HashSet<i64> {
+        self.earlier().iter().flat_map(|earlier| &earlier.classes).filter_map(|class| class.path).collect()
     }
 
     /// Takes the next segment. For the `last` one, the caller has nothing better to do than to encode it.
     pub fn submit_segment(&mut self, batch: Batch, classes: Arc<Vec<Class>>, last: bool) -> Result<()> {
-        let start = self.manifest.segments.last().map_or(0, |segment| segment.end);
+        let start = self.manifest.segments.last().map_or(self.ranks.start, |segment| segment.end);
+        if batch.rows.len() as i64 > self.ranks.end - start {
+            return Err(Error::Misuse("one load can add 2^40 nodes; append the rest in another"));
+        }
         let segments = (self.manifest.segments.len(), vec![start]);
         self.manifest.segments.push(start..start + batch.rows.len() as i64);
-        self.submit(Job { batch, classes, segments, target: self.target("") }, last)
+        self.submit(Job { batch, classes, segments, target: self.target() }, last)
     }
 
     /// Takes rows that belong to earlier segments.
     pub fn submit_late(&mut self, mut batch: Batch, classes: Arc<Vec<Class>>) -> Result<()> {
         batch.rows.sort_unstable_by_key(|row| row.pre);
         let segments = (0, self.manifest.segments.iter().map(|segment| segment.start).collect());
-        self.submit(Job { batch, classes, segments, target: self.target("late-") }, false)
+        self.submit(Job { batch, classes, segments, target: self.target() }, false)
     }
 
-    fn target(&self, prefix: &str) -> Option<(PathBuf, String)> {
-        self.staging.as_ref().map(|staging| (staging.nodes(), format!("{prefix}{:08}", self.submitted)))
+    fn target(&self) -> Option<(Arc<Load>, usize)> {
+        self.target.as_ref().map(|(load, _)| (load.clone(), self.submitted))
     }
 
     fn submit(&mut self, job: Job, here: bool) -> Result<()> {
         self.submitted += 1;
         self.manifest.classes.extend_from_slice(&job.classes[self.manifest.classes.len()..]);
-        if here || self.threads == 0 {
+        if here || self.options.threads == 0 {
             let outcome = job.run()?;
             self.wait_until(0)?;
             self.record(outcome);
         } else {
-            self.wait_until(self.threads - 1)?;
+            self.wait_until(self.options.threads - 1)?;
             let spawned = thread::Builder::new().name("xq-shred".to_owned()).spawn(move || job.run());
             self.running.push_back(spawned.map_err(Error::io(Path::new("starting a thread")))?);
         }
@@ -107,19 +132,28 @@ impl Pipeline {
     }
 
     /// Completes the store. `parents` has the number of distinct parents of each class.
-    pub fn finish(mut self, documents: Vec<Document>, parents: impl Iterator<Item = u64>) -> Result<Store> {
+    pub fn finish(
+        mut self,
+        documents: Vec<Document>,
+        parents: impl Iterator<Item = u64>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Store> {
         self.wait_until(0)?;
         let mut manifest = Manifest { documents, ..std::mem::take(&mut self.manifest) };
         manifest.classes.iter_mut().zip(parents).for_each(|(class, parents)| class.parents = parents);
-        match self.staging.take() {
-            Some(staging) => Ok(Store::on_disk(&staging.commit(&manifest)?, manifest)),
-            None => Ok(Store::in_memory(manifest, std::mem::take(&mut self.tables))),
-        }
+        let is_idle = manifest.documents.is_empty() && self.earlier().is_some_and(|earlier| !earlier.placeholder);
+        let reserved = self.reserved_paths();
+        let Some((load, version)) = self.target.take() else {
+            return Ok(Store::in_memory(manifest, std::mem::take(&mut self.tables)));
+        };
+        let add = |store: &mut Manifest| store.append(&manifest, &reserved, self.options.max_paths);
+        let latest = if is_idle { version.manifest } else { load.commit(version, add, warnings)? };
+        Ok(Store::stored(load.folder.clone(), latest))
     }
 }
 
 impl Drop for Pipeline {
-    /// No thread may still be writing when the staging folder is removed.
+    /// No thread may still be writing when the load removes its files.
     fn drop(&mut self) {
         self.running.drain(..).for_each(|thread| drop(thread.join()));
     }
@@ -143,16 +177,13 @@ impl Job {
         let file = match self.target {
             _ if table.rows == 0 => None,
             None => Some(Output::Memory(Box::new(table), runs)),
-            Some((folder, stem)) => {
+            Some((load, index)) => {
                 let Encoded { bytes, index_start } = encode(&table)?;
                 drop(table);
                 let index_checksum = checksum(&bytes[index_start as usize..]);
-                // With the checksum in the name, a reader of a replaced store cannot take a new file for an old one.
-                let checksum = checksum(&bytes);
-                let name = format!("{stem}-{checksum}.parquet");
-                write_durably(&folder.join(&name), &bytes)?;
-                let bytes = bytes.len() as u64;
-                Some(Output::Disk(FileEntry { name, bytes, checksum, index_start, index_checksum, runs }))
+                let (checksum, size) = (checksum(&bytes), bytes.len() as u64);
+                let name = load.write(index, bytes.into())?;
+                Some(Output::Disk(FileEntry { name, bytes: size, checksum, index_start, index_checksum, runs }))
             }
         };
         Ok(Outcome { file, classes })

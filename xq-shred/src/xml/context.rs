@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use super::ReadOptions;
 use super::charset::Detected;
 use super::error::{Cause, Fault, fault};
+use crate::Location;
 
 /// Entities may expand to this many bytes however small the input is.
 const FREE_EXPANSION: u64 = 8 << 20;
@@ -14,7 +15,7 @@ const MOST_WARNINGS: usize = 100;
 pub(super) struct Context<'a> {
     pub options: &'a ReadOptions,
     /// The document's folder, if it has one.
-    pub folder: Option<&'a Path>,
+    pub folder: Option<&'a Location>,
     /// How many bytes of the input's text are consumed.
     pub consumed: u64,
     /// Whether the document declares a version other than 1.0, which its entities then may too.
@@ -28,7 +29,7 @@ pub(super) struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    pub fn new(options: &'a ReadOptions, folder: Option<&'a Path>) -> Self {
+    pub fn new(options: &'a ReadOptions, folder: Option<&'a Location>) -> Self {
         Self {
             options,
             folder,

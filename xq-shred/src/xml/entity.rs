@@ -7,7 +7,7 @@ use std::rc::Rc;
 use super::context::Context;
 use super::cursor::Cursor;
 use super::error::{Fault, Position, fault};
-use super::external::{Location, Purpose, Unread};
+use super::external::{ExternalId, Purpose, Unread};
 
 /// The replacement text of an entity, or the text of a DTD.
 pub(super) struct Source {
@@ -26,7 +26,7 @@ impl Source {
 pub(super) enum Definition {
     Internal(Rc<Source>),
     /// Read at the first reference.
-    External(Location, OnceCell<Rc<Source>>),
+    External(ExternalId, OnceCell<Rc<Source>>),
     Unparsed,
 }
 

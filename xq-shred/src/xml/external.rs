@@ -1,7 +1,10 @@
-//! Decides which files a document may make us read, and reads them. Nothing here opens a connection.
+//! Decides which files a document may make us read, and reads them.
+//!
+//! Only a document in a bucket makes us send a request, and only for an object of that bucket.
 
 use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::io::{self, Read};
+use std::path::{Component, Path, PathBuf};
 use std::rc::Rc;
 
 use super::context::Context;
@@ -10,9 +13,13 @@ use super::declaration::Declaration;
 use super::entity::Source;
 use super::error::{Fault, Position, XmlError, fault};
 use super::window::Window;
+use crate::Location;
+use crate::storage::{Key, Place};
+
+const OUTSIDE: &str = "a DTD outside the document's folder needs --external-entities";
 
 /// A system identifier, and what it is relative to.
-pub(super) struct Location {
+pub(super) struct ExternalId {
     pub system_id: String,
     /// The folder of the file that declares it, unless that is the document.
     pub base: Option<PathBuf>,
@@ -32,7 +39,7 @@ pub(super) struct Unread {
     pub is_remote: bool,
 }
 
-impl Location {
+impl ExternalId {
     /// Reads the file, if that is allowed and possible. The outer error is a fault in its text.
     pub fn load(&self, purpose: Purpose, context: &mut Context<'_>) -> Result<Result<Rc<Source>, Unread>, XmlError> {
         let unread =
@@ -40,7 +47,14 @@ impl Location {
         let Some(written) = local_path(&self.system_id) else {
             return Ok(Err(unread("nothing is fetched from the web, so refer to a local copy", true)));
         };
-        let opened = self.permit(&written, purpose, context).and_then(|path| match File::open(&path) {
+        let bucket = context.folder.and_then(Location::key);
+        let open = |path: &Path| -> io::Result<Box<dyn Read>> {
+            match bucket {
+                Some(key) => Ok(Box::new(key.root().join(&path.to_string_lossy())?.download()?)),
+                None => Ok(Box::new(File::open(path)?)),
+            }
+        };
+        let opened = self.permit(&written, purpose, context).and_then(|path| match open(&path) {
             Ok(file) => Ok((file, path)),
             Err(error) => Err(error.to_string()),
         });
@@ -50,7 +64,7 @@ impl Location {
         };
         // --encoding is about the document. It serves for another file only where that fails on its own terms.
         let source = read_source(file, &path, None, context).or_else(|error| {
-            match (context.options.encoding.as_deref(), File::open(&path)) {
+            match (context.options.encoding.as_deref(), open(&path)) {
                 (Some(encoding), Ok(file)) => read_source(file, &path, Some(encoding), context),
                 _ => Err(error),
             }
@@ -61,24 +75,40 @@ impl Location {
 
     /// The real path of the file. A refusal is the same whether or not a file outside the folder exists.
     fn permit(&self, written: &Path, purpose: Purpose, context: &Context<'_>) -> Result<PathBuf, String> {
-        let folder = Path::new(".").join(context.folder.unwrap_or(Path::new("")));
-        let path = self.base.as_ref().unwrap_or(&folder).join(written);
-        let real = path.canonicalize();
-        if !context.options.external_entities {
-            if purpose == Purpose::Content {
+        let is_free = context.options.external_entities;
+        let folder = match context.folder.map(|folder| &folder.0) {
+            _ if purpose == Purpose::Content && !is_free => {
                 return Err("an external entity needs --external-entities".to_owned());
             }
-            if context.folder.is_none() {
-                return Err("the input has no folder, so its DTD needs --external-entities".to_owned());
-            }
-            let parent = real.as_ref().unwrap_or(&path).parent().and_then(|parent| parent.canonicalize().ok());
-            if parent.is_none() || parent != folder.canonicalize().ok() {
-                return Err("a DTD outside the document's folder needs --external-entities".to_owned());
-            }
+            None if !is_free => return Err("the input has no folder, so its DTD needs --external-entities".to_owned()),
+            None => PathBuf::from("."),
+            Some(Place::Local(folder, _)) => Path::new(".").join(folder),
+            Some(Place::Remote(prefix)) => return self.permit_key(prefix, written, is_free),
+        };
+        let path = self.base.as_ref().unwrap_or(&folder).join(written);
+        let real = path.canonicalize();
+        let parent = real.as_ref().unwrap_or(&path).parent().and_then(|parent| parent.canonicalize().ok());
+        if !is_free && (parent.is_none() || parent != folder.canonicalize().ok()) {
+            return Err(OUTSIDE.to_owned());
         }
         let real = real.map_err(|error| error.to_string())?;
         // A pipe or a device could block, or never end.
         if real.is_file() { Ok(real) } else { Err("it is not a regular file".to_owned()) }
+    }
+
+    /// As [`Self::permit`], for a document that lies under `prefix`. The path is a key of the same bucket.
+    fn permit_key(&self, prefix: &Key, written: &Path, is_free: bool) -> Result<PathBuf, String> {
+        let folder = Path::new(prefix.as_str());
+        let mut path = self.base.as_deref().unwrap_or(folder).to_owned();
+        for component in written.components() {
+            match component {
+                Component::Normal(part) => path.push(part),
+                Component::CurDir => {}
+                Component::ParentDir if path.pop() => {}
+                _ => return Err("it lies outside the document's bucket".to_owned()),
+            }
+        }
+        if is_free || path.parent() == Some(folder) { Ok(path) } else { Err(OUTSIDE.to_owned()) }
     }
 }
 
@@ -110,7 +140,12 @@ fn percent_decode(text: &str) -> Option<String> {
     String::from_utf8(bytes).ok()
 }
 
-fn read_source(file: File, path: &Path, encoding: Option<&str>, context: &mut Context<'_>) -> Result<Source, XmlError> {
+fn read_source(
+    file: impl Read,
+    path: &Path,
+    encoding: Option<&str>,
+    context: &mut Context<'_>,
+) -> Result<Source, XmlError> {
     let name = path.display().to_string();
     let mut window = Window::open(file, &name, encoding)?;
     while !window.is_complete() {

@@ -1,7 +1,6 @@
 //! Feeds a document with the input's text and with that of its entities.
 
 use std::io::Read;
-use std::path::Path;
 
 use super::context::Context;
 use super::cursor::Cursor;
@@ -10,6 +9,7 @@ use super::entity::{Frame, trace};
 use super::error::{Fault, Stop};
 use super::window::Window;
 use super::{ReadOptions, Sink, XmlError};
+use crate::Location;
 
 /// Reads the XML in `input` and hands its nodes to `sink`.
 ///
@@ -18,7 +18,7 @@ use super::{ReadOptions, Sink, XmlError};
 pub fn read<S: Sink>(
     input: impl Read,
     name: &str,
-    folder: Option<&Path>,
+    folder: Option<&Location>,
     options: &ReadOptions,
     sink: &mut S,
 ) -> Result<(), S::Error> {

@@ -20,7 +20,7 @@ const KEPT_LINES: usize = 30;
 pub struct Job {
     program: OsString,
     arguments: Vec<OsString>,
-    variables: Vec<(&'static str, &'static str)>,
+    variables: Vec<(&'static str, String)>,
     folder: Option<PathBuf>,
     stdout: Option<PathBuf>,
     has_input: bool,
@@ -47,8 +47,8 @@ impl Job {
         self
     }
 
-    pub fn env(mut self, name: &'static str, value: &'static str) -> Self {
-        self.variables.push((name, value));
+    pub fn env(mut self, name: &'static str, value: impl Into<String>) -> Self {
+        self.variables.push((name, value.into()));
         self
     }
 

@@ -7,6 +7,7 @@ mod measure;
 mod real;
 mod report;
 mod run;
+mod s3;
 mod setup;
 mod tables;
 mod targets;
@@ -55,6 +56,10 @@ enum Action {
     /// Needs GNU time, Python's lxml and pyarrow, and room under TMPDIR for 20 times the document. Answers that differ
     /// give exit status 1.
     Tables(tables::Options),
+    /// Count the requests, bytes and round trips of queries on a store in S3, on a server that runs on loopback
+    ///
+    /// Answers that differ from those of a local store give exit status 1.
+    S3(s3::Options),
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -71,6 +76,7 @@ fn main() -> ExitCode {
         Action::Run(options) => run::run(&options),
         Action::Real(options) => real::run(&options),
         Action::Tables(options) => tables::run(&options),
+        Action::S3(options) => s3::run(&options),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -32,15 +32,8 @@ pub fn place_document(source: &Path, scratch: &Path) -> Result<PathBuf> {
 
 /// Builds `xqdf` in release mode and returns its path.
 pub fn build_xqdf() -> Result<PathBuf> {
-    let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
-    cargo.args(["build", "--release", "--bin", "xqdf", "--message-format=json-render-diagnostics"]);
-    cargo.current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("..")).stderr(Stdio::inherit());
-    // `cargo run` sets these for us. Build scripts that watch them would see a change, and rebuild DataFusion.
-    for (name, _) in env::vars_os() {
-        if name.to_str().is_some_and(|name| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_")) {
-            cargo.env_remove(name);
-        }
-    }
+    let mut cargo = xq_benchmarks::cargo::build_xqdf();
+    cargo.args(["--release", "--message-format=json-render-diagnostics"]).stderr(Stdio::inherit());
     let output = cargo.output().map_err(|error| format!("cannot run cargo: {error}; name a binary with --xqdf"))?;
     if !output.status.success() {
         return Err("cargo could not build xqdf".into());

@@ -2,12 +2,13 @@
 
 mod query;
 mod sql;
+mod store;
 mod table;
+mod timing;
 
 use std::io::{self, Write};
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Instant;
 
 use clap::CommandFactory;
 use clap_complete::Shell;
@@ -18,7 +19,7 @@ use xq_datafusion::datafusion::execution::memory_pool::GreedyMemoryPool;
 use xq_datafusion::datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
 
-use crate::arguments::{Arguments, Command, Reading, Repeating, Shred};
+use crate::arguments::{Arguments, Command, Reading};
 use crate::failure::{Failure, say};
 use crate::loading::Loading;
 
@@ -35,19 +36,11 @@ impl Program {
             Command::Query(run) => self.query(run).await,
             Command::Sql(sql) => self.sql(sql).await,
             Command::Shred(shred) => self.shred(shred),
+            Command::Verify(upkeep) => self.verify(upkeep),
+            Command::Vacuum(vacuum) => self.vacuum(vacuum),
             Command::Explain(explain) => self.explain(explain).await,
             Command::Completions { shell } => completions(*shell),
         }
-    }
-
-    fn shred(&self, shred: &Shred) -> Result<(), Failure> {
-        let loading = self.loading(&shred.reading);
-        let loader = loading.loader.clone().overwrite(shred.overwrite);
-        let documents = loading.finish(loader.shred(&shred.inputs, &shred.output))?;
-        let (count, nodes) = (documents.names().len(), documents.node_count());
-        let plural = if count == 1 { "" } else { "s" };
-        say(format_args!("{}: {count} document{plural}, {nodes} nodes", shred.output.display()));
-        Ok(())
     }
 
     fn loading(&self, reading: &Reading) -> Loading {
@@ -72,14 +65,6 @@ impl Program {
             runtime = runtime.with_memory_pool(Arc::new(GreedyMemoryPool::new(limit)));
         }
         Ok(SessionStateBuilder::new().with_config(config).with_runtime_env(runtime.build_arc()?))
-    }
-}
-
-impl Repeating {
-    fn report(&self, start: Instant) {
-        if self.timing {
-            say(format_args!("time: {:.1} ms", start.elapsed().as_secs_f64() * 1000.0));
-        }
     }
 }
 

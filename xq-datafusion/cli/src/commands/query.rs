@@ -5,11 +5,13 @@ use std::time::Instant;
 
 use xq_datafusion::{Documents, Output, Plan, Query, Stage};
 
+use super::timing::Timing;
 use super::{Program, advise, read_source};
-use crate::arguments::{self, Explain, Reading, Run, Source};
+use crate::arguments::{self, Explain, Run, Source};
 use crate::destination::Destination;
 use crate::failure::{Failure, say};
 use crate::format::{Format, RowFormat};
+use crate::loading::Loading;
 use crate::rows::RowOutput;
 
 enum Shape {
@@ -25,14 +27,15 @@ impl Program {
         let first = open()?;
         let shape = shape(run, asked.unwrap_or(Format::Items), &first)?;
 
-        let (query, documents) = self.prepare(&run.source, &run.reading)?;
+        let loading = self.loading(&run.reading);
+        let (query, documents) = Self::prepare(&run.source, &loading)?;
         let shape = match shape {
             Shape::Items(_) if query.returns_maps(&documents)? => shape_of_maps(run, &first)?,
             shape => shape,
         };
         let context = self.context()?;
         advise(query.hints(&documents)?);
-        let mut first = Some(first);
+        let (mut first, mut timing) = (Some(first), Timing::new(&run.repeating, &loading.loader));
         for _ in 0..run.repeating.repeat.get() {
             let start = Instant::now();
             let mut destination = first.take().map_or_else(open, Ok)?;
@@ -43,13 +46,13 @@ impl Program {
                 Shape::Rows(output) => output.write(query.dataframe(&context, &documents)?, &mut destination).await,
             };
             destination.finish(outcome)?;
-            run.repeating.report(start);
+            timing.report(start);
         }
         Ok(())
     }
 
     pub(super) async fn explain(&self, explain: &Explain) -> Result<(), Failure> {
-        let (query, documents) = self.prepare(&explain.source, &explain.reading)?;
+        let (query, documents) = Self::prepare(&explain.source, &self.loading(&explain.reading))?;
         let stage = match explain.stage {
             arguments::Stage::Core => Stage::Core,
             arguments::Stage::Stacked => Stage::Stacked,
@@ -67,7 +70,7 @@ impl Program {
         destination.finish(outcome.map_err(Failure::from))
     }
 
-    fn prepare(&self, source: &Source, reading: &Reading) -> Result<(Query, Documents), Failure> {
+    fn prepare(source: &Source, loading: &Loading) -> Result<(Query, Documents), Failure> {
         // With --file, what stands in the query's place is the first input.
         let mut words = source.query.iter().chain(&source.inputs);
         let mut query = match &source.file {
@@ -81,7 +84,6 @@ impl Program {
             arguments::Plan::Isolated => Plan::Isolated,
             arguments::Plan::Stacked => Plan::Stacked,
         });
-        let loading = self.loading(reading);
         let documents = loading.finish(loading.loader.open_for(&query, words))?;
         Ok((query, documents))
     }

@@ -7,6 +7,7 @@ use xq_datafusion::datafusion::logical_expr::LogicalPlan;
 use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
 use xq_datafusion::datafusion::sql::parser::DFParser;
 
+use super::timing::Timing;
 use super::{Program, advise, read_source};
 use crate::arguments::Sql;
 use crate::destination::Destination;
@@ -33,7 +34,7 @@ impl Program {
         let loading = self.loading(&sql.reading);
         let documents = words.peek().is_some().then(|| loading.open(words)).transpose()?;
         let script = Script { text, loading, output, needs_rows: sql.writing.to.output.is_some() };
-        let mut first = Some(first);
+        let (mut first, mut timing) = (Some(first), Timing::new(&sql.repeating, &script.loading.loader));
         for run in 0..sql.repeating.repeat.get() {
             // A run must not find the tables that the run before it made.
             let context = self.sql_context(documents.as_ref(), &script.loading)?;
@@ -41,7 +42,7 @@ impl Program {
             let mut destination = first.take().map_or_else(open, Ok)?;
             let outcome = script.run(&context, run == 0, &mut destination).await;
             destination.finish(outcome)?;
-            sql.repeating.report(start);
+            timing.report(start);
         }
         Ok(())
     }

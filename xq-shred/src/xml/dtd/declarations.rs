@@ -9,7 +9,7 @@ use crate::xml::chars::{describe, is_name_char, is_public_id_char};
 use crate::xml::cursor::Cursor;
 use crate::xml::entity::{Definition, Entity, Source};
 use crate::xml::error::{Fault, fault};
-use crate::xml::external::Location;
+use crate::xml::external::ExternalId;
 
 impl Parser<'_, '_> {
     pub fn declaration(&mut self) -> Result<(), Fault> {
@@ -224,7 +224,7 @@ impl Parser<'_, '_> {
         Ok(())
     }
 
-    pub fn external_id(&mut self) -> Result<Location, Fault> {
+    pub fn external_id(&mut self) -> Result<ExternalId, Fault> {
         let base = self.base();
         if self.eat("PUBLIC") {
             self.public_id()?;
@@ -232,7 +232,7 @@ impl Parser<'_, '_> {
             return Err(self.expected("`SYSTEM` or `PUBLIC`"));
         }
         self.require_space()?;
-        Ok(Location { system_id: self.system_id()?.to_owned(), base })
+        Ok(ExternalId { system_id: self.system_id()?.to_owned(), base })
     }
 
     fn system_id(&mut self) -> Result<&str, Fault> {

@@ -86,7 +86,7 @@ impl Sink for Recording {
 
 fn record(input: impl Read, folder: Option<&Path>, options: &ReadOptions) -> Result<Recording, XmlError> {
     let mut recording = Recording::default();
-    read(input, "t.xml", folder, options, &mut recording).map(|()| recording)
+    read(input, "t.xml", folder.map(crate::Location::local).as_ref(), options, &mut recording).map(|()| recording)
 }
 
 /// Gives one byte a call, as a slow pipe might.

@@ -1,29 +1,45 @@
 //! Reads XML into stores.
 
-use std::fs::File;
-use std::io::Read;
+mod progress;
+mod shred;
+mod upkeep;
+
 use std::ops::ControlFlow;
-use std::path::Path;
+use std::path::PathBuf;
 use std::sync::Arc;
 
+use datafusion::execution::context::SessionContext;
+use datafusion::execution::runtime_env::RuntimeEnv;
 use itertools::Itertools;
 use tempfile::TempDir;
 use xq_shred::input::{Input, expand};
 use xq_shred::xml::ReadOptions;
-use xq_shred::{Shredder, Store, WriteOptions};
+use xq_shred::{Location, Locator, Shredder, Store, WriteOptions};
 
+use self::progress::Progress;
+pub use self::shred::Shredded;
+use self::shred::total_bytes;
+pub use self::upkeep::{Vacuum, Vacuumed, Verified};
 use crate::documents::missing_files;
-use crate::progress::{Counted, PolledStdin, Progress};
 use crate::table::StoreRef;
 use crate::{Documents, Error, Query, Result};
 
 /// How XML is read and stored.
 ///
-/// An input is an XML file, a folder of them, a glob, a store, or `-` for standard input.
+/// An input is an XML file, a folder of them, a glob or a store, by its path or URL, or `-` for standard input. A URL's
+/// object store is the one [registered](Self::object_stores) for it. Otherwise, `s3://` is set up from the AWS
+/// environment variables and profile.
+///
+/// Clones share their clients, and what they have read of remote stores. All calls block.
 #[derive(Clone)]
 pub struct Loader {
     read: ReadOptions,
     write: WriteOptions,
+    locator: Locator,
+    append: bool,
+    overwrite: bool,
+    skip_existing: bool,
+    stdin_name: Option<String>,
     in_memory_bytes: u64,
     on_progress: Arc<Progress>,
     on_warning: Arc<dyn Fn(&str) + Send + Sync>,
@@ -34,6 +50,11 @@ impl Default for Loader {
         Self {
             read: ReadOptions::default(),
             write: WriteOptions::default(),
+            locator: Locator::default(),
+            append: false,
+            overwrite: false,
+            skip_existing: false,
+            stdin_name: None,
             in_memory_bytes: 128 << 20,
             on_progress: Arc::new(|_, _| ControlFlow::Continue(())),
             on_warning: Arc::new(|_| {}),
@@ -80,10 +101,41 @@ impl Loader {
         /// The most paths that the summary lists. No result depends on it.
         max_paths(usize) => write.max_paths;
         /// Lets [`shred`](Self::shred) replace a store, once the new one is complete.
-        overwrite(bool) => write.overwrite;
+        overwrite(bool) => overwrite;
+        /// Lets [`shred`](Self::shred) add to a store. It makes one if there is none.
+        append(bool) => append;
+        /// In an append, passes over an input whose name is in the store, which is otherwise an error.
+        skip_existing(bool) => skip_existing;
+        /// The name of the document on standard input. The default is `-`.
+        stdin_name(Option<String>) => stdin_name;
+        /// Uses `s3://` without credentials, as for a public bucket.
+        no_sign_request(bool) => locator.anonymous;
         /// [`open`](Self::open) holds up to this much XML in memory, and puts more in a temporary store. The
         /// default is 128 MiB.
         in_memory_bytes(u64) => in_memory_bytes;
+    }
+
+    /// Finds URLs in the object stores that are registered on `context`, now or later.
+    #[must_use]
+    pub fn object_stores(self, context: &SessionContext) -> Self {
+        self.with_runtime(&context.runtime_env())
+    }
+
+    pub(crate) fn with_runtime(mut self, runtime: &RuntimeEnv) -> Self {
+        let registry = runtime.object_store_registry.clone();
+        self.locator.registry = Some(Arc::new(move |url| registry.get_store(url).ok()));
+        self
+    }
+
+    /// The same, unless it has been given object stores.
+    pub(crate) fn or_runtime(self, runtime: &RuntimeEnv) -> Self {
+        if self.locator.registry.is_some() { self } else { self.with_runtime(runtime) }
+    }
+
+    /// The number of requests that this loader, its clones and their [`Documents`] have made to read stores and
+    /// objects, and the bytes that they asked for. Retries do not count. On local disk, a request is a range of a file.
+    pub fn traffic(&self) -> (u64, u64) {
+        (self.locator.traffic().requests(), self.locator.traffic().bytes())
     }
 
     /// Uses at most this many threads.
@@ -107,21 +159,10 @@ impl Loader {
         self
     }
 
-    /// Builds a store in `folder` from XML inputs. A failure leaves nothing behind.
-    pub fn shred(
-        &self,
-        inputs: impl IntoIterator<Item = impl AsRef<str>>,
-        folder: impl AsRef<Path>,
-    ) -> Result<Documents> {
-        let inputs = expand_all(inputs)?;
-        let shredder = Shredder::create(folder, self.write.clone()).map_err(Error::data)?;
-        documents(vec![self.read_all(shredder, &inputs)?], Vec::new())
-    }
-
     /// Opens the stores among `inputs`, and shreds the rest into memory or a temporary store.
     pub fn open(&self, inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Documents> {
         let mut folders = Vec::new();
-        documents(self.open_all(&expand_all(inputs)?, &mut folders)?, folders)
+        documents(self.open_all(&self.expand(inputs)?, &mut folders)?, folders)
     }
 
     /// As [`open`](Self::open), and also loads each local file or folder that `query` names in `doc(…)` or
@@ -132,7 +173,7 @@ impl Loader {
     }
 
     pub(crate) fn add_files(&self, given: Documents, query: &Query) -> Result<Documents> {
-        let files = expand_all(missing_files(&given.store, query)?)?;
+        let files = self.expand(missing_files(&given.store, query)?)?;
         if files.is_empty() {
             return Ok(given);
         }
@@ -147,67 +188,44 @@ impl Loader {
         for (name, text) in texts {
             self.read_one(&mut shredder, text.as_bytes(), name, None)?;
         }
-        documents(vec![shredder.finish().map_err(Error::data)?], Vec::new())
+        documents(vec![self.finish(&mut shredder)?], Vec::new())
     }
 
     fn open_all(&self, inputs: &[Input], folders: &mut Vec<Arc<TempDir>>) -> Result<Vec<Store>> {
         let is_xml = |input: &Input| !matches!(input, Input::Store(_));
+        let read = |mut shredder, group: &[Input]| {
+            self.read_all(&mut shredder, group)?;
+            self.finish(&mut shredder)
+        };
         let open = |group: &[Input]| {
             if let [Input::Store(folder)] = group {
-                return Store::open(folder).map_err(Error::data);
+                return folder.open(&self.locator).map_err(Error::data);
             }
             if total_bytes(group).is_some_and(|bytes| bytes <= self.in_memory_bytes) {
-                return self.read_all(Shredder::new_in_memory(self.write.clone()), group);
+                return read(Shredder::new_in_memory(self.write.clone()), group);
             }
             let folder = tempfile::Builder::new().prefix("xqdf-").tempdir();
             let folder = folder.map_err(|error| Error::data(format!("cannot make a temporary store: {error}")))?;
-            let shredder = Shredder::create(folder.path().join("store"), self.write.clone()).map_err(Error::data)?;
+            let store = Location::local(folder.path().join("store"));
+            let shredder = Shredder::create(&store, self.write.clone()).map_err(Error::data)?;
             folders.push(Arc::new(folder));
-            self.read_all(shredder, group)
+            read(shredder, group)
         };
         inputs.chunk_by(|a, b| is_xml(a) && is_xml(b)).map(open).collect()
     }
 
-    fn read_all(&self, mut shredder: Shredder, inputs: &[Input]) -> Result<Store> {
-        let (mut done, total) = (0, total_bytes(inputs));
-        for input in inputs {
-            let (reader, name, folder): (Box<dyn Read>, _, _) = match input {
-                Input::Stdin => (Box::new(PolledStdin::new()), "-".into(), None),
-                Input::File(path) => {
-                    let file = File::open(path).map_err(|error| Error::data(format!("{}: {error}", path.display())))?;
-                    let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-                    (Box::new(file), path.to_string_lossy(), Some(folder))
-                }
-                Input::Store(path) => return Err(Error::data(format!("{} is a store, not XML", path.display()))),
-            };
-            let counted = Counted { reader, done: &mut done, total, report: &*self.on_progress };
-            self.read_one(&mut shredder, counted, &name, folder)?;
-        }
-        shredder.finish().map_err(Error::data)
-    }
-
-    fn read_one(&self, shredder: &mut Shredder, reader: impl Read, name: &str, folder: Option<&Path>) -> Result<()> {
-        let result = shredder.add(reader, name, folder, &self.read);
-        shredder.take_warnings().iter().for_each(|warning| (self.on_warning)(warning));
-        result.map_err(Error::data)
+    fn expand(&self, arguments: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Vec<Input>> {
+        let inputs = arguments.into_iter().map(|argument| expand(argument.as_ref(), &self.locator)).flatten_ok();
+        inputs.process_results(|inputs| inputs.unique_by(identity).collect()).map_err(Error::data)
     }
 }
 
-fn expand_all(arguments: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Vec<Input>> {
-    let inputs = arguments.into_iter().map(|argument| expand(argument.as_ref())).flatten_ok();
-    inputs.process_results(|inputs| inputs.unique().collect()).map_err(Error::data)
+/// Paths that differ only in doubled or final separators are one input.
+fn identity(input: &Input) -> PathBuf {
+    input.name().into()
 }
 
 fn documents(stores: Vec<Store>, folders: Vec<Arc<TempDir>>) -> Result<Documents> {
     let store = Store::union(stores).map_err(Error::data)?;
     Ok(Documents { inputs: store.documents().len(), store: StoreRef::new(store, folders) })
-}
-
-/// `None` if an input is a pipe.
-fn total_bytes(inputs: &[Input]) -> Option<u64> {
-    let bytes = |input: &Input| match input {
-        Input::File(path) => path.metadata().ok().filter(|file| file.is_file()).map(|file| file.len()),
-        _ => None,
-    };
-    inputs.iter().map(bytes).sum()
 }

@@ -1,73 +1,50 @@
-//! Turns an INPUT argument into the files and stores that it stands for.
+//! The inputs that a path or glob on local disk stands for.
 
 use std::collections::HashSet;
 use std::fs;
 use std::io::{Error, ErrorKind, Result};
 use std::path::{Path, PathBuf};
 
-/// One source of documents.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Input {
-    /// An XML file, or a pipe with a name.
+use super::{NO_MATCH, NO_XML, WILDCARDS, is_xml_name};
+use crate::format::names::{LOADS, MANIFESTS, NODES, Name};
+
+#[derive(Debug, PartialEq, Eq)]
+pub(super) enum Match {
     File(PathBuf),
-    /// The folder of a store.
     Store(PathBuf),
-    /// XML on standard input.
-    Stdin,
 }
 
-/// The inputs that `argument` stands for, at least one, in an order that is the same on every run.
-///
-/// The argument is `-`, a file, a store, a folder (its `*.xml` files at any depth) or a glob. A path that exists is
-/// never taken for a glob. Errors name the argument.
-pub fn expand(argument: &str) -> Result<Vec<Input>> {
-    if argument == "-" {
-        return Ok(vec![Input::Stdin]);
-    }
-    find(argument).map_err(|error| Error::new(error.kind(), format!("{argument}: {error}")))
-}
-
-fn find(argument: &str) -> Result<Vec<Input>> {
+pub(super) fn find(argument: &str) -> Result<Vec<Match>> {
     let mut found = Found::default();
     let nothing = match fs::metadata(argument) {
         Ok(_) => {
             found.add(Path::new(argument))?;
-            "the folder is not a store, and has no *.xml file"
+            NO_XML
         }
-        Err(_) if is_url(argument) => {
-            let message = "URLs are not supported: copy the data to a local file, or pipe it to standard input (-)";
-            return Err(Error::new(ErrorKind::Unsupported, message));
-        }
-        Err(_) if argument.contains(['*', '?', '[']) => {
+        Err(_) if argument.contains(WILDCARDS) => {
             let invalid = |error| Error::new(ErrorKind::InvalidInput, format!("no such file, and not a glob: {error}"));
             for path in glob::glob(argument).map_err(invalid)? {
                 found.add(&path.map_err(Error::other)?)?;
             }
-            "no XML file or store matches"
+            NO_MATCH
         }
         Err(error) => return Err(error),
     };
     if found.inputs.is_empty() { Err(Error::new(ErrorKind::NotFound, nothing)) } else { Ok(found.inputs) }
 }
 
-fn is_url(argument: &str) -> bool {
-    argument.split_once("://").is_some_and(|(scheme, _)| {
-        scheme.len() > 1 && scheme.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte))
-    })
-}
-
 #[derive(Default)]
 struct Found {
-    inputs: Vec<Input>,
+    inputs: Vec<Match>,
     /// Real paths. Links and overlapping matches of a glob lead to one folder or file more than once.
     seen: HashSet<PathBuf>,
 }
 
 impl Found {
     fn add(&mut self, path: &Path) -> Result<()> {
-        if path.join("manifest").is_dir() && path.join("nodes").is_dir() {
+        if is_store(path) {
             if self.is_new(path) {
-                self.inputs.push(Input::Store(path.to_owned()));
+                self.inputs.push(Match::Store(path.to_owned()));
             }
             return Ok(());
         }
@@ -80,7 +57,7 @@ impl Found {
                 let named = |error: Error| Error::new(error.kind(), format!("{}: {error}", path.display()));
                 pending.extend(folders_and_xml_files(&path).map_err(named)?.into_iter().rev());
             } else {
-                self.inputs.push(Input::File(path));
+                self.inputs.push(Match::File(path));
             }
         }
         Ok(())
@@ -94,9 +71,18 @@ impl Found {
 
 fn folders_and_xml_files(folder: &Path) -> Result<Vec<PathBuf>> {
     let mut paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
-    paths.retain(|path| path.extension().is_some_and(|end| end.eq_ignore_ascii_case("xml")) || path.is_dir());
+    paths.retain(|path| is_xml_name(&path.to_string_lossy()) || path.is_dir());
     paths.sort();
     Ok(paths)
+}
+
+/// Also where it is damaged or its first load is unfinished, so that opening it says so.
+fn is_store(folder: &Path) -> bool {
+    let has_ours = |part: &str| {
+        let mut files = fs::read_dir(folder.join(part)).into_iter().flatten().flatten();
+        files.any(|file| Name::parse(&format!("{part}/{}", file.file_name().display())).is_some())
+    };
+    folder.is_dir() && [MANIFESTS, NODES, LOADS].into_iter().any(has_ours)
 }
 
 #[cfg(test)]
@@ -113,17 +99,12 @@ mod tests {
         folder
     }
 
-    fn expand_in(folder: &tempfile::TempDir, argument: &str) -> Result<Vec<Input>> {
-        expand(folder.path().join(argument).to_str().unwrap())
+    fn expand_in(folder: &tempfile::TempDir, argument: &str) -> Result<Vec<Match>> {
+        find(folder.path().join(argument).to_str().unwrap())
     }
 
-    fn files(folder: &tempfile::TempDir, names: &[&str]) -> Vec<Input> {
-        names.iter().map(|name| Input::File(folder.path().join(name))).collect()
-    }
-
-    #[test]
-    fn a_dash_is_standard_input() {
-        assert_eq!(expand("-").unwrap(), [Input::Stdin]);
+    fn files(folder: &tempfile::TempDir, names: &[&str]) -> Vec<Match> {
+        names.iter().map(|name| Match::File(folder.path().join(name))).collect()
     }
 
     #[test]
@@ -146,10 +127,10 @@ mod tests {
     }
 
     #[test]
-    fn a_store_is_known_by_its_subfolders() {
-        let folder = folder_with(&["s/manifest/1.json", "s/nodes/1.parquet"]);
+    fn a_store_is_known_by_its_files() {
+        let folder = folder_with(&["s/manifest/00000001.json", "s/a.xml"]);
         for argument in ["s", "s*"] {
-            assert_eq!(expand_in(&folder, argument).unwrap(), [Input::Store(folder.path().join("s"))]);
+            assert_eq!(expand_in(&folder, argument).unwrap(), [Match::Store(folder.path().join("s"))]);
         }
     }
 
@@ -162,13 +143,12 @@ mod tests {
     }
 
     #[test]
-    fn errors_name_the_argument() {
+    fn errors_name_the_cause() {
         let folder = folder_with(&["d/notes.txt"]);
-        for (argument, cause) in [("d", "no *.xml"), ("*.xml", "matches"), ("gone.xml", ""), ("[", "not a glob")] {
+        for (argument, cause) in [("d", "no *.xml"), ("*.xml", "matches"), ("gone.xml", "No such"), ("[", "not a glob")]
+        {
             let message = expand_in(&folder, argument).unwrap_err().to_string();
-            assert!(message.contains(&format!("{argument}: ")) && message.contains(cause), "{message}");
+            assert!(message.contains(cause), "{message}");
         }
-        let message = expand("s3://bucket/*.xml").unwrap_err().to_string();
-        assert!(message.starts_with("s3://bucket/*.xml: URLs are not supported"), "{message}");
     }
 }

@@ -1,5 +1,9 @@
 //! The command line's grammar.
 
+mod reading;
+mod store;
+mod values;
+
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
@@ -7,6 +11,9 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use clap_complete::Shell;
 use xq_datafusion::ColumnType;
 
+pub use self::reading::Reading;
+pub use self::store::{Shred, Upkeep, Vacuum};
+use self::values::{binding, size, typing};
 use crate::examples;
 use crate::format::{Format, RowFormat};
 
@@ -43,6 +50,12 @@ pub enum Command {
     /// Build a store, a folder of Parquet files that queries read without parsing the XML again
     #[command(after_help = examples::SHRED)]
     Shred(Shred),
+    /// Check every checksum of a store and the shape of its trees, and name what is damaged
+    #[command(after_help = examples::VERIFY)]
+    Verify(Upkeep),
+    /// Remove what failed loads have left in a store, and its earlier versions
+    #[command(after_help = examples::VACUUM)]
+    Vacuum(Vacuum),
     /// Print a stage of a query's compilation
     #[command(after_help = examples::EXPLAIN)]
     Explain(Explain),
@@ -129,24 +142,6 @@ pub struct Sql {
 }
 
 #[derive(Args)]
-pub struct Shred {
-    /// The XML to load
-    #[arg(required = true, value_name = "INPUT")]
-    pub inputs: Vec<String>,
-
-    /// The folder of the new store
-    #[arg(short, long, value_name = "STORE")]
-    pub output: PathBuf,
-
-    /// Replace the store that is in that folder
-    #[arg(long)]
-    pub overwrite: bool,
-
-    #[command(flatten)]
-    pub reading: Reading,
-}
-
-#[derive(Args)]
 pub struct Run {
     #[command(flatten)]
     pub source: Source,
@@ -175,7 +170,7 @@ pub struct Repeating {
     #[arg(long, value_name = "N", default_value = "1")]
     pub repeat: NonZeroUsize,
 
-    /// Print the time of each run on standard error
+    /// Print the time of each run on standard error, and the requests and bytes that it read from stores and S3
     #[arg(long)]
     pub timing: bool,
 }
@@ -251,46 +246,6 @@ pub struct Source {
     pub max_nesting: Option<usize>,
 }
 
-#[derive(Args)]
-#[command(next_help_heading = "Reading XML")]
-pub struct Reading {
-    /// Drop text nodes that have only whitespace
-    #[arg(long)]
-    pub strip_whitespace: bool,
-
-    /// Read files in this encoding, whatever they declare
-    #[arg(long, value_name = "NAME")]
-    pub encoding: Option<String>,
-
-    /// Let a file hold several documents end to end
-    #[arg(long)]
-    pub concatenated: bool,
-
-    /// Refuse a file that breaks the standard, even where its meaning is certain
-    #[arg(long)]
-    pub strict: bool,
-
-    /// Read external entities, and DTDs outside a document's folder. Nothing is fetched from the web
-    #[arg(long)]
-    pub external_entities: bool,
-
-    /// How deeply elements may nest [default: 10000]
-    #[arg(long, value_name = "N")]
-    pub max_depth: Option<usize>,
-
-    /// The size of the largest text node or attribute [default: 512M]
-    #[arg(long, value_name = "SIZE", value_parser = size)]
-    pub max_text_size: Option<usize>,
-
-    /// How many times its size a file may grow by entities, once past 8M [default: 100]
-    #[arg(long, value_name = "N")]
-    pub max_entity_expansion: Option<usize>,
-
-    /// How many distinct paths the summary of the data lists [default: 20000]
-    #[arg(long, value_name = "N")]
-    pub max_paths: Option<usize>,
-}
-
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Plan {
     Isolated,
@@ -305,22 +260,4 @@ pub enum Stage {
     Sql,
     Logical,
     Physical,
-}
-
-fn binding(text: &str) -> Result<(String, String), &'static str> {
-    text.split_once('=').map(|(name, value)| (name.to_owned(), value.to_owned())).ok_or("it has no `=`")
-}
-
-fn typing(text: &str) -> Result<(String, ColumnType), String> {
-    let (name, column_type) = binding(text)?;
-    Ok((name, column_type.parse::<ColumnType>().map_err(|error| error.to_string())?))
-}
-
-/// A number of bytes, with K, M, G or T for powers of 1024.
-fn size(text: &str) -> Result<usize, &'static str> {
-    let upper = text.to_ascii_uppercase();
-    let number = upper.trim_end_matches("IB").trim_end_matches('B');
-    let power = ['K', 'M', 'G', 'T'].iter().position(|&unit| number.ends_with(unit)).map_or(0, |index| index + 1);
-    let number = number[..number.len() - power.min(1)].parse::<f64>().ok().filter(|n| n.is_finite() && *n > 0.0);
-    number.map(|number| (number * 1024_f64.powi(power as i32)) as usize).ok_or("expected a size such as 512M or 2G")
 }

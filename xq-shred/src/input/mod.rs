@@ -1,0 +1,119 @@
+//! Turns an INPUT argument into the files, objects and stores that it stands for.
+
+mod local;
+mod remote;
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use crate::storage::{Download, Entry, Object, Place};
+use crate::{Error, Location, Locator, Result, Store};
+
+const WILDCARDS: [char; 3] = ['*', '?', '['];
+const NO_XML: &str = "the folder is not a store, and has no *.xml file";
+const NO_MATCH: &str = "no XML file or store matches";
+
+/// One source of documents.
+#[derive(Clone, Debug)]
+pub enum Input {
+    /// An XML file, a pipe with a name, or an object.
+    File(XmlFile),
+    /// A store.
+    Store(StoreFolder),
+    /// XML on standard input.
+    Stdin,
+}
+
+/// XML that has not been opened.
+#[derive(Clone, Debug)]
+pub struct XmlFile(Source);
+
+#[derive(Clone, Debug)]
+enum Source {
+    Local(PathBuf),
+    Remote(Object),
+}
+
+/// A store that has not been opened.
+#[derive(Clone, Debug)]
+pub struct StoreFolder {
+    location: Location,
+    /// Its manifests, if they were listed to find it.
+    listing: Option<Vec<Entry>>,
+}
+
+/// The inputs that `argument` stands for, at least one, in an order that is the same on every run.
+///
+/// The argument is `-`, or the path or URL of a file, a store, a folder (its `*.xml` files at any depth) or a glob.
+/// What exists is never taken for a glob. Errors name the argument.
+pub fn expand(argument: &str, locator: &Locator) -> Result<Vec<Input>> {
+    if argument == "-" {
+        return Ok(vec![Input::Stdin]);
+    }
+    match locator.locate(Path::new(argument))?.0 {
+        Place::Remote(key) => remote::find(&key, argument.ends_with('/')).map_err(|failure| failure.at(argument)),
+        Place::Local(path, traffic) => {
+            let input = |found| match found {
+                local::Match::File(path) => Input::File(XmlFile(Source::Local(path))),
+                local::Match::Store(path) => {
+                    Input::Store(StoreFolder { location: Location(Place::Local(path, traffic.clone())), listing: None })
+                }
+            };
+            Ok(local::find(argument).map_err(Error::io(&path))?.into_iter().map(input).collect())
+        }
+    }
+}
+
+fn is_xml_name(name: &str) -> bool {
+    Path::new(name).extension().is_some_and(|end| end.eq_ignore_ascii_case("xml"))
+}
+
+impl Input {
+    /// Its path or URL.
+    pub fn name(&self) -> String {
+        match self {
+            Self::File(file) => file.location().to_string(),
+            Self::Store(store) => store.location.to_string(),
+            Self::Stdin => "-".to_owned(),
+        }
+    }
+}
+
+impl XmlFile {
+    /// Where it lies.
+    pub fn location(&self) -> Location {
+        match &self.0 {
+            Source::Local(path) => Location::local(path),
+            Source::Remote(object) => Location(Place::Remote(object.key.clone())),
+        }
+    }
+
+    /// Its size. `None` for a pipe.
+    pub fn bytes(&self) -> Option<u64> {
+        match &self.0 {
+            Source::Local(path) => path.metadata().ok().filter(|file| file.is_file()).map(|file| file.len()),
+            Source::Remote(object) => Some(object.meta.size),
+        }
+    }
+
+    /// Whether it is an object, which starts to arrive when it is opened.
+    pub fn is_remote(&self) -> bool {
+        matches!(self.0, Source::Remote(_))
+    }
+
+    /// Its bytes, as a stream.
+    pub fn open(&self) -> Result<Box<dyn Read + Send>> {
+        Ok(match &self.0 {
+            Source::Local(path) => Box::new(File::open(path).map_err(Error::io(path))?),
+            Source::Remote(object) => Box::new(Download::start(object.clone())),
+        })
+    }
+}
+
+impl StoreFolder {
+    /// Its latest version.
+    pub fn open(&self, locator: &Locator) -> Result<Store> {
+        locator.open(&self.location, self.listing.clone())
+    }
+}

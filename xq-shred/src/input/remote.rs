@@ -1,0 +1,89 @@
+//! The inputs that a key, a prefix or a glob in a bucket stands for.
+
+use std::collections::BTreeSet;
+use std::io::ErrorKind;
+
+use glob::{MatchOptions, Pattern};
+
+use super::{Input, NO_MATCH, NO_XML, Source, StoreFolder, WILDCARDS, XmlFile, is_xml_name};
+use crate::Location;
+use crate::format::names::{MANIFESTS, Name};
+use crate::storage::{Entry, Failure, Key, Object, Place, wait};
+
+pub(super) fn find(key: &Key, is_prefix: bool) -> Result<Vec<Input>, Failure> {
+    let head = || if is_prefix || key.as_str().is_empty() { Ok(None) } else { wait(key.clone().head()) };
+    // The likeliest meaning is tried first, since each costs a round trip. Some servers fail on the head of a prefix.
+    let early = is_xml_name(key.as_str()).then(head);
+    if let Some(Ok(Some(object))) = early {
+        return Ok(vec![file(object)]);
+    }
+    let manifests = match wait(key.clone().list_part(MANIFESTS.to_owned())) {
+        // An object may be readable where listing is not allowed. If not, the listing's error has a body, and tells more.
+        Err(failure) if failure.kind == ErrorKind::PermissionDenied && early.is_none() => {
+            return head().ok().flatten().map(|object| vec![file(object)]).ok_or(failure);
+        }
+        listing => listing?,
+    };
+    if !manifests.is_empty() {
+        return Ok(vec![store(key.clone(), Some(manifests))]);
+    }
+    let below = wait(key.clone().list())?;
+    if below.is_empty()
+        && let Some(object) = early.unwrap_or_else(head)?
+    {
+        return Ok(vec![file(object)]);
+    }
+    let (inputs, nothing) = match key.as_str().split_once(WILDCARDS) {
+        Some((start, _)) if below.is_empty() => {
+            let invalid =
+                |error| Failure::new(ErrorKind::InvalidInput, format!("no such key, and not a glob: {error}"));
+            let pattern = Pattern::new(key.as_str()).map_err(invalid)?;
+            let options = MatchOptions { require_literal_separator: true, ..MatchOptions::new() };
+            let prefix = key.root().join(start.rsplit_once('/').map_or("", |(folder, _)| folder))?;
+            (select(key, wait(prefix.list())?, |name| pattern.matches_with(name, options))?, NO_MATCH)
+        }
+        _ if below.is_empty() => (Vec::new(), "there is no such object, and none below it"),
+        _ => (select(key, below, |name| name == key.as_str())?, NO_XML),
+    };
+    if inputs.is_empty() { Err(Failure::new(ErrorKind::NotFound, nothing)) } else { Ok(inputs) }
+}
+
+/// The objects and stores that match, and the XML objects in folders that do, in the order of a walk on local disk.
+fn select(any: &Key, mut objects: Vec<Object>, matches: impl Fn(&str) -> bool) -> Result<Vec<Input>, Failure> {
+    objects.sort_by(|a, b| a.key.as_str().split('/').cmp(b.key.as_str().split('/')));
+    let stores: BTreeSet<String> = objects
+        .iter()
+        .filter_map(|object| store_of(object.key.as_str()))
+        .filter(|name| matches(name))
+        .map(str::to_owned)
+        .collect();
+    let (mut inputs, mut last_store) = (Vec::new(), None);
+    for object in &objects {
+        let name = object.key.as_str();
+        let mut folders = [""].into_iter().chain(name.match_indices('/').map(|(at, _)| &name[..at]));
+        if let Some(folder) = folders.clone().find_map(|folder| stores.get(folder)) {
+            if last_store.replace(folder) != Some(folder) {
+                inputs.push(store(any.root().join(folder)?, None));
+            }
+        } else if (matches(name) && object.meta.size > 0)
+            || (is_xml_name(name) && (matches(name) || folders.any(&matches)))
+        {
+            inputs.push(file(object.clone()));
+        }
+    }
+    Ok(inputs)
+}
+
+/// The store of which the object `name` is a file.
+fn store_of(name: &str) -> Option<&str> {
+    let start = name.rmatch_indices('/').nth(1).map_or(0, |(at, _)| at + 1);
+    Name::parse(&name[start..]).map(|_| name[..start].trim_end_matches('/'))
+}
+
+fn file(object: Object) -> Input {
+    Input::File(XmlFile(Source::Remote(object)))
+}
+
+fn store(key: Key, listing: Option<Vec<Entry>>) -> Input {
+    Input::Store(StoreFolder { location: Location(Place::Remote(key)), listing })
+}

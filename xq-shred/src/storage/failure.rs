@@ -1,0 +1,104 @@
+//! Why a request failed, in our own words.
+//!
+//! A server's answer can quote the access key, the session token and what was signed. So nothing is passed on from it
+//! but its status and its error code.
+
+use std::error::Error as StdError;
+use std::io::{self, ErrorKind};
+
+use object_store::client::{HttpError, HttpErrorKind};
+
+use crate::Error;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Failure {
+    pub kind: ErrorKind,
+    reason: String,
+}
+
+impl Failure {
+    pub fn new(kind: ErrorKind, reason: impl Into<String>) -> Self {
+        Self { kind, reason: reason.into() }
+    }
+
+    pub fn no_object() -> Self {
+        Self::new(ErrorKind::NotFound, "there is no such object")
+    }
+
+    /// `NotFound` is the kind of a missing object only, and not of a missing bucket.
+    pub fn of(error: &object_store::Error, server: &str) -> Self {
+        use object_store::Error as Cause;
+        let text = error.to_string();
+        let status = text.split_once("status code: ").and_then(|(_, rest)| rest.get(..3)?.parse::<u16>().ok());
+        let code = text.split_once("<Code>").and_then(|(_, rest)| rest.split_once('<')).map(|(code, _)| code);
+        let code = code.filter(|code| code.len() < 64 && code.bytes().all(|byte| byte.is_ascii_alphanumeric()));
+        let answer = [status.map(|status| status.to_string()).as_deref(), code]
+            .into_iter()
+            .flatten()
+            .collect::<Vec<_>>()
+            .join(" ");
+        let refused = |why: &str| {
+            let answer = if answer.is_empty() { String::new() } else { format!(" ({answer})") };
+            Self::new(ErrorKind::PermissionDenied, format!("the request was refused{answer}: {why}"))
+        };
+        let elsewhere = || Self::new(ErrorKind::Other, "the bucket is in another region; set AWS_REGION");
+        match (error, status, code) {
+            (.., Some("NoSuchBucket" | "ContainerNotFound")) => {
+                Self::new(ErrorKind::Other, "the bucket does not exist")
+            }
+            (.., Some("InvalidAccessKeyId" | "NotSignedUp")) => refused("the server does not know the access key"),
+            (.., Some("SignatureDoesNotMatch")) => refused("the secret key is wrong"),
+            (.., Some("ExpiredToken" | "InvalidToken")) => refused("the session token is wrong or has expired"),
+            (.., Some("RequestTimeTooSkewed")) => refused("this machine's clock is wrong"),
+            (.., Some("AuthorizationHeaderMalformed" | "PermanentRedirect")) => elsewhere(),
+            _ if text.contains("redirect without LOCATION") => elsewhere(),
+            (Cause::PermissionDenied { .. } | Cause::Unauthenticated { .. }, ..) | (_, Some(401 | 403), _) => {
+                refused("access is denied")
+            }
+            (Cause::NotFound { .. }, ..) => Self::no_object(),
+            (Cause::AlreadyExists { .. }, ..) => Self::new(ErrorKind::AlreadyExists, "the object exists already"),
+            (Cause::Precondition { .. }, ..) => Self::new(ErrorKind::Other, "the object changed while it was read"),
+            (_, Some(416), _) => Self::new(ErrorKind::UnexpectedEof, "the object is shorter than it should be"),
+            (Cause::NotImplemented { .. }, ..) | (_, Some(501), _) => Self::new(
+                ErrorKind::Unsupported,
+                format!("{server} does not implement this request; writing a store needs put-if-absent"),
+            ),
+            (Cause::InvalidPath { source }, ..) => Self::new(ErrorKind::InvalidInput, unusable_key(source)),
+            _ if !answer.is_empty() => Self::new(ErrorKind::Other, format!("{server} answered {answer}")),
+            _ if text.contains("error response") => Self::new(ErrorKind::Other, format!("{server} reported an error")),
+            _ => {
+                let root = causes(error).last().map(ToString::to_string).unwrap_or_default();
+                let what = if transport(error).is_some() { "cannot be reached" } else { "failed" };
+                Self::new(ErrorKind::Other, format!("{server} {what}: {root}"))
+            }
+        }
+    }
+
+    /// The error of the file or folder `place`.
+    pub fn at(self, place: impl ToString) -> Error {
+        Error::Io { path: place.to_string().into(), cause: self.into() }
+    }
+}
+
+impl From<Failure> for io::Error {
+    fn from(failure: Failure) -> Self {
+        Self::new(failure.kind, failure.reason)
+    }
+}
+
+pub(super) fn unusable_key(cause: &object_store::path::Error) -> String {
+    format!("a key cannot have `//`, a part that is `.` or `..`, or a control character: {cause}")
+}
+
+/// Whether the connection broke. `object_store` then tries again only if it knows that this does no harm.
+pub(super) fn is_dropped(error: &object_store::Error) -> bool {
+    transport(error).is_some_and(|kind| !matches!(kind, HttpErrorKind::Connect | HttpErrorKind::Timeout))
+}
+
+fn transport(error: &object_store::Error) -> Option<HttpErrorKind> {
+    causes(error).find_map(|cause| cause.downcast_ref::<HttpError>()).map(HttpError::kind)
+}
+
+fn causes(error: &object_store::Error) -> impl Iterator<Item = &(dyn StdError + 'static)> {
+    std::iter::successors(Some(error as &(dyn StdError + 'static)), |&cause| cause.source())
+}

@@ -1,0 +1,204 @@
+//! A store's folder on local disk.
+
+use std::fs::{self, DirEntry, File};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use tempfile::TempPath;
+
+use super::{Entry, Folder, Hold, Traffic, check_size, token};
+use crate::format::names::{LOADS, Name, PARTS};
+use crate::{Error, Result};
+
+/// Keeps no file open, because a store may have more of them than a process may hold.
+pub(super) struct LocalFolder {
+    path: PathBuf,
+    /// Whether it was there before us, and so stays even if it is empty.
+    existed: bool,
+    traffic: Arc<Traffic>,
+}
+
+impl LocalFolder {
+    pub fn new(path: PathBuf, traffic: Arc<Traffic>) -> Self {
+        Self { existed: path.exists(), path, traffic }
+    }
+
+    /// Writes and syncs a draft, which goes when it is dropped, and makes the folder of `path`.
+    fn draft(&self, load: u64, path: &Path, bytes: &[u8]) -> io::Result<TempPath> {
+        let draft = TempPath::try_from_path(self.locate(Name::Draft { load, token: token() }))?;
+        let mut file = File::create_new(&draft)?;
+        file.write_all(bytes)?;
+        file.sync_all()?;
+        make_folder(parent(path))?;
+        Ok(draft)
+    }
+}
+
+impl Folder for LocalFolder {
+    fn path(&self) -> PathBuf {
+        self.path.clone()
+    }
+
+    fn is_remote(&self) -> bool {
+        false
+    }
+
+    fn list(&self, part: &str) -> Result<Vec<Entry>> {
+        self.traffic.count(1, 0);
+        let mut ours = Vec::new();
+        for entry in entries(&self.path.join(part))? {
+            let Some(name) = Name::parse(&format!("{part}/{}", entry.file_name().display())) else { continue };
+            let path = entry.path();
+            if let Some(file) = present(fs::metadata(&path)).map_err(Error::io(&path))? {
+                let modified = file.modified().map_err(Error::io(&path))?;
+                ours.push(Entry { name, bytes: file.len(), modified, tag: None });
+            }
+        }
+        Ok(ours)
+    }
+
+    fn find_foreign(&self) -> Result<Option<String>> {
+        if self.path.is_file() {
+            return Err(Error::io(&self.path)(io::Error::new(ErrorKind::NotADirectory, "it is a file, not a folder")));
+        }
+        for entry in entries(&self.path)? {
+            let part = entry.file_name().display().to_string();
+            if !PARTS.contains(&&*part) || entry.path().is_file() {
+                return Ok(Some(part));
+            }
+            let named = |file: DirEntry| format!("{part}/{}", file.file_name().display());
+            if let Some(name) = entries(&entry.path())?.into_iter().map(named).find(|name| Name::parse(name).is_none())
+            {
+                return Ok(Some(name));
+            }
+        }
+        Ok(None)
+    }
+
+    fn read_whole(&self, name: Name) -> Result<Option<Bytes>> {
+        let path = self.locate(name);
+        let bytes = present(fs::read(&path)).map_err(Error::io(&path))?;
+        self.traffic.count(1, bytes.as_ref().map_or(0, Vec::len) as u64);
+        Ok(bytes.map(Bytes::from))
+    }
+
+    fn read(&self, name: Name, size: u64, ranges: &[Range<u64>]) -> Result<Option<Vec<Bytes>>> {
+        let path = self.locate(name);
+        let Some(mut file) = present(File::open(&path)).map_err(Error::io(&path))? else { return Ok(None) };
+        check_size(|| path.clone(), file.metadata().map_err(Error::io(&path))?.len(), size)?;
+        let read = |range: &Range<u64>| {
+            self.traffic.count(1, range.end - range.start);
+            let mut bytes = vec![0; (range.end - range.start) as usize];
+            file.seek(SeekFrom::Start(range.start))?;
+            file.read_exact(&mut bytes)?;
+            Ok(bytes.into())
+        };
+        ranges.iter().map(read).collect::<io::Result<_>>().map(Some).map_err(Error::io(&path))
+    }
+
+    fn write(&self, by: u64, name: Name, bytes: Bytes) -> Result<()> {
+        let path = self.locate(name);
+        let written = self.draft(by, &path, &bytes).and_then(|draft| Ok(draft.persist(&path)?));
+        written.and_then(|()| sync_folder(parent(&path))).map_err(Error::io(&path))
+    }
+
+    fn create(&self, by: u64, name: Name, bytes: Bytes) -> Result<bool> {
+        let path = self.locate(name);
+        match self.draft(by, &path, &bytes).and_then(|draft| Ok(draft.persist_noclobber(&path)?)) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(false),
+            written => written.and_then(|()| sync_folder(parent(&path))).map(|()| true).map_err(Error::io(&path)),
+        }
+    }
+
+    fn rename(&self, from: Name, to: Name) -> Result<()> {
+        let (from, to) = (self.locate(from), self.locate(to));
+        make_folder(parent(&to)).and_then(|()| present(fs::rename(&from, &to))).map(drop).map_err(Error::io(&from))
+    }
+
+    fn remove(&self, names: &[Name]) -> Result<()> {
+        let mut paths = names.iter().map(|&name| self.locate(name));
+        paths.try_for_each(|path| present(fs::remove_file(&path)).map(drop).map_err(Error::io(&path)))
+    }
+
+    fn claim(&self, load: u64, token: u64) -> Result<Option<Hold>> {
+        let (path, text) = (self.locate(Name::Claim(load)), format!("{token:016x}\n"));
+        let mut file = match make_folder(parent(&path)).and_then(|()| File::create_new(&path)) {
+            // Another load has the number, or has just tidied the folder away.
+            Err(error) if matches!(error.kind(), ErrorKind::AlreadyExists | ErrorKind::NotFound) => return Ok(None),
+            file => file.map_err(Error::io(&self.path))?,
+        };
+        // Where files cannot be locked, `seize` fails too, and so takes every load for running.
+        let _ = file.lock();
+        if let Err(error) = file.write_all(text.as_bytes()).and_then(|()| sync_folder(parent(&path))) {
+            let _ = fs::remove_file(&path);
+            return Err(Error::io(&self.path)(error));
+        }
+        // It may have been seized and removed before it was locked. Windows lets nobody read a locked file.
+        let is_ours =
+            if cfg!(unix) { fs::read(&path).is_ok_and(|found| found == text.as_bytes()) } else { path.exists() };
+        Ok(is_ours.then(|| Box::new(file) as Hold))
+    }
+
+    fn seize(&self, claim: &Entry, _grace: Duration) -> Result<Option<Hold>> {
+        let path = self.locate(claim.name);
+        let file = present(File::options().write(true).open(&path)).map_err(Error::io(&path))?;
+        // A load that ends removes its claim and then unlocks it, and the next one may take the same name.
+        let is_dead = |file: &File| file.try_lock().is_ok() && is_linked(file);
+        Ok(file.filter(is_dead).map(|file| Box::new(file) as Hold))
+    }
+
+    fn tidy(&self) {
+        if present(fs::remove_dir(self.path.join(LOADS))).is_ok() {
+            let ours = PARTS.iter().map(|part| self.path.join(part)).chain((!self.existed).then(|| self.path()));
+            ours.for_each(|folder| drop(fs::remove_dir(folder)));
+        }
+    }
+}
+
+/// `None` in place of the error that there is no such file.
+fn present<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
+    match outcome {
+        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}
+
+fn entries(folder: &Path) -> Result<Vec<DirEntry>> {
+    Ok(present(fs::read_dir(folder).and_then(Iterator::collect)).map_err(Error::io(folder))?.unwrap_or_default())
+}
+
+pub(super) fn parent(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Makes a folder and those above it, durably.
+fn make_folder(folder: &Path) -> io::Result<()> {
+    if folder.is_dir() || parent(folder) == folder {
+        return Ok(());
+    }
+    make_folder(parent(folder))?;
+    match fs::create_dir(folder) {
+        Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(error),
+        Err(_) if !folder.is_dir() => Err(ErrorKind::NotADirectory.into()),
+        _ => sync_folder(parent(folder)),
+    }
+}
+
+/// Makes a folder's entries durable, on systems where a folder can be opened.
+fn sync_folder(folder: &Path) -> io::Result<()> {
+    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
+}
+
+#[cfg(unix)]
+fn is_linked(file: &File) -> bool {
+    file.metadata().is_ok_and(|file| std::os::unix::fs::MetadataExt::nlink(&file) > 0)
+}
+
+#[cfg(not(unix))]
+fn is_linked(_: &File) -> bool {
+    true
+}

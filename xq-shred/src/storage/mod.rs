@@ -1,0 +1,172 @@
+//! Where bytes lie: on local disk, or in an object store. All calls block.
+
+mod bucket;
+mod download;
+mod extents;
+mod failure;
+mod local;
+mod locator;
+mod profile;
+mod remote;
+mod runtime;
+mod s3;
+
+use std::hash::{BuildHasher, RandomState};
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, SystemTime};
+
+use bytes::Bytes;
+
+pub(crate) use self::bucket::{Key, Object};
+pub(crate) use self::download::Download;
+pub(crate) use self::failure::Failure;
+pub use self::locator::{Locator, Registry};
+pub(crate) use self::runtime::wait;
+use crate::format::names::Name;
+use crate::{Error, Result};
+
+/// A file or a folder.
+#[derive(Clone, Debug)]
+pub struct Location(pub(crate) Place);
+
+#[derive(Clone, Debug)]
+pub(crate) enum Place {
+    Local(PathBuf, Arc<Traffic>),
+    Remote(Key),
+}
+
+impl Location {
+    /// A path on local disk.
+    pub fn local(path: impl Into<PathBuf>) -> Self {
+        Self(Place::Local(path.into(), Arc::default()))
+    }
+
+    /// The folder that holds it.
+    pub fn parent(&self) -> Self {
+        Self(match &self.0 {
+            Place::Local(path, traffic) => Place::Local(local::parent(path).to_owned(), traffic.clone()),
+            Place::Remote(key) => Place::Remote(key.parent()),
+        })
+    }
+
+    pub(crate) fn key(&self) -> Option<&Key> {
+        if let Place::Remote(key) = &self.0 { Some(key) } else { None }
+    }
+
+    pub(crate) fn folder(&self) -> Arc<dyn Folder> {
+        match &self.0 {
+            Place::Local(path, traffic) => Arc::new(local::LocalFolder::new(path.clone(), traffic.clone())),
+            Place::Remote(key) => Arc::new(remote::RemoteFolder::new(key.clone())),
+        }
+    }
+}
+
+/// The path or URL.
+impl std::fmt::Display for Location {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match &self.0 {
+            Place::Local(path, _) => path.display().fmt(f),
+            Place::Remote(key) => key.fmt(f),
+        }
+    }
+}
+
+/// Counts the reads of stores and of objects.
+#[derive(Debug, Default)]
+pub struct Traffic {
+    requests: AtomicU64,
+    bytes: AtomicU64,
+}
+
+impl Traffic {
+    /// The requests so far, without retries. On local disk, each range of a file is one.
+    pub fn requests(&self) -> u64 {
+        self.requests.load(Relaxed)
+    }
+
+    /// The bytes of files that they asked for.
+    pub fn bytes(&self) -> u64 {
+        self.bytes.load(Relaxed)
+    }
+
+    fn count(&self, requests: u64, bytes: u64) {
+        self.requests.fetch_add(requests, Relaxed);
+        self.bytes.fetch_add(bytes, Relaxed);
+    }
+}
+
+/// A file of ours in a listing.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Entry {
+    pub name: Name,
+    pub bytes: u64,
+    pub modified: SystemTime,
+    /// What an object store calls this content.
+    pub tag: Option<String>,
+}
+
+/// While it lives, a claim counts as running.
+pub(crate) type Hold = Box<dyn Send + Sync>;
+
+/// The folder of one store.
+pub(crate) trait Folder: Send + Sync {
+    /// What messages call the folder.
+    fn path(&self) -> PathBuf;
+
+    /// Whether it is in an object store, where reads are slow to start, and a write may land after it has failed.
+    fn is_remote(&self) -> bool;
+
+    /// Our files in one part of the store. A missing part has none.
+    fn list(&self, part: &str) -> Result<Vec<Entry>>;
+
+    /// The name of something in the folder that is not ours, if there is any.
+    fn find_foreign(&self) -> Result<Option<String>>;
+
+    /// A whole file. `None` if it is missing.
+    fn read_whole(&self, name: Name) -> Result<Option<Bytes>>;
+
+    /// One buffer for each range of a file that should have `size` bytes. `None` if it is missing.
+    fn read(&self, name: Name, size: u64, ranges: &[Range<u64>]) -> Result<Option<Vec<Bytes>>>;
+
+    /// Starts to fetch what [`Self::read`] will be asked for.
+    fn read_ahead(&self, _name: Name, _size: u64, _ranges: &[Range<u64>]) {}
+
+    /// Makes a file appear whole and durable, by way of a draft of the load `by`.
+    fn write(&self, by: u64, name: Name, bytes: Bytes) -> Result<()>;
+
+    /// As [`Self::write`], unless the name is taken. Says whether it wrote.
+    fn create(&self, by: u64, name: Name, bytes: Bytes) -> Result<bool>;
+
+    /// At every moment, the file has at least one of the two names.
+    fn rename(&self, from: Name, to: Name) -> Result<()>;
+
+    /// It is no error if a file is missing.
+    fn remove(&self, names: &[Name]) -> Result<()>;
+
+    /// Creates the claim of `load` and keeps it alive, unless it exists.
+    fn claim(&self, load: u64, token: u64) -> Result<Option<Hold>>;
+
+    /// Takes over a claim whose load has died: one that nobody locks, or that was not renewed within `grace`.
+    fn seize(&self, claim: &Entry, grace: Duration) -> Result<Option<Hold>>;
+
+    /// Removes empty folders of ours, if no load is running.
+    fn tidy(&self) {}
+
+    /// What messages call a file.
+    fn locate(&self, name: Name) -> PathBuf {
+        self.path().join(name.to_string())
+    }
+}
+
+pub(crate) fn check_size(path: impl FnOnce() -> PathBuf, found: u64, expected: u64) -> Result<()> {
+    let wrong = || Error::damaged(&path(), format!("this file has {found} bytes, and should have {expected}"));
+    (found == expected).then_some(()).ok_or_else(wrong)
+}
+
+/// A number that no other process draws.
+pub(crate) fn token() -> u64 {
+    RandomState::new().hash_one((std::process::id(), SystemTime::now()))
+}

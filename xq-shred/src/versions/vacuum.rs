@@ -1,0 +1,103 @@
+//! Removes the files of ours that the latest version does not need.
+
+use std::time::Duration;
+
+use foldhash::HashSet;
+
+use super::{Patience, Version, claimed, latest_number, version_of};
+use crate::format::names::{LOADS, MANIFESTS, NODES, Name, RETIRED};
+use crate::storage::{Folder, Location};
+use crate::{Error, Result};
+
+/// What [`vacuum`] did, or would do.
+#[derive(Clone, Debug, Default)]
+pub struct Vacuumed {
+    /// The paths or URLs of the files that go, and their sizes.
+    pub removed: Vec<(String, u64)>,
+    /// The number of loads that may be running. Their files stay, and so do earlier versions.
+    pub running: usize,
+}
+
+/// Removes what failed loads have left, and earlier versions.
+///
+/// In an object store, a load counts as dead once it has not renewed its claim for `grace`. If it is not, it fails
+/// when it tries to commit.
+pub fn vacuum(store: &Location, grace: Duration, dry_run: bool) -> Result<Vacuumed> {
+    vacuum_folder(&*store.folder(), grace, dry_run)
+}
+
+/// The order of the reads matters. A file that is listed belongs to a load that had its claim by then. So if the later
+/// list of claims lacks that load, it has ended, and the yet later manifest says whether it committed.
+pub(crate) fn vacuum_folder(folder: &dyn Folder, grace: Duration, dry_run: bool) -> Result<Vacuumed> {
+    let (mut dead, mut holds) = (HashSet::default(), Vec::new());
+    for entry in folder.list(LOADS)? {
+        if let Name::Claim(load) = entry.name
+            && let Some(hold) = folder.seize(&entry, grace)?
+        {
+            dead.insert(load);
+            holds.push(hold);
+        }
+    }
+    let parts = [MANIFESTS, NODES, RETIRED, LOADS].into_iter().map(|part| folder.list(part));
+    let mut entries = parts.collect::<Result<Vec<_>>>()?.concat();
+    let claims = claimed(folder)?;
+    let mut version = Version::of_listing(folder, folder.list(MANIFESTS)?)?;
+    if version.number == 0 && claims.is_empty() {
+        return Err(Error::not_a_store(folder));
+    }
+    dead.extend(claims.iter().filter(|load| version.manifest.abandoned.contains(load)));
+    let running: HashSet<u64> = claims.difference(&dead).copied().collect();
+    // Without a manifest, files that no load claims are all that is left of a store.
+    let has_strays = version.number == 0 && !super::load::unclaimed(folder)?.is_empty();
+    if has_strays && latest_number(&folder.list(MANIFESTS)?) == 0 {
+        return Err(Error::damaged(&folder.path(), "it has files of nodes and no manifest"));
+    }
+    let mut kept = latest_number(&entries);
+    if folder.is_remote() && !dry_run {
+        abandon(folder, &mut version, &dead)?;
+        // A load that has started since then must find the manifest after the one that it read.
+        if claimed(folder)?.is_subset(&dead) {
+            kept = version.number;
+        }
+    }
+
+    let needed: HashSet<_> = version.manifest.files.iter().map(|file| file.name).collect();
+    entries.retain(|entry| match entry.name {
+        Name::Manifest(_) | Name::Receipt(_) => running.is_empty() && version_of(entry) < Some(kept),
+        Name::Retired(name) => running.is_empty() && !needed.contains(&name),
+        Name::Nodes(name) => !running.contains(&name.load) && !needed.contains(&name),
+        Name::Draft { load, .. } => !running.contains(&load),
+        Name::Claim(load) => dead.contains(&load),
+    });
+    if !dry_run {
+        // Claims go last, so that the files of a dead load are never without one.
+        let (claims, files): (Vec<_>, Vec<_>) =
+            entries.iter().map(|entry| entry.name).partition(|name| matches!(name, Name::Claim(_)));
+        folder.remove(&files).and_then(|()| folder.remove(&claims))?;
+        drop(holds);
+        folder.tidy();
+    }
+    let removed = entries.iter().map(|entry| (folder.locate(entry.name).display().to_string(), entry.bytes)).collect();
+    Ok(Vacuumed { removed, running: running.len() })
+}
+
+/// Commits a version after which none of the `dead` loads can commit. `version` becomes the latest.
+fn abandon(folder: &dyn Folder, version: &mut Version, dead: &HashSet<u64>) -> Result<()> {
+    let mut patience = Patience::default();
+    loop {
+        let manifest = &version.manifest;
+        let settled: HashSet<u64> =
+            manifest.files.iter().map(|file| file.name.load).chain(manifest.abandoned.iter().copied()).collect();
+        let Some(&last) = dead.difference(&settled).max() else { return Ok(()) };
+        let mut next = Version { number: version.number + 1, manifest: manifest.clone() };
+        next.manifest.abandoned.extend(dead.difference(&settled));
+        next.manifest.next_load = manifest.next_load.max(last + 1);
+        if next.create(folder, last)? {
+            next.write_receipt(folder, last)?;
+        } else {
+            patience.wait(folder)?;
+        }
+        // Without a claim, this may have filled a gap that another vacuum left. Only the latest version counts.
+        version.refresh(folder)?;
+    }
+}
