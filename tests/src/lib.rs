@@ -23,6 +23,7 @@ mod query_files;
 mod random_everyday;
 mod random_query;
 mod random_xml;
+mod reading;
 mod round_trip;
 mod s3;
 mod s3_faults;

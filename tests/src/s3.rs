@@ -108,6 +108,7 @@ fn keys_prefixes_and_globs_are_inputs() {
     sorted.sort();
     assert_eq!([read(""), read("/")], [sorted.concat(), sorted.concat()]);
     assert_eq!([read("/a?.xml"), read("/*/*.XML")], ["a1.xml\n", "deep/é#?&=.XML\n"]);
+    folder.fails(&["shred", "s3://bucket/my in", "-o", "s3://bucket/my in/a1.xml"], 1, &["an object, not a folder"]);
     folder.fails(&["query", "/", "s3://bucket/my in/z*.xml"], 1, &["z*.xml", "matches"]);
 
     put(&server, "dtd/d.xml", "<!DOCTYPE r SYSTEM 'r.dtd'><r>&e;</r>");

@@ -14,7 +14,6 @@ use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::limit::LocalLimitExec;
-use tempfile::TempDir;
 use xq_shred::{ClassSet, Document, Store};
 
 use crate::Documents;
@@ -24,20 +23,15 @@ use crate::paths::count;
 
 /// A store, compared by identity.
 #[derive(Clone)]
-pub(crate) struct StoreRef(Arc<(Store, Vec<Arc<TempDir>>, Planned)>);
+pub(crate) struct StoreRef(Arc<(Store, Planned)>);
 
 impl StoreRef {
-    /// `folders` hold the store's temporary files, and are removed when the last plan that reads them is dropped.
-    pub(crate) fn new(store: Store, folders: Vec<Arc<TempDir>>) -> Self {
-        Self(Arc::new((store, folders, Planned::default())))
-    }
-
-    pub(crate) fn folders(&self) -> &[Arc<TempDir>] {
-        &self.0.1
+    pub(crate) fn new(store: Store) -> Self {
+        Self(Arc::new((store, Planned::default())))
     }
 
     pub(crate) fn planned(&self) -> &Planned {
-        &self.0.2
+        &self.0.1
     }
 }
 

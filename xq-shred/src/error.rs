@@ -41,6 +41,9 @@ pub enum Error {
     /// The store has a document of this name.
     #[error("the store already has a document named \"{0}\", so nothing was added; --skip-existing passes over it")]
     AlreadyStored(String),
+    /// Another load has committed a document of this name since this one began.
+    #[error("another load has just added \"{0}\", so this one added nothing; run it again, with --skip-existing")]
+    StoredMeanwhile(String),
     /// The folder to write holds something that is no part of a store.
     #[error("{} holds {name}, which is no part of a store; choose a new or empty folder", path.display())]
     FolderInUse { path: PathBuf, name: String },
@@ -62,6 +65,15 @@ pub enum Error {
     /// The input is well-formed, but the format cannot hold it.
     #[error("{document}: cannot be stored: {reason}")]
     Unstorable { document: String, reason: &'static str },
+    /// A glob for file names is malformed.
+    #[error("--include {0}")]
+    Pattern(String),
+    /// The inputs are archives, and none of their files is taken for XML.
+    #[error("no XML file was found, only others such as {0}; --include names others than *.xml")]
+    NoXml(String),
+    /// The caller's function for progress asked for it.
+    #[error("the load was stopped")]
+    Stopped,
     /// The caller broke a method's contract.
     #[error("{0}")]
     Misuse(&'static str),
@@ -86,8 +98,13 @@ impl Error {
     pub(crate) fn not_a_store(folder: &dyn Folder) -> Self {
         match folder.path().metadata() {
             Err(cause) if !folder.is_remote() => Self::Io { path: folder.path(), cause },
+            _ if crate::versions::unclaimed(folder).is_ok_and(|files| !files.is_empty()) => Self::no_manifest(folder),
             _ => Self::NotAStore(folder.path()),
         }
+    }
+
+    pub(crate) fn no_manifest(folder: &dyn Folder) -> Self {
+        Self::damaged(&folder.path(), "it has files of nodes and no manifest")
     }
 
     pub(crate) fn same_hash(document: &str) -> Self {

@@ -4,7 +4,9 @@
 //! by their path, and a [`Selection`] reads the rows of some classes in one segment. `docs/store.md` has the format.
 
 mod column;
+mod container;
 mod error;
+mod feed;
 mod format;
 pub mod input;
 mod storage;
@@ -19,6 +21,7 @@ pub mod xml;
 
 pub use column::{Column, declarations, schema};
 pub use error::{Error, Result};
+pub use feed::{Feed, Tally};
 pub use storage::{Location, Locator, Registry, Traffic};
 pub use store::{Document, Outlook, Restriction, Selection, Store};
 pub use summary::{Class, ClassSet, Form, Summary};

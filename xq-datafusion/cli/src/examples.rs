@@ -3,7 +3,7 @@
 macro_rules! with_inputs {
     ($examples:literal) => {
         concat!(
-            "An INPUT is an XML file, a folder of them, a glob, a store, an s3:// URL of any of these, or - for standard input.\n\nExamples:",
+            "An INPUT is an XML file (plain, gzip, bzip2, xz or zstd), a zip or tar archive, a folder,\na glob, a store, an s3:// URL of any of these, or - for standard input.\n\nExamples:",
             $examples
         )
     };

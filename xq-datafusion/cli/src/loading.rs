@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use tokio::sync::watch;
 use xq_datafusion::{Documents, Loader};
 
-use crate::arguments::{Arguments, Reading};
+use crate::arguments::{Arguments, OnError, Reading};
 use crate::failure::{Failure, say};
 
 /// A load that ends sooner shows no bar.
@@ -30,13 +30,18 @@ impl Loading {
             .strip_whitespace(reading.strip_whitespace)
             .encoding(reading.encoding.clone())
             .concatenated(reading.concatenated)
+            .skip_errors(reading.on_error == OnError::Skip)
+            .include(reading.include.clone())
             .strict(reading.strict)
             .external_entities(reading.external_entities)
             .no_sign_request(reading.no_sign_request);
-        let numbers: [(_, Setter); 6] = [
+        let numbers: [(_, Setter); 9] = [
             (reading.max_depth, Loader::max_depth),
             (reading.max_text_size, Loader::max_text_size),
             (reading.max_entity_expansion, Loader::max_entity_expansion),
+            (reading.max_name_size, Loader::max_name_size),
+            (reading.max_attributes, Loader::max_attributes),
+            (reading.max_compression_ratio, Loader::max_compression_ratio),
             (reading.max_paths, Loader::max_paths),
             (arguments.threads.map(usize::from), Loader::threads),
             // Nodes in memory take several times the size of their XML.

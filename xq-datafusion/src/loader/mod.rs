@@ -1,6 +1,5 @@
 //! Reads XML into stores.
 
-mod progress;
 mod shred;
 mod upkeep;
 
@@ -11,12 +10,10 @@ use std::sync::Arc;
 use datafusion::execution::context::SessionContext;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use itertools::Itertools;
-use tempfile::TempDir;
-use xq_shred::input::{Input, expand};
+use xq_shred::input::{Found, Input, NameFilter, expand};
 use xq_shred::xml::ReadOptions;
-use xq_shred::{Location, Locator, Shredder, Store, WriteOptions};
+use xq_shred::{Locator, Shredder, Store, WriteOptions};
 
-use self::progress::Progress;
 pub use self::shred::Shredded;
 use self::shred::total_bytes;
 pub use self::upkeep::{Vacuum, Vacuumed, Verified};
@@ -24,9 +21,14 @@ use crate::documents::missing_files;
 use crate::table::StoreRef;
 use crate::{Documents, Error, Query, Result};
 
+/// One thread numbers the nodes of all parsers, and cannot keep up with more.
+const MOST_PARSERS: usize = 8;
+
+type Progress = dyn Fn(u64, Option<u64>) -> ControlFlow<()> + Send + Sync;
+
 /// How XML is read and stored.
 ///
-/// An input is an XML file, a folder of them, a glob or a store, by its path or URL, or `-` for standard input. A URL's
+/// An input is an XML file (compressed or not), a zip or tar archive, a folder of these, a glob or a store, by its path or URL, or `-` for standard input. A URL's
 /// object store is the one [registered](Self::object_stores) for it. Otherwise, `s3://` is set up from the AWS
 /// environment variables and profile.
 ///
@@ -36,6 +38,8 @@ pub struct Loader {
     read: ReadOptions,
     write: WriteOptions,
     locator: Locator,
+    include: Vec<String>,
+    parsers: usize,
     append: bool,
     overwrite: bool,
     skip_existing: bool,
@@ -51,6 +55,8 @@ impl Default for Loader {
             read: ReadOptions::default(),
             write: WriteOptions::default(),
             locator: Locator::default(),
+            include: Vec::new(),
+            parsers: std::thread::available_parallelism().map_or(1, usize::from).min(MOST_PARSERS),
             append: false,
             overwrite: false,
             skip_existing: false,
@@ -90,12 +96,22 @@ impl Loader {
         strict(bool) => read.strict;
         /// Reads external general entities, and DTDs outside a document's folder. Nothing is fetched from the web.
         external_entities(bool) => read.external_entities;
+        /// Leaves out a document or file that cannot be read, with a [warning](Self::on_warning), and goes on.
+        skip_errors(bool) => read.skip_errors;
+        /// Globs for the names of the files that are taken from folders and archives. With none, that is `*.xml`.
+        include(Vec<String>) => include;
         /// How deeply elements may nest. The default is 10,000.
         max_depth(usize) => read.limits.depth;
         /// The most bytes in one text node or attribute. The default is 512 MiB.
         max_text_size(usize) => read.limits.text_bytes;
         /// How many times its own size a file may grow by entities, once past 8 MiB. The default is 100.
         max_entity_expansion(usize) => read.limits.entity_expansion;
+        /// The most bytes in a name or a namespace URI. The default is 64 KiB.
+        max_name_size(usize) => read.limits.name_bytes;
+        /// The most attributes on one element. The default is 100,000.
+        max_attributes(usize) => read.limits.attributes;
+        /// How many times its own size a file may grow by unpacking, once past 128 MiB. The default is 250.
+        max_compression_ratio(usize) => read.limits.compression_ratio;
         /// The most nodes in one Parquet file. No result depends on it.
         segment_rows(usize) => write.segment_rows;
         /// The most paths that the summary lists. No result depends on it.
@@ -104,13 +120,13 @@ impl Loader {
         overwrite(bool) => overwrite;
         /// Lets [`shred`](Self::shred) add to a store. It makes one if there is none.
         append(bool) => append;
-        /// In an append, passes over an input whose name is in the store, which is otherwise an error.
+        /// In an append, passes over a document whose name is in the store, which is otherwise an error.
         skip_existing(bool) => skip_existing;
         /// The name of the document on standard input. The default is `-`.
         stdin_name(Option<String>) => stdin_name;
         /// Uses `s3://` without credentials, as for a public bucket.
         no_sign_request(bool) => locator.anonymous;
-        /// [`open`](Self::open) holds up to this much XML in memory, and puts more in a temporary store. The
+        /// [`open`](Self::open) holds up to this much XML in memory, and puts more in temporary files. The
         /// default is 128 MiB.
         in_memory_bytes(u64) => in_memory_bytes;
     }
@@ -138,21 +154,22 @@ impl Loader {
         (self.locator.traffic().requests(), self.locator.traffic().bytes())
     }
 
-    /// Uses at most this many threads.
+    /// Uses at most this many threads to parse, and as many to encode. With 1, the calling thread does all.
     #[must_use]
     pub fn threads(mut self, threads: usize) -> Self {
+        self.parsers = if threads > 1 { threads.min(MOST_PARSERS) } else { 0 };
         self.write.threads = if threads > 1 { threads.min(WriteOptions::default().threads) } else { 0 };
         self
     }
 
-    /// Calls `report` with the bytes of XML read so far, and their total if it is known. `Break` stops the load.
+    /// Calls `report` with the bytes of input read so far, and their total if it is known. `Break` stops the load.
     #[must_use]
     pub fn on_progress(mut self, report: impl Fn(u64, Option<u64>) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
         self.on_progress = Arc::new(report);
         self
     }
 
-    /// Calls `report` for each fault in a file that did not stop it from being read.
+    /// Calls `report` for each fault in a file that did not stop the load.
     #[must_use]
     pub fn on_warning(mut self, report: impl Fn(&str) + Send + Sync + 'static) -> Self {
         self.on_warning = Arc::new(report);
@@ -161,8 +178,7 @@ impl Loader {
 
     /// Opens the stores among `inputs`, and shreds the rest into memory or a temporary store.
     pub fn open(&self, inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Documents> {
-        let mut folders = Vec::new();
-        documents(self.open_all(&self.expand(inputs)?, &mut folders)?, folders)
+        documents(self.open_all(inputs)?)
     }
 
     /// As [`open`](Self::open), and also loads each local file or folder that `query` names in `doc(…)` or
@@ -173,51 +189,72 @@ impl Loader {
     }
 
     pub(crate) fn add_files(&self, given: Documents, query: &Query) -> Result<Documents> {
-        let files = self.expand(missing_files(&given.store, query)?)?;
+        let files = missing_files(&given.store, query)?;
         if files.is_empty() {
             return Ok(given);
         }
-        let mut folders = given.store.folders().to_vec();
-        let stores = [Store::clone(&given.store)].into_iter().chain(self.open_all(&files, &mut folders)?).collect();
-        Ok(Documents { inputs: given.inputs, ..documents(stores, folders)? })
+        let stores = [Store::clone(&given.store)].into_iter().chain(self.open_all(&files)?).collect();
+        Ok(Documents { inputs: given.inputs, ..documents(stores)? })
     }
 
     /// Shreds documents that are given as name and text into memory.
     pub fn parse<'a>(&self, texts: impl IntoIterator<Item = (&'a str, &'a str)>) -> Result<Documents> {
         let mut shredder = Shredder::new_in_memory(self.write.clone());
         for (name, text) in texts {
-            self.read_one(&mut shredder, text.as_bytes(), name, None)?;
+            let outcome = shredder.add(text.as_bytes(), name, &self.read);
+            self.warned(&mut shredder, outcome)?;
         }
-        documents(vec![self.finish(&mut shredder)?], Vec::new())
+        documents(vec![self.finish(&mut shredder)?])
     }
 
-    fn open_all(&self, inputs: &[Input], folders: &mut Vec<Arc<TempDir>>) -> Result<Vec<Store>> {
-        let is_xml = |input: &Input| !matches!(input, Input::Store(_));
-        let read = |mut shredder, group: &[Input]| {
-            self.read_all(&mut shredder, group)?;
-            self.finish(&mut shredder)
-        };
+    fn open_all(&self, arguments: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Vec<Store>> {
+        let Found { inputs, mut passed_over } = self.expand(arguments)?;
+        let (is_xml, mut skipped) = (|input: &Input| !matches!(input, Input::Store(_)), 0);
         let open = |group: &[Input]| {
             if let [Input::Store(folder)] = group {
                 return folder.open(&self.locator).map_err(Error::data);
             }
-            if total_bytes(group).is_some_and(|bytes| bytes <= self.in_memory_bytes) {
-                return read(Shredder::new_in_memory(self.write.clone()), group);
-            }
-            let folder = tempfile::Builder::new().prefix("xqdf-").tempdir();
-            let folder = folder.map_err(|error| Error::data(format!("cannot make a temporary store: {error}")))?;
-            let store = Location::local(folder.path().join("store"));
-            let shredder = Shredder::create(&store, self.write.clone()).map_err(Error::data)?;
-            folders.push(Arc::new(folder));
-            read(shredder, group)
+            let memory_bytes = self.memory_for(total_bytes(group));
+            let mut shredder = Shredder::new_in_memory(WriteOptions { memory_bytes, ..self.write.clone() });
+            let tally = self.read_all(&mut shredder, group)?;
+            (passed_over, skipped) = (passed_over + tally.passed_over, skipped + tally.skipped.len());
+            self.finish(&mut shredder)
         };
-        inputs.chunk_by(|a, b| is_xml(a) && is_xml(b)).map(open).collect()
+        let stores = inputs.chunk_by(|a, b| is_xml(a) && is_xml(b)).map(open).collect::<Result<Vec<_>>>()?;
+        if passed_over + skipped > 0 {
+            let documents = counted(stores.iter().map(|store| store.documents().len()).sum(), "document");
+            let others = counted(passed_over, "other file");
+            (self.on_warning)(&format!("read {documents}; {skipped} skipped, {others} passed over"));
+        }
+        Ok(stores)
     }
 
-    fn expand(&self, arguments: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Vec<Input>> {
-        let inputs = arguments.into_iter().map(|argument| expand(argument.as_ref(), &self.locator)).flatten_ok();
-        inputs.process_results(|inputs| inputs.unique_by(identity).collect()).map_err(Error::data)
+    /// How much memory the nodes of inputs of this size may take. XML can be compressed, or grow by its entities.
+    fn memory_for(&self, bytes: Option<u64>) -> usize {
+        const AT_LEAST: u64 = 64 << 20;
+        let wanted = bytes.map_or(AT_LEAST, |bytes| {
+            if bytes > self.in_memory_bytes { 0 } else { AT_LEAST.max(bytes.saturating_mul(16)) }
+        });
+        wanted.min(self.in_memory_bytes.saturating_mul(4)).try_into().unwrap_or(usize::MAX)
     }
+
+    fn filter(&self) -> Result<NameFilter> {
+        NameFilter::new(&self.include).map_err(|error| Error::request(error.to_string()))
+    }
+
+    fn expand(&self, arguments: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Found> {
+        let (filter, mut all) = (self.filter()?, Found::default());
+        for argument in arguments {
+            let found = expand(argument.as_ref(), &self.locator, &filter).map_err(Error::data)?;
+            all.inputs.extend(found.inputs);
+            all.passed_over += found.passed_over;
+        }
+        Ok(Found { inputs: all.inputs.into_iter().unique_by(identity).collect(), ..all })
+    }
+}
+
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// Paths that differ only in doubled or final separators are one input.
@@ -225,7 +262,7 @@ fn identity(input: &Input) -> PathBuf {
     input.name().into()
 }
 
-fn documents(stores: Vec<Store>, folders: Vec<Arc<TempDir>>) -> Result<Documents> {
+fn documents(stores: Vec<Store>) -> Result<Documents> {
     let store = Store::union(stores).map_err(Error::data)?;
-    Ok(Documents { inputs: store.documents().len(), store: StoreRef::new(store, folders) })
+    Ok(Documents { inputs: store.documents().len(), store: StoreRef::new(store) })
 }

@@ -1,19 +1,12 @@
 //! Feeds inputs to a shredder.
 
-use std::collections::VecDeque;
-use std::io::Read;
 use std::path::Path;
 
-use itertools::Itertools;
-use xq_shred::input::Input;
-use xq_shred::{Location, Mode, Shredder, Store, WriteOptions};
+use xq_shred::input::{Found, Input};
+use xq_shred::{Feed, Mode, Shredder, Store, Tally, WriteOptions};
 
-use super::progress::{Counted, PolledStdin};
 use super::{Loader, documents};
 use crate::{Documents, Error, Result};
-
-/// How many objects are on their way while one is read, so that small ones do not each cost a round trip.
-const OBJECTS_AHEAD: usize = 32;
 
 /// What [`Loader::shred`] did.
 #[derive(Clone, Debug)]
@@ -25,8 +18,14 @@ pub struct Shredded {
     pub added: usize,
     /// Their nodes, attributes included.
     pub nodes: u64,
-    /// The number of inputs that were passed over because the store has them.
+    /// The bytes of XML that were read, after unpacking.
+    pub bytes: u64,
+    /// The number of documents that were left out because the store has them.
     pub existing: usize,
+    /// The number of files in folders and archives that were not taken for XML.
+    pub passed_over: usize,
+    /// The names of the documents and files that [could not be read](Loader::skip_errors), and why.
+    pub skipped: Vec<(String, Error)>,
 }
 
 impl Loader {
@@ -44,61 +43,47 @@ impl Loader {
             (false, true) => Mode::Overwrite,
             (false, false) => Mode::Create,
         };
-        let (store, inputs) = (self.locator.locate(store.as_ref()).map_err(Error::data)?, self.expand(inputs)?);
+        let store = self.locator.locate(store.as_ref()).map_err(Error::data)?;
+        let Found { inputs, passed_over } = self.expand(inputs)?;
         if let Some(store) = inputs.iter().find(|input| matches!(input, Input::Store(_))) {
-            return Err(is_store(store));
+            return Err(Error::data(format!("{} is a store, not XML", store.name())));
         }
         let mut shredder =
             Shredder::create(&store, WriteOptions { mode, ..self.write.clone() }).map_err(Error::data)?;
-        let (existing, new): (Vec<_>, Vec<_>) = inputs.into_iter().partition(|input| shredder.has(&self.name(input)));
-        // That two streams have no name does not make them the same.
-        if self.stdin_name.is_none() && existing.iter().any(|input| matches!(input, Input::Stdin)) {
-            return Err(Error::data("the store already has a document named \"-\"; name this one with --stdin-name"));
+        for input in &inputs {
+            let is_stdin = matches!(input, Input::Stdin);
+            let name = self.stdin_name.clone().filter(|_| is_stdin).unwrap_or_else(|| input.name());
+            // That two streams have no name does not make them the same.
+            if shredder.has(&name) && is_stdin && self.stdin_name.is_none() {
+                return Err(Error::data(
+                    "the store already has a document named \"-\"; name this one with --stdin-name",
+                ));
+            } else if shredder.has(&name) && !self.skip_existing {
+                return Err(Error::data(xq_shred::Error::AlreadyStored(name)));
+            }
         }
-        if let Some(input) = existing.first().filter(|_| !self.skip_existing) {
-            return Err(Error::data(xq_shred::Error::AlreadyStored(self.name(input))));
-        }
-        self.read_all(&mut shredder, &new)?;
+        let Tally { bytes, existing, passed_over: in_archives, skipped } = self.read_all(&mut shredder, &inputs)?;
         let (added, nodes) = shredder.added();
-        let documents = documents(vec![self.finish(&mut shredder)?], Vec::new())?;
-        Ok(Shredded { documents, added, nodes, existing: existing.len() })
-    }
-
-    fn name(&self, input: &Input) -> String {
-        self.stdin_name.clone().filter(|_| matches!(input, Input::Stdin)).unwrap_or_else(|| input.name())
-    }
-
-    pub(super) fn read_all(&self, shredder: &mut Shredder, inputs: &[Input]) -> Result<()> {
-        let (mut done, total) = (0, total_bytes(inputs));
-        let mut objects = inputs.iter().filter_map(|input| match input {
-            Input::File(file) if file.is_remote() => Some(file.open()),
-            _ => None,
-        });
-        let mut coming = VecDeque::new();
-        for input in inputs {
-            coming.extend(objects.by_ref().take(OBJECTS_AHEAD - coming.len()).collect_vec());
-            let (reader, folder): (Box<dyn Read>, _) = match input {
-                Input::Stdin => (Box::new(PolledStdin::new()), None),
-                Input::File(file) => {
-                    let opened = coming.pop_front_if(|_| file.is_remote()).unwrap_or_else(|| file.open());
-                    (opened.map_err(Error::data)?, Some(file.location().parent()))
-                }
-                Input::Store(_) => return Err(is_store(input)),
-            };
-            let counted = Counted { reader, done: &mut done, total, report: &*self.on_progress };
-            self.read_one(shredder, counted, &self.name(input), folder.as_ref())?;
+        if mode == Mode::Overwrite && added == 0 && !skipped.is_empty() {
+            return Err(Error::data("every document was skipped, so nothing is overwritten"));
         }
-        Ok(())
+        let documents = documents(vec![self.finish(&mut shredder)?])?;
+        let skipped = skipped.into_iter().map(|(name, error)| (name, Error::data(error))).collect();
+        Ok(Shredded { documents, added, nodes, bytes, existing, passed_over: passed_over + in_archives, skipped })
     }
 
-    pub(super) fn read_one(
-        &self,
-        shredder: &mut Shredder,
-        reader: impl Read,
-        name: &str,
-        folder: Option<&Location>,
-    ) -> Result<()> {
-        let outcome = shredder.add(reader, name, folder, &self.read);
+    pub(super) fn read_all(&self, shredder: &mut Shredder, inputs: &[Input]) -> Result<Tally> {
+        let total = total_bytes(inputs);
+        let feed = Feed {
+            options: &self.read,
+            filter: &self.filter()?,
+            threads: self.parsers,
+            skip_existing: self.skip_existing,
+            stdin_name: self.stdin_name.as_deref().unwrap_or("-"),
+            on_progress: &|done| (self.on_progress)(done, total),
+            on_warning: &*self.on_warning,
+        };
+        let outcome = shredder.add_all(inputs, &feed);
         self.warned(shredder, outcome)
     }
 
@@ -107,17 +92,13 @@ impl Loader {
         self.warned(shredder, outcome)
     }
 
-    fn warned<T>(&self, shredder: &mut Shredder, outcome: xq_shred::Result<T>) -> Result<T> {
+    pub(super) fn warned<T>(&self, shredder: &mut Shredder, outcome: xq_shred::Result<T>) -> Result<T> {
         shredder.take_warnings().iter().for_each(|warning| (self.on_warning)(warning));
         outcome.map_err(Error::data)
     }
 }
 
-fn is_store(input: &Input) -> Error {
-    Error::data(format!("{} is a store, not XML", input.name()))
-}
-
 /// `None` if an input is a pipe.
 pub(super) fn total_bytes(inputs: &[Input]) -> Option<u64> {
-    inputs.iter().map(|input| if let Input::File(file) = input { file.bytes() } else { None }).sum()
+    inputs.iter().map(Input::bytes).sum()
 }

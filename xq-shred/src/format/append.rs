@@ -13,7 +13,7 @@ impl Manifest {
     pub fn append(&mut self, load: &Self, reserved: &HashSet<i64>, max_paths: usize) -> Result<()> {
         let names: HashSet<_> = load.documents.iter().map(|document| &document.name).collect();
         if let Some(twice) = self.documents.iter().find(|document| names.contains(&document.name)) {
-            return Err(Error::AlreadyStored(twice.name.to_string()));
+            return Err(Error::StoredMeanwhile(twice.name.to_string()));
         }
         let Some(first) = load.documents.first() else { return Ok(()) };
         let [old, mut new] = [&self.classes, &load.classes].map(|classes| Part::new(classes));

@@ -6,12 +6,14 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use xq_xdm::NodeKind;
 
 use super::checksum::checksum;
 use super::names::NodesName;
 use crate::summary::{Form, Histogram, Sketch};
+use crate::xml::IdAttribute;
 use crate::{Class, Document, Error, Result};
 
 const VERSION: u64 = 1;
@@ -62,10 +64,37 @@ struct Json<'a> {
     abandoned: Cow<'a, BTreeSet<u64>>,
     placeholder: bool,
     documents: Vec<(Arc<str>, i64, i64)>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    id_attributes: Vec<IdEntry>,
     segments: Vec<(i64, i64)>,
     #[serde(borrow)]
     classes: Vec<ClassEntry<'a>>,
     files: Cow<'a, [FileEntry]>,
+}
+
+/// What a DTD declares, and the indices of the documents that have it.
+#[derive(Serialize, Deserialize)]
+struct IdEntry {
+    declared: Arc<[IdAttribute]>,
+    documents: Vec<usize>,
+}
+
+impl IdEntry {
+    fn all(documents: &[Document]) -> Vec<Self> {
+        let (mut entries, mut by_address, mut by_content) =
+            (Vec::<Self>::new(), HashMap::default(), HashMap::default());
+        for (index, Document { id_attributes: declared, .. }) in
+            documents.iter().enumerate().filter(|(_, doc)| !doc.id_attributes.is_empty())
+        {
+            let place = *by_address
+                .entry(declared.as_ptr())
+                .or_insert_with(|| *by_content.entry(declared).or_insert(entries.len()));
+            entries
+                .extend((place == entries.len()).then(|| Self { declared: declared.clone(), documents: Vec::new() }));
+            entries[place].documents.push(index);
+        }
+        entries
+    }
 }
 
 /// Kind, path, parent, name, namespace, bucket, the counts, least and greatest value, sketch, histogram and form.
@@ -162,6 +191,7 @@ impl Manifest {
             abandoned: Cow::Borrowed(&self.abandoned),
             placeholder: self.placeholder,
             documents: self.documents.iter().map(|doc| (doc.name.clone(), doc.pre, doc.size)).collect(),
+            id_attributes: IdEntry::all(&self.documents),
             segments: self.segments.iter().map(|segment| (segment.start, segment.end)).collect(),
             classes: self.classes.iter().map(ClassEntry::new).collect(),
             files: Cow::Borrowed(&self.files),
@@ -196,11 +226,20 @@ impl Manifest {
             let class = entry.into_class(&classes);
             classes.push(class.ok_or_else(|| Error::damaged(path, "a class has an unknown kind or parent"))?);
         }
+        let document = |(name, pre, size)| Document { name, pre, size, id_attributes: Arc::default() };
+        let mut documents: Vec<_> = json.documents.into_iter().map(document).collect();
+        for (entry, &index) in
+            json.id_attributes.iter().flat_map(|entry| std::iter::repeat(entry).zip(&entry.documents))
+        {
+            let document =
+                documents.get_mut(index).ok_or_else(|| Error::damaged(path, "a DTD has an unknown document"))?;
+            document.id_attributes = entry.declared.clone();
+        }
         let manifest = Self {
             next_load: json.next_load,
             abandoned: json.abandoned.into_owned(),
             placeholder: json.placeholder,
-            documents: json.documents.into_iter().map(|(name, pre, size)| Document { name, pre, size }).collect(),
+            documents,
             segments: json.segments.into_iter().map(|(start, end)| start..end).collect(),
             classes,
             files: json.files.into_owned(),

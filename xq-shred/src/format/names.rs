@@ -44,7 +44,7 @@ impl Name {
         let name = match (part, file.split_once('.').unwrap_or((file, ""))) {
             (MANIFESTS, (number, "json")) => Self::Manifest(number.parse().ok()?),
             (MANIFESTS, (number, "done")) => Self::Receipt(number.parse().ok()?),
-            (LOADS, (load, "")) => Self::Claim(load.parse().ok()?),
+            (LOADS, (load, "claim")) => Self::Claim(load.parse().ok()?),
             (LOADS, (stem, "part")) => {
                 let (load, token) = stem.split_once('-')?;
                 Self::Draft { load: load.parse().ok()?, token: u64::from_str_radix(token, 16).ok()? }
@@ -72,7 +72,7 @@ impl fmt::Display for Name {
         match self {
             Self::Manifest(number) => write!(f, "{MANIFESTS}/{number:08}.json"),
             Self::Receipt(number) => write!(f, "{MANIFESTS}/{number:08}.done"),
-            Self::Claim(load) => write!(f, "{LOADS}/{load:08}"),
+            Self::Claim(load) => write!(f, "{LOADS}/{load:08}.claim"),
             Self::Draft { load, token } => write!(f, "{LOADS}/{load:08}-{token:016x}.part"),
             Self::Nodes(name) => write!(f, "{NODES}/{name}"),
             Self::Retired(name) => write!(f, "{RETIRED}/{name}"),
@@ -110,7 +110,7 @@ mod tests {
         for name in [Name::Manifest(1), Name::Receipt(2), Name::Claim(0), draft, Name::Nodes(nodes)] {
             assert_eq!(Name::parse(&name.to_string()), Some(name));
         }
-        for other in ["manifest/1.json", "manifest/+0000001.json", "loads/00000001.", "nodes/mine.parquet", "a"] {
+        for other in ["manifest/1.json", "manifest/+0000001.json", "loads/20260101", "nodes/mine.parquet", "a"] {
             assert_eq!(Name::parse(other), None, "{other}");
         }
     }

@@ -5,7 +5,7 @@ use std::fs;
 use std::io::{Error, ErrorKind, Result};
 use std::path::{Path, PathBuf};
 
-use super::{NO_MATCH, NO_XML, WILDCARDS, is_xml_name};
+use super::{NO_MATCH, NO_XML, NameFilter, WILDCARDS};
 use crate::format::names::{LOADS, MANIFESTS, NODES, Name};
 
 #[derive(Debug, PartialEq, Eq)]
@@ -14,33 +14,41 @@ pub(super) enum Match {
     Store(PathBuf),
 }
 
-pub(super) fn find(argument: &str) -> Result<Vec<Match>> {
-    let mut found = Found::default();
+/// Also counts the files that `filter` passes over.
+pub(super) fn find(argument: &str, filter: &NameFilter) -> Result<(Vec<Match>, usize)> {
+    let mut found = Found { filter, inputs: Vec::new(), passed_over: 0, seen: HashSet::new() };
     let nothing = match fs::metadata(argument) {
         Ok(_) => {
-            found.add(Path::new(argument))?;
+            found.add(&Path::new(argument).components().collect::<PathBuf>())?;
             NO_XML
         }
         Err(_) if argument.contains(WILDCARDS) => {
             let invalid = |error| Error::new(ErrorKind::InvalidInput, format!("no such file, and not a glob: {error}"));
-            for path in glob::glob(argument).map_err(invalid)? {
+            let mut folders = argument.rmatch_indices(std::path::is_separator).map(|(at, _)| argument.split_at(at));
+            let (folder, rest) = folders.find(|(folder, _)| Path::new(folder).is_dir()).unwrap_or(("", argument));
+            for path in glob::glob(&(glob::Pattern::escape(folder) + rest)).map_err(invalid)? {
                 found.add(&path.map_err(Error::other)?)?;
             }
             NO_MATCH
         }
         Err(error) => return Err(error),
     };
-    if found.inputs.is_empty() { Err(Error::new(ErrorKind::NotFound, nothing)) } else { Ok(found.inputs) }
+    if found.inputs.is_empty() {
+        Err(Error::new(ErrorKind::NotFound, nothing))
+    } else {
+        Ok((found.inputs, found.passed_over))
+    }
 }
 
-#[derive(Default)]
-struct Found {
+struct Found<'a> {
+    filter: &'a NameFilter,
     inputs: Vec<Match>,
+    passed_over: usize,
     /// Real paths. Links and overlapping matches of a glob lead to one folder or file more than once.
     seen: HashSet<PathBuf>,
 }
 
-impl Found {
+impl Found<'_> {
     fn add(&mut self, path: &Path) -> Result<()> {
         if is_store(path) {
             if self.is_new(path) {
@@ -55,7 +63,7 @@ impl Found {
             }
             if path.is_dir() {
                 let named = |error: Error| Error::new(error.kind(), format!("{}: {error}", path.display()));
-                pending.extend(folders_and_xml_files(&path).map_err(named)?.into_iter().rev());
+                pending.extend(self.folders_and_xml_files(&path).map_err(named)?.into_iter().rev());
             } else {
                 self.inputs.push(Match::File(path));
             }
@@ -67,13 +75,15 @@ impl Found {
     fn is_new(&mut self, path: &Path) -> bool {
         self.seen.insert(path.canonicalize().unwrap_or_else(|_| path.to_owned()))
     }
-}
 
-fn folders_and_xml_files(folder: &Path) -> Result<Vec<PathBuf>> {
-    let mut paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
-    paths.retain(|path| is_xml_name(&path.to_string_lossy()) || path.is_dir());
-    paths.sort();
-    Ok(paths)
+    fn folders_and_xml_files(&mut self, folder: &Path) -> Result<Vec<PathBuf>> {
+        let mut paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+        let all = paths.len();
+        paths.retain(|path| self.filter.takes(&path.to_string_lossy()) || path.is_dir());
+        self.passed_over += all - paths.len();
+        paths.sort();
+        Ok(paths)
+    }
 }
 
 /// Also where it is damaged or its first load is unfinished, so that opening it says so.
@@ -100,7 +110,7 @@ mod tests {
     }
 
     fn expand_in(folder: &tempfile::TempDir, argument: &str) -> Result<Vec<Match>> {
-        find(folder.path().join(argument).to_str().unwrap())
+        Ok(find(folder.path().join(argument).to_str().unwrap(), &NameFilter::default())?.0)
     }
 
     fn files(folder: &tempfile::TempDir, names: &[&str]) -> Vec<Match> {
@@ -118,6 +128,8 @@ mod tests {
         let folder = folder_with(&["a[1].xml", "a1.xml", "a2.xml"]);
         assert_eq!(expand_in(&folder, "a[1].xml").unwrap(), files(&folder, &["a[1].xml"]));
         assert_eq!(expand_in(&folder, "a[12].xml").unwrap(), files(&folder, &["a1.xml", "a2.xml"]));
+        let folder = folder_with(&["d[1]/a.xml", "d1/b.xml"]);
+        assert_eq!(expand_in(&folder, "d[1]/*.xml").unwrap(), files(&folder, &["d[1]/a.xml"]));
     }
 
     #[test]
@@ -145,7 +157,8 @@ mod tests {
     #[test]
     fn errors_name_the_cause() {
         let folder = folder_with(&["d/notes.txt"]);
-        for (argument, cause) in [("d", "no *.xml"), ("*.xml", "matches"), ("gone.xml", "No such"), ("[", "not a glob")]
+        for (argument, cause) in
+            [("d", "no XML file"), ("*.xml", "matches"), ("gone.xml", "No such"), ("[", "not a glob")]
         {
             let message = expand_in(&folder, argument).unwrap_err().to_string();
             assert!(message.contains(cause), "{message}");

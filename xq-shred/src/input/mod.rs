@@ -1,23 +1,25 @@
 //! Turns an INPUT argument into the files, objects and stores that it stands for.
 
 mod local;
+pub(crate) mod names;
 mod remote;
 
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+pub use self::names::NameFilter;
 use crate::storage::{Download, Entry, Object, Place};
 use crate::{Error, Location, Locator, Result, Store};
 
 const WILDCARDS: [char; 3] = ['*', '?', '['];
-const NO_XML: &str = "the folder is not a store, and has no *.xml file";
+const NO_XML: &str = "the folder is not a store, and has no XML file; --include names others than *.xml";
 const NO_MATCH: &str = "no XML file or store matches";
 
 /// One source of documents.
 #[derive(Clone, Debug)]
 pub enum Input {
-    /// An XML file, a pipe with a name, or an object.
+    /// A file of XML, compressed XML or an archive; a pipe with a name; or an object.
     File(XmlFile),
     /// A store.
     Store(StoreFolder),
@@ -45,14 +47,16 @@ pub struct StoreFolder {
 
 /// The inputs that `argument` stands for, at least one, in an order that is the same on every run.
 ///
-/// The argument is `-`, or the path or URL of a file, a store, a folder (its `*.xml` files at any depth) or a glob.
-/// What exists is never taken for a glob. Errors name the argument.
-pub fn expand(argument: &str, locator: &Locator) -> Result<Vec<Input>> {
+/// The argument is `-`, or the path or URL of a file, a store, a folder (what `filter` takes, at any depth) or a
+/// glob. What exists is never taken for a glob. Errors name the argument.
+pub fn expand(argument: &str, locator: &Locator, filter: &NameFilter) -> Result<Found> {
     if argument == "-" {
-        return Ok(vec![Input::Stdin]);
+        return Ok(Input::Stdin.into());
     }
     match locator.locate(Path::new(argument))?.0 {
-        Place::Remote(key) => remote::find(&key, argument.ends_with('/')).map_err(|failure| failure.at(argument)),
+        Place::Remote(key) => {
+            remote::find(&key, argument.ends_with('/'), filter).map_err(|failure| failure.at(argument))
+        }
         Place::Local(path, traffic) => {
             let input = |found| match found {
                 local::Match::File(path) => Input::File(XmlFile(Source::Local(path))),
@@ -60,16 +64,38 @@ pub fn expand(argument: &str, locator: &Locator) -> Result<Vec<Input>> {
                     Input::Store(StoreFolder { location: Location(Place::Local(path, traffic.clone())), listing: None })
                 }
             };
-            Ok(local::find(argument).map_err(Error::io(&path))?.into_iter().map(input).collect())
+            let (matches, passed_over) = local::find(argument, filter).map_err(Error::io(&path))?;
+            Ok(Found { inputs: matches.into_iter().map(input).collect(), passed_over })
         }
     }
 }
 
-fn is_xml_name(name: &str) -> bool {
-    Path::new(name).extension().is_some_and(|end| end.eq_ignore_ascii_case("xml"))
+/// What an argument stands for.
+#[derive(Debug, Default)]
+pub struct Found {
+    /// The files and stores.
+    pub inputs: Vec<Input>,
+    /// The number of other files in its folders.
+    pub passed_over: usize,
+}
+
+impl From<Input> for Found {
+    fn from(input: Input) -> Self {
+        Self { inputs: vec![input], passed_over: 0 }
+    }
 }
 
 impl Input {
+    /// Its size. `None` unless it is a file or an object.
+    pub fn bytes(&self) -> Option<u64> {
+        if let Self::File(file) = self { file.bytes() } else { None }
+    }
+
+    /// The folder that holds it.
+    pub(crate) fn folder(&self) -> Option<Location> {
+        if let Self::File(file) = self { Some(file.location().parent()) } else { None }
+    }
+
     /// Its path or URL.
     pub fn name(&self) -> String {
         match self {

@@ -5,51 +5,58 @@ use std::io::ErrorKind;
 
 use glob::{MatchOptions, Pattern};
 
-use super::{Input, NO_MATCH, NO_XML, Source, StoreFolder, WILDCARDS, XmlFile, is_xml_name};
+use super::{Found, Input, NO_MATCH, NO_XML, NameFilter, Source, StoreFolder, WILDCARDS, XmlFile};
 use crate::Location;
 use crate::format::names::{MANIFESTS, Name};
 use crate::storage::{Entry, Failure, Key, Object, Place, wait};
 
-pub(super) fn find(key: &Key, is_prefix: bool) -> Result<Vec<Input>, Failure> {
+pub(super) fn find(key: &Key, is_prefix: bool, filter: &NameFilter) -> Result<Found, Failure> {
     let head = || if is_prefix || key.as_str().is_empty() { Ok(None) } else { wait(key.clone().head()) };
     // The likeliest meaning is tried first, since each costs a round trip. Some servers fail on the head of a prefix.
-    let early = is_xml_name(key.as_str()).then(head);
+    let early = filter.takes(key.as_str()).then(head);
     if let Some(Ok(Some(object))) = early {
-        return Ok(vec![file(object)]);
+        return Ok(file(object).into());
     }
     let manifests = match wait(key.clone().list_part(MANIFESTS.to_owned())) {
         // An object may be readable where listing is not allowed. If not, the listing's error has a body, and tells more.
         Err(failure) if failure.kind == ErrorKind::PermissionDenied && early.is_none() => {
-            return head().ok().flatten().map(|object| vec![file(object)]).ok_or(failure);
+            return head().ok().flatten().map(|object| file(object).into()).ok_or(failure);
         }
         listing => listing?,
     };
     if !manifests.is_empty() {
-        return Ok(vec![store(key.clone(), Some(manifests))]);
+        return Ok(store(key.clone(), Some(manifests)).into());
     }
     let below = wait(key.clone().list())?;
     if below.is_empty()
         && let Some(object) = early.unwrap_or_else(head)?
     {
-        return Ok(vec![file(object)]);
+        return Ok(file(object).into());
     }
-    let (inputs, nothing) = match key.as_str().split_once(WILDCARDS) {
+    let (found, nothing) = match key.as_str().split_once(WILDCARDS) {
         Some((start, _)) if below.is_empty() => {
             let invalid =
                 |error| Failure::new(ErrorKind::InvalidInput, format!("no such key, and not a glob: {error}"));
             let pattern = Pattern::new(key.as_str()).map_err(invalid)?;
             let options = MatchOptions { require_literal_separator: true, ..MatchOptions::new() };
             let prefix = key.root().join(start.rsplit_once('/').map_or("", |(folder, _)| folder))?;
-            (select(key, wait(prefix.list())?, |name| pattern.matches_with(name, options))?, NO_MATCH)
+            let step = prefix.relative(key.as_str()).split('/').next().and_then(|step| Pattern::new(step).ok());
+            let objects = wait(prefix.list_some(move |folder| step.as_ref().is_none_or(|step| step.matches(folder))))?;
+            (select(key, objects, filter, |name| pattern.matches_with(name, options))?, NO_MATCH)
         }
-        _ if below.is_empty() => (Vec::new(), "there is no such object, and none below it"),
-        _ => (select(key, below, |name| name == key.as_str())?, NO_XML),
+        _ if below.is_empty() => (Found::default(), "there is no such object, and none below it"),
+        _ => (select(key, below, filter, |name| name == key.as_str())?, NO_XML),
     };
-    if inputs.is_empty() { Err(Failure::new(ErrorKind::NotFound, nothing)) } else { Ok(inputs) }
+    if found.inputs.is_empty() { Err(Failure::new(ErrorKind::NotFound, nothing)) } else { Ok(found) }
 }
 
 /// The objects and stores that match, and the XML objects in folders that do, in the order of a walk on local disk.
-fn select(any: &Key, mut objects: Vec<Object>, matches: impl Fn(&str) -> bool) -> Result<Vec<Input>, Failure> {
+fn select(
+    any: &Key,
+    mut objects: Vec<Object>,
+    filter: &NameFilter,
+    matches: impl Fn(&str) -> bool,
+) -> Result<Found, Failure> {
     objects.sort_by(|a, b| a.key.as_str().split('/').cmp(b.key.as_str().split('/')));
     let stores: BTreeSet<String> = objects
         .iter()
@@ -57,7 +64,7 @@ fn select(any: &Key, mut objects: Vec<Object>, matches: impl Fn(&str) -> bool) -
         .filter(|name| matches(name))
         .map(str::to_owned)
         .collect();
-    let (mut inputs, mut last_store) = (Vec::new(), None);
+    let (mut inputs, mut passed_over, mut last_store) = (Vec::new(), 0, None);
     for object in &objects {
         let name = object.key.as_str();
         let mut folders = [""].into_iter().chain(name.match_indices('/').map(|(at, _)| &name[..at]));
@@ -65,13 +72,16 @@ fn select(any: &Key, mut objects: Vec<Object>, matches: impl Fn(&str) -> bool) -
             if last_store.replace(folder) != Some(folder) {
                 inputs.push(store(any.root().join(folder)?, None));
             }
-        } else if (matches(name) && object.meta.size > 0)
-            || (is_xml_name(name) && (matches(name) || folders.any(&matches)))
-        {
-            inputs.push(file(object.clone()));
+        } else if matches(name) || folders.any(&matches) {
+            // An empty object may stand for a folder.
+            if filter.takes(name) || (matches(name) && object.meta.size > 0) {
+                inputs.push(file(object.clone()));
+            } else {
+                passed_over += usize::from(object.meta.size > 0);
+            }
         }
     }
-    Ok(inputs)
+    Ok(Found { inputs, passed_over })
 }
 
 /// The store of which the object `name` is a file.

@@ -94,7 +94,7 @@ impl Key {
     }
 
     /// The rest of `path`, which lies below this key.
-    pub fn relative<'a>(&self, path: &'a Path) -> &'a str {
+    pub fn relative<'a>(&self, path: &'a (impl AsRef<str> + ?Sized)) -> &'a str {
         path.as_ref().get(self.as_str().len()..).unwrap_or_default().trim_start_matches('/')
     }
 
@@ -103,8 +103,22 @@ impl Key {
         let request = || self.bucket.objects.list(Some(&self.path)).try_collect::<Vec<_>>();
         let found = self.bucket.retry(request).await?;
         self.bucket.traffic.count(found.len().div_ceil(KEYS_IN_A_PAGE).max(1) as u64, 0);
-        let object = |meta: ObjectMeta| Object { key: Self { path: meta.location.clone(), ..self.clone() }, meta };
-        Ok(found.into_iter().map(object).collect())
+        Ok(found.into_iter().map(|meta| self.object(meta)).collect())
+    }
+
+    /// The objects directly below this prefix, and all those in its folders whose name passes `test`.
+    pub async fn list_some(self, test: impl Fn(&str) -> bool) -> Answer<Vec<Object>> {
+        let level = self.bucket.retry(|| self.bucket.objects.list_with_delimiter(Some(&self.path))).await?;
+        let pages = (level.objects.len() + level.common_prefixes.len()).div_ceil(KEYS_IN_A_PAGE);
+        self.bucket.traffic.count(pages.max(1) as u64, 0);
+        let folders = level.common_prefixes.into_iter().filter(|path| test(self.relative(path)));
+        let lists: Vec<_> = folders.map(|path| Self { path, ..self.clone() }.list()).collect();
+        let below = stream::iter(lists).buffered(READS_AT_ONCE).try_concat().await?;
+        Ok(level.objects.into_iter().map(|meta| self.object(meta)).chain(below).collect())
+    }
+
+    fn object(&self, meta: ObjectMeta) -> Object {
+        Object { key: Self { path: meta.location.clone(), ..self.clone() }, meta }
     }
 
     /// The first object below this prefix that passes `test`, which is given the rest of its key and its size.

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use tempfile::TempPath;
+use tempfile::{TempDir, TempPath};
 
 use super::{Entry, Folder, Hold, Traffic, check_size, token};
 use crate::format::names::{LOADS, Name, PARTS};
@@ -20,11 +20,19 @@ pub(super) struct LocalFolder {
     /// Whether it was there before us, and so stays even if it is empty.
     existed: bool,
     traffic: Arc<Traffic>,
+    /// Set if the folder goes with this, so that nothing in it need be durable.
+    temporary: Option<TempDir>,
+}
+
+pub(crate) fn temporary_folder() -> Result<Arc<dyn Folder>> {
+    let folder = tempfile::Builder::new().prefix("xqdf-").tempdir().map_err(Error::io(&std::env::temp_dir()))?;
+    let local = LocalFolder::new(folder.path().to_owned(), Arc::default());
+    Ok(Arc::new(LocalFolder { temporary: Some(folder), ..local }))
 }
 
 impl LocalFolder {
     pub fn new(path: PathBuf, traffic: Arc<Traffic>) -> Self {
-        Self { existed: path.exists(), path, traffic }
+        Self { existed: path.exists(), path, traffic, temporary: None }
     }
 
     /// Writes and syncs a draft, which goes when it is dropped, and makes the folder of `path`.
@@ -102,6 +110,9 @@ impl Folder for LocalFolder {
 
     fn write(&self, by: u64, name: Name, bytes: Bytes) -> Result<()> {
         let path = self.locate(name);
+        if self.temporary.is_some() {
+            return fs::create_dir_all(parent(&path)).and_then(|()| fs::write(&path, bytes)).map_err(Error::io(&path));
+        }
         let written = self.draft(by, &path, &bytes).and_then(|draft| Ok(draft.persist(&path)?));
         written.and_then(|()| sync_folder(parent(&path))).map_err(Error::io(&path))
     }

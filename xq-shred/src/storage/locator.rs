@@ -63,7 +63,7 @@ impl Locator {
     }
 
     fn bucket(&self, scheme: &str, host: &str) -> Answer<Arc<Bucket>> {
-        let url = format!("{scheme}://{host}");
+        let url = format!("{}://{host}", scheme.to_ascii_lowercase());
         let registered = self.registry.as_ref().and_then(|registry| registry(&Url::parse(&url).ok()?));
         let name = (url.clone(), registered.is_none().then_some(self.anonymous));
         let is_current =

@@ -23,6 +23,7 @@ use bytes::Bytes;
 pub(crate) use self::bucket::{Key, Object};
 pub(crate) use self::download::Download;
 pub(crate) use self::failure::Failure;
+pub(crate) use self::local::temporary_folder;
 pub use self::locator::{Locator, Registry};
 pub(crate) use self::runtime::wait;
 use crate::format::names::Name;

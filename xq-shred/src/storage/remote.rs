@@ -14,6 +14,7 @@ use super::failure::Failure;
 use super::runtime::{spawn, wait};
 use super::{Entry, Folder, Hold};
 use crate::format::names::{Name, PARTS};
+use crate::input::NameFilter;
 use crate::{Error, Result};
 
 /// How often a running load writes its claim again.
@@ -67,6 +68,12 @@ impl Folder for RemoteFolder {
     }
 
     fn find_foreign(&self) -> Result<Option<String>> {
+        // As an input, such a name would stand for the object and not for the store.
+        if NameFilter::default().takes(self.root.as_str())
+            && wait(self.root.clone().head()).is_ok_and(|found| found.is_some())
+        {
+            return Err(Failure::new(ErrorKind::NotADirectory, "it is an object, not a folder").at(&self.root));
+        }
         // Consoles stand for a folder with an empty object.
         let is_foreign = |name: &str, bytes| {
             Name::parse(name).is_none() && !(bytes == 0 && (name.is_empty() || PARTS.contains(&name)))

@@ -27,6 +27,7 @@ use crate::format::names::{MANIFESTS, NODES, Name};
 use crate::format::table::Table;
 use crate::storage::{Entry, Folder, Location};
 use crate::versions::Version;
+use crate::xml::IdAttribute;
 use crate::{Class, ClassSet, Error, Result, Summary};
 
 /// A document of a store. Its rows are those with a `pre` from `pre` to `pre + size`.
@@ -38,6 +39,8 @@ pub struct Document {
     pub pre: i64,
     /// The number of rows below the document node.
     pub size: i64,
+    /// The attributes that its DTD declares to name elements or refer to them.
+    pub id_attributes: Arc<[IdAttribute]>,
 }
 
 /// The rows of one class and segment in one file. They are in `pre` order.
@@ -96,8 +99,15 @@ impl Store {
         Self { is_remote: folder.is_remote(), ..store }
     }
 
-    pub(crate) fn in_memory(manifest: Manifest, tables: Vec<(Table, Vec<RunEntry>)>) -> Self {
-        Self::new(manifest, tables.into_iter().map(|(table, runs)| (NodeFile::in_memory(table), runs)))
+    /// A store whose first rows are in memory. The manifest's files are in `folder`.
+    pub(crate) fn temporary(
+        mut manifest: Manifest,
+        tables: Vec<(Table, Vec<RunEntry>)>,
+        folder: Option<Arc<dyn Folder>>,
+    ) -> Self {
+        let files = std::mem::take(&mut manifest.files).into_iter();
+        let files = files.filter_map(|entry| Some(NodeFile::stored(folder.clone()?, entry)));
+        Self::new(manifest, tables.into_iter().map(|(table, runs)| (NodeFile::in_memory(table), runs)).chain(files))
     }
 
     fn new(manifest: Manifest, contents: impl Iterator<Item = (NodeFile, Vec<RunEntry>)>) -> Self {

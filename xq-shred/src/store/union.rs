@@ -22,7 +22,7 @@ impl Store {
         let same_hash = |part: usize| Error::same_hash(stores[part].documents.first().map_or("", |first| &first.name));
         let (classes, renumberings) = merge(&parts, usize::MAX).map_err(same_hash)?;
         let (summary, is_remote) = (Summary::new(classes), stores.iter().any(Self::is_remote));
-        let mut union = Self { summary, is_remote, ..Self::in_memory(Manifest::default(), Vec::new()) };
+        let mut union = Self { summary, is_remote, ..Self::temporary(Manifest::default(), Vec::new(), None) };
         if let Some(capacity) = stores.iter().map(|store| store.cache.capacity).max() {
             union.cache = PageCache::new(capacity);
         }

@@ -84,6 +84,24 @@ fn a_lost_manifest_is_no_return_to_the_version_before() {
 }
 
 #[test]
+fn vacuum_keeps_earlier_versions_while_the_latest_lacks_a_file() {
+    for place in [false, true].map(Place::new) {
+        ["a", "b"].into_iter().for_each(|name| drop(place.load(name, Mode::Overwrite).unwrap()));
+        place.store.folder().remove(&[place.store.folder().list("nodes").unwrap()[0].name]).unwrap();
+        let (files, error) = (place.files(), crate::vacuum(&place.store, Default::default(), false).unwrap_err());
+        assert!(error.to_string().contains("vacuum removes nothing") && place.files() == files, "{error}");
+    }
+}
+
+#[test]
+fn somebody_elses_manifest_is_no_damaged_store() {
+    let place = Place::new(false);
+    fs::create_dir_all(place.path("manifest")).unwrap();
+    fs::write(place.path("manifest/00000001.json"), "{}").unwrap();
+    assert!(matches!(place.load("a", Mode::Overwrite), Err(Error::FolderInUse { .. })));
+}
+
+#[test]
 fn a_newer_or_damaged_manifest_is_refused() {
     let place = tiny();
     let path = place.path("manifest/00000001.json");

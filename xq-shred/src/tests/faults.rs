@@ -113,7 +113,7 @@ fn with_each_fault(check: impl Fn(&Place, Arc<Faulty>)) {
 
 fn load(folder: Arc<Faulty>, name: &str, mode: Mode) -> Result<()> {
     let mut shredder = Shredder::in_folder(folder, small_segments(mode))?;
-    shredder.add(SMALL.as_bytes(), name, None, &ReadOptions::default())?;
+    shredder.add(SMALL.as_bytes(), name, &ReadOptions::default())?;
     shredder.finish().map(drop)
 }
 

@@ -24,7 +24,7 @@ fn a_failed_or_dropped_load_leaves_nothing() {
     assert!(matches!(write(MALFORMED, &folder, Mode::Create), Err(Error::Xml(_))));
     drop(Shredder::create(&Location::local(&folder), WriteOptions::default()).unwrap());
     let mut shredder = Shredder::create(&Location::local(&folder), WriteOptions::default()).unwrap();
-    assert!(shredder.add(MALFORMED.as_bytes(), "d.xml", None, &ReadOptions::default()).is_err());
+    assert!(shredder.add(MALFORMED.as_bytes(), "d.xml", &ReadOptions::default()).is_err());
     assert!(matches!(shredder.finish(), Err(Error::Misuse(_))));
     assert!(entries(parent.path()).is_empty());
 }

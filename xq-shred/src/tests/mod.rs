@@ -2,6 +2,7 @@
 
 mod damage;
 mod faults;
+mod feed;
 mod folder;
 mod model;
 mod random;
@@ -30,7 +31,7 @@ fn shred(
         None => Shredder::new_in_memory(options),
     };
     for (name, xml) in documents {
-        shredder.add(xml.as_ref().as_bytes(), name.as_ref(), None, &ReadOptions::default())?;
+        shredder.add(xml.as_ref().as_bytes(), name.as_ref(), &ReadOptions::default())?;
     }
     let written = shredder.finish()?;
     store.map_or(Ok(written), Store::open)
@@ -57,7 +58,7 @@ impl Place {
     /// Starts a load of one document, and writes some of its files.
     fn start(&self, name: &str, mode: Mode) -> Result<Shredder> {
         let mut shredder = Shredder::create(&self.store, small_segments(mode))?;
-        shredder.add(SMALL.as_bytes(), name, None, &ReadOptions::default())?;
+        shredder.add(SMALL.as_bytes(), name, &ReadOptions::default())?;
         Ok(shredder)
     }
 

@@ -49,7 +49,7 @@ fn content(rng: &mut ChaCha8Rng, children: usize, depth: usize, xml: &mut String
     }
 }
 
-fn document(rng: &mut ChaCha8Rng, children: usize, depth: usize) -> String {
+pub(super) fn document(rng: &mut ChaCha8Rng, children: usize, depth: usize) -> String {
     let mut xml = format!("{}<a xmlns:p='urn:k' xmlns:q='urn:k'>", pick(rng, &["", "<!--c-->"]));
     content(rng, children, depth, &mut xml);
     xml + "</a>" + pick(rng, &["", "<?end?>"])
@@ -59,12 +59,13 @@ fn documents(rng: &mut ChaCha8Rng, folder: usize) -> Vec<(String, String)> {
     (0..rng.random_range(1..3)).map(|index| (format!("{folder}/{index}.xml"), document(rng, 4, 4))).collect()
 }
 
-fn options(rng: &mut ChaCha8Rng) -> WriteOptions {
+pub(super) fn options(rng: &mut ChaCha8Rng) -> WriteOptions {
     WriteOptions {
         segment_rows: pick(rng, &[1, 2, 7, 30, 1000]),
         segment_bytes: pick(rng, &[20, 1000, 1000]),
         max_paths: pick(rng, &[0, 3, 15, 1000]),
         threads: rng.random_range(0..3),
+        memory_bytes: pick(rng, &[usize::MAX, usize::MAX, 2000]),
         mode: Mode::Create,
     }
 }
@@ -105,7 +106,7 @@ fn check_selections(rng: &mut ChaCha8Rng, store: &Store, rows: &[Classified], ro
 }
 
 /// A reader that knows nothing of the manifest sees the same rows.
-fn check_plain_parquet(folder: &Path, rows: &[Classified]) {
+pub(super) fn check_plain_parquet(folder: &Path, rows: &[Classified]) {
     let mut found = Vec::new();
     for file in folder.join("nodes").read_dir().unwrap() {
         let options = ArrowReaderOptions::new().with_schema(schema());
@@ -160,7 +161,7 @@ fn loads_that_overlap_in_time_add_up() {
             let options = WriteOptions { mode: Mode::Append, segment_rows: pick(rng, &[9, 1000]), ..options(rng) };
             let (mut shredder, documents) = (Shredder::create(&place.store, options).unwrap(), documents(rng, load));
             for (name, xml) in &documents {
-                shredder.add(xml.as_bytes(), name, None, &ReadOptions::default()).unwrap();
+                shredder.add(xml.as_bytes(), name, &ReadOptions::default()).unwrap();
             }
             expected.extend(expected_nodes(&documents, (load as i64) << 40));
             running.push(shredder);

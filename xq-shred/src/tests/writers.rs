@@ -57,7 +57,7 @@ fn of_loads_that_exclude_each_other_one_commits() {
             let outcomes = thread::scope(|scope| [(); 3].map(|()| scope.spawn(race)).map(|load| load.join().unwrap()));
             let errors: Vec<_> = outcomes.into_iter().filter_map(Result::err).collect();
             assert_eq!(errors.len(), 2);
-            assert!(errors.iter().all(|error| matches!(error, Error::LostRace(_) | Error::AlreadyStored(_))));
+            assert!(errors.iter().all(|error| matches!(error, Error::LostRace(_) | Error::StoredMeanwhile(_))));
             assert_eq!(place.documents().unwrap(), ["same"]);
             assert!(vacuum(&place.store, LONG, false).unwrap().removed.is_empty());
         }

@@ -48,8 +48,11 @@ pub(crate) fn verify_folder(folder: Arc<dyn Folder>, go_on: &dyn Fn(u64, u64) ->
         let Some(bytes) = (if entry.name == newest { None } else { folder.read_whole(entry.name)? }) else { continue };
         let path = folder.locate(entry.name);
         if let Name::Receipt(number) = entry.name {
-            verified.damage.extend((bytes != receipt(number)).then(|| Error::damaged(&path, "this is not its number")));
-        } else if let Some(earlier) = verified.note(Manifest::from_json(&bytes, &path))? {
+            verified.damage.extend(
+                (bytes != receipt(number))
+                    .then(|| Error::damaged(&path, "this receipt does not hold its number; it can be removed")),
+            );
+        } else if let Some(earlier) = verified.note(Manifest::from_json(&bytes, &path).map_err(of_earlier))? {
             files.extend(earlier.files.into_iter().filter(|file| seen.insert(file.name)));
         }
     }
@@ -58,7 +61,10 @@ pub(crate) fn verify_folder(folder: Arc<dyn Folder>, go_on: &dyn Fn(u64, u64) ->
     let (mut done, total, mut is_whole) = (0, files.iter().map(|file| file.bytes).sum(), true);
     for (index, file) in files.iter().enumerate() {
         go_on(done, total).then_some(()).ok_or_else(stopped)?;
-        let found = verified.note(check_file(&*folder, file, index < current))?;
+        let found = verified.note(
+            check_file(&*folder, file, index < current)
+                .map_err(|error| if index < current { error } else { of_earlier(error) }),
+        )?;
         is_whole &= found.is_some() || index >= current;
         found.filter(|&found| found).inspect(|_| verified.count(file.bytes));
         done += file.bytes;
@@ -78,6 +84,11 @@ pub(crate) fn verify_folder(folder: Arc<dyn Folder>, go_on: &dyn Fn(u64, u64) ->
         }
     }
     Ok(verified)
+}
+
+fn of_earlier(error: Error) -> Error {
+    let Error::Damaged { path, reason } = error else { return error };
+    Error::Damaged { path, reason: reason + "; only an earlier version needs it, which vacuum removes" }
 }
 
 impl Verified {

@@ -189,6 +189,9 @@ fn refresh(version: &mut Version, folder: &dyn Folder, mode: Mode) -> Result<()>
     match version.refresh(folder) {
         Err(Error::Damaged { .. }) if mode == Mode::Overwrite => {
             let number = latest_number(&folder.list(MANIFESTS)?);
+            if folder.list(NODES)?.is_empty() {
+                return Err(Error::FolderInUse { path: folder.path(), name: Name::Manifest(number).to_string() });
+            }
             *version = Version { number, manifest: Manifest::of_unknown(unclaimed(folder)?) };
             Ok(())
         }
@@ -208,7 +211,7 @@ fn check_folder(version: &mut Version, folder: &dyn Folder, mode: Mode) -> Resul
         refresh(version, folder, mode)?;
         if version.number == 0 && !strays.is_empty() {
             if mode != Mode::Overwrite {
-                return Err(Error::damaged(&folder.path(), "it has files of nodes and no manifest"));
+                return Err(Error::no_manifest(folder));
             }
             version.manifest = Manifest::of_unknown(strays);
         }
@@ -217,7 +220,7 @@ fn check_folder(version: &mut Version, folder: &dyn Folder, mode: Mode) -> Resul
 }
 
 /// The files of nodes that stay although their load has ended. They are listed twice, as a load may end meanwhile.
-pub(super) fn unclaimed(folder: &dyn Folder) -> Result<Vec<NodesName>> {
+pub(crate) fn unclaimed(folder: &dyn Folder) -> Result<Vec<NodesName>> {
     let list = || -> Result<HashSet<NodesName>> {
         let names = folder.list(NODES)?.into_iter().map(|entry| entry.name);
         Ok(names.filter_map(|name| if let Name::Nodes(name) = name { Some(name) } else { None }).collect())

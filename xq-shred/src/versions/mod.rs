@@ -9,8 +9,8 @@ use std::io::{self, ErrorKind};
 
 use foldhash::HashSet;
 
-pub(crate) use self::load::Load;
 pub use self::load::Mode;
+pub(crate) use self::load::{Load, unclaimed};
 #[cfg(test)]
 pub(crate) use self::vacuum::vacuum_folder;
 pub use self::vacuum::{Vacuumed, vacuum};

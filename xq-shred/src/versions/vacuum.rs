@@ -50,8 +50,9 @@ pub(crate) fn vacuum_folder(folder: &dyn Folder, grace: Duration, dry_run: bool)
     // Without a manifest, files that no load claims are all that is left of a store.
     let has_strays = version.number == 0 && !super::load::unclaimed(folder)?.is_empty();
     if has_strays && latest_number(&folder.list(MANIFESTS)?) == 0 {
-        return Err(Error::damaged(&folder.path(), "it has files of nodes and no manifest"));
+        return Err(Error::no_manifest(folder));
     }
+    check_files(folder, &version)?;
     let mut kept = latest_number(&entries);
     if folder.is_remote() && !dry_run {
         abandon(folder, &mut version, &dead)?;
@@ -79,6 +80,18 @@ pub(crate) fn vacuum_folder(folder: &dyn Folder, grace: Duration, dry_run: bool)
     }
     let removed = entries.iter().map(|entry| (folder.locate(entry.name).display().to_string(), entry.bytes)).collect();
     Ok(Vacuumed { removed, running: running.len() })
+}
+
+/// Where a file of the latest version is lost, those of earlier ones may be all that is left.
+fn check_files(folder: &dyn Folder, version: &Version) -> Result<()> {
+    let present: HashSet<_> = folder.list(NODES)?.into_iter().map(|entry| (entry.name, entry.bytes)).collect();
+    match version.manifest.files.iter().find(|file| !present.contains(&(Name::Nodes(file.name), file.bytes))) {
+        Some(file) if latest_number(&folder.list(MANIFESTS)?) == version.number => Err(Error::damaged(
+            &folder.locate(Name::Nodes(file.name)),
+            "this file is missing or cut, so vacuum removes nothing",
+        )),
+        _ => Ok(()),
+    }
 }
 
 /// Commits a version after which none of the `dead` loads can commit. `version` becomes the latest.

@@ -63,6 +63,11 @@ impl Batch {
         }
     }
 
+    /// About the memory that its rows take in Arrow arrays.
+    pub fn size(&self) -> usize {
+        self.rows.len() * 48 + self.text.len()
+    }
+
     pub fn text_bytes(&self) -> usize {
         self.text.len()
     }

@@ -18,7 +18,7 @@ pub(super) struct Position {
 }
 
 /// What the parsing thread keeps for a class.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Tally {
     parents: u64,
     /// The level and `pre` of the parents that may get another child of this class, by ascending level.
@@ -27,6 +27,7 @@ struct Tally {
     text_child: Option<Position>,
 }
 
+#[derive(Clone)]
 pub(super) struct Classifier {
     /// The classes without statistics. Batches on their way to disk share the list until it grows.
     classes: Arc<Vec<Class>>,

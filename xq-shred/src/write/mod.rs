@@ -8,16 +8,19 @@ mod classify;
 mod cluster;
 mod nodes;
 mod pipeline;
+mod warnings;
 
 use std::fmt;
 use std::io::Read;
 use std::sync::Arc;
 
-use self::nodes::Nodes;
+pub(crate) use self::nodes::{Checkpoint, Nodes, TOO_LONG};
 use self::pipeline::Pipeline;
+use crate::feed::{Feed, Tally, feed};
+use crate::input::Input;
 use crate::storage::{Folder, Location};
 use crate::versions::{Load, Mode};
-use crate::xml::{self, ReadOptions};
+use crate::xml::{self, Home, ReadOptions};
 use crate::{Error, Result, Store};
 
 /// How a store is written. No query's result depends on these.
@@ -31,6 +34,8 @@ pub struct WriteOptions {
     pub max_paths: usize,
     /// How many segments are encoded in the background at once. With 0, the parsing thread encodes them.
     pub threads: usize,
+    /// About how much of a store in memory stays there. The rest goes to temporary files.
+    pub memory_bytes: usize,
     /// What happens to a store that is already in the folder.
     pub mode: Mode,
 }
@@ -39,7 +44,14 @@ impl Default for WriteOptions {
     fn default() -> Self {
         // One parser cannot keep more encoders busy, and each holds a segment in memory.
         let threads = std::thread::available_parallelism().map_or(1, |cores| cores.get().min(3));
-        Self { segment_rows: 512 << 10, segment_bytes: 16 << 20, max_paths: 20_000, threads, mode: Mode::Create }
+        Self {
+            segment_rows: 512 << 10,
+            segment_bytes: 16 << 20,
+            max_paths: 20_000,
+            threads,
+            memory_bytes: usize::MAX,
+            mode: Mode::Create,
+        }
     }
 }
 
@@ -49,7 +61,7 @@ impl Default for WriteOptions {
 /// use xq_shred::{Shredder, WriteOptions, xml::ReadOptions};
 ///
 /// let mut shredder = Shredder::new_in_memory(WriteOptions::default());
-/// shredder.add("<a><b id='1'/></a>".as_bytes(), "a.xml", None, &ReadOptions::default())?;
+/// shredder.add("<a><b id='1'/></a>".as_bytes(), "a.xml", &ReadOptions::default())?;
 /// let store = shredder.finish()?;
 /// assert_eq!(store.find_document("a.xml")?.size, 3);
 /// assert_eq!(store.summary().display_path(3), "/a/b/@id");
@@ -64,7 +76,7 @@ pub struct Shredder {
 const FAILED: Error = Error::Misuse("the store cannot be completed, because an earlier input failed");
 
 impl Shredder {
-    /// Starts a store that is kept in Arrow arrays.
+    /// Starts a store that is kept in Arrow arrays, as far as the options allow.
     pub fn new_in_memory(options: WriteOptions) -> Self {
         Self::new(Pipeline::in_memory(&options), &options)
     }
@@ -93,17 +105,20 @@ impl Shredder {
         self.nodes.as_ref().map_or((0, 0), Nodes::added)
     }
 
-    /// Adds the XML in `reader` as the document `name`. Its DTD may lie in `folder`. An error ends the whole load.
-    pub fn add(
-        &mut self,
-        reader: impl Read,
-        name: &str,
-        folder: Option<&Location>,
-        options: &ReadOptions,
-    ) -> Result<()> {
+    /// Adds the XML in `reader` as the document `name`. An error ends the whole load.
+    pub fn add(&mut self, reader: impl Read, name: &str, options: &ReadOptions) -> Result<()> {
+        self.with_nodes(|nodes| xml::read(reader, name, Home::default(), options, nodes))
+    }
+
+    /// Adds the documents in files, archives and standard input, in their order. An error ends the whole load.
+    pub fn add_all(&mut self, inputs: &[Input], how: &Feed<'_>) -> Result<Tally> {
+        self.with_nodes(|nodes| feed(inputs, how, nodes))
+    }
+
+    fn with_nodes<T>(&mut self, add: impl FnOnce(&mut Nodes) -> Result<T>) -> Result<T> {
         let mut nodes = self.nodes.take().ok_or(FAILED)?;
-        let result = xml::read(reader, name, folder, options, &mut nodes);
-        self.warnings.append(&mut nodes.warnings);
+        let result = add(&mut nodes);
+        self.warnings.extend(nodes.warnings.take());
         self.nodes = result.is_ok().then_some(nodes);
         result
     }

@@ -9,13 +9,14 @@ use xq_xdm::NodeKind;
 use super::WriteOptions;
 use super::batch::{Batch, Label, MAX_STRING, Row, Span};
 use super::classify::{Classifier, Position};
-use super::pipeline::Pipeline;
+use super::pipeline::{Pipeline, Written};
+use super::warnings::Warnings;
 use crate::column::encode_declarations;
-use crate::xml::{Name, Sink};
+use crate::xml::{IdAttribute, Name, Sink, XmlError};
 use crate::{Document, Error, Result, Store};
 
 const NO_NAME: Name = Name { ns: "", prefix: "", local: "" };
-const TOO_LONG: &str = "a name or value is longer than 1 GiB";
+pub(crate) const TOO_LONG: &str = "a name or value is longer than 1 GiB";
 
 /// A document or element whose end has not come.
 struct Open {
@@ -37,16 +38,26 @@ enum Content {
     Joined,
 }
 
-pub(super) struct Nodes {
-    pub warnings: Vec<String>,
+/// A load between two documents, with all its rows in files of their own.
+pub(crate) struct Checkpoint {
+    start: i64,
+    documents: usize,
+    classifier: Classifier,
+    written: Written,
+}
+
+pub(crate) struct Nodes {
+    pub warnings: Warnings,
     /// The names of the documents that the store has from earlier loads.
-    pub stored: HashSet<Arc<str>>,
+    pub stored: Arc<HashSet<Arc<str>>>,
     segment_rows: usize,
     segment_bytes: usize,
     classifier: Classifier,
     pipeline: Pipeline,
     documents: Vec<Document>,
     names: HashSet<Arc<str>>,
+    /// Documents with the same DTD share one list.
+    id_attributes: HashSet<Arc<[IdAttribute]>>,
     /// The current segment, whose row `i` has the rank `start + i`.
     batch: Batch,
     start: i64,
@@ -59,12 +70,12 @@ pub(super) struct Nodes {
 }
 
 impl Nodes {
-    pub fn new(pipeline: Pipeline, options: &WriteOptions) -> Self {
+    pub(super) fn new(pipeline: Pipeline, options: &WriteOptions) -> Self {
         Self {
-            warnings: Vec::new(),
+            warnings: Warnings::default(),
             stored: pipeline
                 .earlier()
-                .map(|earlier| earlier.documents.iter().map(|doc| doc.name.clone()).collect())
+                .map(|earlier| Arc::new(earlier.documents.iter().map(|doc| doc.name.clone()).collect()))
                 .unwrap_or_default(),
             start: pipeline.ranks.start,
             segment_rows: options.segment_rows.clamp(1, 16 << 20),
@@ -73,6 +84,7 @@ impl Nodes {
             pipeline,
             documents: Vec::new(),
             names: HashSet::default(),
+            id_attributes: HashSet::default(),
             batch: Batch::default(),
             late: Batch::default(),
             open: Vec::new(),
@@ -83,6 +95,9 @@ impl Nodes {
     }
 
     pub fn finish(mut self, warnings: &mut Vec<String>) -> Result<Store> {
+        warnings.extend(
+            (self.warnings.hidden > 0).then(|| format!("{} more such warnings are not shown", self.warnings.hidden)),
+        );
         if !self.late.rows.is_empty() {
             self.pipeline.submit_late(self.late, self.classifier.classes())?;
         }
@@ -94,6 +109,32 @@ impl Nodes {
 
     pub fn added(&self) -> (usize, u64) {
         (self.documents.len(), (self.next_pre() - self.pipeline.ranks.start) as u64)
+    }
+
+    /// About the least memory that a full segment takes.
+    pub fn segment_size(&self) -> usize {
+        self.segment_bytes.min(self.segment_rows * size_of::<Row>())
+    }
+
+    /// Ends the segment, so that the next document can be taken back.
+    pub fn checkpoint(&mut self) -> Result<Checkpoint> {
+        if !self.late.rows.is_empty() {
+            self.pipeline.submit_late(mem::take(&mut self.late), self.classifier.classes())?;
+        }
+        if !self.batch.rows.is_empty() {
+            self.end_segment()?;
+        }
+        let (start, documents, classifier) = (self.start, self.documents.len(), self.classifier.clone());
+        Ok(Checkpoint { start, documents, classifier, written: self.pipeline.written()? })
+    }
+
+    pub fn restore(&mut self, checkpoint: Checkpoint) -> Result<()> {
+        for document in self.documents.drain(checkpoint.documents..) {
+            self.names.remove(&document.name);
+        }
+        (self.batch, self.late, self.open) = Default::default();
+        (self.start, self.classifier, self.content) = (checkpoint.start, checkpoint.classifier, Content::Complex);
+        self.pipeline.restore(checkpoint.written)
     }
 
     fn next_pre(&self) -> i64 {
@@ -212,7 +253,7 @@ impl Sink for Nodes {
         }
         self.make_room()?;
         let (pre, position) = (self.next_pre(), self.classifier.document());
-        self.documents.push(Document { name: shared, pre, size: 0 });
+        self.documents.push(Document { name: shared, pre, size: 0, id_attributes: Arc::default() });
         let label = self.label(position, [Some(name), None, None, None])?;
         self.batch.rows.push(Row { pre, size: 0, parent: -1, class: position.class, label, value: Span::NULL });
         self.open.push(Open { pre, position, late: None });
@@ -225,6 +266,14 @@ impl Sink for Nodes {
             document.size = size;
         }
         Ok(())
+    }
+
+    fn id_attributes(&mut self, declared: &Arc<[IdAttribute]>) {
+        let shared = self.id_attributes.get(declared).unwrap_or(declared).clone();
+        self.id_attributes.insert(shared.clone());
+        if let Some(document) = self.documents.last_mut() {
+            document.id_attributes = shared;
+        }
     }
 
     fn start_element(&mut self, name: Name<'_>, declarations: &[(String, String)]) -> Result<()> {
@@ -264,7 +313,7 @@ impl Sink for Nodes {
         self.push(NodeKind::ProcessingInstruction, Name { local: target, ..NO_NAME }, "", Some(data)).map(drop)
     }
 
-    fn warning(&mut self, warning: String) {
-        self.warnings.push(warning);
+    fn warning(&mut self, warning: XmlError) {
+        self.warnings.add(warning);
     }
 }

@@ -15,13 +15,18 @@ use super::cluster::{Clustered, cluster};
 use crate::format::checksum::checksum;
 use crate::format::encode::{Encoded, encode};
 use crate::format::manifest::{FileEntry, Manifest, RunEntry};
+use crate::format::names::{Name, NodesName};
 use crate::format::table::Table;
+use crate::storage::{Folder, temporary_folder};
 use crate::versions::{Load, Mode, Version};
 use crate::{Class, Document, Error, Result, Store};
 
 pub(super) struct Pipeline {
     /// The load, and the version that it began with. `None` for a store in memory.
     target: Option<(Arc<Load>, Version)>,
+    /// Without a load: how many more bytes may stay in memory, and the folder of the files that may not.
+    room: usize,
+    overflow: Option<Arc<dyn Folder>>,
     /// The ranks that its nodes may have.
     pub ranks: Range<i64>,
     options: WriteOptions,
@@ -38,8 +43,23 @@ struct Job {
     classes: Arc<Vec<Class>>,
     /// The index of a segment, and where it and the following ones start. They hold all the batch's rows.
     segments: (usize, Vec<i64>),
-    /// The load to write for, and the file's number in it.
-    target: Option<(Arc<Load>, usize)>,
+    destination: Destination,
+    /// The file's number in its load.
+    index: usize,
+}
+
+enum Destination {
+    Memory,
+    Temporary(Arc<dyn Folder>),
+    Load(Arc<Load>),
+}
+
+/// How far a pipeline has come.
+pub(super) struct Written {
+    classes: Vec<Class>,
+    segments: usize,
+    files: usize,
+    tables: usize,
 }
 
 struct Outcome {
@@ -55,7 +75,18 @@ enum Output {
 impl Pipeline {
     pub fn in_memory(options: &WriteOptions) -> Self {
         let (running, manifest, tables) = Default::default();
-        Self { target: None, ranks: 0..i64::MAX, options: options.clone(), running, submitted: 0, manifest, tables }
+        let (room, options) = (options.memory_bytes, options.clone());
+        Self {
+            target: None,
+            room,
+            overflow: None,
+            ranks: 0..i64::MAX,
+            options,
+            running,
+            submitted: 0,
+            manifest,
+            tables,
+        }
     }
 
     pub fn stored(load: Load, version: Version, options: &WriteOptions) -> Self {
@@ -82,21 +113,35 @@ impl Pipeline {
         }
         let segments = (self.manifest.segments.len(), vec![start]);
         self.manifest.segments.push(start..start + batch.rows.len() as i64);
-        self.submit(Job { batch, classes, segments, target: self.target() }, last)
+        self.submit(batch, classes, segments, last)
     }
 
     /// Takes rows that belong to earlier segments.
     pub fn submit_late(&mut self, mut batch: Batch, classes: Arc<Vec<Class>>) -> Result<()> {
         batch.rows.sort_unstable_by_key(|row| row.pre);
         let segments = (0, self.manifest.segments.iter().map(|segment| segment.start).collect());
-        self.submit(Job { batch, classes, segments, target: self.target() }, false)
+        self.submit(batch, classes, segments, false)
     }
 
-    fn target(&self) -> Option<(Arc<Load>, usize)> {
-        self.target.as_ref().map(|(load, _)| (load.clone(), self.submitted))
+    fn destination(&mut self, batch: &Batch) -> Result<Destination> {
+        if let Some((load, _)) = &self.target {
+            return Ok(Destination::Load(load.clone()));
+        }
+        self.room = self.room.saturating_sub(batch.size());
+        if self.room == 0 && self.overflow.is_none() {
+            self.overflow = Some(temporary_folder()?);
+        }
+        Ok(self.overflow.clone().map_or(Destination::Memory, Destination::Temporary))
     }
 
-    fn submit(&mut self, job: Job, here: bool) -> Result<()> {
+    fn submit(
+        &mut self,
+        batch: Batch,
+        classes: Arc<Vec<Class>>,
+        segments: (usize, Vec<i64>),
+        here: bool,
+    ) -> Result<()> {
+        let job = Job { destination: self.destination(&batch)?, batch, classes, segments, index: self.submitted };
         self.submitted += 1;
         self.manifest.classes.extend_from_slice(&job.classes[self.manifest.classes.len()..]);
         if here || self.options.threads == 0 {
@@ -131,6 +176,28 @@ impl Pipeline {
         }
     }
 
+    pub fn written(&mut self) -> Result<Written> {
+        self.wait_until(0)?;
+        let Manifest { classes, segments, files, .. } = &self.manifest;
+        Ok(Written {
+            classes: classes.clone(),
+            segments: segments.len(),
+            files: files.len(),
+            tables: self.tables.len(),
+        })
+    }
+
+    /// Removes all that was submitted since.
+    pub fn restore(&mut self, written: Written) -> Result<()> {
+        self.wait_until(0)?;
+        self.manifest.classes = written.classes;
+        self.manifest.segments.truncate(written.segments);
+        self.tables.truncate(written.tables);
+        let names: Vec<_> = self.manifest.files.drain(written.files..).map(|file| Name::Nodes(file.name)).collect();
+        let folder = self.target.as_ref().map(|(load, _)| &load.folder).or(self.overflow.as_ref());
+        folder.map_or(Ok(()), |folder| folder.remove(&names))
+    }
+
     /// Completes the store. `parents` has the number of distinct parents of each class.
     pub fn finish(
         mut self,
@@ -144,7 +211,7 @@ impl Pipeline {
         let is_idle = manifest.documents.is_empty() && self.earlier().is_some_and(|earlier| !earlier.placeholder);
         let reserved = self.reserved_paths();
         let Some((load, version)) = self.target.take() else {
-            return Ok(Store::in_memory(manifest, std::mem::take(&mut self.tables)));
+            return Ok(Store::temporary(manifest, std::mem::take(&mut self.tables), self.overflow.take()));
         };
         let add = |store: &mut Manifest| store.append(&manifest, &reserved, self.options.max_paths);
         let latest = if is_idle { version.manifest } else { load.commit(version, add, warnings)? };
@@ -174,15 +241,20 @@ impl Job {
                 ranks = &ranks[rows..];
             }
         }
-        let file = match self.target {
+        let file = match self.destination {
             _ if table.rows == 0 => None,
-            None => Some(Output::Memory(Box::new(table), runs)),
-            Some((load, index)) => {
+            Destination::Memory => Some(Output::Memory(Box::new(table), runs)),
+            destination => {
                 let Encoded { bytes, index_start } = encode(&table)?;
                 drop(table);
                 let index_checksum = checksum(&bytes[index_start as usize..]);
                 let (checksum, size) = (checksum(&bytes), bytes.len() as u64);
-                let name = load.write(index, bytes.into())?;
+                let mut name = NodesName { index: self.index as u64, ..NodesName::default() };
+                match destination {
+                    Destination::Load(load) => name = load.write(self.index, bytes.into())?,
+                    Destination::Temporary(folder) => folder.write(0, Name::Nodes(name), bytes.into())?,
+                    Destination::Memory => {}
+                }
                 Some(Output::Disk(FileEntry { name, bytes: size, checksum, index_start, index_checksum, runs }))
             }
         };

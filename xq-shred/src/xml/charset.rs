@@ -2,6 +2,7 @@
 
 use encoding_rs::Encoding;
 
+use super::code_pages::CodePage;
 use super::cursor::Cursor;
 use super::declaration::Declaration;
 
@@ -20,12 +21,16 @@ pub(super) enum Charset {
     /// bytes 80 to 9F, which ISO gives to control characters.
     Iso(&'static Encoding),
     Legacy(&'static Encoding),
+    Page(&'static CodePage),
 }
 
 impl Charset {
     pub fn for_label(label: &str) -> Option<Self> {
         let label = label.trim().to_ascii_lowercase();
         let squeezed = label.replace(['-', '_'], "");
+        if let Some(page) = CodePage::named(&squeezed) {
+            return Some(Self::Page(page));
+        }
         let encoding = match squeezed.as_str() {
             "ascii" | "usascii" | "ansix3.41968" | "iso646us" => return Some(Self::Ascii),
             "utf32" | "utf32le" | "ucs4" | "iso10646ucs4" => return Some(Self::Utf32 { big_endian: false }),
@@ -66,6 +71,7 @@ impl Charset {
             Self::Iso(windows) if windows == encoding_rs::WINDOWS_1254 => "ISO-8859-9",
             Self::Iso(_) => "ISO-8859-11",
             Self::Legacy(encoding) => encoding.name(),
+            Self::Page(page) => page.name,
         }
     }
 
@@ -97,12 +103,6 @@ impl Detected {
     pub fn from_head(head: &[u8], chosen: Option<&str>) -> Result<Self, String> {
         let unknown = |label| format!("--encoding names `{label}`, which is not a supported encoding");
         let chosen = chosen.map(|label| Charset::for_label(label).ok_or_else(|| unknown(label))).transpose()?;
-        if let Some((format, command)) = container(head) {
-            return Err(format!(
-                "the input is {format}, not XML: unpack it, or pipe it to standard input, \
-                 as in `{command} | xqdf … -`"
-            ));
-        }
         let by_bytes = |charset, mark| Ok(Self { charset, basis: Basis::Bytes, mark });
         match head {
             [0xEF, 0xBB, 0xBF, ..] => by_bytes(Charset::Utf8, 3),
@@ -149,21 +149,4 @@ fn declared(head: &[u8]) -> Option<Charset> {
     let head = String::from_utf8_lossy(head.trim_ascii_start());
     let label = Declaration::scan(&mut Cursor::new(&head, 0)).ok()?.encoding?;
     Charset::for_label(label).filter(|charset| !charset.is_wide())
-}
-
-/// A compressed or archive format, and a command that unpacks it to standard output.
-fn container(head: &[u8]) -> Option<(&'static str, &'static str)> {
-    Some(match head {
-        [0x1F, 0x8B, ..] => ("gzip data", "gzip -dc FILE"),
-        [0x1F, 0x9D, ..] => ("compress (.Z) data", "gzip -dc FILE"),
-        [b'B', b'Z', b'h', b'1'..=b'9', ..] => ("bzip2 data", "bzip2 -dc FILE"),
-        [0xFD, b'7', b'z', b'X', b'Z', 0, ..] => ("xz data", "xz -dc FILE"),
-        [0x28, 0xB5, 0x2F, 0xFD, ..] => ("zstd data", "zstd -dc FILE"),
-        [0x04, 0x22, 0x4D, 0x18, ..] => ("LZ4 data", "lz4 -dc FILE"),
-        [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => ("a zip archive", "unzip -p FILE MEMBER"),
-        [b'7', b'z', 0xBC, 0xAF, 0x27, 0x1C, ..] => ("a 7z archive", "7z x -so FILE"),
-        [b'R', b'a', b'r', b'!', 0x1A, 0x07, ..] => ("a RAR archive", "unrar p -inul FILE"),
-        _ if head.get(256..262) == Some(b"\0ustar") => ("a tar archive", "tar -xOf FILE MEMBER"),
-        _ => return None,
-    })
 }

@@ -3,10 +3,9 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::ReadOptions;
 use super::charset::Detected;
 use super::error::{Cause, Fault, fault};
-use crate::Location;
+use super::{Home, ReadOptions};
 
 /// Entities may expand to this many bytes however small the input is.
 const FREE_EXPANSION: u64 = 8 << 20;
@@ -14,8 +13,7 @@ const MOST_WARNINGS: usize = 100;
 
 pub(super) struct Context<'a> {
     pub options: &'a ReadOptions,
-    /// The document's folder, if it has one.
-    pub folder: Option<&'a Location>,
+    pub home: Home<'a>,
     /// How many bytes of the input's text are consumed.
     pub consumed: u64,
     /// Whether the document declares a version other than 1.0, which its entities then may too.
@@ -29,10 +27,10 @@ pub(super) struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    pub fn new(options: &'a ReadOptions, folder: Option<&'a Location>) -> Self {
+    pub fn new(options: &'a ReadOptions, home: Home<'a>) -> Self {
         Self {
             options,
-            folder,
+            home,
             consumed: 0,
             later_version: false,
             warnings: Vec::new(),

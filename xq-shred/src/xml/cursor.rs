@@ -7,6 +7,8 @@ use super::error::{Cause, Fault, fault};
 pub(super) struct Cursor<'a> {
     pub text: &'a str,
     pub at: usize,
+    /// The limit on names.
+    pub name_bytes: usize,
 }
 
 /// A name as written, with at most one colon.
@@ -50,7 +52,7 @@ impl Reference<'_> {
 
 impl<'a> Cursor<'a> {
     pub fn new(text: &'a str, at: usize) -> Self {
-        Self { text, at }
+        Self { text, at, name_bytes: usize::MAX }
     }
 
     #[inline]
@@ -119,11 +121,12 @@ impl<'a> Cursor<'a> {
         {
             return Err(self.expected(what));
         }
+        let start = self.at;
         self.at += self.rest().iter().take_while(|byte| is_plain_name_byte(**byte)).count();
         if self.peek().is_some_and(|byte| !byte.is_ascii()) {
             self.take_while(|c| c != ':' && is_name_char(c));
         }
-        Ok(())
+        if self.at - start > self.name_bytes { Err(long_name(start, "a name", self.name_bytes)) } else { Ok(()) }
     }
 
     pub fn take_while(&mut self, accept: impl Fn(char) -> bool) -> &'a str {
@@ -239,6 +242,11 @@ impl<'a> Cursor<'a> {
         }
         Ok((target, self.until("?>", start, "a processing instruction")?))
     }
+}
+
+#[cold]
+pub(super) fn long_name(offset: usize, what: &str, limit: usize) -> Fault {
+    fault(offset, format!("{what} is longer than {limit} bytes: raise --max-name-size"))
 }
 
 #[cold]

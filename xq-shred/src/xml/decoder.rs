@@ -16,6 +16,8 @@ pub(super) struct Decoder<'a> {
     method: Method,
     /// One chunk as UTF-8, where the input is something else.
     transcoded: String,
+    /// After an illegal character: the rest of its chunk, how much of that is passed on, and the fault at its end.
+    held: (String, usize, Option<String>),
     has_begun: bool,
     after_return: bool,
     seen_non_ascii: bool,
@@ -87,12 +89,14 @@ impl<'a> Decoder<'a> {
             Charset::Utf32 { big_endian } => Method::Utf32 { big_endian },
             Charset::Iso(windows) => Method::Table(Box::new(iso_table(windows))),
             Charset::Legacy(encoding) => library(encoding),
+            Charset::Page(page) => Method::Table(Box::new(page.table().map(Some))),
         };
         Ok(Self {
             input,
             detected,
             method,
             transcoded: String::new(),
+            held: Default::default(),
             has_begun: false,
             after_return: false,
             seen_non_ascii: false,
@@ -102,37 +106,61 @@ impl<'a> Decoder<'a> {
 
     /// Whether all of the input has been decoded.
     pub fn is_finished(&self) -> bool {
-        self.input.ended && self.input.length == 0
+        self.input.ended && self.input.length == 0 && self.held.1 == self.held.0.len() && self.held.2.is_none()
     }
 
-    /// Appends the next chunk to `out`. After an error, `out` ends at the place of that error.
+    /// Leaves the rest of the input unread.
+    pub fn stop(&mut self) {
+        (self.input.ended, self.input.length) = (true, 0);
+    }
+
+    /// Appends the next chunk to `out`. After an error, `out` ends at the place of that error, and the next call
+    /// goes on behind it.
     pub fn decode(&mut self, out: &mut String) -> Result<Option<Doubt>, String> {
+        if self.held.1 < self.held.0.len() {
+            let mut text = &self.held.0[self.held.1..];
+            let outcome = append_normalized(&mut text, &mut self.after_return, out);
+            self.held.1 = self.held.0.len() - text.len();
+            return outcome.map(|()| None);
+        }
+        self.held.2.take().map_or(Ok(()), Err)?;
         // The bytes that told the encoding are decoded first, in case reading more of them fails.
         if std::mem::replace(&mut self.has_begun, true) {
-            self.input.read()?;
+            self.input.read().inspect_err(|_| self.stop())?;
         }
         let (bytes, last, start) = (self.input.waiting(), self.input.ended, out.len());
-        let (text, used, malformed) = self.method.decode(bytes, last, &mut self.transcoded);
-        append_normalized(text, &mut self.after_return, out)?;
-        if malformed || last && used < bytes.len() {
-            let byte = match (&self.method, bytes.get(used)) {
-                (Method::Utf8 | Method::Table(_), Some(byte)) => format!("byte 0x{byte:02X}"),
-                _ => "a sequence of bytes".to_owned(),
-            };
-            let name = self.detected.charset.name();
-            return Err(match self.detected.basis {
-                _ if !malformed => format!("the input ends in the middle of a {name} character"),
-                Basis::Bytes => format!("{byte} is not valid here in {name}, which the input begins in"),
-                _ => format!(
-                    "{byte} is not valid here in {name}: name the input's real encoding with --encoding, \
-                     such as --encoding windows-1252"
-                ),
-            });
+        let (mut text, used, malformed) = self.method.decode(bytes, last, &mut self.transcoded);
+        let illegal = append_normalized(&mut text, &mut self.after_return, out).err();
+        if illegal.is_some() || malformed || last && used < bytes.len() {
+            let (rest, fault) = (text.to_owned(), self.fault(used, malformed));
+            self.input.consume(used + fault.as_ref().map_or(0, |(_, length)| *length));
+            self.held = (rest, 0, fault.map(|(message, _)| message));
+            return illegal.or_else(|| self.held.2.take()).map_or(Ok(None), Err);
         }
         let doubt = self.doubt(used, &out[start..]).map(|doubt| Doubt { offset: start + doubt.offset, ..doubt });
         self.seen_doubt |= doubt.is_some();
         self.input.consume(used);
         Ok(doubt)
+    }
+
+    /// What is wrong after the chunk's first `used` bytes, and how many more bytes are part of it.
+    fn fault(&self, used: usize, malformed: bool) -> Option<(String, usize)> {
+        let (rest, name) = (&self.input.waiting()[used..], self.detected.charset.name());
+        if !malformed {
+            let message = format!("the input ends in the middle of a {name} character");
+            return (self.input.ended && !rest.is_empty()).then_some((message, rest.len()));
+        }
+        let (bytes, length) = match (&self.method, rest) {
+            (Method::Utf8 | Method::Table(_), [byte, ..]) => (format!("byte 0x{byte:02X}"), 1),
+            (method, _) => {
+                ("a sequence of bytes".to_owned(), if matches!(method, Method::Utf32 { .. }) { 4 } else { 0 })
+            }
+        };
+        let advice = match self.detected.basis {
+            Basis::Bytes => ", which the input begins in",
+            _ => ": name the input's real encoding with --encoding, such as --encoding windows-1252",
+        };
+        Some((format!("{bytes} is not valid here in {name}{advice}"), length))
     }
 
     /// Looks at a chunk that has `length` bytes and decodes to `text`.
@@ -219,16 +247,18 @@ fn iso_table(windows: &'static Encoding) -> [Option<char>; 256] {
     })
 }
 
-/// Appends `text` with CR LF and CR as LF, up to the first character that XML forbids.
-fn append_normalized(mut text: &str, after_return: &mut bool, out: &mut String) -> Result<(), String> {
+/// Appends `text` with CR LF and CR as LF, up to the first character that XML forbids. Leaves what follows that.
+fn append_normalized(text: &mut &str, after_return: &mut bool, out: &mut String) -> Result<(), String> {
     while !text.is_empty() {
         if std::mem::take(after_return) {
-            text = text.strip_prefix('\n').unwrap_or(text);
+            *text = text.strip_prefix('\n').unwrap_or(text);
         }
         let (plain, rest) = text.split_at(plain_length(text.as_bytes()));
         out.push_str(plain);
         let mut rest = rest.chars();
-        match rest.next() {
+        let next = rest.next();
+        *text = rest.as_str();
+        match next {
             Some('\r') => {
                 out.push('\n');
                 *after_return = true;
@@ -237,7 +267,6 @@ fn append_normalized(mut text: &str, after_return: &mut bool, out: &mut String) 
             Some(c) => return Err(format!("{} is not a character that XML allows", describe(c))),
             None => {}
         }
-        text = rest.as_str();
     }
     Ok(())
 }

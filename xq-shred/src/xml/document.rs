@@ -47,6 +47,8 @@ pub(super) struct Document<'a, S> {
     encoding: Detected,
     /// Which of the input's documents this is, from 1.
     number: u64,
+    /// No later document begins before this many bytes of text.
+    pub floor: u64,
     stage: Stage,
     standalone: bool,
     dtd: Dtd,
@@ -65,6 +67,7 @@ impl<'a, S: Sink> Document<'a, S> {
             name,
             encoding,
             number: 1,
+            floor: 1,
             stage: Stage::Start,
             standalone: false,
             dtd: Dtd::default(),
@@ -84,10 +87,11 @@ impl<'a, S: Sink> Document<'a, S> {
             Origin::Input { dropped, complete } => (Some(dropped), complete, 0),
             Origin::Entity { depth } => (None, true, depth),
         };
-        let mut attributes = Vec::new();
+        let (mut attributes, limits) = (Vec::new(), self.context.options.limits);
+        cursor.name_bytes = limits.name_bytes;
         while cursor.at < cursor.text.len() {
             let offset = cursor.at;
-            let token = match token::scan(cursor, &mut attributes, complete) {
+            let token = match token::scan(cursor, &mut attributes, limits.attributes, complete) {
                 Ok(token) => token,
                 Err(fault) if !complete && fault.may_be_cut(cursor.text.len()) => {
                     cursor.at = offset;
@@ -190,6 +194,9 @@ impl<'a, S: Sink> Document<'a, S> {
                 };
                 cursor.at = offset + self.dtd.length();
                 self.stage = Stage::AfterDoctype;
+                if !self.dtd.id_attributes.is_empty() {
+                    self.sink.id_attributes(&self.dtd.id_attributes);
+                }
             }
             Token::Start { .. } => {
                 self.next_document_if_ended("another element", offset)?;
@@ -230,6 +237,7 @@ impl<'a, S: Sink> Document<'a, S> {
             Stage::Blank => self.context.breach(offset, "blank lines or spaces come before the XML declaration")?,
             _ => return Err(fault(offset, "the XML declaration must come first in the document")),
         }
+        self.floor = self.context.consumed;
         match declaration.version {
             Some("1.0") => {}
             Some(version) => {
@@ -253,11 +261,16 @@ impl<'a, S: Sink> Document<'a, S> {
         if !self.context.options.concatenated {
             return Err(fault(offset, several_documents(what)).into());
         }
-        self.sink.end_document().map_err(Stop::Sink)?;
+        self.sink.end_document().and_then(|()| self.next_document()).map_err(Stop::Sink)
+    }
+
+    /// Begins the input's next document, whatever is left open of this one.
+    pub fn next_document(&mut self) -> Result<(), S::Error> {
+        (self.elements, self.text) = Default::default();
         self.number += 1;
         (self.stage, self.standalone, self.context.later_version) = (Stage::Start, false, false);
         self.earlier_dtd = std::mem::take(&mut self.dtd);
-        self.sink.start_document(&format!("{}#{}", self.name, self.number)).map_err(Stop::Sink)
+        self.sink.start_document(&format!("{}#{}", self.name, self.number))
     }
 
     /// Expands a reference in place where it can, and otherwise gives the text that is left to read.

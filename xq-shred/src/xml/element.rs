@@ -7,7 +7,7 @@ use foldhash::HashSet;
 use super::Sink;
 use super::attribute::{collapse_spaces, normalize};
 use super::context::Context;
-use super::cursor::{Cursor, QName};
+use super::cursor::{Cursor, QName, long_name};
 use super::dtd::{AttributeList, Dtd};
 use super::error::{Fault, Stop, fault};
 use super::namespaces::{Namespaces, XML_NAMESPACE};
@@ -131,6 +131,7 @@ impl Elements {
         context: &mut Context<'_>,
     ) -> Result<(), Fault> {
         let (mark, defaults) = (self.namespaces.mark(), declared.map_or(&[][..], |list| &list.defaults));
+        let longest = context.options.limits.name_bytes;
         self.strings.clear();
         self.specified.clear();
         self.specified.resize(defaults.len(), false);
@@ -147,21 +148,27 @@ impl Elements {
                     self.specified[index] = true;
                 }
             }
-            self.add(raw.name, start, raw.offset, mark)?;
+            self.add(raw.name, start, raw.offset, mark, longest)?;
         }
         for (index, default) in defaults.iter().enumerate() {
             if !self.specified[index] {
                 context.expand(tag.offset, default.name.len() + default.value.len())?;
                 let start = self.strings.len();
                 self.strings.extend([default.name.as_str(), &default.value]);
-                self.add(QName { text: &default.name, local_start: default.local_start }, start, tag.offset, mark)?;
+                self.add(
+                    QName { text: &default.name, local_start: default.local_start },
+                    start,
+                    tag.offset,
+                    mark,
+                    longest,
+                )?;
             }
         }
         Ok(())
     }
 
     /// Takes what stands from `start` of `strings` as an attribute or a namespace declaration.
-    fn add(&mut self, name: QName<'_>, start: usize, offset: usize, mark: usize) -> Result<(), Fault> {
+    fn add(&mut self, name: QName<'_>, start: usize, offset: usize, mark: usize, longest: usize) -> Result<(), Fault> {
         let (name_end, value_end) = (start + name.text.len(), self.strings.len());
         let prefix = match (name.prefix(), name.local()) {
             ("", "xmlns") => "",
@@ -176,6 +183,9 @@ impl Elements {
                 return Ok(());
             }
         };
+        if value_end - name_end > longest {
+            return Err(long_name(offset, "a namespace URI", longest));
+        }
         self.namespaces.declare(prefix, &self.strings[name_end..], mark).map_err(|message| fault(offset, message))
     }
 

@@ -7,6 +7,8 @@ use std::io::{self, Read};
 use std::path::{Component, Path, PathBuf};
 use std::rc::Rc;
 
+use bytes::{Buf, Bytes};
+
 use super::context::Context;
 use super::cursor::Cursor;
 use super::declaration::Declaration;
@@ -23,6 +25,21 @@ pub(super) struct ExternalId {
     pub system_id: String,
     /// The folder of the file that declares it, unless that is the document.
     pub base: Option<PathBuf>,
+}
+
+/// Where a document lies, and so where its DTD is looked for.
+#[derive(Clone, Copy, Default)]
+pub struct Home<'a> {
+    /// Its folder, or that of its archive.
+    pub folder: Option<&'a Location>,
+    /// Its archive, which is searched first, and its name there.
+    pub archive: Option<(&'a dyn Archive, &'a Path)>,
+}
+
+/// The DTDs in an archive.
+pub trait Archive {
+    /// The member with this name, which begins with the archive's own.
+    fn find(&self, name: &Path) -> Option<Bytes>;
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,14 +64,19 @@ impl ExternalId {
         let Some(written) = local_path(&self.system_id) else {
             return Ok(Err(unread("nothing is fetched from the web, so refer to a local copy", true)));
         };
-        let bucket = context.folder.and_then(Location::key);
+        if purpose == Purpose::Content && !context.options.external_entities {
+            return Ok(Err(unread("an external entity needs --external-entities", false)));
+        }
+        let (bucket, member) = (context.home.folder.and_then(Location::key), self.member(&written, context.home));
         let open = |path: &Path| -> io::Result<Box<dyn Read>> {
-            match bucket {
-                Some(key) => Ok(Box::new(key.root().join(&path.to_string_lossy())?.download()?)),
-                None => Ok(Box::new(File::open(path)?)),
+            match (&member, bucket) {
+                (Some((_, bytes)), _) => Ok(Box::new(bytes.clone().reader())),
+                (_, Some(key)) => Ok(Box::new(key.root().join(&path.to_string_lossy())?.download()?)),
+                _ => Ok(Box::new(File::open(path)?)),
             }
         };
-        let opened = self.permit(&written, purpose, context).and_then(|path| match open(&path) {
+        let path = member.as_ref().map_or_else(|| self.permit(&written, context), |(path, _)| Ok(path.clone()));
+        let opened = path.and_then(|path| match open(&path) {
             Ok(file) => Ok((file, path)),
             Err(error) => Err(error.to_string()),
         });
@@ -73,13 +95,17 @@ impl ExternalId {
         Ok(Ok(Rc::new(source)))
     }
 
+    /// Any member will do, since whoever made the archive could as well have put its text into the document.
+    fn member(&self, written: &Path, home: Home<'_>) -> Option<(PathBuf, Bytes)> {
+        let (archive, document) = home.archive?;
+        let path = below(self.base.as_deref().or(document.parent())?, written)?;
+        archive.find(&path).map(|bytes| (path, bytes))
+    }
+
     /// The real path of the file. A refusal is the same whether or not a file outside the folder exists.
-    fn permit(&self, written: &Path, purpose: Purpose, context: &Context<'_>) -> Result<PathBuf, String> {
+    fn permit(&self, written: &Path, context: &Context<'_>) -> Result<PathBuf, String> {
         let is_free = context.options.external_entities;
-        let folder = match context.folder.map(|folder| &folder.0) {
-            _ if purpose == Purpose::Content && !is_free => {
-                return Err("an external entity needs --external-entities".to_owned());
-            }
+        let folder = match context.home.folder.map(|folder| &folder.0) {
             None if !is_free => return Err("the input has no folder, so its DTD needs --external-entities".to_owned()),
             None => PathBuf::from("."),
             Some(Place::Local(folder, _)) => Path::new(".").join(folder),
@@ -87,8 +113,8 @@ impl ExternalId {
         };
         let path = self.base.as_ref().unwrap_or(&folder).join(written);
         let real = path.canonicalize();
-        let parent = real.as_ref().unwrap_or(&path).parent().and_then(|parent| parent.canonicalize().ok());
-        if !is_free && (parent.is_none() || parent != folder.canonicalize().ok()) {
+        let found = path.ancestors().find_map(|path| path.canonicalize().ok());
+        if !is_free && !found.zip(folder.canonicalize().ok()).is_some_and(|(found, folder)| found.starts_with(folder)) {
             return Err(OUTSIDE.to_owned());
         }
         let real = real.map_err(|error| error.to_string())?;
@@ -99,17 +125,24 @@ impl ExternalId {
     /// As [`Self::permit`], for a document that lies under `prefix`. The path is a key of the same bucket.
     fn permit_key(&self, prefix: &Key, written: &Path, is_free: bool) -> Result<PathBuf, String> {
         let folder = Path::new(prefix.as_str());
-        let mut path = self.base.as_deref().unwrap_or(folder).to_owned();
-        for component in written.components() {
-            match component {
-                Component::Normal(part) => path.push(part),
-                Component::CurDir => {}
-                Component::ParentDir if path.pop() => {}
-                _ => return Err("it lies outside the document's bucket".to_owned()),
-            }
-        }
-        if is_free || path.parent() == Some(folder) { Ok(path) } else { Err(OUTSIDE.to_owned()) }
+        let path =
+            below(self.base.as_deref().unwrap_or(folder), written).ok_or("it lies outside the document's bucket")?;
+        if is_free || path.starts_with(folder) { Ok(path) } else { Err(OUTSIDE.to_owned()) }
     }
+}
+
+/// Where the relative path `written` leads from `folder`, in a place that has no links.
+fn below(folder: &Path, written: &Path) -> Option<PathBuf> {
+    let mut path = folder.to_owned();
+    for component in written.components() {
+        match component {
+            Component::Normal(part) => path.push(part),
+            Component::CurDir => {}
+            Component::ParentDir if path.pop() => {}
+            _ => return None,
+        }
+    }
+    Some(path)
 }
 
 /// The path in a system identifier, unless it names another machine.

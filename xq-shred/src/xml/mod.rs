@@ -14,6 +14,7 @@
 mod attribute;
 mod chars;
 mod charset;
+mod code_pages;
 mod context;
 mod cursor;
 mod declaration;
@@ -33,7 +34,9 @@ mod tests;
 mod token;
 mod window;
 
+pub(crate) use code_pages::IBM_437;
 pub use error::XmlError;
+pub use external::{Archive, Home};
 pub use options::{Limits, ReadOptions};
 pub use reader::read;
-pub use sink::{Name, Sink};
+pub use sink::{IdAttribute, Name, Sink};

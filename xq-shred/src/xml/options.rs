@@ -13,6 +13,8 @@ pub struct ReadOptions {
     pub strict: bool,
     /// Reads external general entities, and DTD files outside the document's folder. Nothing is fetched from the web.
     pub external_entities: bool,
+    /// Tells the sink of a document that cannot be read, and goes on with the next.
+    pub skip_errors: bool,
     /// Bounds on the memory and work that an input can demand.
     pub limits: Limits,
 }
@@ -26,10 +28,23 @@ pub struct Limits {
     pub text_bytes: usize,
     /// How many times the input's size its entities may expand to, once they have passed 8 MiB.
     pub entity_expansion: usize,
+    /// The size in bytes of a prefix, a local name or a namespace URI.
+    pub name_bytes: usize,
+    /// How many attributes and namespace declarations a start tag may have.
+    pub attributes: usize,
+    /// How many times its size a compressed input may unpack to, once that has passed 128 MiB.
+    pub compression_ratio: usize,
 }
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { depth: 10_000, text_bytes: 512 << 20, entity_expansion: 100 }
+        Self {
+            depth: 10_000,
+            text_bytes: 512 << 20,
+            entity_expansion: 100,
+            name_bytes: 64 << 10,
+            attributes: 100_000,
+            compression_ratio: 250,
+        }
     }
 }

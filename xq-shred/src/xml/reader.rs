@@ -6,32 +6,41 @@ use super::context::Context;
 use super::cursor::Cursor;
 use super::document::{Document, Origin, Pause};
 use super::entity::{Frame, trace};
-use super::error::{Fault, Stop};
+use super::error::{Cause, Fault, Stop};
 use super::window::Window;
-use super::{ReadOptions, Sink, XmlError};
-use crate::Location;
+use super::{Home, ReadOptions, Sink, XmlError};
 
 /// Reads the XML in `input` and hands its nodes to `sink`.
 ///
-/// `name` is what the document and its errors are called. `folder` is where the document lies, and so where its DTD
-/// is looked for. The input needs no buffering. After an error, the sink has seen an unfinished document.
+/// `name` is what the document and its errors are called. The input needs no buffering.
+/// After an error, the sink has seen an unfinished document.
 pub fn read<S: Sink>(
     input: impl Read,
     name: &str,
-    folder: Option<&Location>,
+    home: Home<'_>,
     options: &ReadOptions,
     sink: &mut S,
 ) -> Result<(), S::Error> {
-    let window = Window::open(input, name, options.encoding.as_deref())?;
     sink.start_document(name)?;
-    let document = Document::new(name, window.encoding(), Context::new(options, folder), sink);
+    let window = match Window::open(input, name, options.encoding.as_deref()) {
+        Err(error) if options.skip_errors => return sink.skip_document(error),
+        window => window?,
+    };
+    let document = Document::new(name, window.encoding(), Context::new(options, home), sink);
     let mut reader = Reader { window, entities: Vec::new(), document };
-    let outcome = reader.run();
-    reader.deliver_warnings();
-    match outcome {
-        Ok(()) => reader.document.sink.end_document(),
-        Err(Stop::Input(fault)) => Err(reader.place(fault).into()),
-        Err(Stop::Sink(error)) => Err(error),
+    loop {
+        let outcome = reader.run();
+        reader.deliver_warnings();
+        match outcome {
+            Ok(()) => return reader.document.sink.end_document(),
+            Err(Stop::Sink(error)) => return Err(error),
+            Err(Stop::Input(fault)) if !options.skip_errors => return Err(reader.place(fault).into()),
+            Err(Stop::Input(fault)) => {
+                if !reader.skip_document(fault)? {
+                    return Ok(());
+                }
+            }
+        }
     }
 }
 
@@ -74,10 +83,29 @@ impl<S: Sink> Reader<'_, S> {
         Ok((origin, pause))
     }
 
+    /// Gives the document up, and says whether another has begun. Only an XML declaration shows where one does.
+    fn skip_document(&mut self, fault: Fault) -> Result<bool, S::Error> {
+        let fault = trace(self.entities.iter().map(|(frame, _)| frame), fault);
+        self.entities.clear();
+        let Document { context, floor, .. } = &mut self.document;
+        let in_window = |bytes: u64| bytes.saturating_sub(self.window.dropped) as usize;
+        // A document that is cut off fails at the next one's declaration.
+        let offset = if let Cause::At { offset, .. } = *fault { offset } else { usize::MAX };
+        let from = in_window(context.consumed).min(offset).max(in_window(*floor));
+        let mut error = self.window.place(*fault);
+        let goes_on = context.options.concatenated && self.window.find_declaration(from, context);
+        *floor = self.window.dropped + self.window.at as u64 + 1;
+        if context.options.concatenated && !goes_on {
+            error.message.push_str("; no XML declaration can be found after it, so the input is read no further");
+        }
+        self.document.sink.skip_document(error)?;
+        if goes_on { self.document.next_document().map(|()| true) } else { Ok(false) }
+    }
+
     /// Has to run before the text that the warnings' offsets refer to is left.
     fn deliver_warnings(&mut self) {
         for warning in std::mem::take(&mut self.document.context.warnings) {
-            let warning = self.place(warning).to_string();
+            let warning = self.place(warning);
             self.document.sink.warning(warning);
         }
     }

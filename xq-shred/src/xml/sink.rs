@@ -1,5 +1,9 @@
 //! The receiver of a document's nodes.
 
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
 use super::XmlError;
 
 /// The name of an element or attribute, with its prefix resolved.
@@ -13,6 +17,17 @@ pub struct Name<'a> {
     pub local: &'a str,
 }
 
+/// An attribute that a DTD declares as `ID`, `IDREF` or `IDREFS`. A DTD knows names only as they are written.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct IdAttribute {
+    /// The name of its element, with any prefix.
+    pub element: String,
+    /// Its own name, with any prefix.
+    pub attribute: String,
+    /// Whether it refers to elements, rather than naming its own.
+    pub is_reference: bool,
+}
+
 /// Receives nodes in document order. An error from any method stops the reading and becomes its result.
 pub trait Sink {
     /// What the sink, or the reader on its behalf, fails with.
@@ -23,6 +38,14 @@ pub trait Sink {
 
     /// The document has ended, and was well-formed.
     fn end_document(&mut self) -> Result<(), Self::Error>;
+
+    /// The document cannot be read. This comes in place of its end, and only with [`skip_errors`](super::ReadOptions).
+    fn skip_document(&mut self, error: XmlError) -> Result<(), Self::Error> {
+        Err(error.into())
+    }
+
+    /// What the document's DTD declares, if that is anything.
+    fn id_attributes(&mut self, _declared: &Arc<[IdAttribute]>) {}
 
     /// An element begins. `declarations` holds the namespaces declared on it, as prefix and URI. The prefix `""` is
     /// the default namespace, and the URI `""` undeclares it.
@@ -43,6 +66,6 @@ pub trait Sink {
     /// A processing instruction outside the DTD.
     fn processing_instruction(&mut self, target: &str, data: &str) -> Result<(), Self::Error>;
 
-    /// Something that the user should know but that does not stop the reading, as `file:line:column: message`.
-    fn warning(&mut self, warning: String);
+    /// Something that the user should know but that does not stop the reading.
+    fn warning(&mut self, warning: XmlError);
 }

@@ -38,6 +38,7 @@ pub(super) struct RawAttribute<'a> {
 pub(super) fn scan<'a>(
     cursor: &mut Cursor<'a>,
     attributes: &mut Vec<RawAttribute<'a>>,
+    most_attributes: usize,
     complete: bool,
 ) -> Result<Token<'a>, Fault> {
     match cursor.rest() {
@@ -49,7 +50,7 @@ pub(super) fn scan<'a>(
             Ok(Token::End(name.text))
         }
         [b'<', b'!' | b'?', ..] => rare_markup(cursor, complete),
-        [b'<', ..] => start_tag(cursor, attributes),
+        [b'<', ..] => start_tag(cursor, attributes, most_attributes),
         [b'&', ..] => Ok(Token::Reference(cursor.reference()?.or_predefined())),
         // The line end between two tags is the commonest text, and too short to pay for a vector search.
         [b'\n', b'<', ..] => Ok(Token::Text(cursor.take(1))),
@@ -78,7 +79,11 @@ fn text<'a>(cursor: &mut Cursor<'a>, complete: bool) -> Result<&'a str, Fault> {
 }
 
 #[inline]
-fn start_tag<'a>(cursor: &mut Cursor<'a>, attributes: &mut Vec<RawAttribute<'a>>) -> Result<Token<'a>, Fault> {
+fn start_tag<'a>(
+    cursor: &mut Cursor<'a>,
+    attributes: &mut Vec<RawAttribute<'a>>,
+    most: usize,
+) -> Result<Token<'a>, Fault> {
     cursor.at += 1;
     let name = cursor.qname("an element name (a plain `<` is written `&lt;`)")?;
     attributes.clear();
@@ -92,6 +97,9 @@ fn start_tag<'a>(cursor: &mut Cursor<'a>, attributes: &mut Vec<RawAttribute<'a>>
             return Err(cursor.expected("a space, `>` or `/>`"));
         }
         let offset = cursor.at;
+        if attributes.len() >= most {
+            return Err(fault(offset, format!("`{}` has over {most} attributes: raise --max-attributes", name.text)));
+        }
         let name = cursor.qname("an attribute name, `>` or `/>`")?;
         cursor.equals()?;
         let value_offset = cursor.at + 1;

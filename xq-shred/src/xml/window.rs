@@ -4,6 +4,8 @@ use std::io::Read;
 
 use super::charset::Detected;
 use super::context::Context;
+use super::cursor::Cursor;
+use super::declaration::Declaration;
 use super::decoder::{Decoder, Doubt};
 use super::error::{Cause, Position, XmlError, fault};
 
@@ -64,9 +66,28 @@ impl<'a> Window<'a> {
         Ok(())
     }
 
+    /// Moves to the first XML declaration at or after `from`, past any fault, and says whether there is one.
+    pub fn find_declaration(&mut self, from: usize, context: &mut Context<'_>) -> bool {
+        const START: &str = "<?xml";
+        self.at = self.text.ceil_char_boundary(from);
+        loop {
+            let mut starts = memchr::memmem::find_iter(&self.text.as_bytes()[self.at..], START).map(|at| self.at + at);
+            if let Some(start) = starts.find(|&start| Declaration::is_next(&Cursor::new(&self.text, start))) {
+                self.at = start;
+                return true;
+            }
+            let kept = if self.failure.take().is_some() { 0 } else { START.len() };
+            self.at = self.at.max(self.text.floor_char_boundary(self.text.len().saturating_sub(kept)));
+            if self.is_complete() || self.advance(context).is_err() {
+                return false;
+            }
+        }
+    }
+
     fn report(&mut self, Doubt { offset, message, is_breach }: Doubt, context: &mut Context<'_>) {
         if is_breach && context.options.strict {
             self.text.truncate(offset);
+            self.decoder.stop();
             self.failure = Some(Context::refusal(&message));
         } else {
             context.warn(self.place(*fault(offset, message)).into());

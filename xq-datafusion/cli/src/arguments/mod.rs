@@ -11,7 +11,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use clap_complete::Shell;
 use xq_datafusion::ColumnType;
 
-pub use self::reading::Reading;
+pub use self::reading::{OnError, Reading};
 pub use self::store::{Shred, Upkeep, Vacuum};
 use self::values::{binding, size, typing};
 use crate::examples;

@@ -1,8 +1,16 @@
 //! The options of every command that reads XML.
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 
 use super::values::size;
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum OnError {
+    /// Stop, and store nothing
+    Fail,
+    /// List it with its reason, and go on without it
+    Skip,
+}
 
 #[derive(Args)]
 #[command(next_help_heading = "Reading XML")]
@@ -18,6 +26,14 @@ pub struct Reading {
     /// Let a file hold several documents end to end
     #[arg(long)]
     pub concatenated: bool,
+
+    /// What to do with a document that cannot be read
+    #[arg(long, value_name = "ACTION", default_value = "fail")]
+    pub on_error: OnError,
+
+    /// Take the files with such a name from folders and archives; may be repeated [default: *.xml]
+    #[arg(long, value_name = "GLOB")]
+    pub include: Vec<String>,
 
     /// Refuse a file that breaks the standard, even where its meaning is certain
     #[arg(long)]
@@ -42,6 +58,18 @@ pub struct Reading {
     /// How many times its size a file may grow by entities, once past 8M [default: 100]
     #[arg(long, value_name = "N")]
     pub max_entity_expansion: Option<usize>,
+
+    /// The size of the longest name or namespace URI [default: 64K]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub max_name_size: Option<usize>,
+
+    /// How many attributes one element may have [default: 100000]
+    #[arg(long, value_name = "N")]
+    pub max_attributes: Option<usize>,
+
+    /// How many times its size a file may grow by unpacking, once past 128M [default: 250]
+    #[arg(long, value_name = "N")]
+    pub max_compression_ratio: Option<usize>,
 
     /// How many distinct paths the summary of the data lists [default: 20000]
     #[arg(long, value_name = "N")]

@@ -22,7 +22,7 @@ pub struct Shred {
     #[arg(long)]
     pub append: bool,
 
-    /// Pass over an input whose name is in the store, so that a job can be run again
+    /// Pass over a document whose name is in the store, so that a job can be run again
     #[arg(long, requires = "append")]
     pub skip_existing: bool,
 

@@ -17,9 +17,18 @@ impl Program {
         let loader = loader.skip_existing(shred.skip_existing).stdin_name(shred.stdin_name.clone());
         let loader = shred.segment_rows.into_iter().fold(loader, |loader, rows| loader.segment_rows(rows as usize));
         let done = loading.finish(loader.shred(&shred.inputs, &shred.output))?;
-        let mut line = format!("{}, {} nodes", counted(done.added, "document"), done.nodes);
+        let mut line = format!(
+            "{}, {} nodes, {} bytes, {} skipped",
+            counted(done.added, "document"),
+            done.nodes,
+            done.bytes,
+            done.skipped.len()
+        );
+        if done.passed_over > 0 {
+            line += &format!(", {} passed over", counted(done.passed_over, "other file"));
+        }
         if done.existing > 0 {
-            line += &format!("; skipped {} that it has", counted(done.existing, "input"));
+            line += &format!(", {} already there", done.existing);
         }
         if shred.append {
             line = format!("added {line}; it now has {}", counted(done.documents.names().len(), "document"));

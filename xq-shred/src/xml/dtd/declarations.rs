@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 
 use super::parser::Parser;
 use super::{AttributeDeclaration, AttributeDefault};
+use crate::xml::IdAttribute;
 use crate::xml::attribute::{collapse_spaces, normalize};
 use crate::xml::chars::{describe, is_name_char, is_public_id_char};
 use crate::xml::cursor::Cursor;
@@ -102,7 +103,8 @@ impl Parser<'_, '_> {
             let name = self.scan(|cursor| cursor.qname("an attribute name or `>`"))?;
             let (name, local_start) = (name.text.to_owned(), name.local_start);
             self.require_space()?;
-            let is_tokenized = self.attribute_type()?;
+            let keyword = self.attribute_type()?;
+            let is_tokenized = keyword != "CDATA";
             self.require_space()?;
             let value = self.attribute_default(is_tokenized)?;
             if !self.is_binding() {
@@ -110,6 +112,10 @@ impl Parser<'_, '_> {
             }
             let list = self.dtd.attribute_lists.entry(element.clone()).or_default();
             if !list.declarations.contains_key(&name) {
+                if keyword.starts_with("ID") {
+                    let (element, attribute) = (element.clone(), name.clone());
+                    self.id_attributes.push(IdAttribute { element, attribute, is_reference: keyword != "ID" });
+                }
                 let default = value.is_some().then_some(list.defaults.len());
                 list.declarations.insert(name.clone(), AttributeDeclaration { is_tokenized, default });
                 list.defaults.extend(value.map(|value| AttributeDefault { name, local_start, value }));
@@ -118,15 +124,12 @@ impl Parser<'_, '_> {
         Ok(())
     }
 
-    /// Says whether the type is other than CDATA.
-    fn attribute_type(&mut self) -> Result<bool, Fault> {
+    /// Gives the type's keyword, which is empty for an enumeration.
+    fn attribute_type(&mut self) -> Result<&'static str, Fault> {
         // A keyword comes before those that it begins with.
-        const TOKENIZED: [&str; 7] = ["IDREFS", "IDREF", "ID", "ENTITIES", "ENTITY", "NMTOKENS", "NMTOKEN"];
-        if self.eat("CDATA") {
-            return Ok(false);
-        }
-        if TOKENIZED.into_iter().any(|keyword| self.eat(keyword)) {
-            return Ok(true);
+        const KEYWORDS: [&str; 8] = ["CDATA", "IDREFS", "IDREF", "ID", "ENTITIES", "ENTITY", "NMTOKENS", "NMTOKEN"];
+        if let Some(keyword) = KEYWORDS.into_iter().find(|keyword| self.eat(keyword)) {
+            return Ok(keyword);
         }
         let is_notation = self.eat("NOTATION");
         if is_notation {
@@ -143,7 +146,7 @@ impl Parser<'_, '_> {
                 return Err(self.expected("a name token"));
             }
             if !self.next_alternative()? {
-                return Ok(true);
+                return Ok("");
             }
         }
     }

@@ -5,9 +5,11 @@ mod parser;
 mod subset;
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::IdAttribute;
 use super::context::Context;
 use super::entity::Entity;
 use super::error::{Fault, fault};
@@ -19,6 +21,7 @@ pub(super) struct Dtd {
     /// The DOCTYPE as written.
     doctype: String,
     standalone: bool,
+    pub id_attributes: Arc<[IdAttribute]>,
     entities: HashMap<String, Rc<Entity>>,
     attribute_lists: HashMap<String, AttributeList>,
     /// With an external subset or a parameter entity, an undeclared entity is invalid but still well-formed.
@@ -51,7 +54,7 @@ impl Dtd {
     pub fn parse(text: &str, offset: usize, standalone: bool, context: &mut Context<'_>) -> Result<Self, Fault> {
         let mut parser = Parser::new(text, offset, Self { standalone, ..Self::default() }, context);
         let length = parser.doctype().map_err(|fault| parser.trace(fault))?;
-        Ok(Self { doctype: text[..length].to_owned(), ..parser.dtd })
+        Ok(Self { doctype: text[..length].to_owned(), id_attributes: parser.id_attributes.into(), ..parser.dtd })
     }
 
     /// Whether parsing `text` would give this DTD again.

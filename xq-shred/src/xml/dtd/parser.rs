@@ -6,6 +6,7 @@ use std::rc::Rc;
 use foldhash::HashMap;
 
 use super::Dtd;
+use crate::xml::IdAttribute;
 use crate::xml::chars::is_name_start;
 use crate::xml::context::Context;
 use crate::xml::cursor::{Cursor, Reference};
@@ -16,6 +17,7 @@ use crate::xml::external::{Purpose, Unread};
 pub(super) struct Parser<'a, 'b> {
     pub dtd: Dtd,
     pub context: &'a mut Context<'b>,
+    pub id_attributes: Vec<IdAttribute>,
     pub parameters: HashMap<String, Rc<Entity>>,
     /// The text being read, and those that it interrupts. The outermost is the DOCTYPE.
     pub top: Level,
@@ -42,6 +44,7 @@ impl<'a, 'b> Parser<'a, 'b> {
         Self {
             dtd,
             context,
+            id_attributes: Vec::new(),
             parameters: HashMap::default(),
             top: Level { frame, file: None, sections: Some(0) },
             below: Vec::new(),
@@ -69,7 +72,11 @@ impl<'a, 'b> Parser<'a, 'b> {
     }
 
     pub fn scan<'c, T>(&'c mut self, scan: impl FnOnce(&mut Cursor<'c>) -> T) -> T {
-        self.top.frame.scan(scan)
+        let name_bytes = self.context.options.limits.name_bytes;
+        self.top.frame.scan(|cursor| {
+            cursor.name_bytes = name_bytes;
+            scan(cursor)
+        })
     }
 
     pub fn eat(&mut self, word: &str) -> bool {

@@ -88,6 +88,31 @@ fn concatenated_documents_need_their_option() {
 }
 
 #[test]
+fn a_bad_one_of_concatenated_documents_is_skipped() {
+    let bad: [(&[u8], _); 12] = [
+        (b"<b>x</c></b>", "2:26"),
+        (b"<b>cut", "3:1"),
+        (b"<b a='cut", "3:1"),
+        (b"<b><![CDATA[cut", "2:25"),
+        (b"", "3:1"),
+        (b"<b>\x01\x02</b>", "2:25"),
+        (b"<b>\xE9 \xFF</b>", "2:25"),
+        (b"<b>\x01\xE9</b>", "2:25"),
+        (b"<b>&e;</b>", "2:25"),
+        (b"<!DOCTYPE b [<!ENTITY e '<i>'>]><b>&e;</b>", "2:57"),
+        (b"<b xmlns='urn:k'/>junk", "2:40"),
+        (b"<b>&e;<![CDATA[<?xml version='1.0'?><inner/>]]></b>", "2:25 t.xml#3: skipped@2:66"),
+    ];
+    for (middle, place) in bad {
+        let parts = [b"<a/>", middle, b"<c>1</c>"].map(|part| [b"<?xml version='1.0'?>", part, b"\n"].concat());
+        let last = 2 + place.matches(':').count().div_ceil(2);
+        sample(parts.concat())
+            .with(|options| (options.concatenated, options.skip_errors) = (true, true))
+            .gives(&format!("a() t.xml#2: skipped@{place} t.xml#{last}: c('1')"));
+    }
+}
+
+#[test]
 fn each_concatenated_document_has_its_own_dtd() {
     let with = |value| format!("<!DOCTYPE d [<!ENTITY e '{value}'>]><d>&e;</d>\n");
     let read = |text: String| sample(text).with(|options| options.concatenated = true);

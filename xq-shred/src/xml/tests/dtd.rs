@@ -112,7 +112,8 @@ fn an_external_entity_needs_the_option() {
 #[test]
 fn a_dtd_elsewhere_needs_the_option() {
     let folder = folder_with(&[("d.dtd", "<!ENTITY e 'x'>"), ("in/sub/d.dtd", "<!ENTITY e 'x'>")]);
-    let mut ids = vec!["../d.dtd".to_owned(), "sub/d.dtd".to_owned()];
+    let mut ids = vec!["../d.dtd".to_owned(), "sub/../../d.dtd".to_owned()];
+    sample("<!DOCTYPE r SYSTEM 'sub/d.dtd'><r>&e;</r>").in_folder(&folder.path().join("in")).gives("r('x')");
     #[cfg(unix)]
     {
         let outside = folder.path().join("d.dtd");

@@ -27,6 +27,8 @@ fn legacy_encodings_are_decoded() {
     sample(declared("Shift_JIS", b"\x93\xFA\x96\x7B")).gives("r('日本')");
     sample(declared("ISO-2022-JP", b"\x1B$BF|K\\\x1B(B")).gives("r('日本')");
     sample(declared("latin-1", b"\xE9")).gives("r('é')");
+    sample(declared("IBM850", b"\x82\x9B\xFF")).gives("r('éø\u{A0}')");
+    sample(declared("cp437", b"\x82\x9B")).gives("r('é¢')");
     sample(declared("ISO-8859-9", b"\xF0")).gives("r('ğ')");
 }
 
@@ -80,20 +82,4 @@ fn concatenated_documents_share_one_encoding() {
     sample([declared("latin1", b"\xE9"), declared("utf-8", "é".as_bytes())].concat())
         .with(|options| options.concatenated = true)
         .fails(&["t.xml:2:9:", "began as ISO-8859-1"]);
-}
-
-#[test]
-fn compressed_input_is_named() {
-    let tar = [&b"a.xml"[..], &[0; 252], b"ustar"].concat();
-    let formats: [(&[u8], _); 6] = [
-        (b"\x1F\x8B\x08\0", "gzip"),
-        (b"BZh91AY", "bzip2"),
-        (b"\xFD7zXZ\0", "xz"),
-        (b"\x28\xB5\x2F\xFD", "zstd"),
-        (b"PK\x03\x04", "zip"),
-        (&tar, "tar"),
-    ];
-    for (bytes, format) in formats {
-        sample(bytes).fails(&["t.xml:1:1:", format, "standard input"]);
-    }
 }

@@ -12,8 +12,8 @@ fn a_huge_text_node_is_whole() {
 #[test]
 fn tokens_may_be_longer_than_a_chunk() {
     let long = "é".repeat(100_000);
-    let outline =
-        sample(format!("<{long} a='{long}'><!--{long}--><![CDATA[{long}]]></{long}>")).read().unwrap().outline();
+    let document = sample(format!("<{long} a='{long}'><!--{long}--><![CDATA[{long}]]></{long}>"));
+    let outline = document.with(|options| options.limits.name_bytes = long.len()).read().unwrap().outline();
     assert!(outline == format!("{long}(@a={long} <!--{long}--> '{long}')"));
 }
 
@@ -87,6 +87,34 @@ fn markup_without_an_end_is_not_buffered_for_ever() {
     let options = sample("").with(|options| options.limits.text_bytes = 4).options;
     let error = super::record(input, None, &options).unwrap_err().to_string();
     assert!(error.starts_with("t.xml:1:4:") && error.contains("--max-text-size"), "{error}");
+}
+
+#[test]
+fn names_and_attributes_are_limited() {
+    let limited =
+        |text: &str| sample(text).with(|options| (options.limits.name_bytes, options.limits.attributes) = (5, 2));
+    limited("<abcde xmlns='urn:k' b='1'/>").gives("{urn:k}abcde(xmlns:=urn:k @b=1)");
+    let names = [
+        "<abcdef/>",
+        "<r abcdef=''/>",
+        "<r xmlns='urn:kk'/>",
+        "<r>&abcdef;</r>",
+        "<?abcdef?><r/>",
+        "<!DOCTYPE abcdef><r/>",
+    ];
+    names.into_iter().for_each(|text| limited(text).fails(&["longer than 5 bytes", "--max-name-size"]));
+    limited("<r a='' b='' c=''/>").fails(&["t.xml:1:14:", "`r` has over 2 attributes", "--max-attributes"]);
+}
+
+#[test]
+fn a_tag_without_an_end_meets_its_own_limit() {
+    let attributes = " a=''".repeat(200_000);
+    for (start, option) in
+        [("<r><", "--max-name-size"), ("<r>&", "--max-name-size"), (&format!("<r{attributes} "), "--max-attributes")]
+    {
+        let input = std::io::Read::chain(start.as_bytes(), std::io::repeat(b'x'));
+        assert!(super::record(input, None, &sample("").options).unwrap_err().message.contains(option));
+    }
 }
 
 #[test]

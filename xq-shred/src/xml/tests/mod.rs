@@ -16,6 +16,8 @@ use super::{Name, ReadOptions, Sink, XmlError, read};
 enum Event {
     Document(String),
     DocumentEnd,
+    /// The line and column of the error. The document's other events are dropped.
+    Skipped(u64, u64),
     /// The name as `{ns}prefix:local`, and the declarations.
     Start(String, Vec<(String, String)>),
     Attribute(String, String),
@@ -54,6 +56,11 @@ impl Sink for Recording {
         self.add(Event::DocumentEnd)
     }
 
+    fn skip_document(&mut self, error: XmlError) -> Result<(), XmlError> {
+        while self.events.pop_if(|event| !matches!(event, Event::Document(_))).is_some() {}
+        self.add(Event::Skipped(error.line, error.column))
+    }
+
     fn start_element(&mut self, name: Name<'_>, declarations: &[(String, String)]) -> Result<(), XmlError> {
         self.add(Event::Start(spell(name), declarations.to_vec()))
     }
@@ -79,14 +86,16 @@ impl Sink for Recording {
         self.add(Event::Instruction(target.to_owned(), data.to_owned()))
     }
 
-    fn warning(&mut self, warning: String) {
-        self.warnings.push(warning);
+    fn warning(&mut self, warning: XmlError) {
+        self.warnings.push(warning.to_string());
     }
 }
 
 fn record(input: impl Read, folder: Option<&Path>, options: &ReadOptions) -> Result<Recording, XmlError> {
     let mut recording = Recording::default();
-    read(input, "t.xml", folder.map(crate::Location::local).as_ref(), options, &mut recording).map(|()| recording)
+    let folder = folder.map(crate::Location::local);
+    read(input, "t.xml", super::Home { folder: folder.as_ref(), archive: None }, options, &mut recording)
+        .map(|()| recording)
 }
 
 /// Gives one byte a call, as a slow pipe might.
@@ -109,6 +118,7 @@ impl Recording {
                 format!("{name}({}", declarations.collect::<String>())
             }
             Event::Attribute(name, value) => format!("@{name}={value} "),
+            Event::Skipped(line, column) => format!("skipped@{line}:{column} "),
             Event::End => ") ".to_owned(),
             Event::Text(text) => format!("'{text}' "),
             Event::Comment(text) => format!("<!--{text}--> "),

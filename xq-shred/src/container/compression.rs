@@ -1,0 +1,129 @@
+//! The decompressors, behind one type.
+
+use std::io::{self, BufRead, ErrorKind, Read};
+
+use super::cut_off;
+use super::lookahead::Lookahead;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Compression {
+    Gzip,
+    Bzip2,
+    Xz,
+    Zstd,
+    /// This and the next occur only in a zip archive.
+    Deflate,
+    Deflate64,
+}
+
+/// Decodes one stream, and leaves what follows it in its source.
+pub(super) trait Decoder<R>: Read {
+    fn into_source(self: Box<Self>) -> R;
+}
+
+macro_rules! decoders {
+    ($($type:ty => $unwrap:ident),*) => {$(
+        impl<R: BufRead> Decoder<R> for $type {
+            fn into_source(self: Box<Self>) -> R {
+                self.$unwrap()
+            }
+        }
+    )*};
+}
+
+decoders! {
+    flate2::bufread::GzDecoder<R> => into_inner,
+    flate2::bufread::DeflateDecoder<R> => into_inner,
+    deflate64::Deflate64Decoder<R> => into_inner,
+    bzip2::bufread::BzDecoder<R> => into_inner,
+    liblzma::bufread::XzDecoder<R> => into_inner,
+    zstd::Decoder<'_, R> => finish
+}
+
+impl Compression {
+    pub fn of(head: &[u8]) -> Option<Self> {
+        Some(match head {
+            [0x1F, 0x8B, ..] => Self::Gzip,
+            [b'B', b'Z', b'h', b'1'..=b'9', ..] => Self::Bzip2,
+            [0xFD, b'7', b'z', b'X', b'Z', 0, ..] => Self::Xz,
+            // The second is a frame to be skipped, with which parallel compressors begin.
+            [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => Self::Zstd,
+            _ => return None,
+        })
+    }
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Gzip => "gzip data",
+            Self::Bzip2 => "bzip2 data",
+            Self::Xz => "xz data",
+            Self::Zstd => "zstd data",
+            Self::Deflate | Self::Deflate64 => "deflated data",
+        }
+    }
+
+    pub(super) fn decoder<'a, R: BufRead + 'a>(self, source: R) -> io::Result<Box<dyn Decoder<R> + 'a>> {
+        Ok(match self {
+            Self::Gzip => Box::new(flate2::bufread::GzDecoder::new(source)),
+            Self::Deflate => Box::new(flate2::bufread::DeflateDecoder::new(source)),
+            Self::Deflate64 => Box::new(deflate64::Deflate64Decoder::with_buffer(source)),
+            Self::Bzip2 => Box::new(bzip2::bufread::BzDecoder::new(source)),
+            Self::Xz => Box::new(liblzma::bufread::XzDecoder::new(source)),
+            Self::Zstd => {
+                let mut decoder = zstd::Decoder::with_buffer(source)?.single_frame();
+                // As `zstd --long=31` writes.
+                decoder.window_log_max(if cfg!(target_pointer_width = "64") { 31 } else { 30 })?;
+                Box::new(decoder)
+            }
+        })
+    }
+
+    /// Puts a decoder's error into our words, unless it only passes on `of_source`.
+    pub(super) fn explain(self, error: io::Error, of_source: &Option<String>) -> io::Error {
+        match (of_source, error.kind()) {
+            (Some(reason), _) => io::Error::other(reason.clone()),
+            (None, ErrorKind::UnexpectedEof) => cut_off(self.name()),
+            (None, _) => io::Error::other(format!("the {} is damaged ({error})", self.name())),
+        }
+    }
+
+    /// The content of all the streams in `source`.
+    pub(super) fn decode<'a, 'b>(self, source: &'a mut Lookahead<'b>) -> impl Read + use<'a, 'b> {
+        Streams { compression: self, between: Some(source), inside: None }
+    }
+}
+
+struct Streams<'a, 'b> {
+    compression: Compression,
+    between: Option<&'a mut Lookahead<'b>>,
+    inside: Option<Box<dyn Decoder<&'a mut Lookahead<'b>> + 'a>>,
+}
+
+impl Read for Streams<'_, '_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            if let Some(source) = self.between.take() {
+                // Tapes and xz pad with zeros.
+                while let zeros @ 1.. = source.fill_buf()?.iter().take_while(|&&byte| byte == 0).count() {
+                    source.consume(zeros);
+                }
+                match source.peek(6)? {
+                    [] => {}
+                    head if head.len() < 6 || Compression::of(head) == Some(self.compression) => {
+                        self.inside = Some(self.compression.decoder(source)?);
+                    }
+                    _ => return Err(io::Error::other(format!("other bytes follow the {}", self.compression.name()))),
+                }
+            }
+            let Some(mut decoder) = self.inside.take() else { return Ok(0) };
+            match decoder.read(buffer) {
+                Ok(0) if !buffer.is_empty() => self.between = Some(decoder.into_source()),
+                Ok(count) => {
+                    self.inside = Some(decoder);
+                    return Ok(count);
+                }
+                Err(error) => return Err(self.compression.explain(error, &decoder.into_source().failure)),
+            }
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! Unpacks what other programs have packed: Python's standard library, and the `zstd` crate.
+
+use std::io::{Read, Write};
+use std::process::Command;
+
+use super::{Visitor, unpack};
+use crate::{Error, Result};
+
+/// `zipped` and `tarred` take pairs of name and bytes. A zip archive that goes to a pipe has descriptors.
+const PRELUDE: &str = "
+import bz2, gzip, io, lzma, sys, tarfile, zipfile
+class Pipe(io.BytesIO):
+    def tell(self): raise OSError
+def zipped(members, method=8, pipe=False, wide=False):
+    out = Pipe() if pipe else io.BytesIO()
+    with zipfile.ZipFile(out, 'w', method) as archive:
+        for name, data in members:
+            with archive.open(name, 'w', force_zip64=wide) as member: member.write(data)
+    return out.getvalue()
+def tarred(members, format=tarfile.PAX_FORMAT):
+    out = io.BytesIO()
+    with tarfile.open(fileobj=out, mode='w', format=format) as archive:
+        for name, data in members:
+            info = tarfile.TarInfo(name)
+            info.size = len(data)
+            archive.addfile(info, io.BytesIO(data))
+    return out.getvalue()
+two = [('./a', b'one PK\\7\\x08 P'), ('not this', b'x' * 99), ('empty', b''), ('d/é', b'two')]
+";
+
+/// The bytes that a Python expression gives.
+pub(crate) fn packed(expression: &str) -> Vec<u8> {
+    let script = format!("{PRELUDE}sys.stdout.buffer.write({expression})");
+    let output = Command::new("python3").args(["-c", &script]).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    output.stdout
+}
+
+impl Visitor for Vec<String> {
+    fn wants(&mut self, name: &str) -> bool {
+        !name.ends_with("not this")
+    }
+
+    fn file(&mut self, name: &str, bytes: &mut dyn Read) -> Result<()> {
+        let mut text = Vec::new();
+        let outcome = bytes.take(100).read_to_end(&mut text).and_then(|_| std::io::copy(bytes, &mut std::io::sink()));
+        self.push(
+            outcome.map_or_else(|error| format!("{name}! {error}"), |_| format!("{name}={}", text.escape_ascii())),
+        );
+        Ok(())
+    }
+
+    fn unreadable(&mut self, name: &str, error: Error) -> Result<()> {
+        self.push(error.to_string().replacen(&format!("{name}:"), &format!("{name}!"), 1));
+        Ok(())
+    }
+}
+
+fn contents(mut bytes: &[u8], ratio: usize) -> String {
+    let mut files = Vec::new();
+    unpack(&mut bytes, "f", ratio, &mut files).unwrap();
+    files.join(", ")
+}
+
+const TWO: &str = "f/a=one PK\\x07\\x08 P, f/empty=, f/d/é=two";
+
+fn zstd(text: &str) -> Vec<u8> {
+    let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    encoder.include_checksum(true).and_then(|()| encoder.write_all(text.as_bytes())).unwrap();
+    encoder.finish().unwrap()
+}
+
+#[test]
+fn every_stream_of_a_compressed_file_is_read() {
+    for module in ["gzip", "bz2", "lzma"] {
+        let bytes = packed(&format!("b''.join(map({module}.compress, [b'one ', b'', b'two'])) + bytes(8)"));
+        assert_eq!(contents(&bytes, 1), "f=one two", "{module}");
+        assert!(contents(&[&bytes[..], b"<appended/>"].concat(), 1).starts_with("f! other bytes follow"));
+    }
+    let skippable = b"\x50\x2A\x4D\x18\x02\0\0\0..".to_vec();
+    assert_eq!(contents(&[skippable.clone(), zstd("one "), skippable, zstd("two")].concat(), 1), "f=one two");
+}
+
+#[test]
+fn archives_give_their_members() {
+    for archive in [
+        "zipped(two)",
+        "zipped(two, 0)",
+        "zipped(two, 12, wide=True)",
+        "zipped(two, pipe=True)",
+        "zipped(two, 0, pipe=True)",
+        "zipped(two, pipe=True, wide=True)",
+        "zipped(two).replace(b'\\x08\\0\\0\\0!', b'\\x09\\0\\0\\0!')",
+        "tarred(two)",
+        "lzma.compress(tarred(two, tarfile.GNU_FORMAT))",
+    ] {
+        assert_eq!(contents(&packed(archive), 1), TWO, "{archive}");
+    }
+    let nested = "gzip.compress(tarred([('n' * 200, zipped([('z', gzip.compress(b'deep'))], pipe=True))]))";
+    assert_eq!(contents(&packed(nested), 1), format!("f/{}/z=deep", "n".repeat(200)));
+    assert_eq!(contents(&packed("zipped([('x', b'')]).replace(b'x', b'\\x82')"), 1), "f/é=");
+}
+
+#[test]
+fn a_cut_or_changed_file_never_passes_for_whole() {
+    let files =
+        ["gzip.compress(b'one')", "bz2.compress(b'one')", "lzma.compress(b'one')", "gzip.compress(tarred(two))"];
+    let archives = ["zipped(two)", "zipped(two, 0)", "zipped(two, pipe=True)", "zipped(two, 0, pipe=True)"];
+    for bytes in files.into_iter().chain(archives).map(packed).chain([zstd("one")]) {
+        let whole = contents(&bytes, 1);
+        let values = |text: &str| {
+            text.split(", ").filter_map(|file| Some(file.split_once('=')?.1.to_owned())).collect::<Vec<_>>()
+        };
+        for at in 6..bytes.len() {
+            let cut = contents(&bytes[..at], 1);
+            assert!(cut.contains('!') || cut == whole && bytes.starts_with(b"PK"), "{whole} at {at}: {cut}");
+            let mut changed = bytes.clone();
+            changed[at] ^= 4;
+            // Only the directory, which is not compared, protects a member's name.
+            let changed = contents(&changed, 1);
+            assert!(
+                changed.contains('!') || values(&whole).iter().all(|value| values(&changed).contains(value)),
+                "{whole} at {at}: {changed}"
+            );
+        }
+    }
+    let tar = packed("tarred(two)");
+    for at in [512, 515, 1024, 1100, 2048] {
+        assert!(contents(&tar[..at], 1).ends_with("! the tar archive is cut off"), "{at}");
+    }
+}
+
+#[test]
+fn a_damaged_member_does_not_hide_the_next() {
+    for archive in ["zipped(two, 0)", "zipped(two, 0, pipe=True)"] {
+        let found = contents(&packed(&format!("{archive}.replace(b'one', b'owe')")), 1);
+        assert!(found.starts_with("f/a! ") && found.contains("checksum") && found.ends_with("f/d/é=two"), "{found}");
+    }
+}
+
+#[test]
+fn what_is_not_supported_is_named() {
+    for (bytes, reason) in [
+        (b"7z\xBC\xAF\x27\x1C".to_vec(), "a 7z archive is not supported: pipe it"),
+        (packed("zipped(two, 14)"), "compression method 14"),
+        (packed("zipped(two).replace(b'\\x14\\0\\0\\0\\x08', b'\\x14\\0\\1\\0\\x08')"), "encrypted"),
+        ((0..17).fold(b"x".to_vec(), |bytes, _| zstd::encode_all(&bytes[..], 1).unwrap()), "packed over 16 times"),
+    ] {
+        assert!(contents(&bytes, 1).contains(reason), "{}", contents(&bytes, 1));
+    }
+}
+
+#[test]
+fn unpacking_is_limited() {
+    let bomb = zstd(&" ".repeat(1 << 20)).repeat(130);
+    assert!(contents(&bomb, 250).contains("over 250 times its size: if you trust it, raise --max-compression-ratio"));
+    assert!(contents(&bomb, 100_000).starts_with("f=  "));
+}

@@ -1,0 +1,89 @@
+//! The DTDs in an input's archives, which may come after the documents that need them.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, Once, PoisonError};
+
+use bytes::Bytes;
+use foldhash::HashMap;
+
+use super::Shared;
+use crate::container::{Visitor, Watched, unpack};
+use crate::input::Input;
+use crate::input::names::{has_extension, is_archive};
+use crate::xml::Archive;
+use crate::{Error, Result};
+
+/// The DTDs of one input that are kept in memory. One that does not fit counts as missing.
+const MOST_BYTES: u64 = 64 << 20;
+
+pub(super) struct Dtds<'a> {
+    shared: &'a Shared<'a>,
+    input: &'a Input,
+    /// Those that have been met, and their bytes in all.
+    found: Mutex<(HashMap<PathBuf, Bytes>, u64)>,
+    /// Whether the input can be read again. If not, only the DTDs that have been met are known.
+    pub can_search: bool,
+    searched: Once,
+}
+
+pub(super) fn is_dtd(name: &str) -> bool {
+    has_extension(name, &["dtd", "ent", "mod"])
+}
+
+impl<'a> Dtds<'a> {
+    pub fn new(shared: &'a Shared<'a>, input: &'a Input) -> Self {
+        Self { shared, input, found: Mutex::default(), can_search: input.bytes().is_some(), searched: Once::new() }
+    }
+
+    pub fn keep(&self, name: &str, bytes: &mut dyn Read) {
+        let lock = || self.found.lock().unwrap_or_else(PoisonError::into_inner);
+        let (mut text, room) = (Vec::new(), MOST_BYTES.saturating_sub(lock().1));
+        if bytes.take(room).read_to_end(&mut text).is_ok_and(|count| (count as u64) < room) {
+            let (found, total) = &mut *lock();
+            found.entry(name.into()).or_insert_with(|| {
+                *total += (name.len() + text.len()) as u64;
+                text.into()
+            });
+        }
+    }
+
+    /// Goes through the whole input once more. What is wrong with it is left to the first pass to report.
+    fn search(&self) {
+        if let Input::File(file) = self.input
+            && self.can_search
+            && let Ok(bytes) = file.open()
+        {
+            let mut bytes = Watched(bytes, |_| self.shared.report(0));
+            let _ =
+                unpack(&mut bytes, &self.input.name(), self.shared.feed.options.limits.compression_ratio, &mut &*self);
+        }
+    }
+}
+
+impl Archive for Dtds<'_> {
+    fn find(&self, name: &Path) -> Option<Bytes> {
+        let known = || self.found.lock().unwrap_or_else(PoisonError::into_inner).0.get(name).cloned();
+        known().or_else(|| {
+            self.searched.call_once(|| self.search());
+            known()
+        })
+    }
+}
+
+impl Visitor for &Dtds<'_> {
+    fn wants(&mut self, name: &str) -> bool {
+        is_dtd(name) || is_archive(name)
+    }
+
+    fn file(&mut self, name: &str, bytes: &mut dyn Read) -> Result<()> {
+        if is_dtd(name) {
+            self.keep(name, bytes);
+        }
+        Ok(())
+    }
+
+    fn unreadable(&mut self, _: &str, _: Error) -> Result<()> {
+        Ok(())
+    }
+}

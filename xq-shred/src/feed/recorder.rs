@@ -1,0 +1,153 @@
+//! Records a job's nodes, and sends each tape on when it is full.
+
+use std::sync::Arc;
+
+use super::Shared;
+use super::job::Message;
+use super::tape::{Event, Mark, Step, Tape};
+use crate::xml::{IdAttribute, Name, Sink, XmlError};
+use crate::{Error, Result};
+
+const TAPE_BYTES: usize = 512 << 10;
+
+pub(super) struct Recorder<'a> {
+    shared: &'a Shared<'a>,
+    send: &'a mut dyn FnMut(Message) -> Result<()>,
+    tape: Tape,
+    /// The size at which the tape is sent.
+    full: usize,
+    name: String,
+    state: State,
+}
+
+/// How much of the current document would have to be taken back.
+enum State {
+    /// The store has it, so its nodes are dropped.
+    Existing,
+    /// All of it is on this tape, from here on.
+    Held(Mark),
+    Sent,
+}
+
+impl<'a> Recorder<'a> {
+    pub fn new(shared: &'a Shared<'a>, send: &'a mut dyn FnMut(Message) -> Result<()>) -> Self {
+        Self { shared, send, tape: Tape::default(), full: TAPE_BYTES, name: String::new(), state: State::Sent }
+    }
+
+    pub fn note(&mut self, event: Event) {
+        self.tape.note(event);
+    }
+
+    /// Sends the tape so far, and then `message`.
+    pub fn send(&mut self, message: Message) -> Result<()> {
+        self.flush().and_then(|()| (self.send)(message))
+    }
+
+    #[cold]
+    pub fn flush(&mut self) -> Result<()> {
+        if let State::Held(mark) = self.state {
+            if let Some((_, Event::Start { is_provisional, .. })) = self.tape.events.get_mut(mark.events) {
+                *is_provisional = self.shared.feed.options.skip_errors;
+            }
+            self.state = State::Sent;
+        }
+        self.full = TAPE_BYTES;
+        if self.tape.size() == 0 { Ok(()) } else { (self.send)(Message::Tape(std::mem::take(&mut self.tape))) }
+    }
+
+    /// Lists a document or file that cannot be read, or fails with its error.
+    pub fn skip(&mut self, name: &str, error: Error) -> Result<()> {
+        self.shared.check_stop()?;
+        if !self.shared.feed.options.skip_errors {
+            return Err(error);
+        }
+        self.note(Event::Skipped(name.to_owned(), error));
+        self.between_documents()
+    }
+
+    fn between_documents(&mut self) -> Result<()> {
+        self.state = State::Sent;
+        if self.tape.size() >= TAPE_BYTES { self.flush() } else { Ok(()) }
+    }
+
+    #[inline]
+    fn push<const N: usize>(&mut self, step: impl Fn([u32; N]) -> Step, strings: [&str; N]) -> Result<()> {
+        if matches!(self.state, State::Existing) {
+            return Ok(());
+        }
+        let too_long = || Error::Unstorable { document: self.name.clone(), reason: crate::write::TOO_LONG };
+        self.tape.push(step, strings).ok_or_else(too_long)
+    }
+
+    #[inline]
+    fn record<const N: usize>(&mut self, step: impl Fn([u32; N]) -> Step, strings: [&str; N]) -> Result<()> {
+        self.push(step, strings)?;
+        if self.tape.size() >= self.full { self.flush() } else { Ok(()) }
+    }
+}
+
+impl Sink for Recorder<'_> {
+    type Error = Error;
+
+    fn start_document(&mut self, name: &str) -> Result<()> {
+        name.clone_into(&mut self.name);
+        if self.shared.feed.skip_existing && self.shared.stored.contains(name) {
+            self.state = State::Existing;
+            return Ok(());
+        }
+        let is_held = self.shared.feed.options.skip_errors;
+        self.full = if is_held { self.tape.size() + self.shared.held_bytes } else { TAPE_BYTES };
+        self.state = State::Held(self.tape.mark());
+        self.note(Event::Start { name: name.to_owned(), is_provisional: false });
+        Ok(())
+    }
+
+    fn end_document(&mut self) -> Result<()> {
+        self.note(if matches!(self.state, State::Existing) { Event::Existing } else { Event::End });
+        self.between_documents()
+    }
+
+    fn skip_document(&mut self, error: XmlError) -> Result<()> {
+        match self.state {
+            State::Existing => {}
+            State::Held(mark) => self.tape.rewind(mark),
+            State::Sent => self.note(Event::Withdrawn),
+        }
+        self.skip(&self.name.clone(), error.into())
+    }
+
+    fn id_attributes(&mut self, declared: &Arc<[IdAttribute]>) {
+        if !matches!(self.state, State::Existing) {
+            self.note(Event::IdAttributes(declared.clone()));
+        }
+    }
+
+    fn start_element(&mut self, name: Name<'_>, declarations: &[(String, String)]) -> Result<()> {
+        declarations.iter().try_for_each(|(prefix, uri)| self.push(Step::Declaration, [prefix, uri]))?;
+        self.record(Step::Element, [name.ns, name.prefix, name.local])
+    }
+
+    fn attribute(&mut self, name: Name<'_>, value: &str) -> Result<()> {
+        self.record(Step::Attribute, [name.ns, name.prefix, name.local, value])
+    }
+
+    fn end_element(&mut self) -> Result<()> {
+        self.record(|[]| Step::End, [])
+    }
+
+    fn text(&mut self, text: &str) -> Result<()> {
+        self.record(Step::Text, [text])
+    }
+
+    fn comment(&mut self, text: &str) -> Result<()> {
+        self.record(Step::Comment, [text])
+    }
+
+    fn processing_instruction(&mut self, target: &str, data: &str) -> Result<()> {
+        self.record(Step::Instruction, [target, data])
+    }
+
+    fn warning(&mut self, warning: XmlError) {
+        self.note(Event::Warning(warning));
+    }
+}
