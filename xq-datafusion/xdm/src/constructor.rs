@@ -7,6 +7,9 @@ use crate::qname::{Namespaces, XML_NS, XMLNS_NS};
 use crate::{Atomic, Error, NodeKind, QName, Result};
 
 pub(crate) fn node_name(kind: NodeKind, values: &[Atomic], namespaces: &Namespaces) -> Result<Arc<QName>> {
+    if kind == NodeKind::Namespace {
+        return prefix(values);
+    }
     let [value] = values else {
         return Err(Error::new("XPTY0004", format!("expected one name for the node, found {} items", values.len())));
     };
@@ -42,6 +45,20 @@ fn parse_name(kind: NodeKind, text: &str, namespaces: &Namespaces) -> Result<QNa
     // The default namespace is not that of attributes.
     let namespaces = if kind == NodeKind::Attribute && !text.contains(':') { &[] } else { namespaces };
     QName::resolve(text, namespaces).map_err(|error| Error { code: "XQDY0074", ..error })
+}
+
+fn prefix(values: &[Atomic]) -> Result<Arc<QName>> {
+    let text = match values {
+        [] => "",
+        [value] if value.atomic_type() != crate::AtomicType::AnyUri && value.as_str().is_some() => {
+            trim(value.as_str().unwrap_or_default())
+        }
+        _ => return Err(Error::new("XPTY0004", "expected at most one string as the prefix of a namespace")),
+    };
+    if !text.is_empty() && !is_ncname(text) {
+        return Err(Error::new("XQDY0074", format!("{text:?} cannot be a prefix")));
+    }
+    Ok(Arc::new(QName { ns: "".into(), prefix: "".into(), local: text.into() }))
 }
 
 fn target(text: &str) -> Result<Arc<QName>> {

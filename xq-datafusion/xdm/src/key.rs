@@ -26,6 +26,11 @@ impl Atomic {
         self.write_ordered(out);
     }
 
+    /// Appends bytes that two values share if they are the same key of a map (`op:same-key`).
+    pub fn map_key(&self, out: &mut Vec<u8>) {
+        self.distinct_key(out);
+    }
+
     /// Appends bytes in the ascending order of `order by`, among values of one [`sort_class`](Self::sort_class).
     ///
     /// No key is a prefix of another.

@@ -7,7 +7,7 @@ pub(crate) fn trim(text: &str) -> &str {
 }
 
 /// Trims `text` and replaces each run of white space in it with one space.
-pub(crate) fn collapse(text: &str) -> String {
+pub fn collapse(text: &str) -> String {
     text.split(WHITESPACE).filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ")
 }
 
@@ -23,7 +23,7 @@ fn is_ncname_char(c: char) -> bool {
         || matches!(c, '-' | '.' | '0'..='9' | '\u{B7}' | '\u{300}'..='\u{36F}' | '\u{203F}'..='\u{2040}')
 }
 
-pub(crate) fn is_ncname(text: &str) -> bool {
+pub fn is_ncname(text: &str) -> bool {
     text.starts_with(is_ncname_start) && text.chars().all(is_ncname_char)
 }
 

@@ -7,7 +7,7 @@ use crate::qname::Namespaces;
 use crate::{Atomic, AtomicType, Error, Occurrence, QName, Result, TypeSet, ValueType};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct NamedType {
+pub struct NamedType {
     pub local: &'static str,
     /// The types of the values that are instances, if they satisfy the facet.
     pub members: TypeSet,
@@ -88,6 +88,15 @@ impl NamedType {
             (_, ty) => (ty?.local(), ty?, TypeSet::of(&[ty?])),
         };
         Some(Self { local, members, base, facet: None })
+    }
+
+    pub fn has_instance(&self, value: &Atomic) -> bool {
+        !self.is_restriction() && self.members.contains(value.atomic_type())
+    }
+
+    /// Whether every instance is one of `other`, by derivation or as a member of a union.
+    pub fn is_subtype_of(&self, other: &Self) -> bool {
+        self == other || !other.is_restriction() && self.members.is_subset(other.members)
     }
 
     /// Whether values of the type are held as values of its base type.

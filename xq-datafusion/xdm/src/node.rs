@@ -1,6 +1,6 @@
 //! The kinds of nodes.
 
-/// The kind of a stored node.
+/// The kind of a node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum NodeKind {
     Document,
@@ -9,9 +9,12 @@ pub enum NodeKind {
     Text,
     Comment,
     ProcessingInstruction,
+    /// Only a constructor makes one, and it never has a parent.
+    Namespace,
 }
 
 impl NodeKind {
+    /// Those that can be stored.
     pub const ALL: [Self; 6] =
         [Self::Document, Self::Element, Self::Attribute, Self::Text, Self::Comment, Self::ProcessingInstruction];
 
@@ -24,6 +27,7 @@ impl NodeKind {
             Self::Text => "TEXT",
             Self::Comment => "COMM",
             Self::ProcessingInstruction => "PI",
+            Self::Namespace => "NS",
         }
     }
 
@@ -31,9 +35,9 @@ impl NodeKind {
         Self::ALL.into_iter().find(|kind| kind.tag() == tag)
     }
 
-    /// Whether the typed value is `xs:untypedAtomic`. That of comments and processing instructions is `xs:string`.
+    /// Whether the typed value is `xs:untypedAtomic`. That of the other kinds is `xs:string`.
     pub fn is_untyped(self) -> bool {
-        !matches!(self, Self::Comment | Self::ProcessingInstruction)
+        !matches!(self, Self::Comment | Self::ProcessingInstruction | Self::Namespace)
     }
 }
 
@@ -43,7 +47,9 @@ pub struct KindSet(u8);
 
 impl KindSet {
     pub const EMPTY: Self = Self(0);
+    /// Those that can be stored.
     pub const ALL: Self = Self((1 << NodeKind::ALL.len()) - 1);
+    pub const WITH_NAMESPACES: Self = Self(Self::ALL.0 | 1 << NodeKind::Namespace as u8);
 
     pub fn of(kinds: &[NodeKind]) -> Self {
         Self(kinds.iter().fold(0, |bits, &kind| bits | 1 << kind as u8))

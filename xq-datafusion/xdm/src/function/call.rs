@@ -2,7 +2,7 @@
 
 use super::{Cast, Function, Op};
 use crate::constructor::{node_name, node_text};
-use crate::{Atomic, AtomicType, Comparison, Error, Result};
+use crate::{Atomic, AtomicType, Collation, Comparison, Error, Result};
 
 /// The most integers that a range is expanded to. They take about a gigabyte.
 const MAX_RANGE: u64 = 50_000_000;
@@ -11,7 +11,9 @@ impl Function {
     /// Converts and checks the arguments, and appends the result to `out`. After an error, `out` may hold a part of it.
     pub fn call(&self, arguments: &[&[Atomic]], out: &mut Vec<Atomic>) -> Result<()> {
         match (&self.0, arguments) {
-            (Op::Builtin(signature), _) if signature.takes(arguments.len()) => signature.call(arguments, out)?,
+            (Op::Builtin(signature), _) if signature.takes(arguments.len()) => {
+                signature.call(arguments, self.1.as_deref(), out)?
+            }
             (Op::Arithmetic(op), [left, right]) => {
                 if let Some((left, right)) = self.operands(left, right)? {
                     out.push(op.apply(left, right)?);
@@ -51,6 +53,13 @@ impl Function {
                 for value in *values {
                     out.push(ty.convert(value)?);
                 }
+            }
+            (Op::CollationKeys(uri), [values]) => {
+                let collation = Collation::new(uri, None)?;
+                let key = |value: &Atomic| {
+                    value.as_str().map_or_else(|| value.clone(), |text| Atomic::String(collation.key(text).into()))
+                };
+                out.extend(values.iter().map(key));
             }
             (Op::Raise(code, message), _) => return Err(Error::new(code, &**message)),
             (Op::NodeName(kind, namespaces), [values]) => {

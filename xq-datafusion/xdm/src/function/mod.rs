@@ -9,14 +9,14 @@ use std::sync::Arc;
 use crate::functions::{self, Signature};
 use crate::named_type::{NamedType, SequenceType};
 use crate::qname::{Namespaces, SCHEMA_NS};
-use crate::{ArithmeticOp, AtomicType, Comparison, NodeKind, Occurrence, TypeSet};
+use crate::{ArithmeticOp, AtomicType, Comparison, NodeKind, Occurrence, Statics, TypeSet};
 
 /// A built-in function or operator over sequences of atomic values.
 ///
 /// A type is given by its local name in the namespace of XML Schema. In a list of namespaces, the zero-length prefix
 /// has the default element namespace, and a later pair hides an earlier one.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Function(Op);
+pub struct Function(Op, Option<Arc<Statics>>);
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Op {
@@ -32,6 +32,7 @@ enum Op {
     Raise(&'static str, Arc<str>),
     NodeName(NodeKind, Arc<Namespaces>),
     NodeText(NodeKind),
+    CollationKeys(Arc<str>),
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -49,44 +50,48 @@ impl Cast {
 }
 
 impl Function {
+    fn of(op: Op) -> Self {
+        Self(op, None)
+    }
+
     /// A function of `fn:` or `math:` whose parameters are all atomic, or a constructor function of `xs:`.
     pub fn lookup(ns: &str, local: &str, arity: usize) -> Option<Self> {
         if ns == SCHEMA_NS && arity == 1 {
             return Self::cast(local, true);
         }
-        functions::lookup(ns, local, arity).map(|signature| Self(Op::Builtin(signature)))
+        functions::lookup(ns, local, arity).map(|signature| Self::of(Op::Builtin(signature)))
     }
 
     pub fn arithmetic(op: ArithmeticOp) -> Self {
-        Self(Op::Arithmetic(op))
+        Self::of(Op::Arithmetic(op))
     }
 
     /// Unary `-`.
     pub fn negate() -> Self {
-        Self(Op::Sign { negate: true })
+        Self::of(Op::Sign { negate: true })
     }
 
     /// Unary `+`.
     pub fn plus() -> Self {
-        Self(Op::Sign { negate: false })
+        Self::of(Op::Sign { negate: false })
     }
 
     /// A general comparison evaluates every pair, so it raises any pair's error.
     pub fn compare(comparison: Comparison) -> Self {
-        Self(Op::Compare(comparison))
+        Self::of(Op::Compare(comparison))
     }
 
     /// `to`
     pub fn range() -> Self {
-        Self(Op::Range)
+        Self::of(Op::Range)
     }
 
     pub fn cast(local: &str, optional: bool) -> Option<Self> {
-        Cast::new(local, optional).map(|cast| Self(Op::Cast(cast)))
+        Cast::new(local, optional).map(|cast| Self::of(Op::Cast(cast)))
     }
 
     pub fn castable(local: &str, optional: bool) -> Option<Self> {
-        Cast::new(local, optional).map(|cast| Self(Op::Castable(cast)))
+        Cast::new(local, optional).map(|cast| Self::of(Op::Castable(cast)))
     }
 
     /// Declares the prefixes for `cast as xs:QName` and `castable as xs:QName`. Other functions stay as they are.
@@ -100,35 +105,56 @@ impl Function {
         self
     }
 
+    /// Gives a call with so many arguments its static context. Only one whose result depends on that keeps it.
+    #[must_use]
+    pub fn with_statics(self, statics: &Arc<Statics>, arity: usize) -> Self {
+        let reads = match &self.0 {
+            Op::Builtin(signature) => signature.reads(statics, arity),
+            Op::Compare(_) => statics.default_collation.is_some(),
+            _ => false,
+        };
+        Self(self.0, reads.then(|| statics.clone()))
+    }
+
+    /// Whether it kept a static context, and so may differ from another function of its name.
+    pub fn has_statics(&self) -> bool {
+        self.1.is_some()
+    }
+
+    /// Replaces each string, URI and untyped value by its key in the collation with this absolute URI, as an `xs:string`.
+    pub fn collation_keys(uri: Arc<str>) -> Self {
+        Self::of(Op::CollationKeys(uri))
+    }
+
     /// Whether the argument is one value of the type. `None` for a type such as `xs:int`, which values do not record.
     pub fn instance_of(local: &str) -> Option<Self> {
-        NamedType::from_local(local).filter(|ty| !ty.is_restriction()).map(|ty| Self(Op::InstanceOf(ty.into())))
+        NamedType::from_local(local).filter(|ty| !ty.is_restriction()).map(|ty| Self::of(Op::InstanceOf(ty.into())))
     }
 
     /// The function conversion rules. A type such as `xs:int` takes any value of its base type that it contains.
     pub fn convert(local: &str, occurrence: Occurrence) -> Option<Self> {
-        NamedType::from_local(local).map(|item| Self(Op::Convert(SequenceType { item, occurrence }.into())))
+        NamedType::from_local(local).map(|item| Self::of(Op::Convert(SequenceType { item, occurrence }.into())))
     }
 
     /// Takes no argument, and fails.
     pub fn raise(code: &'static str, message: &str) -> Self {
-        Self(Op::Raise(code, message.into()))
+        Self::of(Op::Raise(code, message.into()))
     }
 
     /// The name of a computed constructor, as one `xs:QName`.
     pub fn node_name(kind: NodeKind, namespaces: Vec<(Arc<str>, Arc<str>)>) -> Self {
-        Self(Op::NodeName(kind, namespaces.into()))
+        Self::of(Op::NodeName(kind, namespaces.into()))
     }
 
     /// The content of an attribute, a text node, a comment or a processing instruction, as one `xs:string`.
     ///
     /// That of a text node is empty if the argument is.
     pub fn node_text(kind: NodeKind) -> Self {
-        Self(Op::NodeText(kind))
+        Self::of(Op::NodeText(kind))
     }
 
     pub fn as_comparison(&self) -> Option<Comparison> {
-        if let Op::Compare(comparison) = self.0 { Some(comparison) } else { None }
+        if let Self(Op::Compare(comparison), None) = *self { Some(comparison) } else { None }
     }
 
     pub fn as_arithmetic(&self) -> Option<ArithmeticOp> {
@@ -152,6 +178,7 @@ impl Function {
             Op::Raise(..) => "raise",
             Op::NodeName(..) => "name of",
             Op::NodeText(_) => "text of",
+            Op::CollationKeys(_) => "collation keys",
         }
     }
 }

@@ -28,6 +28,10 @@ impl Function {
                 occurrence: Occurrence::at_most_one(occurrence.may_be_empty && cast.target.occurrence.may_be_empty),
             },
             (Op::Convert(ty), [operand]) => ty.converted_type(*operand),
+            (Op::CollationKeys(_), [operand]) => {
+                let types = operand.types.iter().map(|ty| if ty.is_text() { AtomicType::String } else { ty }).collect();
+                ValueType { types, ..*operand }
+            }
             (Op::NodeName(..), _) => ValueType::new(AtomicType::QName, Occurrence::ONE),
             (Op::NodeText(NodeKind::Text), _) => ValueType::new(AtomicType::String, occurrence),
             (Op::NodeText(_), _) => ValueType::new(AtomicType::String, Occurrence::ONE),

@@ -20,7 +20,7 @@ use std::sync::LazyLock;
 
 pub(crate) use signature::Signature;
 
-use crate::{Atomic, Error, Result, ValueType};
+use crate::{Atomic, CODEPOINT_COLLATION, Error, Result, Statics, ValueType};
 
 const FAMILIES: &[&[Builtin]] = &[
     aggregate::FUNCTIONS,
@@ -34,8 +34,6 @@ const FAMILIES: &[&[Builtin]] = &[
     string::FUNCTIONS,
 ];
 
-const CODEPOINT_COLLATION: &str = "http://www.w3.org/2005/xpath-functions/collation/codepoint";
-
 /// Appends the result to its second argument.
 type Body = fn(Arguments<'_>, &mut Vec<Atomic>) -> Result<()>;
 
@@ -48,6 +46,7 @@ pub(crate) struct Builtin {
     /// A type of the result that is tighter than the signature's, given the types of the converted arguments.
     typing: Option<fn(&[ValueType]) -> ValueType>,
     follows_first: bool,
+    reads_statics: bool,
 }
 
 impl Builtin {
@@ -63,7 +62,7 @@ impl Builtin {
     ///
     /// The pseudo-type `collation` is an `xs:string` that is checked to name the code point collation.
     const fn new(signature: &'static str, body: Body) -> Self {
-        Self { signature, body, fails: |_| false, typing: None, follows_first: false }
+        Self { signature, body, fails: |_| false, typing: None, follows_first: false, reads_statics: false }
     }
 
     /// The body can fail.
@@ -82,6 +81,12 @@ impl Builtin {
         self
     }
 
+    /// The body reads [`Arguments::statics`].
+    const fn reading_statics(mut self) -> Self {
+        self.reads_statics = true;
+        self
+    }
+
     const fn typed(mut self, typing: fn(&[ValueType]) -> ValueType) -> Self {
         self.typing = Some(typing);
         self
@@ -90,7 +95,7 @@ impl Builtin {
 
 /// The arguments of a call, converted to the types of the signature.
 #[derive(Clone, Copy)]
-pub(crate) struct Arguments<'a>(&'a [&'a [Atomic]]);
+pub(crate) struct Arguments<'a>(&'a [&'a [Atomic]], Option<&'a Statics>);
 
 impl<'a> Arguments<'a> {
     /// Empty if the argument is left out.
@@ -119,6 +124,11 @@ impl<'a> Arguments<'a> {
         self.value(index)?.as_double()
     }
 
+    /// `None` stands for the defaults.
+    fn statics(self) -> Option<&'a Statics> {
+        self.1
+    }
+
     fn arity(self) -> usize {
         self.0.len()
     }
@@ -135,6 +145,11 @@ static SIGNATURES: LazyLock<Vec<Signature>> =
 
 pub(crate) fn lookup(ns: &str, local: &str, arity: usize) -> Option<&'static Signature> {
     SIGNATURES.iter().find(|signature| signature.expanded_name() == (ns, local) && signature.takes(arity))
+}
+
+/// The declarations of all functions, as they are written.
+pub fn signatures() -> impl Iterator<Item = &'static str> {
+    FAMILIES.iter().copied().flatten().map(|builtin| builtin.signature)
 }
 
 fn check_collation(uri: &str) -> Result<()> {

@@ -7,7 +7,7 @@ use std::{fmt, slice};
 use super::{Arguments, Builtin, check_collation};
 use crate::named_type::{NamedType, SequenceType};
 use crate::qname::{FUNCTIONS_NS, MATH_NS};
-use crate::{Atomic, Error, Occurrence, Result, TypeSet, ValueType};
+use crate::{Atomic, Error, Occurrence, Result, Statics, TypeSet, ValueType};
 
 /// The most parameters of a signature. Further arguments of a variadic function are checked, and never converted.
 const MAX_PARAMETERS: usize = 5;
@@ -76,9 +76,16 @@ impl Signature {
         &self.parameters[index.min(self.parameters.len() - 1)]
     }
 
-    pub fn call(&self, arguments: &[&[Atomic]], out: &mut Vec<Atomic>) -> Result<()> {
+    /// Whether a call with so many arguments depends on `statics`.
+    pub fn reads(&self, statics: &Statics, arity: usize) -> bool {
+        let is_default =
+            |index| if index < arity { statics.base_uri.is_none() } else { statics.default_collation.is_none() };
+        self.builtin.reads_statics || !self.collation.is_none_or(is_default)
+    }
+
+    pub fn call(&self, arguments: &[&[Atomic]], statics: Option<&Statics>, out: &mut Vec<Atomic>) -> Result<()> {
         if arguments.iter().enumerate().all(|(index, values)| self.parameter(index).matches(values)) {
-            return self.run(Arguments(arguments), out);
+            return self.run(Arguments(arguments, statics), out);
         }
         let mut converted = [const { Converted::Sequence(Cow::Borrowed(&[])) }; MAX_PARAMETERS];
         for (index, values) in arguments.iter().enumerate() {
@@ -94,7 +101,7 @@ impl Signature {
             Converted::One(value) => slice::from_ref(value),
             Converted::Sequence(values) => values,
         });
-        self.run(Arguments(&converted[..arguments.len().min(MAX_PARAMETERS)]), out)
+        self.run(Arguments(&converted[..arguments.len().min(MAX_PARAMETERS)], statics), out)
     }
 
     fn run(&self, arguments: Arguments<'_>, out: &mut Vec<Atomic>) -> Result<()> {
