@@ -97,6 +97,7 @@ fn one_bad_file_among_many() {
     for input in [&["store"][..], &["in", "--on-error", "skip"]] {
         assert_eq!(folder.out(&[&["query", "count(//a), count(//b)"], input].concat()), "9000\n0\n");
     }
+    assert_eq!(folder.out(&["query", "count(//b), //b", "in/b.xml.gz", "--on-error", "skip"]), "0\n");
     folder.out(&["verify", "store"]);
     folder.fails(
         &["shred", "in/b.xml.gz", "-o", "store", "--overwrite", "--on-error", "skip"],

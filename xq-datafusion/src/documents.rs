@@ -19,6 +19,8 @@ pub struct Documents {
     pub(crate) store: StoreRef,
     /// The number of documents that were given as inputs. Any later ones were loaded for a `doc(…)` call.
     pub(crate) inputs: usize,
+    /// Whether anything was opened, even if it gave no document.
+    pub(crate) has_inputs: bool,
 }
 
 impl Documents {
@@ -120,7 +122,7 @@ impl xq_compiler::Documents for Catalog<'_> {
     }
 
     fn has_inputs(&self) -> bool {
-        self.0.inputs > 0
+        self.0.has_inputs
     }
 
     fn only_document(&self) -> Option<Arc<str>> {

@@ -194,7 +194,7 @@ impl Loader {
             return Ok(given);
         }
         let stores = [Store::clone(&given.store)].into_iter().chain(self.open_all(&files)?).collect();
-        Ok(Documents { inputs: given.inputs, ..documents(stores)? })
+        Ok(Documents { inputs: given.inputs, has_inputs: given.has_inputs, ..documents(stores)? })
     }
 
     /// Shreds documents that are given as name and text into memory.
@@ -263,6 +263,6 @@ fn identity(input: &Input) -> PathBuf {
 }
 
 fn documents(stores: Vec<Store>) -> Result<Documents> {
-    let store = Store::union(stores).map_err(Error::data)?;
-    Ok(Documents { inputs: store.documents().len(), store: StoreRef::new(store) })
+    let (has_inputs, store) = (!stores.is_empty(), Store::union(stores).map_err(Error::data)?);
+    Ok(Documents { has_inputs, inputs: store.documents().len(), store: StoreRef::new(store) })
 }

@@ -73,6 +73,7 @@ impl Loader {
     }
 
     pub(super) fn read_all(&self, shredder: &mut Shredder, inputs: &[Input]) -> Result<Tally> {
+        self.read.check().map_err(Error::request)?;
         let total = total_bytes(inputs);
         let feed = Feed {
             options: &self.read,

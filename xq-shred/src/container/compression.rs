@@ -3,7 +3,7 @@
 use std::io::{self, BufRead, ErrorKind, Read};
 
 use super::cut_off;
-use super::lookahead::Lookahead;
+use super::lookahead::{Failure, Lookahead};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Compression {
@@ -79,11 +79,11 @@ impl Compression {
     }
 
     /// Puts a decoder's error into our words, unless it only passes on `of_source`.
-    pub(super) fn explain(self, error: io::Error, of_source: &Option<String>) -> io::Error {
+    pub(super) fn explain(self, error: io::Error, of_source: &Option<Failure>) -> io::Error {
         match (of_source, error.kind()) {
-            (Some(reason), _) => io::Error::other(reason.clone()),
+            (Some((kind, reason)), _) => io::Error::new(*kind, reason.clone()),
             (None, ErrorKind::UnexpectedEof) => cut_off(self.name()),
-            (None, _) => io::Error::other(format!("the {} is damaged ({error})", self.name())),
+            (None, _) => io::Error::new(ErrorKind::InvalidData, format!("the {} is damaged ({error})", self.name())),
         }
     }
 
@@ -103,10 +103,8 @@ impl Read for Streams<'_, '_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
             if let Some(source) = self.between.take() {
-                // Tapes and xz pad with zeros.
-                while let zeros @ 1.. = source.fill_buf()?.iter().take_while(|&&byte| byte == 0).count() {
-                    source.consume(zeros);
-                }
+                // Tapes and xz pad with zeros, and servers add line ends.
+                source.skip_padding(|byte| matches!(byte, 0 | b'\r' | b'\n'))?;
                 match source.peek(6)? {
                     [] => {}
                     head if head.len() < 6 || Compression::of(head) == Some(self.compression) => {

@@ -7,6 +7,8 @@ const CAPACITY: usize = 64 << 10;
 /// The buffer starts small, since many files are.
 const FIRST_CAPACITY: usize = 1 << 10;
 
+pub(super) type Failure = (ErrorKind, String);
+
 pub(super) struct Lookahead<'a> {
     source: &'a mut dyn Read,
     buffer: Vec<u8>,
@@ -15,12 +17,20 @@ pub(super) struct Lookahead<'a> {
     /// How many bytes are consumed.
     pub position: u64,
     /// The source's error. It is repeated, since what a decoder gives after one cannot be trusted.
-    pub failure: Option<String>,
+    pub failure: Option<Failure>,
 }
 
 impl<'a> Lookahead<'a> {
     pub fn new(source: &'a mut dyn Read) -> Self {
         Self { source, buffer: Vec::new(), start: 0, end: 0, position: 0, failure: None }
+    }
+
+    /// Says whether anything follows the padding.
+    pub fn skip_padding(&mut self, is_padding: impl Fn(u8) -> bool) -> io::Result<bool> {
+        while let count @ 1.. = self.fill_buf()?.iter().take_while(|&&byte| is_padding(byte)).count() {
+            self.consume(count);
+        }
+        Ok(self.start < self.end)
     }
 
     /// The next bytes: at least `count`, unless the source ends sooner.
@@ -40,14 +50,14 @@ impl<'a> Lookahead<'a> {
     }
 }
 
-fn fetch(source: &mut dyn Read, failure: &mut Option<String>, buffer: &mut [u8]) -> io::Result<usize> {
+fn fetch(source: &mut dyn Read, failure: &mut Option<Failure>, buffer: &mut [u8]) -> io::Result<usize> {
     loop {
-        if let Some(reason) = failure {
-            return Err(io::Error::other(reason.clone()));
+        if let Some((kind, reason)) = failure {
+            return Err(io::Error::new(*kind, reason.clone()));
         }
         match source.read(buffer) {
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
-            Err(error) => *failure = Some(error.to_string()),
+            Err(error) => *failure = Some((error.kind(), error.to_string())),
             count => return count,
         }
     }

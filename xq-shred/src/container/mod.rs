@@ -11,6 +11,7 @@ use std::io::{self, ErrorKind, Read};
 
 use self::compression::Compression;
 use self::lookahead::Lookahead;
+use crate::input::names::{is_archive, readable};
 use crate::{Error, Result};
 
 /// An input may unpack to this many bytes however small it is.
@@ -34,7 +35,7 @@ pub(crate) enum Format {
 impl Format {
     pub fn of(head: &[u8]) -> Self {
         match head {
-            _ if head.get(256..262) == Some(b"\0ustar") && has_tar_checksum(head) => Self::Tar,
+            _ if has_tar_checksum(head) => Self::Tar,
             [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] | [b'P', b'K', 7, 8, ..] => Self::Zip,
             [0x1F, 0x9D, ..] => Self::Unsupported("compress (.Z) data", "gzip -dc FILE"),
             [0x04, 0x22, 0x4D, 0x18, ..] => Self::Unsupported("LZ4 data", "lz4 -dc FILE"),
@@ -49,7 +50,7 @@ fn has_tar_checksum(head: &[u8]) -> bool {
     let Some(mut header) = head.get(..512).map(|head| tar::Header::from_byte_slice(head).clone()) else { return false };
     let written = header.cksum().ok();
     header.set_cksum();
-    written == header.cksum().ok()
+    head[..512].contains(&0) && written == header.cksum().ok()
 }
 
 /// Is given what an input holds. An error from it ends the unpacking.
@@ -58,7 +59,7 @@ pub(crate) trait Visitor {
     fn wants(&mut self, name: &str) -> bool;
 
     /// The input itself, or a member whose name begins with the input's. A fault in its packing comes as an error of
-    /// `bytes`, at the latest in place of their end.
+    /// `bytes`, at the latest in place of their end. Its kind is `InvalidData` if it casts doubt on the bytes before it.
     fn file(&mut self, name: &str, bytes: &mut dyn Read) -> Result<()>;
 
     /// A file, or the rest of an archive, cannot be read.
@@ -121,7 +122,9 @@ impl Unpacker {
         visitor: &mut dyn Visitor,
     ) -> Result<(), Stop> {
         let refuse = |reason: String| Err(io::Error::new(ErrorKind::Unsupported, reason).into());
-        match Format::of(source.peek(HEAD_BYTES)?) {
+        let head = source.peek(HEAD_BYTES)?;
+        let is_empty_tar = is_archive(name) && head.len() >= HEAD_BYTES && head.iter().all(|&byte| byte == 0);
+        match if is_empty_tar { Format::Tar } else { Format::of(head) } {
             Format::Plain => return visitor.file(name, source).map_err(Stop::Visitor),
             _ if depth > MOST_LAYERS => {
                 return refuse(format!("it is packed over {MOST_LAYERS} times: unpack it first"));
@@ -135,11 +138,32 @@ impl Unpacker {
                 let mut bytes = self.bounded(compression.decode(source));
                 return self.layer(&mut bytes, name, depth, visitor).map_err(Stop::Visitor);
             }
-            Format::Tar => self.tar(source, name, depth, visitor)?,
-            Format::Zip => self.zip(source, name, depth, visitor)?,
+            Format::Tar | Format::Zip => {}
         }
-        // An outer layer has its checksum at its end.
-        Ok(io::copy(source, &mut io::sink()).map(drop)?)
+        let outcome = self.archives(source, name, depth, visitor);
+        if matches!(outcome, Err(Stop::Unreadable(_))) && depth > 1 {
+            // An outer layer has its checksum at its end, and that may tell the real cause.
+            io::copy(source, &mut io::sink())?;
+        }
+        outcome
+    }
+
+    /// Archives may be joined end to end.
+    fn archives(
+        &self,
+        source: &mut Lookahead<'_>,
+        name: &str,
+        depth: usize,
+        visitor: &mut dyn Visitor,
+    ) -> Result<(), Stop> {
+        while source.skip_padding(|byte| byte == 0)? {
+            match Format::of(source.peek(HEAD_BYTES)?) {
+                Format::Tar => self.tar(source, name, depth, visitor)?,
+                Format::Zip => self.zip(source, name, depth, visitor)?,
+                _ => return Err(io::Error::other("other bytes follow the archive").into()),
+            }
+        }
+        Ok(())
     }
 
     fn tar(&self, source: &mut Lookahead<'_>, name: &str, depth: usize, visitor: &mut dyn Visitor) -> Result<(), Stop> {
@@ -148,8 +172,7 @@ impl Unpacker {
         let mut archive = tar::Archive::new(Watched(source, cut));
         for entry in archive.entries()? {
             let mut entry = entry?;
-            let (kind, name) =
-                (entry.header().entry_type(), member_name(name, &String::from_utf8_lossy(&entry.path_bytes())));
+            let (kind, name) = (entry.header().entry_type(), member_name(name, &readable(&entry.path_bytes())));
             if kind.is_dir() || kind.is_pax_global_extensions() || name.ends_with('/') || !visitor.wants(&name) {
                 continue;
             }

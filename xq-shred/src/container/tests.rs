@@ -96,6 +96,14 @@ fn archives_give_their_members() {
     ] {
         assert_eq!(contents(&packed(archive), 1), TWO, "{archive}");
     }
+    for (first, second) in [("tarred(two)", "zipped(two, wide=True)"), ("zipped(two)", "tarred(two)")] {
+        assert_eq!(contents(&packed(&format!("{first} + {second}")), 1), format!("{TWO}, {TWO}"));
+        assert_eq!(
+            contents(&packed(&format!("{first} + b'x'")), 1),
+            format!("{TWO}, f! other bytes follow the archive")
+        );
+    }
+    assert_eq!(contents(&packed("tarred([('\\udcfc', b'')], tarfile.GNU_FORMAT)"), 1), "f/%FC=");
     let nested = "gzip.compress(tarred([('n' * 200, zipped([('z', gzip.compress(b'deep'))], pipe=True))]))";
     assert_eq!(contents(&packed(nested), 1), format!("f/{}/z=deep", "n".repeat(200)));
     assert_eq!(contents(&packed("zipped([('x', b'')]).replace(b'x', b'\\x82')"), 1), "f/é=");
@@ -113,7 +121,7 @@ fn a_cut_or_changed_file_never_passes_for_whole() {
         };
         for at in 6..bytes.len() {
             let cut = contents(&bytes[..at], 1);
-            assert!(cut.contains('!') || cut == whole && bytes.starts_with(b"PK"), "{whole} at {at}: {cut}");
+            assert!(cut.contains('!'), "{whole} at {at}: {cut}");
             let mut changed = bytes.clone();
             changed[at] ^= 4;
             // Only the directory, which is not compared, protects a member's name.

@@ -51,7 +51,7 @@ fn number(bytes: &[u8]) -> u64 {
 }
 
 fn damaged(reason: &str) -> io::Error {
-    io::Error::other(format!("the zip archive is damaged: {reason}"))
+    io::Error::new(io::ErrorKind::InvalidData, format!("the zip archive is damaged: {reason}"))
 }
 
 impl<'a, 'b> Archive<'a, 'b> {
@@ -75,6 +75,12 @@ impl<'a, 'b> Archive<'a, 'b> {
         if let Some(end) = self.pending.take() {
             let rest = end.saturating_sub(self.source.position);
             io::copy(&mut self.source.by_ref().take(rest), &mut io::sink())?;
+            if let coming @ [b'P', b'K', 7, 8, _, _, _, _, _, _, _, _, _, _, _, _, next @ ..] =
+                self.source.peek(LONGEST_DESCRIPTOR)?
+            {
+                let length = if next.starts_with(b"PK") { 16 } else { LONGEST_DESCRIPTOR.min(coming.len()) };
+                self.source.consume(length);
+            }
         }
         if !self.source.peek(4)?.starts_with(MEMBER) {
             return self.directory().map(|()| None);
@@ -87,7 +93,7 @@ impl<'a, 'b> Archive<'a, 'b> {
         for narrow in [&mut size, &mut packed].into_iter().filter(|narrow| **narrow == u64::from(u32::MAX)) {
             *narrow = wide.next().unwrap_or(*narrow);
         }
-        let (start, is_sized) = (self.source.position, flags & 8 == 0);
+        let (start, is_sized) = (self.source.position, flags & 8 == 0 || flags & 1 != 0 && packed > 0);
         self.members += 1;
         self.pending = is_sized.then(|| start.saturating_add(packed));
         let compression = match method {
@@ -122,8 +128,24 @@ impl<'a, 'b> Archive<'a, 'b> {
             self.take(header[28..34].chunks(2).map(number).sum())?;
             listed += 1;
         }
-        if !matches!(self.take(4)?[..], [b'P', b'K', 5, 5 | 6] | [b'P', b'K', 6, 6]) {
-            return Err(damaged("neither a member nor the directory follows a member"));
+        loop {
+            // A record's fixed part, and how many of its last bytes give the length of the rest.
+            let (fixed, counting, is_last) = match self.take(4)?[..] {
+                [b'P', b'K', 5, 5] => (2, 2, false),
+                [b'P', b'K', 6, 6] => (8, 8, false),
+                [b'P', b'K', 6, 7] => (16, 0, false),
+                [b'P', b'K', 5, 6] => (18, 2, true),
+                _ => {
+                    return Err(io::Error::other(
+                        "the zip archive has neither a member nor its directory after a member",
+                    ));
+                }
+            };
+            let rest = number(&self.take(fixed)?[fixed as usize - counting..]);
+            io::copy(&mut self.source.by_ref().take(rest), &mut io::sink())?;
+            if is_last {
+                break;
+            }
         }
         if listed != self.members {
             return Err(damaged(&format!("it holds {} members, and lists {listed}", self.members)));

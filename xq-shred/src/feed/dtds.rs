@@ -8,7 +8,7 @@ use bytes::Bytes;
 use foldhash::HashMap;
 
 use super::Shared;
-use crate::container::{Visitor, Watched, unpack};
+use crate::container::Visitor;
 use crate::input::Input;
 use crate::input::names::{has_extension, is_archive};
 use crate::xml::Archive;
@@ -47,25 +47,13 @@ impl<'a> Dtds<'a> {
             });
         }
     }
-
-    /// Goes through the whole input once more. What is wrong with it is left to the first pass to report.
-    fn search(&self) {
-        if let Input::File(file) = self.input
-            && self.can_search
-            && let Ok(bytes) = file.open()
-        {
-            let mut bytes = Watched(bytes, |_| self.shared.report(0));
-            let _ =
-                unpack(&mut bytes, &self.input.name(), self.shared.feed.options.limits.compression_ratio, &mut &*self);
-        }
-    }
 }
 
 impl Archive for Dtds<'_> {
     fn find(&self, name: &Path) -> Option<Bytes> {
         let known = || self.found.lock().unwrap_or_else(PoisonError::into_inner).0.get(name).cloned();
         known().or_else(|| {
-            self.searched.call_once(|| self.search());
+            self.searched.call_once(|| self.shared.revisit(self.input, &mut &*self));
             known()
         })
     }

@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{Receiver, sync_channel};
 use std::thread::{Builder, Scope};
 
+use super::damage::Damage;
 use super::dtds::{Dtds, is_dtd};
 use super::recorder::Recorder;
 use super::tape::{Event, Tape};
@@ -77,7 +78,15 @@ impl<'s> Job<'_, 's, '_> {
                 Err(error) => self.recorder.skip(&name, error)?,
                 Ok(mut bytes) => {
                     let place = Arc::new(Place { folder: input.folder(), dtds: Dtds::new(shared, input) });
-                    let mut contents = Contents { job: self, input: &name, place, small: Vec::new(), small_bytes: 0 };
+                    let mut contents = Contents {
+                        job: self,
+                        source: input,
+                        input: &name,
+                        damage: None,
+                        place,
+                        small: Vec::new(),
+                        small_bytes: 0,
+                    };
                     unpack(&mut bytes, &name, shared.feed.options.limits.compression_ratio, &mut contents)?;
                     contents.hand_on()?;
                 }
@@ -102,7 +111,10 @@ struct Place<'a> {
 /// Takes what one input holds.
 struct Contents<'j, 'a, 's, 'e> {
     job: &'j mut Job<'a, 's, 'e>,
+    source: &'j Input,
     input: &'j str,
+    /// The files that fail their checksums, once that has been looked into.
+    damage: Option<Vec<(String, String)>>,
     place: Arc<Place<'s>>,
     /// Small members that are not parsed yet.
     small: Vec<(String, Vec<u8>)>,
@@ -110,6 +122,22 @@ struct Contents<'j, 'a, 's, 'e> {
 }
 
 impl<'s, 'e> Contents<'_, '_, 's, 'e> {
+    /// Why the documents of a file cannot be trusted, where they would be kept although a later one is skipped.
+    fn doubt(&mut self, name: &str) -> Option<Error> {
+        let (shared, options) = (self.job.shared, self.job.shared.feed.options);
+        if !options.skip_errors || name == self.input && !options.concatenated {
+            return None;
+        }
+        let damage = self.damage.get_or_insert_with(|| {
+            let mut damage =
+                Damage { concatenated: options.concatenated.then_some(shared.feed.filter), found: Vec::new() };
+            shared.revisit(self.source, &mut damage);
+            damage.found
+        });
+        let (path, reason) = damage.iter().find(|(damaged, _)| Path::new(name).starts_with(damaged))?;
+        Some(Error::Io { path: path.into(), cause: std::io::Error::other(reason.clone()) })
+    }
+
     /// Parses the small members: on another thread, if there are enough of them and one is to spare.
     fn hand_on(&mut self) -> Result<()> {
         let (members, place, shared) = (std::mem::take(&mut self.small), self.place.clone(), self.job.shared);
@@ -144,6 +172,9 @@ impl Visitor for Contents<'_, '_, '_, '_> {
         if is_member && !self.job.shared.feed.filter.takes(name) {
             self.place.dtds.keep(name, bytes);
             return Ok(());
+        }
+        if let Some(error) = self.doubt(name) {
+            return self.unreadable(name, error);
         }
         // After an error, `bytes` gives that again, and the parser then says where it struck.
         if is_member

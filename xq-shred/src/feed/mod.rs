@@ -3,6 +3,7 @@
 //! A `job` unpacks and parses some inputs on a thread of its own, and records the nodes on `tape`s. The `intake` plays
 //! those into the store, one job after another. A large plain file is parsed straight into the store.
 
+mod damage;
 mod dtds;
 mod intake;
 mod job;
@@ -22,7 +23,7 @@ use foldhash::HashSet;
 use self::intake::Intake;
 use self::job::Message;
 use self::stdin::PolledStdin;
-use crate::container::{Format, HEAD_BYTES, Watched};
+use crate::container::{Format, HEAD_BYTES, Visitor, Watched, unpack};
 use crate::input::{Input, NameFilter};
 use crate::write::Nodes;
 use crate::xml::{self, Home, ReadOptions};
@@ -175,6 +176,21 @@ impl Shared<'_> {
             Input::Store(_) => return Err(Error::Misuse("a store cannot be shredded")),
         };
         Ok(Box::new(Watched(bytes, |count| self.report(count))))
+    }
+
+    /// Goes through an input once more, if it can be. What is wrong with it is left to the main pass to report.
+    fn revisit(&self, input: &Input, visitor: &mut dyn Visitor) {
+        if let Input::File(file) = input
+            && file.bytes().is_some()
+            && let Ok(bytes) = file.open()
+        {
+            let _ = unpack(
+                &mut Watched(bytes, |_| self.report(0)),
+                &input.name(),
+                self.feed.options.limits.compression_ratio,
+                visitor,
+            );
+        }
     }
 
     fn report(&self, count: usize) -> io::Result<()> {

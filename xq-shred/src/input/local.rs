@@ -5,6 +5,9 @@ use std::fs;
 use std::io::{Error, ErrorKind, Result};
 use std::path::{Path, PathBuf};
 
+use glob::{Pattern, PatternError};
+
+use super::names::readable;
 use super::{NO_MATCH, NO_XML, NameFilter, WILDCARDS};
 use crate::format::names::{LOADS, MANIFESTS, NODES, Name};
 
@@ -24,10 +27,8 @@ pub(super) fn find(argument: &str, filter: &NameFilter) -> Result<(Vec<Match>, u
         }
         Err(_) if argument.contains(WILDCARDS) => {
             let invalid = |error| Error::new(ErrorKind::InvalidInput, format!("no such file, and not a glob: {error}"));
-            let mut folders = argument.rmatch_indices(std::path::is_separator).map(|(at, _)| argument.split_at(at));
-            let (folder, rest) = folders.find(|(folder, _)| Path::new(folder).is_dir()).unwrap_or(("", argument));
-            for path in glob::glob(&(glob::Pattern::escape(folder) + rest)).map_err(invalid)? {
-                found.add(&path.map_err(Error::other)?)?;
+            for path in matches(PathBuf::new(), Path::new(argument), &invalid)? {
+                found.add(&path)?;
             }
             NO_MATCH
         }
@@ -38,6 +39,32 @@ pub(super) fn find(argument: &str, filter: &NameFilter) -> Result<(Vec<Match>, u
     } else {
         Ok((found.inputs, found.passed_over))
     }
+}
+
+/// The paths below `folder` that match `glob`, sorted. The `glob` crate's own walk drops names that are not UTF-8.
+fn matches(folder: PathBuf, glob: &Path, invalid: &dyn Fn(PatternError) -> Error) -> Result<Vec<PathBuf>> {
+    let mut steps = glob.components();
+    let Some(step) = steps.next() else { return Ok(vec![folder]) };
+    let (text, here) = (step.as_os_str().to_string_lossy(), Path::new(".").join(&folder));
+    if folder.join(step).symlink_metadata().is_ok() {
+        return matches(folder.join(step), steps.as_path(), invalid);
+    } else if !text.contains(WILDCARDS) || !here.is_dir() {
+        return Ok(Vec::new());
+    }
+    let (pattern, mut found) = (Pattern::new(&text).map_err(invalid)?, Vec::new());
+    if text == "**" {
+        found = matches(folder.clone(), steps.as_path(), invalid)?;
+    }
+    for entry in fs::read_dir(here)? {
+        let entry = entry?;
+        if text == "**" && entry.file_type()?.is_dir() {
+            found.extend(matches(folder.join(entry.file_name()), glob, invalid)?);
+        } else if text != "**" && pattern.matches(&readable(entry.file_name().as_encoded_bytes())) {
+            found.extend(matches(folder.join(entry.file_name()), steps.as_path(), invalid)?);
+        }
+    }
+    found.sort();
+    Ok(found)
 }
 
 struct Found<'a> {
@@ -79,7 +106,9 @@ impl Found<'_> {
     fn folders_and_xml_files(&mut self, folder: &Path) -> Result<Vec<PathBuf>> {
         let mut paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
         let all = paths.len();
-        paths.retain(|path| self.filter.takes(&path.to_string_lossy()) || path.is_dir());
+        // A pipe could block for ever.
+        let is_file = |path: &Path| path.metadata().ok().is_none_or(|found| found.is_file());
+        paths.retain(|path| self.filter.takes(&path.to_string_lossy()) && is_file(path) || path.is_dir());
         self.passed_over += all - paths.len();
         paths.sort();
         Ok(paths)
@@ -152,6 +181,31 @@ mod tests {
         let folder = folder_with(&["d/a.xml"]);
         std::os::unix::fs::symlink(folder.path(), folder.path().join("d/up")).unwrap();
         assert_eq!(expand_in(&folder, "").unwrap(), files(&folder, &["d/a.xml"]));
+    }
+
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn names_need_not_be_utf_8() {
+        use std::os::unix::ffi::OsStrExt;
+        let folder = folder_with(&[]);
+        [b"\xF6.xml", b"\xFC.xml"]
+            .iter()
+            .for_each(|name| fs::write(folder.path().join(std::ffi::OsStr::from_bytes(*name)), "").unwrap());
+        for argument in ["", "*.xml"] {
+            let found = crate::input::expand(
+                folder.path().join(argument).to_str().unwrap(),
+                &Default::default(),
+                &Default::default(),
+            );
+            assert!(
+                found
+                    .unwrap()
+                    .inputs
+                    .iter()
+                    .map(|input| input.name())
+                    .eq(["%F6", "%FC"].map(|name| format!("{}/{name}.xml", folder.path().display())))
+            );
+        }
     }
 
     #[test]

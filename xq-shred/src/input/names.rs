@@ -17,6 +17,11 @@ pub struct NameFilter {
 impl NameFilter {
     /// Takes the files whose name matches one of these globs for XML.
     pub fn new(patterns: &[String]) -> Result<Self> {
+        if let Some(text) = patterns.iter().find(|text| text.contains(['/', '{'])) {
+            return Err(Error::Pattern(format!(
+                "{text}: a glob is for the name alone, and has no braces; repeat the option"
+            )));
+        }
         let parse = |text: &String| Pattern::new(text).map_err(|cause| Error::Pattern(format!("{text}: {cause}")));
         Ok(Self { patterns: patterns.iter().map(parse).collect::<Result<_>>()? })
     }
@@ -33,6 +38,12 @@ impl NameFilter {
         // macOS keeps a file's attributes in a twin of such a name.
         (is_xml || is_archive(name)) && !name.starts_with("._")
     }
+}
+
+/// A name in which each byte that is not UTF-8 is written `%XX`, so that different names stay different.
+pub(crate) fn readable(name: &[u8]) -> String {
+    let escaped = |bytes: &[u8]| bytes.iter().map(|byte| format!("%{byte:02X}")).collect::<String>();
+    name.utf8_chunks().map(|chunk| chunk.valid().to_owned() + &escaped(chunk.invalid())).collect()
 }
 
 fn file_name(path: &str) -> &str {

@@ -69,7 +69,7 @@ impl Location {
 impl std::fmt::Display for Location {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match &self.0 {
-            Place::Local(path, _) => path.display().fmt(f),
+            Place::Local(path, _) => crate::input::names::readable(path.as_os_str().as_encoded_bytes()).fmt(f),
             Place::Remote(key) => key.fmt(f),
         }
     }

@@ -137,6 +137,23 @@ fn a_dtd_is_found_in_the_archive_or_beside_it() {
 }
 
 #[test]
+fn a_checksum_that_fails_takes_all_documents_that_it_covers() {
+    let (folder, mut load) = (tempfile::tempdir().unwrap(), Load::skipping(2));
+    let many = "b'<?xml version=\"1.0\"?><a>one</a>' * 9000";
+    for (name, bytes) in [
+        ("a.tgz", "gzip.compress(tarred([('a.xml', b'<a>one</a>'), ('b.xml', b'<b/>')]), 0)".to_owned()),
+        ("b.zip", format!("zipped([('a.xml', {many}), ('good.xml', b'<b/>')], 0)")),
+        ("c.xml.gz", format!("gzip.compress({many}, 0)")),
+    ] {
+        fs::write(folder.path().join(name), packed(&format!("{bytes}.replace(b'one', b'owe', 1)"))).unwrap();
+    }
+    load.read.concatenated = true;
+    let (store, tally) = load.in_memory(folder.path()).unwrap();
+    assert!(matches!(store.documents(), [only] if only.name.ends_with("good.xml")), "{store:?}");
+    assert!(tally.skipped.iter().all(|(_, error)| error.to_string().contains("damaged")));
+}
+
+#[test]
 fn only_the_new_documents_of_a_file_are_appended() {
     let folder = tempfile::tempdir().unwrap();
     let (input, store) = (folder.path().join("input"), Location::local(folder.path().join("store")));

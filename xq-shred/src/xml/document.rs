@@ -143,6 +143,10 @@ impl<'a, S: Sink> Document<'a, S> {
                     self.sink.comment(text).map_err(Stop::Sink)?;
                 }
                 Token::ProcessingInstruction(target, data) => {
+                    if let Some(at) = data.find("<?xml ").filter(|_| self.context.options.concatenated) {
+                        let message = "a processing instruction is cut off by the next document";
+                        return Err(fault(cursor.at - "?>".len() - data.len() + at, message).into());
+                    }
                     self.context.check_length(offset, data.len(), "a processing instruction")?;
                     self.end_text()?;
                     self.sink.processing_instruction(target, data).map_err(Stop::Sink)?;
@@ -190,7 +194,9 @@ impl<'a, S: Sink> Document<'a, S> {
                 }
                 self.dtd = match std::mem::take(&mut self.earlier_dtd) {
                     earlier if earlier.is_from(text, self.standalone) => earlier,
-                    _ => Dtd::parse(text, offset, self.standalone, &mut self.context)?,
+                    // One that is cut off reaches into the next document, which is looked for from what is consumed.
+                    _ => Dtd::parse(text, offset, self.standalone, &mut self.context)
+                        .inspect_err(|_| self.context.consumed -= text.len() as u64)?,
                 };
                 cursor.at = offset + self.dtd.length();
                 self.stage = Stage::AfterDoctype;
@@ -248,6 +254,10 @@ impl<'a, S: Sink> Document<'a, S> {
         }
         if let Some(label) = declaration.encoding {
             self.context.check_encoding(offset, self.encoding, label)?;
+        } else if self.encoding.check("UTF-8").is_err() {
+            let name = self.encoding.charset.name();
+            self.context
+                .breach(offset, &format!("this document declares no encoding, but the input began as {name}"))?;
         }
         self.standalone = declaration.standalone == Some(true);
         self.stage = Stage::Prolog;

@@ -82,6 +82,10 @@ impl ExternalId {
         });
         let (file, path) = match opened {
             Ok(opened) => opened,
+            Err(why) if context.home.archive.is_some() => {
+                let inside = "the archive has no such *.dtd, *.ent or *.mod (in a pipe: before the document)";
+                return Ok(Err(unread(&format!("{inside}, and beside it: {why}"), false)));
+            }
             Err(why) => return Ok(Err(unread(&why, false))),
         };
         // --encoding is about the document. It serves for another file only where that fails on its own terms.

@@ -19,6 +19,13 @@ pub struct ReadOptions {
     pub limits: Limits,
 }
 
+impl ReadOptions {
+    /// Whether [`Self::encoding`] names one.
+    pub fn check(&self) -> Result<(), String> {
+        super::charset::Detected::from_head(&[], self.encoding.as_deref()).map(drop)
+    }
+}
+
 /// Bounds on the memory and work that an input can demand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {

@@ -34,7 +34,7 @@ pub fn read<S: Sink>(
         match outcome {
             Ok(()) => return reader.document.sink.end_document(),
             Err(Stop::Sink(error)) => return Err(error),
-            Err(Stop::Input(fault)) if !options.skip_errors => return Err(reader.place(fault).into()),
+            Err(Stop::Input(fault)) if !options.skip_errors => return Err(needed_by(reader.place(fault), name).into()),
             Err(Stop::Input(fault)) => {
                 if !reader.skip_document(fault)? {
                     return Ok(());
@@ -42,6 +42,13 @@ pub fn read<S: Sink>(
             }
         }
     }
+}
+
+fn needed_by(mut error: XmlError, document: &str) -> XmlError {
+    if error.file != document {
+        error.message += &format!(" (read for {document})");
+    }
+    error
 }
 
 struct Reader<'a, S> {

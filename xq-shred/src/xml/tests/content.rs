@@ -89,9 +89,11 @@ fn concatenated_documents_need_their_option() {
 
 #[test]
 fn a_bad_one_of_concatenated_documents_is_skipped() {
-    let bad: [(&[u8], _); 12] = [
+    let bad: [(&[u8], _); 14] = [
         (b"<b>x</c></b>", "2:26"),
         (b"<b>cut", "3:1"),
+        (b"<b><?p cut", "3:1"),
+        (b"<!DOCTYPE b [<!ENTITY e \"cut", "4:1"),
         (b"<b a='cut", "3:1"),
         (b"<b><![CDATA[cut", "2:25"),
         (b"", "3:1"),
