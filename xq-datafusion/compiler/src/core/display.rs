@@ -7,7 +7,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use xq_xdm::{Atomic, NodeKind, Occurrence};
 
-use super::{Accessor, Clause, Constructor, Expr, ExprKind, Query, UserFunction, Var};
+use super::{Accessor, Clause, Constructor, Expr, ExprKind, Native, Query, UserFunction, Var};
 use crate::with_stack;
 
 impl fmt::Display for Query {
@@ -147,6 +147,14 @@ impl Printer<'_> {
             ExprKind::Apply { function, .. } => {
                 &self.functions.get(*function).map_or_else(|| format!("function#{function}"), |f| f.name.to_string())
             }
+            ExprKind::Native { op: Native::Closure(closure), .. } => {
+                self.write("function(");
+                self.list(&closure.function.parameters[..closure.signature.parameters.len()], Self::var);
+                self.after(") { ", &closure.function.body);
+                return self.write(" }");
+            }
+            ExprKind::Native { op, .. } => &op.to_string(),
+            ExprKind::Flatten { .. } => "fs:flatten",
             ExprKind::Sequence(_) => "",
             ExprKind::Map(_) => "map",
             ExprKind::Inputs { .. } => "collection",
@@ -225,6 +233,7 @@ impl Printer<'_> {
             NodeKind::Text => "text",
             NodeKind::Comment => "comment",
             NodeKind::ProcessingInstruction => "processing-instruction",
+NodeKind::Namespace => "namespace",
         });
         match &constructor.name {
             Some(Expr { kind: ExprKind::Literal(name), .. }) => self.write(&format!(" {name}")),
@@ -251,7 +260,8 @@ fn accessor_name(accessor: Accessor) -> &'static str {
         Accessor::Name => "name",
         Accessor::LocalName => "local-name",
         Accessor::NamespaceUri => "namespace-uri",
-        Accessor::DocumentUri => "document-uri",
+        Accessor::Id => "generate-id",
+Accessor::DocumentUri => "document-uri",
     }
 }
 

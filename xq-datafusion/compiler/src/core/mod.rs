@@ -5,6 +5,8 @@
 //! recursive are inlined; every expression carries a static type that all its values have.
 
 mod display;
+mod native;
+mod sequence_type;
 mod static_type;
 mod step;
 mod table;
@@ -13,15 +15,21 @@ mod walk;
 
 use std::sync::Arc;
 
+pub use native::{Closure, Given, Native};
+pub use sequence_type::{FunctionType, ItemType, Selection, SequenceType};
 pub use step::{Axis, NodeTest};
 pub use table::Table;
-use xq_xdm::{Atomic, Function, KindSet, NodeKind, Occurrence, Span, TypeSet};
+use xq_xdm::{Atomic, Function, KindSet, NodeKind, Occurrence, Span, Statics, TypeSet};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Query {
     /// The recursive functions. Their bodies have no free variables but their parameters.
     pub functions: Vec<UserFunction>,
     pub body: Expr,
+    /// The names and values of `declare option output:…`.
+    pub output: Vec<(Arc<str>, String)>,
+    /// What those are resolved by.
+    pub statics: Arc<Statics>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -45,6 +53,8 @@ pub struct StaticType {
     pub atomic: TypeSet,
     pub stored: KindSet,
     pub constructed: KindSet,
+/// Maps and arrays too. With it, `atomic` has all types, so what asks for that to rule out other items is right.
+pub functions: bool,
     pub occurrence: Occurrence,
 }
 
@@ -83,7 +93,8 @@ pub enum ExprKind {
     Reverse(Box<Expr>),
     /// Of atomic values: the first of each group of equal ones, in their order.
     DistinctValues(Box<Expr>),
-    Atomize(Box<Expr>),
+    /// Of nodes and atomic values.
+Atomize(Box<Expr>),
     /// The step from each of the input's nodes: all results, distinct and in document order.
     Step {
         input: Box<Expr>,
@@ -125,8 +136,11 @@ pub enum ExprKind {
         input: Box<Expr>,
         code: &'static str,
     },
+    /// The input with the members of arrays in their place, or the error `code` for a map or another function.
+    Flatten { input: Box<Expr>, code: &'static str },
     Construct(Box<Constructor>),
-    /// A map with constant keys. It lasts only until the query is read as a [`Table`].
+    Native { op: Native, arguments: Vec<Expr> },
+    /// A map whose keys are distinct constant strings, which can be a row of a [`Table`].
     Map(Vec<(Arc<str>, Expr)>),
     /// A call of one of [`Query::functions`].
     Apply {
@@ -183,7 +197,9 @@ pub enum Accessor {
     Name,
     LocalName,
     NamespaceUri,
-    /// An `xs:string`, and empty for anything but a stored document.
+    /// `fn:generate-id`, of a stored node.
+Id,
+/// An `xs:string`, and empty for anything but a stored document.
     DocumentUri,
 }
 
@@ -191,7 +207,7 @@ pub enum Accessor {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Constructor {
     pub kind: NodeKind,
-    /// Exactly one `xs:QName`, for an element, an attribute or a processing instruction.
+    /// Exactly one `xs:QName`, for an element, an attribute, a processing instruction or a namespace.
     pub name: Option<Expr>,
     /// The prefixes and URIs that this and the enclosing direct element constructors declare.
     pub namespaces: Vec<(Arc<str>, Arc<str>)>,
@@ -200,6 +216,13 @@ pub struct Constructor {
     ///
     /// For other kinds: one part, exactly one `xs:string`. That of a text node may be empty, and then so is the result.
     pub content: Vec<Expr>,
+    /// Whether copied elements keep the namespaces that they do not use, and get those of this element.
+    pub preserves: bool,
+    pub inherits: bool,
+    /// Whether it is written directly in another, which then does not copy it.
+    pub is_nested: bool,
+    /// Whether its content can have namespace nodes.
+    pub takes_namespaces: bool,
 }
 
 /// A variable. `id` is unique in a query; `name` is for printing.

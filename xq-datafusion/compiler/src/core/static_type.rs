@@ -9,12 +9,13 @@ impl StaticType {
     pub const EMPTY: Self = Self {
         atomic: TypeSet::EMPTY,
         stored: KindSet::EMPTY,
-        constructed: KindSet::EMPTY,
-        occurrence: Occurrence::OPTIONAL,
+        constructed: KindSet::EMPTY, functions: false, occurrence: Occurrence::OPTIONAL,
     };
     /// `item()*`
     pub const ANY: Self =
-        Self { atomic: TypeSet::ALL, stored: KindSet::ALL, constructed: KindSet::ALL, occurrence: Occurrence::ANY };
+        Self { atomic: TypeSet::ALL, stored: KindSet::ALL, constructed: KindSet::WITH_NAMESPACES, functions: true, occurrence: Occurrence::ANY };
+/// One map, array or other function.
+pub const FUNCTION: Self = Self { atomic: TypeSet::ALL, functions: true, occurrence: Occurrence::ONE, ..Self::EMPTY };
 
     /// Exactly one value.
     pub fn one(atomic_type: AtomicType) -> Self {
@@ -34,7 +35,7 @@ impl StaticType {
 
     /// The type after atomization. Without a schema, a node has exactly one value.
     pub fn value_type(self) -> ValueType {
-        let kinds = NodeKind::ALL.into_iter().filter(|&kind| self.kinds().contains(kind));
+        let kinds = NodeKind::ALL.into_iter().chain([NodeKind::Namespace]).filter(|&kind| self.kinds().contains(kind));
         let of_nodes = kinds.map(|kind| if kind.is_untyped() { AtomicType::Untyped } else { AtomicType::String });
         let types = of_nodes.fold(self.atomic, |types, of_node| types.union(TypeSet::of(&[of_node])));
         ValueType { types, occurrence: self.occurrence }
@@ -80,8 +81,8 @@ impl StaticType {
             atomic: self.atomic.union(other.atomic),
             stored: self.stored.union(other.stored),
             constructed: self.constructed.union(other.constructed),
-            occurrence: either(self.occurrence, other.occurrence),
-        }
+            functions: self.functions || other.functions,
+occurrence: either(self.occurrence, other.occurrence), }
     }
 
     /// The type of the two sequences, one after the other.

@@ -6,7 +6,7 @@ use xq_xdm::{Atomic, AtomicType, CompareOp, Comparison, Error, Function, Result,
 
 use super::{Accessor, Clause, Expr, ExprKind, OrderSpec, Query, StaticType, UserFunction, Var};
 
-/// A row for each tuple of `clauses`. No expression has a map in it.
+/// A row for each tuple of `clauses`. 
 #[derive(Clone, Debug)]
 pub struct Table {
     pub functions: Vec<UserFunction>,
@@ -21,23 +21,23 @@ fn first_map(expr: &Expr) -> Option<Span> {
 }
 
 fn misplaced(span: Span) -> Error {
-    Error::unsupported("a map that is not simply a row of the query's result").at(span)
+    Error::unsupported("in a table, a map or an array that is not simply a row with constant keys").at(span)
 }
 
 impl Table {
-    pub(crate) fn of(Query { functions, body }: Query) -> Result<Self> {
+    pub(crate) fn of(Query { functions, body, .. }: Query) -> Result<Self> {
         let span = body.span;
         let mut reader = RowReader { clauses: Vec::new(), next_variable: body.unused_variable() };
         let columns = reader.rows(body)?;
+        let is_nested = |value: &Expr| matches!(value.kind, ExprKind::Map(_) | ExprKind::Native { op: super::Native::Map | super::Native::Array | super::Native::ArrayOfItems, .. });
+        if let Some((_, value)) = columns.iter().find(|(_, value)| is_nested(value)) {
+            return Err(misplaced(value.span));
+        }
+        let columns = columns.into_iter().map(|(name, value)| (name, value.flattened("FOTY0013"))).collect();
         let table = Self { functions, clauses: reader.clauses, columns };
         let whole = table.as_expr();
-        let stray = table.functions.iter().map(|function| &function.body).chain([&whole]).find_map(first_map);
-        match stray {
-            Some(span) => Err(misplaced(span)),
-            // A variable that held the maps is read by something other than the result.
-            None if !whole.free_variables().is_empty() => Err(misplaced(span)),
-            None => Ok(table),
-        }
+        // A variable that held the maps may be read by something other than the result.
+        if whole.free_variables().is_empty() { Ok(table) } else { Err(misplaced(span)) }
     }
 
     /// A FLWOR whose body is the sequence of the columns.

@@ -3,7 +3,7 @@
 use xq_xdm::{Atomic, AtomicType, CompareOp, Comparison, Function, KindSet, NodeKind, Occurrence, Span};
 
 use super::static_type::either;
-use super::{Accessor, Axis, Clause, Constructor, Expr, ExprKind, NodeTest, StaticType, Var};
+use super::{Accessor, Axis, Clause, Constructor, Expr, ExprKind, Native, NodeTest, StaticType, Var};
 use crate::types::step_type;
 
 impl Expr {
@@ -14,6 +14,16 @@ impl Expr {
 
     pub fn var(var: Var, ty: StaticType, span: Span) -> Self {
         Self { kind: ExprKind::Var(var), ty, span }
+    }
+
+    pub fn native(op: Native, arguments: Vec<Self>, ty: StaticType, span: Span) -> Self {
+        Self { kind: ExprKind::Native { op, arguments }, ty, span }
+    }
+
+    /// Without arrays, and with the error `code` for maps and other functions.
+    #[must_use]
+    pub fn flattened(self, code: &'static str) -> Self {
+        if self.ty.functions { self.wrap(|input| ExprKind::Flatten { input, code }) } else { self }
     }
 
     pub fn literal(value: Atomic, span: Span) -> Self {
@@ -74,7 +84,7 @@ fn type_of(kind: &ExprKind) -> StaticType {
         ExprKind::Sequence(items) => items.iter().fold(StaticType::EMPTY, |ty, item| ty.followed_by(item.ty)),
         ExprKind::Doc(_) => documents.item(),
         ExprKind::Inputs { .. } => documents.with_occurrence(Occurrence::ANY),
-        ExprKind::Var(_) | ExprKind::Apply { .. } => StaticType::ANY,
+        ExprKind::Var(_) | ExprKind::Apply { .. } | ExprKind::Native { .. } => StaticType::ANY,
         ExprKind::Flwor { clauses, body } => body.ty.repeated(tuples(clauses)),
         ExprKind::If { then, otherwise, .. } => then.ty.or(otherwise.ty),
         ExprKind::And(..) | ExprKind::Or(..) | ExprKind::Not(_) | ExprKind::Boolean(_) | ExprKind::Exists(_) => boolean,
@@ -102,9 +112,9 @@ fn type_of(kind: &ExprKind) -> StaticType {
         ExprKind::Cardinality { input, occurrence, .. } => {
             input.ty.with_occurrence(both(input.ty.occurrence, *occurrence))
         }
-        ExprKind::Nodes { input, .. } => StaticType { atomic: StaticType::EMPTY.atomic, ..input.ty },
-        // No step sorts it as a node, and no test of its type is decided beforehand.
-        ExprKind::Map(_) => StaticType { atomic: StaticType::ANY.atomic, ..boolean },
+        ExprKind::Nodes { input, .. } => StaticType { atomic: StaticType::EMPTY.atomic, functions: false, ..input.ty },
+ExprKind::Flatten { .. } => StaticType { functions: false, ..StaticType::ANY },
+        ExprKind::Map(_) => StaticType::FUNCTION,
         ExprKind::Construct(constructor) => constructed(constructor),
     }
 }

@@ -1,8 +1,9 @@
 //! The operands of an expression, and what is found by visiting them all.
 
 use foldhash::HashSet;
+use xq_xdm::KindSet;
 
-use super::{Clause, Expr, ExprKind, Query, Var};
+use super::{Clause, Expr, ExprKind, Native, Query, Var};
 
 impl Clause {
     pub fn operands(&self) -> Vec<&Expr> {
@@ -41,6 +42,7 @@ impl Expr {
             ExprKind::Literal(_) | ExprKind::Doc(_) | ExprKind::Inputs { .. } | ExprKind::Var(_) => Vec::new(),
             ExprKind::Sequence(operands)
             | ExprKind::Call { arguments: operands, .. }
+            | ExprKind::Native { arguments: operands, .. }
             | ExprKind::Apply { arguments: operands, .. } => operands.iter().collect(),
             ExprKind::Flwor { clauses, body } => clauses.iter().flat_map(Clause::operands).chain([&**body]).collect(),
             ExprKind::If { condition, then, otherwise } => vec![condition, then, otherwise],
@@ -59,6 +61,7 @@ impl Expr {
             | ExprKind::Step { input, .. }
             | ExprKind::Access { item: input, .. }
             | ExprKind::Cardinality { input, .. }
+            | ExprKind::Flatten { input, .. }
             | ExprKind::Nodes { input, .. } => vec![input],
             ExprKind::Map(entries) => entries.iter().map(|(_, value)| value).collect(),
             ExprKind::Construct(constructor) => constructor.name.iter().chain(&constructor.content).collect(),
@@ -71,6 +74,7 @@ impl Expr {
             ExprKind::Literal(_) | ExprKind::Doc(_) | ExprKind::Inputs { .. } | ExprKind::Var(_) => Vec::new(),
             ExprKind::Sequence(operands)
             | ExprKind::Call { arguments: operands, .. }
+            | ExprKind::Native { arguments: operands, .. }
             | ExprKind::Apply { arguments: operands, .. } => operands.iter_mut().collect(),
             ExprKind::Flwor { clauses, body } => {
                 clauses.iter_mut().flat_map(Clause::operands_mut).chain([&mut **body]).collect()
@@ -91,6 +95,7 @@ impl Expr {
             | ExprKind::Step { input, .. }
             | ExprKind::Access { item: input, .. }
             | ExprKind::Cardinality { input, .. }
+            | ExprKind::Flatten { input, .. }
             | ExprKind::Nodes { input, .. } => vec![input],
             ExprKind::Map(entries) => entries.iter_mut().map(|(_, value)| value).collect(),
             ExprKind::Construct(constructor) => constructor.name.iter_mut().chain(&mut constructor.content).collect(),
@@ -116,6 +121,39 @@ impl Expr {
             backwards.push(expr);
         }
         backwards.into_iter().rev()
+    }
+
+    /// As [`Self::descendants`], with those of the bodies of function items, in no promised order.
+    pub fn all_parts(&self) -> impl Iterator<Item = &Self> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || {
+            let expr = pending.pop()?;
+            pending.extend(expr.children());
+            if let ExprKind::Native { op: Native::Closure(closure), .. } = &expr.kind {
+                pending.push(&closure.function.body);
+            }
+            Some(expr)
+        })
+    }
+
+    /// Whether each item is the root of a tree of its own, which is made for it.
+    pub(crate) fn makes_own_nodes(&self) -> bool {
+        crate::with_stack(|| match &self.kind {
+            ExprKind::Construct(_) => true,
+            ExprKind::Sequence(items) => items.iter().all(Self::makes_own_nodes),
+            ExprKind::If { then, otherwise, .. } => then.makes_own_nodes() && otherwise.makes_own_nodes(),
+            ExprKind::Flwor { body, .. } => body.makes_own_nodes(),
+            _ => false,
+        })
+    }
+
+    /// Whether stored nodes come into the query here.
+    pub fn is_source(&self) -> bool {
+        match &self.kind {
+            ExprKind::Doc(_) | ExprKind::Inputs { .. } => true,
+            ExprKind::Native { op: Native::Given(_) | Native::Function("fn:doc" | "fn:collection", _), .. } => self.ty.stored != KindSet::EMPTY,
+            _ => false,
+        }
     }
 
     pub(crate) fn clauses(&self) -> impl Iterator<Item = &Clause> {
@@ -145,7 +183,12 @@ impl Expr {
 }
 
 impl Query {
-    /// The bodies of the functions, and then that of the query.
+/// Whether it reads no stored node, and so is a constant to a plan.
+pub fn is_constant(&self) -> bool {
+!self.bodies().flat_map(Expr::all_parts).any(Expr::is_source)
+}
+
+/// The bodies of the functions, and then that of the query.
     pub fn bodies(&self) -> impl Iterator<Item = &Expr> {
         self.functions.iter().map(|function| &function.body).chain([&self.body])
     }

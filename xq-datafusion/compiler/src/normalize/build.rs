@@ -79,8 +79,14 @@ pub(super) fn raise(code: &'static str, message: &str, span: Span) -> Expr {
     Expr::call(Function::raise(code, message), Vec::new(), span)
 }
 
+/// An error that is certain, if the query gets here.
+pub(super) fn deferred(error: &Error, span: Span) -> Expr {
+    raise(error.code, &error.message, span)
+}
+
 pub(super) fn atomize(input: Expr) -> Expr {
-    if input.ty.has_nodes() { input.wrap(ExprKind::Atomize) } else { input }
+    let input = input.flattened("FOTY0013");
+if input.ty.has_nodes() { input.wrap(ExprKind::Atomize) } else { input }
 }
 
 /// At most one atomic value: a key to sort, group or switch by.

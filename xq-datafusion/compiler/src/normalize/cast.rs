@@ -4,10 +4,14 @@ use xq_xdm::{Error, Function, Result, Span};
 
 use super::build::call;
 use super::names::XS;
-use super::sequence_type::unsupported_type;
+
 use super::{Normalizer, library};
 use crate::core::Expr;
 use crate::syntax::{Name, SingleType};
+
+pub(super) fn unsupported_type(local: &str) -> Error {
+    Error::unsupported(&format!("the type xs:{local}"))
+}
 
 impl Normalizer<'_> {
     pub(super) fn cast(&mut self, operand: Expr, ty: &SingleType, span: Span) -> Result<Expr> {
@@ -33,7 +37,7 @@ impl Normalizer<'_> {
             (XS, "NOTATION" | "anyAtomicType" | "anySimpleType") => {
                 Error::new("XPST0080", format!("nothing can be cast to the abstract type {name}"))
             }
-            (XS, _) if library::takes(&expanded, 1).is_some() => return Ok(()),
+            _ if library::is_simple_type(&expanded) => return Ok(()),
             _ => Error::new("XQST0052", format!("there is no simple type {name}")),
         };
         Err(error.at(name.span))

@@ -7,7 +7,7 @@ use foldhash::HashSet;
 use xq_xdm::{Atomic, Error, Function, NodeKind, Result, Span};
 
 use super::build::{call, constant, library_call, string};
-use super::{Normalizer, unsupported};
+use super::Normalizer;
 use crate::core::{self, Expr, ExprKind};
 use crate::syntax::{
     self, ComputedName, Constructor, Content, DirectAttribute, Name, Qualifier, TemplatePart, collapse_whitespace,
@@ -37,19 +37,27 @@ impl Normalizer<'_> {
             }
             Constructor::Text(content) => self.computed(NodeKind::Text, None, content, span),
             Constructor::Comment(content) => self.computed(NodeKind::Comment, None, content, span),
-            Constructor::Namespace(..) => unsupported("a namespace constructor", span),
+            Constructor::Namespace(prefix, uri) => {
+                let (prefix, uri) = (self.computed_name(NodeKind::Namespace, prefix)?, self.expr(uri)?);
+                let uri = self.library_type("xs:string?").and_then(|ty| self.converted(uri, &ty, "the URI of a namespace"))?;
+                self.construct(NodeKind::Namespace, Some(prefix), vec![library_call("normalize-space", vec![uri], span)?], span)
+            }
         }
     }
 
     fn construct(&self, kind: NodeKind, name: Option<Expr>, content: Vec<Expr>, span: Span) -> Result<Expr> {
-        let mut namespaces = Vec::new();
-        if kind == NodeKind::Element {
-            if !self.settings.copies_all_namespaces {
-                return unsupported("constructing an element under `no-preserve` or `no-inherit`", span);
-            }
-            namespaces.clone_from(&self.namespaces.declared);
-        }
-        Ok(Expr::new(ExprKind::Construct(Box::new(core::Constructor { kind, name, namespaces, content })), span))
+        let (here, is_element) = (self.here(), kind == NodeKind::Element);
+        let constructor = core::Constructor {
+            kind,
+            name,
+            namespaces: if is_element { self.namespaces.declared.clone() } else { Vec::new() },
+            content: content.into_iter().map(|part| part.flattened("XQTY0105")).collect(),
+            preserves: here.preserves_namespaces || !(is_element || kind == NodeKind::Document),
+            inherits: here.inherits_namespaces || !is_element,
+            is_nested: false,
+            takes_namespaces: (is_element || kind == NodeKind::Document) && self.universe.has_namespace_nodes(),
+        };
+        Ok(Expr::new(ExprKind::Construct(Box::new(constructor)), span))
     }
 
     fn computed(
@@ -74,7 +82,7 @@ impl Normalizer<'_> {
 
     fn computed_name(&mut self, kind: NodeKind, name: &ComputedName) -> Result<Expr> {
         let name = match name {
-            ComputedName::Fixed(name) if kind == NodeKind::ProcessingInstruction => string(&name.local, name.span),
+            ComputedName::Fixed(name) if matches!(kind, NodeKind::ProcessingInstruction | NodeKind::Namespace) => string(&name.local, name.span),
             ComputedName::Fixed(name) => self.fixed_name(kind, name)?,
             ComputedName::Computed(name) => self.expr(name)?,
         };
@@ -128,9 +136,15 @@ impl Normalizer<'_> {
         }
         for part in content {
             match part {
-                Content::BoundaryWhitespace(_) if !self.settings.keeps_boundary_space => {}
+                Content::BoundaryWhitespace(_) if !self.here().keeps_boundary_space => {}
                 Content::Text(text) | Content::BoundaryWhitespace(text) => parts.push(string(text, span)),
-                Content::Direct(expr) | Content::Enclosed(expr) => parts.push(self.expr(expr)?),
+                Content::Direct(expr) | Content::Enclosed(expr) => {
+                    let mut expr = self.expr(expr)?;
+                    if let ExprKind::Construct(inner) = &mut expr.kind {
+                        inner.is_nested = matches!(part, Content::Direct(_));
+                    }
+                    parts.push(expr);
+                }
             }
         }
         self.construct(NodeKind::Element, Some(element_name), parts, span)

@@ -1,11 +1,11 @@
-//! The cases of an expression: where each is normalized, or what it is called when it is refused.
+//! The cases of an expression: where each is normalized.
 
-use foldhash::HashSet;
+
 use xq_xdm::{Atomic, AtomicType, Error, Function, Result, Span};
 
-use super::build::{call, choose, condition, sequence};
-use super::{Normalizer, unsupported};
-use crate::core::{self, Expr};
+use super::build::{call, choose, condition, raise, sequence, string};
+use super::Normalizer;
+use crate::core::{Expr, Native, StaticType};
 use crate::syntax::{self, ArrowCall, ArrowTarget, ExprKind, Literal};
 
 impl Normalizer<'_> {
@@ -28,7 +28,7 @@ impl Normalizer<'_> {
     fn by_kind(&mut self, expr: &syntax::Expr) -> Result<Expr> {
         let span = expr.span;
         match &*expr.kind {
-            ExprKind::Literal(literal) => Ok(Expr::literal(literal_value(literal)?, span)),
+            ExprKind::Literal(value) => Ok(literal(value, span)),
             ExprKind::Variable(name) => self.variable(name, span),
             ExprKind::ContextItem => self.context_item(span),
             ExprKind::Sequence(items) => Ok(sequence(self.exprs(items)?, span)),
@@ -56,38 +56,30 @@ impl Normalizer<'_> {
             ExprKind::Constructor(constructor) => self.constructor(constructor, span),
             ExprKind::StringConstructor(parts) => self.template(parts, span),
             ExprKind::FunctionReference { name, arity } => {
-                self.callee(name, arity.parse().unwrap_or(usize::MAX))?;
-                unsupported("a function reference", span)
+                let arity = arity.parse().map_err(|_| Error::new("FOAR0002", format!("no function takes {arity} arguments")))?;
+                self.named_function(name, arity, span)
             }
-            ExprKind::TryCatch { .. } => unsupported("`try`/`catch`", span),
-            ExprKind::Validate { .. } => unsupported("`validate`", span),
-            ExprKind::Extension { .. } => unsupported("a pragma", span),
-            ExprKind::InlineFunction(_) => unsupported("an inline function", span),
-            ExprKind::Map(entries) if self.allows_maps => self.map_constructor(entries, span),
-            ExprKind::Map(_) => unsupported("a map constructor, other than for the rows of a table,", span),
-            ExprKind::SquareArray(_) | ExprKind::CurlyArray(_) => unsupported("an array constructor", span),
-            ExprKind::UnaryLookup(_) => unsupported("the lookup operator `?`", span),
-        }
-    }
-
-    fn map_constructor(&mut self, entries: &[(syntax::Expr, syntax::Expr)], span: Span) -> Result<Expr> {
-        let (mut columns, mut seen) = (Vec::new(), HashSet::default());
-        for (key, value) in entries {
-            let core::ExprKind::Literal(Atomic::String(name) | Atomic::Untyped(name)) = self.expr(key)?.kind else {
-                return unsupported("a key that is not a constant string", key.span);
-            };
-            if !seen.insert(name.clone()) {
-                return Err(Error::new("XQDY0137", format!("the map has the key {name:?} twice")).at(key.span));
+            ExprKind::TryCatch { body, catches } => self.try_catch(body, catches, span),
+            ExprKind::Validate { .. } => Err(Error::new("XQST0075", "`validate` is not supported")),
+            ExprKind::Extension { pragmas, body } => {
+                pragmas.iter().try_for_each(|pragma| self.namespaces.plain(&pragma.name).map(drop))?;
+                if matches!(&*body.kind, ExprKind::Sequence(items) if items.is_empty()) {
+                    return Err(Error::new("XQST0079", "no pragma is known, and there is no expression in their place"));
+                }
+                self.expr(body)
             }
-            columns.push((name, self.expr(value)?));
+            ExprKind::InlineFunction(function) => self.inline_function(function, span),
+            ExprKind::Map(entries) => self.map_constructor(entries, span),
+            ExprKind::SquareArray(members) => Ok(Expr::native(Native::Array, self.exprs(members)?, StaticType::FUNCTION, span)),
+            ExprKind::CurlyArray(items) => Ok(Expr::native(Native::ArrayOfItems, vec![self.expr(items)?], StaticType::FUNCTION, span)),
+            ExprKind::UnaryLookup(key) => self.context_item(span).and_then(|item| self.lookup(item, key, span)),
         }
-        Ok(Expr::new(core::ExprKind::Map(columns), span))
     }
 
     fn signed(&mut self, negative: bool, operand: &syntax::Expr, span: Span) -> Result<Expr> {
         // The least integer has no positive counterpart.
         if negative && let ExprKind::Literal(Literal::Integer(digits)) = &*operand.kind {
-            return Ok(Expr::literal(literal_value(&Literal::Integer(format!("-{digits}")))?, span));
+            return Ok(literal(&Literal::Integer(format!("-{digits}")), span));
         }
         Ok(call(if negative { Function::negate() } else { Function::plus() }, vec![self.expr(operand)?], span))
     }
@@ -96,7 +88,7 @@ impl Normalizer<'_> {
         let input = self.expr(input)?;
         calls.iter().try_fold(input, |input, ArrowCall { target, arguments, span }| match target {
             ArrowTarget::Named(name) => self.call(name, Some(input), arguments, *span).map_err(|error| error.at(*span)),
-            ArrowTarget::Dynamic(_) => unsupported("a dynamic function call", *span),
+            ArrowTarget::Dynamic(function) => self.expr(function).and_then(|function| self.dynamic_call(function, Some(input), arguments, *span)),
         })
     }
 }
@@ -122,13 +114,13 @@ fn levels(kind: &ExprKind) -> usize {
     }
 }
 
-fn literal_value(literal: &Literal) -> Result<Atomic> {
+pub(super) fn literal(literal: &Literal, span: Span) -> Expr {
     let (atomic_type, text) = match literal {
-        Literal::String(text) => return Ok(Atomic::String(text.as_str().into())),
+        Literal::String(text) => return string(text, span),
         Literal::Integer(text) => (AtomicType::Integer, text),
         Literal::Decimal(text) => (AtomicType::Decimal, text),
         Literal::Double(text) => (AtomicType::Double, text),
     };
-    let out_of_range = |_| Error::new("FOAR0002", format!("the number {text} is out of the range of its type"));
-    Atomic::String(text.as_str().into()).cast(atomic_type).map_err(out_of_range)
+    let out_of_range = |_| raise("FOAR0002", &format!("the number {text} is out of the range of its type"), span);
+    Atomic::String(text.as_str().into()).cast(atomic_type).map_or_else(out_of_range, |value| Expr::literal(value, span))
 }

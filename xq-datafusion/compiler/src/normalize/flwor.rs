@@ -1,11 +1,10 @@
 //! FLWOR expressions and quantifiers.
 
 use foldhash::HashSet;
-use xq_xdm::{AtomicType, Error, Occurrence, Result, Span};
+use xq_xdm::{AtomicType, Error, Function, Occurrence, Result, Span};
 
-use super::build::{atomize, for_clause, key, not, some};
-use super::prolog::check_collation;
-use super::{Normalizer, unsupported};
+use super::build::{atomize, call, for_clause, key, not, some};
+use super::Normalizer;
 use crate::core::{Clause, Expr, OrderSpec, StaticType, Var};
 use crate::syntax::{self, ClauseKind, EmptyOrder, GroupingSpec, Name, TypedVariable};
 
@@ -78,7 +77,7 @@ impl Normalizer<'_> {
                 clauses.push(Clause::OrderBy(specs.iter().map(|spec| self.order_spec(spec)).collect::<Result<_>>()?));
             }
             ClauseKind::GroupBy(specs) => self.group_by(specs, mark, clauses)?,
-            ClauseKind::Window(_) => return unsupported("a window clause", clause.span),
+            ClauseKind::Window(window) => self.window(window, clauses, clause.span)?,
         }
         Ok(())
     }
@@ -99,7 +98,7 @@ impl Normalizer<'_> {
         Ok(self.checked(input, &test, "XPTY0004", &format!("${}", variable.name)))
     }
 
-    fn let_clause(&mut self, variable: &TypedVariable, value: Expr, clauses: &mut Vec<Clause>) -> Result<()> {
+    pub(super) fn let_clause(&mut self, variable: &TypedVariable, value: Expr, clauses: &mut Vec<Clause>) -> Result<()> {
         let value = self.with_declared_type(variable, value)?;
         let reference = self.vars.share(&variable.name.local, value, clauses);
         self.scope.bind(self.namespaces.plain(&variable.name)?, reference);
@@ -107,14 +106,13 @@ impl Normalizer<'_> {
     }
 
     fn order_spec(&mut self, spec: &syntax::OrderSpec) -> Result<OrderSpec> {
-        check_collation(spec.collation.as_deref(), "XQST0076")?;
-        let empty_greatest = spec.empty_order.unwrap_or(self.settings.empty_order) == EmptyOrder::Greatest;
-        Ok(OrderSpec { key: key(self.expr(&spec.key)?), descending: spec.descending, empty_greatest })
+        let collation = self.collation(spec.collation.as_deref(), "XQST0076")?;
+        let empty_greatest = spec.empty_order.unwrap_or(self.here().empty_order) == EmptyOrder::Greatest;
+        Ok(OrderSpec { key: collated(key(self.expr(&spec.key)?), collation), descending: spec.descending, empty_greatest })
     }
 
     fn group_by(&mut self, specs: &[GroupingSpec], mark: usize, clauses: &mut Vec<Clause>) -> Result<()> {
-        for GroupingSpec { variable, value, collation } in specs {
-            check_collation(collation.as_deref(), "XQST0076")?;
+        for GroupingSpec { variable, value, .. } in specs {
             if let Some(value) = value {
                 let value = atomize(self.expr(value)?);
                 self.let_clause(variable, value, clauses)?;
@@ -123,7 +121,9 @@ impl Normalizer<'_> {
         let visible = self.scope.bound_since(mark).to_vec();
         self.limits.count_copies(visible.len())?;
         let (mut keys, mut rebound, mut grouped, mut seen) = (Vec::new(), Vec::new(), Vec::new(), HashSet::default());
-        for GroupingSpec { variable: TypedVariable { name, .. }, .. } in specs {
+        let mut firsts = Vec::new();
+for GroupingSpec { variable: TypedVariable { name, .. }, collation, .. } in specs {
+let collation = self.collation(collation.as_deref(), "XQST0076")?;
             let expanded = self.namespaces.plain(name)?;
             if !visible.contains(&expanded) {
                 let message = format!("the grouping variable ${name} is not bound by this FLWOR expression");
@@ -131,9 +131,18 @@ impl Normalizer<'_> {
             }
             if seen.insert(expanded.clone()) {
                 let source = key(self.variable(name, name.span)?);
-                let (var, reference) = self.vars.typed(&name.local, source.ty, name.span);
-                keys.push((var, source));
-                grouped.push((expanded, reference));
+                let grouping = collated(source.clone(), collation.clone());
+                let (var, reference) = self.vars.typed(&name.local, grouping.ty, name.span);
+                keys.push((var, grouping));
+                if collation.is_none() {
+                    grouped.push((expanded, reference));
+                } else {
+                    // The group is found by the collation's key, and named by the value of its first member.
+                    let (var, all) = self.vars.typed(&name.local, source.ty.repeated(Occurrence::SOME), name.span);
+                    self.vars.note_use(&all);
+                    rebound.push((var, source));
+                    firsts.push((expanded, all));
+                }
             }
         }
         for name in visible {
@@ -146,6 +155,16 @@ impl Normalizer<'_> {
         self.scope.return_to(mark);
         grouped.into_iter().for_each(|(name, reference)| self.scope.bind(name, reference));
         clauses.push(Clause::GroupBy { keys, rebound });
+        for (name, all) in firsts {
+            let first = self.head(all);
+            let first = self.vars.share(&name.local, first, clauses);
+            self.scope.bind(name, first);
+        }
         Ok(())
     }
+}
+
+fn collated(key: Expr, collation: Option<std::sync::Arc<str>>) -> Expr {
+    let span = key.span;
+    collation.into_iter().fold(key, |key, uri| call(Function::collation_keys(uri), vec![key], span))
 }

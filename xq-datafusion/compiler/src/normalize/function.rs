@@ -1,105 +1,162 @@
-//! Function calls, and the built-in functions that take nodes or look at the context.
+//! Function calls, and the built-in functions that look at the context or have a form in Core.
 
+use std::mem::replace;
+use std::rc::Rc;
+use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
-use xq_xdm::{ArithmeticOp, Atomic, AtomicType, Error, Function, Occurrence, Result, Span};
+use xq_xdm::{ArithmeticOp, Atomic, CODEPOINT_COLLATION, Error, Function, KindSet, Occurrence, Result, Span, is_uri_reference};
 
-use super::build::{
-    access, atomize, boolean, call, cardinality, choose, condition, constant, exists, library_call, not, optional_node,
-    string,
-};
-use super::names::{ExpandedName, FN, XS};
-use super::prolog::{CODEPOINT_COLLATION, check_collation};
-use super::{Documents, Normalizer, library};
-use crate::core::{Accessor, Axis, Expr, ExprKind, NodeTest};
-use crate::syntax::{Argument, Name};
+use super::build::{access, atomize, boolean, call, cardinality, condition, constant, deferred, exists, library_call, not, raise, string};
+use super::library::{self, Items, Signature};
+use super::names::{ExpandedName, Namespaces};
+use super::sequence_type::instances;
+use super::Normalizer;
+use crate::core::{Accessor, Expr, ExprKind, Native, SequenceType, StaticType};
+use crate::syntax::{self, Argument, Name};
 
+#[derive(Clone)]
 pub(super) enum Callee {
-    BuiltIn(ExpandedName),
+    BuiltIn(&'static Signature),
+    /// By the local name of its type.
+    Constructor(Arc<str>),
     /// An index among the prolog's functions.
     Declared(usize),
 }
 
 impl Normalizer<'_> {
+    pub(super) fn find(&self, name: &ExpandedName, arity: usize) -> Option<Callee> {
+        (self.find_declared(name, arity).map(Callee::Declared))
+            .or_else(|| library::signature(name, arity).map(Callee::BuiltIn))
+            .or_else(|| (arity == 1 && library::is_simple_type(name)).then(|| Callee::Constructor(name.local.clone())))
+    }
+
     pub(super) fn callee(&self, name: &Name, arity: usize) -> Result<Callee> {
         let expanded = self.namespaces.expand(name, &self.namespaces.default_function)?;
-        if let Some(index) = self.functions.find(&expanded, arity) {
-            return Ok(Callee::Declared(index));
-        }
-        let message = match library::takes(&expanded, arity) {
-            Some(true) => return Ok(Callee::BuiltIn(expanded)),
-            None if !self.functions.has_name(&expanded) => format!("there is no function {name}()"),
-            _ if arity == 1 => format!("the function {name}() does not take 1 argument"),
-            _ => format!("the function {name}() does not take {arity} arguments"),
-        };
-        Err(Error::new("XPST0017", message).at(name.span))
+        self.find(&expanded, arity).ok_or_else(|| {
+            let message = match arity {
+                _ if !library::has_name(&expanded) && !self.has_declared(&expanded) => format!("there is no function {name}()"),
+                1 => format!("the function {name}() does not take 1 argument"),
+                _ => format!("the function {name}() does not take {arity} arguments"),
+            };
+            Error::new("XPST0017", message).at(name.span)
+        })
     }
 
     /// `first` is the argument before `=>`.
     pub(super) fn call(&mut self, name: &Name, first: Option<Expr>, rest: &[Argument], span: Span) -> Result<Expr> {
-        let mut arguments = Vec::from_iter(first);
-        let callee = self.callee(name, arguments.len() + rest.len())?;
-        for argument in rest {
-            let Argument::Value(argument) = argument else {
-                return Err(Error::unsupported("partial function application"));
-            };
-            arguments.push(self.expr(argument)?);
+        let arity = usize::from(first.is_some()) + rest.len();
+        let values: Vec<_> = rest.iter().filter_map(|argument| if let Argument::Value(value) = argument { Some(value) } else { None }).collect();
+        if values.len() < rest.len() {
+            let function = self.named_function(name, arity, span)?;
+            return self.dynamic_call(function, first, rest, span);
         }
-        let function = match callee {
-            Callee::Declared(index) => return self.call_declared(index, arguments, span),
-            Callee::BuiltIn(function) => function,
-        };
-        let (namespace, local) = (&*function.namespace, &*function.local);
-        if namespace == FN {
-            if arguments.is_empty() && library::takes_context_item(local) {
-                let item = self.context_item(span)?;
-                let is_textual = matches!(local, "string-length" | "normalize-space");
-                arguments.push(if is_textual { string_value(item)? } else { item });
-            }
-            if matches!((local, arguments.len()), ("distinct-values", 2) | ("deep-equal", 3))
-                && let Some(collation) = arguments.pop()
-            {
-                let outcome = match &collation.kind {
-                    ExprKind::Literal(Atomic::String(uri)) => check_collation(Some(uri), "FOCH0002"),
-                    _ => Err(Error::unsupported("a computed collation")),
-                };
-                if let Err(error) = outcome {
-                    return self.refuse(error, collation.span);
-                }
-            }
-            if let Some(result) = self.built_in(local, &mut arguments, span)? {
-                return Ok(Expr { span, ..result });
-            }
-        } else if namespace == XS
-            && let Some(operand) = arguments.pop()
-        {
-            return self.cast_to(operand, local, true, span);
-        }
-        let function = Function::lookup(namespace, local, arguments.len());
-        Ok(call(function.ok_or_else(|| Error::unsupported(&format!("the function {name}()")))?, arguments, span))
+        let callee = self.callee(name, arity)?;
+        let arguments = first.into_iter().chain(self.exprs(values)?).collect();
+        self.apply(callee, arguments, span)
     }
 
-    /// The functions that are not those of `xdm`. For any other, the arguments are left as they are.
+    pub(super) fn apply(&mut self, callee: Callee, mut arguments: Vec<Expr>, span: Span) -> Result<Expr> {
+        let signature = match callee {
+            Callee::Declared(index) => return self.call_declared(index, arguments, span),
+            Callee::Constructor(local) => return self.cast_to(arguments.remove(0), &local, true, span),
+            Callee::BuiltIn(signature) => signature,
+        };
+        if signature.takes_context_item(arguments.len()) && signature.name != "fn:root" {
+            let item = self.context_item(span)?;
+            arguments.push(if signature.parameter(arguments.len()) == "xs:string?" { string_value(item)? } else { item });
+        }
+        let local = signature.name.strip_prefix("fn:").unwrap_or_default();
+        if let Some(result) = self.built_in(local, &mut arguments, span)? {
+            return Ok(Expr { span, ..result });
+        }
+        if let Some(result) = self.node_function(local, &mut arguments, span)? {
+            return Ok(Expr { span, ..result });
+        }
+        let name = ExpandedName::usual(signature.name);
+        match name.and_then(|name| Function::lookup(&name.namespace, &name.local, arguments.len())) {
+            Some(function) => Ok(call(function.with_statics(&self.statics(), arguments.len()), arguments, span)),
+            None => self.native_call(signature.name, arguments, span),
+        }
+    }
+
+    /// A type in a signature.
+    pub(super) fn library_type(&mut self, text: &str) -> Result<SequenceType> {
+        let parsed = syntax::parse_sequence_type(if text == "none" { "empty-sequence()" } else { text })?;
+        let outer = replace(&mut self.namespaces, Rc::new(Namespaces::predeclared()));
+        let ty = self.sequence_test(&parsed);
+        self.namespaces = outer;
+        ty
+    }
+
+    /// Applies the function conversion rules for the built-in function `name`.
+    pub(super) fn convert_arguments(&mut self, name: &str, arguments: Vec<Expr>) -> Result<(&'static Signature, Vec<Expr>)> {
+        let signature = ExpandedName::usual(name).and_then(|name| library::signature(&name, arguments.len()));
+        let signature = signature.ok_or_else(|| Error::new(Error::INTERNAL, format!("{name} has no signature")))?;
+        let convert = |(index, argument)| {
+            let ty = self.library_type(signature.parameter(index))?;
+            self.converted(argument, &ty, &format!("argument {} of {}()", index + 1, name.trim_start_matches("fn:")))
+        };
+        Ok((signature, arguments.into_iter().enumerate().map(convert).collect::<Result<_>>()?))
+    }
+
+    /// A call of one of the evaluator's functions.
+    pub(super) fn native_call(&mut self, name: &str, arguments: Vec<Expr>, span: Span) -> Result<Expr> {
+        let (signature, arguments) = self.convert_arguments(name, arguments)?;
+        let result = self.library_type(signature.result)?;
+        let all_if = |kinds| if kinds == KindSet::EMPTY { kinds } else { KindSet::ALL.union(kinds) };
+        let ty = match signature.items {
+            Items::Unknown => self.static_type(&result),
+            Items::Like(index) => instances(&result, arguments[index].ty),
+            Items::Near(index) => {
+                let StaticType { stored, constructed, .. } = arguments[index].ty;
+                instances(&result, StaticType { stored: all_if(stored), constructed: all_if(constructed), ..StaticType::EMPTY })
+            }
+            Items::New => {
+                let stored = if matches!(name, "fn:doc" | "fn:collection") { KindSet::ALL } else { KindSet::EMPTY };
+                let constructed = if name.contains("json-doc") || name.contains("parse-json") { KindSet::EMPTY } else { KindSet::ALL };
+                instances(&result, StaticType { stored, constructed, ..StaticType::ANY })
+            }
+        };
+        Ok(Expr::native(Native::Function(signature.name, self.statics()), arguments, ty, span))
+    }
+
+    /// For any other function, the arguments are left as they are.
     fn built_in(&mut self, local: &str, arguments: &mut Vec<Expr>, span: Span) -> Result<Option<Expr>> {
+        let is_by_codepoint = |last: Option<&Expr>| match last.map(constant) {
+            Some(Some([Atomic::String(uri)])) => **uri == *CODEPOINT_COLLATION,
+            _ => false,
+        };
+        let has_default = self.here().statics.default_collation.is_some();
+        if matches!((local, arguments.len()), ("distinct-values", 2) | ("deep-equal", 3)) && !has_default && is_by_codepoint(arguments.last()) {
+            arguments.pop();
+        }
         let arity = arguments.len();
         let mut next = || arguments.remove(0);
         Ok(Some(match (local, arity) {
             ("true" | "false", _) => boolean(local == "true", span),
             ("position" | "last", _) => self.context_counter(local == "last", span)?,
-            ("current-dateTime", _) => self.now(span)?,
+            ("current-dateTime", _) => self.now(span).and_then(|now| self.cast_to(now, "dateTimeStamp", false, span))?,
             ("current-date", _) => self.now(span).and_then(|now| self.cast_to(now, "date", false, span))?,
             ("current-time", _) => self.now(span).and_then(|now| self.cast_to(now, "time", false, span))?,
             ("implicit-timezone", _) => self.cast_to(string("PT0S", span), "dayTimeDuration", false, span)?,
-            ("default-collation", _) => string(CODEPOINT_COLLATION, span),
-            ("doc", _) => self.by_uri(local, next(), |documents, uri| documents.resolve(uri).map(ExprKind::Doc))?,
-            ("collection", _) => {
-                let uri = if arity == 0 { Expr::empty(span) } else { next() };
-                self.by_uri(local, uri, |documents, uri| {
-                    Ok(ExprKind::Inputs { except: documents.outside_folder(uri)? })
-                })?
+            ("default-collation", _) => string(self.here().statics.default_collation.as_deref().unwrap_or(CODEPOINT_COLLATION), span),
+            ("default-language", _) => self.cast_to(string("en", span), "language", false, span)?,
+            ("static-base-uri", _) => {
+                self.here().statics.base_uri.clone().map_or_else(|| Expr::empty(span), |uri| Expr::literal(Atomic::AnyUri(uri), span))
             }
-            ("root", 0) => self.context_root(span)?,
-            ("root", _) => self.root(optional_node(next()))?,
+            ("transform", _) => raise("FOXT0004", "transform() is not supported", span),
+            ("load-xquery-module", _) => raise("FOQM0006", "load-xquery-module() is not supported", span),
+            ("random-number-generator", 0) => {
+                let seed = self.now(span)?;
+                self.native_call("fn:random-number-generator", vec![seed], span)?
+            }
+            ("function-lookup", _) => {
+                let mut arguments = self.convert_arguments("fn:function-lookup", vec![next(), next()])?.1;
+                self.function_lookup(arguments.remove(0), arguments.remove(0), span)?
+            }
+            ("doc", _) => self.by_uri("fn:doc", next())?,
+            ("collection", _) => self.by_uri("fn:collection", if arity == 0 { Expr::empty(span) } else { next() })?,
             ("boolean", _) => condition(next()),
             ("not", _) => not(condition(next())),
             ("exists", _) => exists(next()),
@@ -107,24 +164,13 @@ impl Normalizer<'_> {
             ("count", _) => next().wrap(ExprKind::Count),
             ("data", _) => atomize(next()),
             ("string", _) => string_value(next())?,
-            ("name", _) => or_blank(access(Accessor::Name, optional_node(next())))?,
-            ("local-name", _) => or_blank(access(Accessor::LocalName, optional_node(next())))?,
-            ("namespace-uri", _) => {
-                let uri = or_blank(access(Accessor::NamespaceUri, optional_node(next())))?;
-                self.cast_to(uri, "anyURI", false, span)?
-            }
-            ("document-uri", _) => {
-                self.cast_to(access(Accessor::DocumentUri, optional_node(next())), "anyURI", true, span)?
-            }
-            ("node-name", _) => self.node_name(optional_node(next()))?,
-            ("has-children", _) => Expr::exists(optional_node(next()).step(Axis::Child, NodeTest::default())),
             ("unordered", _) => next(),
             ("reverse", _) => next().wrap(ExprKind::Reverse),
-            ("distinct-values", _) => atomize(next()).wrap(ExprKind::DistinctValues),
+            ("distinct-values", 1) if !has_default => atomize(next()).wrap(ExprKind::DistinctValues),
             ("zero-or-one", _) => cardinality(next(), Occurrence::OPTIONAL, "FORG0003"),
             ("one-or-more", _) => cardinality(next(), Occurrence::SOME, "FORG0004"),
             ("exactly-one", _) => cardinality(next(), Occurrence::ONE, "FORG0005"),
-            ("deep-equal", _) => self.deep_equal(next(), next())?,
+            ("deep-equal", 2) => self.deep_equal(next(), next())?,
             ("head", _) => self.head(next()),
             ("tail", _) => self.tail(next()),
             ("subsequence", _) => self.subsequence(next(), next(), (arity == 3).then(next))?,
@@ -134,39 +180,32 @@ impl Normalizer<'_> {
         }))
     }
 
-    /// `doc(uri)` or `collection(uri)`, where `resolve` asks the host for the documents.
-    fn by_uri(
-        &mut self,
-        function: &str,
-        uri: Expr,
-        resolve: impl FnOnce(&dyn Documents, &str) -> Result<ExprKind>,
-    ) -> Result<Expr> {
-        let span = uri.span;
-        let error = match constant(&uri) {
-            Some([]) if function == "doc" => return Ok(uri),
-            Some([]) => return self.inputs("FODC0002", "there is no default collection", span),
-            // Only the calls that the query can reach ask the host for a document.
-            _ if self.functions.is_surveying() => Error::unsupported(&format!("{function}()")),
-            Some([name])
-                if matches!(name.atomic_type(), AtomicType::String | AtomicType::Untyped | AtomicType::AnyUri) =>
-            {
-                return Ok(Expr::new(resolve(self.context.documents, &name.to_string())?, span));
-            }
-            Some([other]) => Error::new(
-                "XPTY0004",
-                format!("expected xs:string as the argument of {function}(), found {}", other.atomic_type()),
-            ),
-            _ => Error::unsupported(&format!("{function}() with a URI that is not a constant")),
+    /// `doc(uri)` or `collection(uri)`. The documents of a constant URI are found now, so that the plan can scan them.
+    fn by_uri(&mut self, name: &str, uri: Expr) -> Result<Expr> {
+        let (span, is_doc, base) = (uri.span, name == "fn:doc", self.here().statics.base_uri.clone());
+        let (documents, environment) = (self.context.documents, self.context.environment);
+        let text = match constant(&uri) {
+            Some([]) if is_doc => return Ok(uri),
+            Some([]) => None,
+            Some([value]) if value.as_str().is_some() => value.as_str(),
+            _ => return self.native_call(name, vec![uri], span),
         };
-        self.refuse(error, span)
-    }
-
-    fn node_name(&mut self, node: Expr) -> Result<Expr> {
-        let span = node.span;
-        let (each, node) = self.vars.each(node);
-        let name = access(Accessor::Name, node.clone());
-        let qname = library_call("QName", vec![access(Accessor::NamespaceUri, node), name.clone()], span)?;
-        Ok(Expr::flwor(vec![each], choose(condition(name), qname, Expr::empty(span))))
+        if let Some(given) = environment.collection(text, base.as_deref()).filter(|_| !is_doc) {
+            return Ok(given);
+        }
+        let Some(text) = text else { return Ok(self.inputs("FODC0002", "there is no default collection", span)) };
+        // Only the calls that the query can reach ask the host for a document.
+        if self.functions.is_surveying() {
+            return Ok(self.unknown(span));
+        }
+        let located = environment.locate(text, base.as_deref());
+        let found = if is_doc { documents.resolve(&located).map(ExprKind::Doc) } else { documents.outside_folder(&located).map(|except| ExprKind::Inputs { except }) };
+        match found {
+            Ok(kind) => Ok(Expr::new(kind, span)),
+            Err(_) if environment.can_read(&located) => self.native_call(name, vec![uri], span),
+            Err(_) if !is_uri_reference(text) => Ok(raise(if is_doc { "FODC0005" } else { "FODC0004" }, &format!("{text:?} is no URI"), span)),
+            Err(error) => Ok(deferred(&error, span)),
+        }
     }
 
     /// The moment of compiling, in UTC, which is the implicit timezone.
@@ -187,7 +226,7 @@ fn string_value(item: Expr) -> Result<Expr> {
 }
 
 /// The string, or the zero-length string in place of none.
-fn or_blank(text: Expr) -> Result<Expr> {
+pub(super) fn or_blank(text: Expr) -> Result<Expr> {
     let span = text.span;
     if text.ty.occurrence.may_be_empty { library_call("concat", vec![text, string("", span)], span) } else { Ok(text) }
 }

@@ -7,7 +7,7 @@ use xq_xdm::{Atomic, Error, QName, Result, Span};
 
 use crate::syntax::{Name, Qualifier, is_ncname};
 
-const XML: &str = "http://www.w3.org/XML/1998/namespace";
+pub(super) const XML: &str = "http://www.w3.org/XML/1998/namespace";
 const XMLNS: &str = "http://www.w3.org/2000/xmlns/";
 pub(super) const XS: &str = "http://www.w3.org/2001/XMLSchema";
 const XSI: &str = "http://www.w3.org/2001/XMLSchema-instance";
@@ -18,7 +18,9 @@ pub(super) const ARRAY: &str = "http://www.w3.org/2005/xpath-functions/array";
 /// The namespace of annotations and options that have no prefix.
 pub(super) const XQUERY: &str = "http://www.w3.org/2012/xquery";
 
-const PREDECLARED: [(&str, &str); 8] = [
+pub(super) const SERIALIZATION: &str = "http://www.w3.org/2010/xslt-xquery-serialization";
+
+const PREDECLARED: [(&str, &str); 10] = [("err", Error::NAMESPACE), ("output", SERIALIZATION),
     ("xml", XML),
     ("xs", XS),
     ("xsi", XSI),
@@ -37,6 +39,21 @@ pub(super) struct ExpandedName {
 }
 
 impl ExpandedName {
+    pub fn new(namespace: &str, local: &str) -> Self {
+        Self { namespace: namespace.into(), local: local.into() }
+    }
+
+    /// The prefix of its namespace, if that is predeclared.
+    pub fn usual_prefix(&self) -> Option<&'static str> {
+        PREDECLARED.iter().find(|(_, uri)| **uri == *self.namespace).map(|(prefix, _)| *prefix)
+    }
+
+    /// From a name with a predeclared prefix.
+    pub fn usual(name: &str) -> Option<Self> {
+        let (prefix, local) = name.split_once(':')?;
+        PREDECLARED.iter().find(|(known, _)| *known == prefix).map(|(_, uri)| Self::new(uri, local))
+    }
+
     pub fn is_xml_id(&self) -> bool {
         (&*self.namespace, &*self.local) == (XML, "id")
     }
@@ -54,7 +71,7 @@ pub(super) struct Namespaces {
 }
 
 impl Namespaces {
-    fn predeclared() -> Self {
+    pub fn predeclared() -> Self {
         let prefixes = PREDECLARED.into_iter().map(|(prefix, uri)| (prefix.to_owned(), uri.into())).collect();
         Self {
             declared: Vec::new(),
@@ -170,7 +187,6 @@ pub(super) fn is_reserved(uri: &str) -> bool {
 /// Refuses the namespaces that no declaration may name.
 pub(super) fn unreserved(uri: &str) -> Result<Arc<str>> {
     match uri {
-        XML | XMLNS => Err(Error::new("XQST0070", format!("the namespace {uri} is reserved"))),
-        _ => Ok(uri.into()),
+        XML | XMLNS => Err(Error::new("XQST0070", format!("the namespace {uri} is reserved"))), _ => Ok(crate::syntax::collapse_whitespace(uri).into()),
     }
 }

@@ -3,20 +3,13 @@
 use xq_xdm::{Error, NodeKind, Result};
 
 use super::names::{ExpandedName, XS};
-use super::{Normalizer, unsupported};
-use crate::core::{Axis, NodeTest};
+use super::{Normalizer, library};
+use crate::core::{Axis, NodeTest, Selection};
 use crate::syntax::{KindTest, Name, Qualifier, StepTest, collapse_whitespace, is_ncname};
 
 /// The types that an element, and an attribute, of a document without a schema is an instance of.
 const ELEMENT_TYPES: [&str; 2] = ["untyped", "anyType"];
 const ATTRIBUTE_TYPES: [&str; 4] = ["untypedAtomic", "anyAtomicType", "anySimpleType", "anyType"];
-
-/// The nodes of an axis that a step keeps.
-pub(super) enum Selection {
-    Nothing,
-    Test(NodeTest),
-    WithChild { test: NodeTest, child: NodeTest },
-}
 
 impl Normalizer<'_> {
     pub(super) fn selection(&self, test: &StepTest, axis: Axis) -> Result<Selection> {
@@ -32,7 +25,9 @@ impl Normalizer<'_> {
                     local: test.local.as_deref().map(Into::into),
                 }))
             }
-            StepTest::Kind(test) => self.kind_test(test),
+            // No axis leads to a namespace node but from itself.
+StepTest::Kind(KindTest::NamespaceNode) if !self.universe.has_namespace_nodes() => Ok(Selection::Nothing),
+StepTest::Kind(test) => self.kind_test(test),
             StepTest::ImpliedNamespaceAxis => {
                 Err(Error::new("XQST0134", "`namespace-node()` implies the namespace axis, which XQuery does not have"))
             }
@@ -57,12 +52,12 @@ impl Normalizer<'_> {
                 });
             }
             KindTest::Element { name, type_name, .. } => {
-                self.check_type(type_name.as_ref(), &ELEMENT_TYPES)?;
-                named(NodeKind::Element, name.as_ref().map(|name| self.namespaces.element(name)).transpose()?)
+                let test = named(NodeKind::Element, name.as_ref().map(|name| self.namespaces.element(name)).transpose()?);
+return self.with_type(test, type_name.as_ref(), &ELEMENT_TYPES);
             }
             KindTest::Attribute { name, type_name } => {
-                self.check_type(type_name.as_ref(), &ATTRIBUTE_TYPES)?;
-                named(NodeKind::Attribute, name.as_ref().map(|name| self.namespaces.plain(name)).transpose()?)
+                let test = named(NodeKind::Attribute, name.as_ref().map(|name| self.namespaces.plain(name)).transpose()?);
+return self.with_type(test, type_name.as_ref(), &ATTRIBUTE_TYPES);
             }
             KindTest::ProcessingInstruction(target) => {
                 let target = target.as_deref().map(collapse_whitespace);
@@ -75,21 +70,18 @@ impl Normalizer<'_> {
                 self.namespaces.plain(name)?;
                 return Err(Error::new("XPST0008", format!("no schema declares `{name}`")).at(name.span));
             }
-            // None of the 12 axes leads to a namespace node, and none can be constructed.
-            KindTest::NamespaceNode => return Ok(Selection::Nothing),
+            KindTest::NamespaceNode => of_kind(NodeKind::Namespace),
         }))
     }
 
-    /// Passes a type that every node of the kind has, so that the test need not look at it.
-    fn check_type(&self, name: Option<&Name>, universal: &[&str]) -> Result<()> {
-        let Some(name) = name else { return Ok(()) };
+    /// Every node of the kind has the `universal` types, and none has another.
+    fn with_type(&self, test: NodeTest, name: Option<&Name>, universal: &[&str]) -> Result<Selection> {
+        let Some(name) = name else { return Ok(Selection::Test(test)) };
         let expanded = self.namespaces.element(name)?;
-        if &*expanded.namespace != XS {
-            Err(Error::new("XPST0008", format!("no schema defines the type `{name}`")).at(name.span))
-        } else if universal.contains(&&*expanded.local) {
-            Ok(())
-        } else {
-            unsupported(&format!("testing a node for the type `{name}`"), name.span)
+        let is_abstract = ELEMENT_TYPES.iter().chain(&ATTRIBUTE_TYPES).chain(&["NOTATION"]).any(|local| **local == *expanded.local);
+        if !(library::is_simple_type(&expanded) || *expanded.namespace == *XS && is_abstract) {
+            return Err(Error::new("XPST0008", format!("no schema defines the type `{name}`")).at(name.span));
         }
+        Ok(if universal.contains(&&*expanded.local) { Selection::Test(test) } else { Selection::Nothing })
     }
 }

@@ -1,8 +1,9 @@
 //! Binary operators.
 
 use std::cmp::Ordering;
+use std::sync::Arc;
 
-use xq_xdm::{Comparison, Error, Function, Result, Span};
+use xq_xdm::{Comparison, Error, Function, Result, Span, Statics};
 
 use super::Normalizer;
 use super::build::{all, any, call, condition, library_call, nodes, optional_node, sequence};
@@ -20,16 +21,16 @@ impl Normalizer<'_> {
         if let Some(link) = rest.first().filter(|link| is_flat(link.operator)) {
             let mut operands = vec![first];
             operands.extend(self.exprs(rest.iter().map(|link| &link.operand))?);
-            return apply(link.operator, operands, span);
+            return apply(link.operator, operands, None, span);
         }
-        rest.iter().try_fold(first, |left, Operation { operator, operand, .. }| {
-            apply(*operator, vec![left, self.expr(operand)?], Span { start: span.start, end: operand.span.end })
+        let statics = self.here().statics.default_collation.is_some().then(|| self.statics());
+rest.iter().try_fold(first, |left, Operation { operator, operand, .. }| {
+            apply(*operator, vec![left, self.expr(operand)?], statics.as_ref(), Span { start: span.start, end: operand.span.end })
         })
     }
 }
 
-fn apply(operator: Operator, operands: Vec<Expr>, span: Span) -> Result<Expr> {
-    let only_nodes = |operand| nodes(operand, "XPTY0004");
+fn apply(operator: Operator, operands: Vec<Expr>, statics: Option<&Arc<Statics>>, span: Span) -> Result<Expr> { let only_nodes = |operand| nodes(operand, "XPTY0004");
     let function = match operator {
         Operator::Or => return Ok(any(operands.into_iter().map(condition).collect(), span)),
         Operator::And => return Ok(all(operands.into_iter().map(condition).collect(), span)),
@@ -49,7 +50,7 @@ fn apply(operator: Operator, operands: Vec<Expr>, span: Span) -> Result<Expr> {
         Operator::To => Function::range(),
         Operator::Arithmetic(op) => Function::arithmetic(op),
     };
-    Ok(call(function, operands, span))
+    Ok(call(statics.into_iter().fold(function, |function, statics| function.with_statics(statics, 2)), operands, span))
 }
 
 fn compare_nodes(operands: Vec<Expr>, order: Ordering, span: Span) -> Result<Expr> {

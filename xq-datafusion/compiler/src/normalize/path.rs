@@ -2,14 +2,14 @@
 
 use std::mem::replace;
 
-use xq_xdm::{CompareOp, Error, KindSet, Occurrence, Result, Span, TypeSet};
+use xq_xdm::{CompareOp, KindSet, Occurrence, Result, Span, TypeSet};
 
 use super::build::{access, choose, compare, condition, for_clause, integer, nodes, raise, some};
-use super::node_test::Selection;
+
 use super::scope::{Focus, Iteration};
-use super::sequence_type::{ItemTest, SequenceTest};
-use super::{Normalizer, unsupported};
-use crate::core::{Accessor, Axis, Clause, Expr, ExprKind, NodeTest, StaticType};
+
+use super::Normalizer;
+use crate::core::{Accessor, Axis, Clause, Expr, ExprKind, ItemType, NodeTest, Selection, SequenceType, StaticType};
 use crate::syntax::{self, AxisStep, Separator, Suffix, SuffixKind};
 
 /// A predicate that lacks its input.
@@ -20,17 +20,17 @@ pub(super) struct Filter {
 
 impl Normalizer<'_> {
     /// The inputs, or the error `code` with what needed them.
-    pub(super) fn inputs(&mut self, code: &'static str, consequence: &str, span: Span) -> Result<Expr> {
+    pub(super) fn inputs(&mut self, code: &'static str, consequence: &str, span: Span) -> Expr {
         if !self.context.documents.has_inputs() {
-            return self.refuse(Error::new(code, format!("no input was given, so {consequence}")), span);
+            return raise(code, &format!("no input was given, so {consequence}"), span);
         }
-        Ok(Expr::new(ExprKind::Inputs { except: self.context.documents.outside_inputs() }, span))
+        Expr::new(ExprKind::Inputs { except: self.context.documents.outside_inputs() }, span)
     }
 
     pub(super) fn context_item(&mut self, span: Span) -> Result<Expr> {
         match &self.scope.focus {
             Focus::Item(iteration) => Ok(iteration.item(span)),
-            Focus::Inputs => self.inputs("XPDY0002", "there is no context item for this path to start at", span),
+            Focus::Initial => self.initial_item(span),
             Focus::Absent => Ok(raise("XPDY0002", "there is no context item in the body of a function", span)),
         }
     }
@@ -39,7 +39,7 @@ impl Normalizer<'_> {
     pub(super) fn context_counter(&mut self, last: bool, span: Span) -> Result<Expr> {
         match &self.scope.focus {
             Focus::Item(iteration) => Ok(self.vars.counter(if last { &iteration.last } else { &iteration.at }, span)),
-            Focus::Inputs => self.context_item(span).map(|_| integer(1, span)),
+            Focus::Initial => self.context_item(span).map(|item| if item.ty.has_items() { integer(1, span) } else { item }),
             Focus::Absent => self.context_item(span),
         }
     }
@@ -52,13 +52,16 @@ impl Normalizer<'_> {
         {
             return Ok(Expr::new(ExprKind::Doc(name), span));
         }
-        self.root(nodes(item, "XPTY0020"))
+        let root = self.root(nodes(item, "XPTY0020"))?;
+        let document = SequenceType { item: Some(ItemType::Node(Selection::Test(NodeTest::document()))), occurrence: Occurrence::ANY };
+        Ok(self.checked(root, &document, "XPDY0050", "the root of a path"))
     }
 
     /// The root of every stored node is a document node.
     pub(super) fn root(&mut self, node: Expr) -> Result<Expr> {
         if node.ty.constructed != KindSet::EMPTY {
-            return self.refuse(Error::unsupported("the root of what may be a constructed node"), node.span);
+            let span = node.span;
+            return self.native_call("fn:root", vec![node], span);
         }
         if matches!(node.kind, ExprKind::Inputs { .. } | ExprKind::Doc(_)) {
             return Ok(node);
@@ -87,7 +90,7 @@ impl Normalizer<'_> {
         let mapped = self.map(contexts(input, separator), step)?;
         match (mapped.ty.has_nodes(), mapped.ty.has_atomics()) {
             // The order of nodes from different trees is ours to choose.
-            (true, false) if makes_own_nodes(&mapped) => Ok(mapped),
+            (true, false) if mapped.makes_own_nodes() => Ok(mapped),
             (true, false) => Ok(mapped.wrap(ExprKind::Ddo)),
             (true, true) => Ok(self.nodes_or_values(mapped)),
             (false, _) => Ok(mapped),
@@ -208,8 +211,8 @@ impl Normalizer<'_> {
                     ..self.filtered(input, [filter])
                 })
             }
-            SuffixKind::Call(_) => unsupported("a dynamic function call", suffix.span),
-            SuffixKind::Lookup(_) => unsupported("the lookup operator `?`", suffix.span),
+            SuffixKind::Call(arguments) => self.dynamic_call(input, None, arguments, suffix.span),
+            SuffixKind::Lookup(key) => self.lookup(input, key, suffix.span),
         })
     }
 
@@ -236,7 +239,7 @@ impl Normalizer<'_> {
         // Only the value tells whether it is a position or a truth.
         let mut clauses = Vec::new();
         let value = self.vars.share("predicate", value, &mut clauses);
-        let number = SequenceTest { item: Some(ItemTest::atomic("numeric")?), occurrence: Occurrence::ONE };
+        let number = SequenceType::one(ItemType::atomic("numeric"));
         let is_number = self.matches(&value, &number);
         let truth = choose(is_number, is_at(value.clone()), condition(value));
         Ok(Filter { iteration, condition: Expr::flwor(clauses, truth) })
@@ -248,17 +251,6 @@ impl Normalizer<'_> {
         let value = self.expr(expr)?;
         self.scope.focus = outer;
         Ok((iteration, value))
-    }
-}
-
-/// Whether each item is the root of a tree of its own, which is made for it.
-fn makes_own_nodes(expr: &Expr) -> bool {
-    match &expr.kind {
-        ExprKind::Construct(_) => true,
-        ExprKind::Sequence(items) => items.iter().all(makes_own_nodes),
-        ExprKind::If { then, otherwise, .. } => makes_own_nodes(then) && makes_own_nodes(otherwise),
-        ExprKind::Flwor { body, .. } => crate::with_stack(|| makes_own_nodes(body)),
-        _ => false,
     }
 }
 

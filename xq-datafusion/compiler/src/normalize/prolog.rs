@@ -1,40 +1,49 @@
 //! The version declaration and the prolog.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use foldhash::HashSet;
-use xq_xdm::{Error, Result};
+use xq_xdm::{Collation, DecimalFormat, Error, QName, Result, Statics, resolve_uri};
 
-use super::names::{XQUERY, is_reserved, unreserved};
-use super::{Normalizer, unsupported};
-use crate::syntax::{Annotation, Declaration, DeclarationKind, EmptyOrder, Module, VersionDeclaration};
+use super::Normalizer;
+use super::module::{ModuleContext, Origin, base_uri};
+use super::names::{Namespaces, SERIALIZATION, XQUERY, is_reserved, unreserved};
+use crate::syntax::{
+    Annotation, Declaration, DeclarationKind, EmptyOrder, Module, ModuleKind, Name, VersionDeclaration, collapse_whitespace,
+};
 
-pub(super) const CODEPOINT_COLLATION: &str = "http://www.w3.org/2005/xpath-functions/collation/codepoint";
-const CASE_BLIND_COLLATION: &str = "http://www.w3.org/2005/xpath-functions/collation/html-ascii-case-insensitive";
-const UCA_COLLATION: &str = "http://www.w3.org/2013/collation/UCA";
-const SERIALIZATION: &str = "http://www.w3.org/2010/xslt-xquery-serialization";
-
-/// What the prolog says of constructors and `order by`.
-pub(super) struct Settings {
-    pub keeps_boundary_space: bool,
-    /// `copy-namespaces preserve, inherit`
-    pub copies_all_namespaces: bool,
-    pub empty_order: EmptyOrder,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self { keeps_boundary_space: false, copies_all_namespaces: true, empty_order: EmptyOrder::Least }
-    }
-}
+const OUTPUT_OPTIONS: &str = "allow-duplicate-names byte-order-mark cdata-section-elements doctype-public doctype-system \
+    encoding escape-uri-attributes html-version include-content-type indent item-separator json-node-output-method \
+    media-type method normalization-form omit-xml-declaration parameter-document standalone suppress-indentation \
+    undeclare-prefixes version";
 
 impl<'a> Normalizer<'a> {
-    pub(super) fn prolog(&mut self, module: &'a Module) -> Result<()> {
+    /// Adds a module, and declares its functions and variables.
+    pub(super) fn prolog(&mut self, module: &'a Module, namespaces: Namespaces, location: Option<Arc<str>>) -> Result<()> {
         if let Some(declaration) = &module.version {
             check_version(declaration).map_err(|error| error.at(declaration.span))?;
         }
-        let mut settled = HashSet::default();
-        for declaration in &module.prolog {
+        (self.module, self.namespaces) = (self.modules.len(), Rc::new(namespaces));
+        let (mut settled, mut target) = (HashSet::default(), None);
+        if let ModuleKind::Library { prefix, uri, span } = &module.kind {
+            let uri = target.insert(Arc::from(collapse_whitespace(uri)));
+            Rc::make_mut(&mut self.namespaces).bind(prefix, uri).map_err(|error| error.at(*span))?;
+            settled.insert(format!("the prefix `{prefix}`"));
+        }
+        self.modules.push(ModuleContext {
+            namespaces: self.namespaces.clone(),
+            statics: Statics { base_uri: base_uri(module, location), ..Statics::default() },
+            target,
+            imports: HashSet::default(),
+            keeps_boundary_space: false,
+            preserves_namespaces: true,
+            inherits_namespaces: true,
+            empty_order: EmptyOrder::Least,
+        });
+        // A decimal format's name may have a prefix that is declared after it.
+        let is_format = |declaration: &&Declaration| matches!(declaration.kind, DeclarationKind::DecimalFormat { .. });
+        for declaration in module.prolog.iter().filter(|it| !is_format(it)).chain(module.prolog.iter().filter(is_format)) {
             if let Some((code, setting)) = single_setting(&declaration.kind)
                 && let Some(setting) = settled.replace(setting)
             {
@@ -42,88 +51,102 @@ impl<'a> Normalizer<'a> {
             }
             self.declaration(declaration).map_err(|error| error.at(declaration.span))?;
         }
-        self.prolog_namespaces = self.namespaces.clone();
-        self.bind_external_variables()?;
-        self.survey_functions()?;
-        self.initialize_globals()
+        self.modules[self.module].namespaces = self.namespaces.clone();
+        Ok(())
     }
 
     fn declaration(&mut self, declaration: &'a Declaration) -> Result<()> {
-        let construct = match &declaration.kind {
-            DeclarationKind::Namespace { prefix, uri } => return Rc::make_mut(&mut self.namespaces).bind(prefix, uri),
-            DeclarationKind::DefaultElementNamespace(uri) => return Rc::make_mut(&mut self.namespaces).bind("", uri),
-            DeclarationKind::DefaultFunctionNamespace(uri) => {
-                Rc::make_mut(&mut self.namespaces).default_function = unreserved(uri)?;
-                return Ok(());
+        let here = &mut self.modules[self.module];
+        match &declaration.kind {
+            DeclarationKind::Namespace { prefix, uri } => Rc::make_mut(&mut self.namespaces).bind(prefix, uri)?,
+            DeclarationKind::DefaultElementNamespace(uri) => Rc::make_mut(&mut self.namespaces).bind("", uri)?,
+            DeclarationKind::DefaultFunctionNamespace(uri) => Rc::make_mut(&mut self.namespaces).default_function = unreserved(uri)?,
+            DeclarationKind::ModuleImport(import) => {
+                let uri = collapse_whitespace(&import.uri);
+                import.prefix.iter().try_for_each(|prefix| Rc::make_mut(&mut self.namespaces).bind(prefix, &uri))?;
+                here.imports.insert(uri.into());
             }
             DeclarationKind::Variable(variable) => {
-                self.check_annotations(&variable.annotations, "XQST0116")?;
-                return self.declare_global(variable);
+                let origin = self.origin(&variable.variable.name, "", &variable.annotations, "XQST0116")?;
+                self.declare_global(variable, origin)?;
             }
             DeclarationKind::Function { name, function } => {
-                self.check_annotations(&function.annotations, "XQST0106")?;
-                return self.declare_function(name, function);
+                let origin = self.origin(name, &self.namespaces.default_function, &function.annotations, "XQST0106")?;
+                self.declare_function(name, function, origin)?;
             }
-            DeclarationKind::BoundarySpace { preserve } => {
-                self.settings.keeps_boundary_space = *preserve;
-                return Ok(());
-            }
-            DeclarationKind::CopyNamespaces { preserve, inherit } => {
-                self.settings.copies_all_namespaces = *preserve && *inherit;
-                return Ok(());
-            }
-            DeclarationKind::EmptyOrder(order) => {
-                self.settings.empty_order = *order;
-                return Ok(());
-            }
-            // One governs type annotations, which need a schema. The other allows an order and demands none.
-            DeclarationKind::Construction { .. } | DeclarationKind::Ordering { .. } => return Ok(()),
-            DeclarationKind::DefaultCollation(uri) => return check_collation(Some(uri), "XQST0038"),
-            DeclarationKind::Option { name, .. } => match &*self.namespaces.expand(name, XQUERY)?.namespace {
-                SERIALIZATION => "a serialization option",
-                XQUERY => return unsupported(&format!("the option `{name}`"), declaration.span),
-                // The specification says to ignore the options of other implementations.
-                _ => return Ok(()),
-            },
-            DeclarationKind::BaseUri(_) => "`declare base-uri`",
-            DeclarationKind::DecimalFormat { .. } => "a decimal format",
-            DeclarationKind::SchemaImport(_) => return Err(Error::new("XQST0009", "`import schema` is not supported")),
-            DeclarationKind::ModuleImport(_) => "`import module`",
-            DeclarationKind::ContextItem { .. } => "`declare context item`",
-        };
-        unsupported(construct, declaration.span)
-    }
-
-    /// `%public` and `%private` make no difference in a main module, and other implementations' annotations none at
-    /// all. `code` is the error for having two of the former.
-    fn check_annotations(&self, annotations: &[Annotation], code: &'static str) -> Result<()> {
-        let mut has_visibility = false;
-        for Annotation { name, .. } in annotations {
-            let expanded = self.namespaces.expand(name, XQUERY)?;
-            if matches!((&*expanded.namespace, &*expanded.local), (XQUERY, "public" | "private")) {
-                if std::mem::replace(&mut has_visibility, true) {
-                    return Err(
-                        Error::new(code, "a declaration can have only one of %public and %private").at(name.span)
-                    );
+            DeclarationKind::ContextItem { declared_type, initializer } => self.declare_context_item(declared_type.as_ref(), initializer)?,
+            DeclarationKind::BoundarySpace { preserve } => here.keeps_boundary_space = *preserve,
+            DeclarationKind::CopyNamespaces { preserve, inherit } => (here.preserves_namespaces, here.inherits_namespaces) = (*preserve, *inherit),
+            DeclarationKind::EmptyOrder(order) => here.empty_order = *order,
+            // The first governs type annotations, which need a schema. The second allows an order and demands none.
+            DeclarationKind::Construction { .. } | DeclarationKind::Ordering { .. } | DeclarationKind::BaseUri(_) => {}
+            DeclarationKind::DefaultCollation(uri) => self.modules[self.module].statics.default_collation = self.collation(Some(uri), "XQST0038")?,
+            DeclarationKind::DecimalFormat { name, properties } => {
+                let name = name.as_ref().map(|name| self.namespaces.plain(name)).transpose()?;
+                let name = name.map(|name| QName { ns: name.namespace, prefix: "".into(), local: name.local });
+                if here.statics.decimal_formats.iter().any(|(known, _)| *known == name) {
+                    return Err(Error::new("XQST0111", "this decimal format is declared twice"));
                 }
-            } else if is_reserved(&expanded.namespace) {
-                return Err(
-                    Error::new("XQST0045", format!("the annotation %{name} is in a reserved namespace")).at(name.span)
-                );
+                here.statics.decimal_formats.push((name, DecimalFormat::new(properties)?));
             }
+            // The specification says to ignore the options of other implementations.
+            DeclarationKind::Option { name, value } => {
+                if *self.namespaces.expand(name, XQUERY)?.namespace == *SERIALIZATION {
+                    self.output_option(&name.local, value)?;
+                }
+            }
+            DeclarationKind::SchemaImport(_) => return Err(Error::new("XQST0009", "`import schema` is not supported")),
         }
         Ok(())
     }
-}
 
-/// Passes the code point collation. `code` is the error for one that no specification defines.
-pub(super) fn check_collation(uri: Option<&str>, code: &'static str) -> Result<()> {
-    match uri {
-        None | Some(CODEPOINT_COLLATION) => Ok(()),
-        Some(uri) if uri.starts_with(UCA_COLLATION) || uri == CASE_BLIND_COLLATION => {
-            Err(Error::unsupported("a collation other than by code point"))
+    fn output_option(&mut self, name: &str, value: &str) -> Result<()> {
+        let (code, fault) = if self.module > 0 {
+            ("XQST0108", "cannot be declared in a library module")
+        } else if !OUTPUT_OPTIONS.split_whitespace().any(|known| known == name) {
+            ("XQST0109", "cannot be declared in a query")
+        } else if self.output.iter().any(|(known, _)| **known == *name) {
+            ("XQST0110", "is declared twice")
+        } else {
+            self.output.push((name.into(), value.to_owned()));
+            return Ok(());
+        };
+        Err(Error::new(code, format!("the serialization parameter `{name}` {fault}")))
+    }
+
+    /// The absolute URI of a collation, or of the default one. `None` for that by code point.
+    pub(super) fn collation(&self, uri: Option<&str>, code: &'static str) -> Result<Option<Arc<str>>> {
+        let Statics { base_uri, default_collation, .. } = &self.here().statics;
+        let Some(uri) = uri.map(collapse_whitespace) else { return Ok(default_collation.clone()) };
+        let collation = Collation::new(&uri, base_uri.as_deref()).map_err(|error| Error { code, ..error })?;
+        Ok((!collation.is_codepoint()).then(|| base_uri.as_ref().and_then(|base| resolve_uri(&uri, base).ok()).unwrap_or(uri).into()))
+    }
+
+    /// `code` is the error for more than one of `%public` and `%private`.
+    fn origin(&self, name: &Name, default: &str, annotations: &[Annotation], code: &'static str) -> Result<Origin> {
+        let visibility = self.visibility(annotations)?;
+        if visibility.len() > 1 {
+            return Err(Error::new(code, "a declaration can have only one of %public and %private").at(name.span));
         }
-        Some(uri) => Err(Error::new(code, format!("there is no collation {uri:?}"))),
+        let namespace = self.namespaces.expand(name, default)?.namespace;
+        if self.here().target.as_ref().is_some_and(|target| *target != namespace) {
+            return Err(Error::new("XQST0048", format!("{name} is not in the namespace of its module")).at(name.span));
+        }
+        Ok(Origin { module: self.module, is_private: visibility == ["private"], span: name.span })
+    }
+
+    /// Each `public` and `private` among the annotations. Those of other implementations mean nothing here.
+    pub(super) fn visibility<'b>(&self, annotations: &'b [Annotation]) -> Result<Vec<&'b str>> {
+        let mut found = Vec::new();
+        for Annotation { name, .. } in annotations {
+            let expanded = self.namespaces.expand(name, XQUERY)?;
+            if matches!((&*expanded.namespace, &*expanded.local), (XQUERY, "public" | "private")) {
+                found.push(name.local.as_str());
+            } else if is_reserved(&expanded.namespace) {
+                return Err(Error::new("XQST0045", format!("the annotation %{name} is in a reserved namespace")).at(name.span));
+            }
+        }
+        Ok(found)
     }
 }
 
@@ -146,10 +169,12 @@ fn check_version(declaration: &VersionDeclaration) -> Result<()> {
 /// For what a prolog may declare only once: the code of the error, and what it is called.
 fn single_setting(kind: &DeclarationKind) -> Option<(&'static str, String)> {
     let (code, setting) = match kind {
-        DeclarationKind::Namespace { prefix, .. } => return Some(("XQST0033", format!("the prefix `{prefix}`"))),
+        DeclarationKind::Namespace { prefix, .. } | DeclarationKind::ModuleImport(crate::syntax::Import { prefix: Some(prefix), .. }) => return Some(("XQST0033", format!("the prefix `{prefix}`"))),
         DeclarationKind::DefaultElementNamespace(_) => ("XQST0066", "the default element namespace"),
         DeclarationKind::DefaultFunctionNamespace(_) => ("XQST0066", "the default function namespace"),
-        DeclarationKind::BoundarySpace { .. } => ("XQST0068", "the boundary-space policy"),
+        DeclarationKind::BaseUri(_) => ("XQST0032", "the base URI"),
+DeclarationKind::ContextItem { .. } => ("XQST0099", "the context item"),
+DeclarationKind::BoundarySpace { .. } => ("XQST0068", "the boundary-space policy"),
         DeclarationKind::DefaultCollation(_) => ("XQST0038", "the default collation"),
         DeclarationKind::Construction { .. } => ("XQST0067", "the construction mode"),
         DeclarationKind::Ordering { .. } => ("XQST0065", "the ordering mode"),

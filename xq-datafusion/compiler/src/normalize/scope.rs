@@ -18,9 +18,9 @@ pub(super) struct Scope {
 
 #[derive(Clone, Default)]
 pub(super) enum Focus {
-    /// Outside any step or predicate, the inputs take the place of the context item.
-    #[default]
-    Inputs,
+    /// Outside any step or predicate, the context item is the declared one, the host's, or else the inputs.
+#[default]
+Initial,
     /// In the body of a function.
     Absent,
     Item(Iteration),

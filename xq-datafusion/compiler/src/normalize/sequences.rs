@@ -5,8 +5,8 @@ use xq_xdm::{ArithmeticOp, Atomic, CompareOp, Function, Occurrence, Result};
 use super::Normalizer;
 use super::build::{access, all, call, compare, condition, integer, library_call, sequence, string};
 use super::path::Filter;
-use super::sequence_type::{ItemTest, SequenceTest};
-use crate::core::{Accessor, Clause, Expr, ExprKind};
+
+use crate::core::{Accessor, Clause, Expr, ExprKind, ItemType, SequenceType};
 
 impl Normalizer<'_> {
     /// The items whose positions compare so with each bound. A bound is a variable or a constant.
@@ -64,6 +64,12 @@ impl Normalizer<'_> {
     }
 
     pub(super) fn deep_equal(&mut self, left: Expr, right: Expr) -> Result<Expr> {
+        // Fingerprints know no collation and no function item, and make a float equal to fewer decimals than `eq` does.
+        let is_special = |side: &Expr| side.ty.functions || side.ty.atomic.contains(xq_xdm::AtomicType::Float);
+        if self.here().statics.default_collation.is_some() || is_special(&left) || is_special(&right) {
+            let span = left.span;
+            return self.native_call("fn:deep-equal", vec![left, right], span);
+        }
         let as_items = left.ty.occurrence == Occurrence::ONE && right.ty.occurrence == Occurrence::ONE;
         let [left, right] = [left, right]
             .map(|side| if as_items { Ok(access(Accessor::Fingerprint, side)) } else { self.fingerprints(side) });
@@ -82,7 +88,7 @@ impl Normalizer<'_> {
     }
 
     fn one_value(&mut self, argument: Expr, local: &str) -> Result<Expr> {
-        let test = SequenceTest { item: Some(ItemTest::atomic(local)?), occurrence: Occurrence::ONE };
+        let test = SequenceType::one(ItemType::atomic(local));
         self.converted(argument, &test, "the position")
     }
 

@@ -25,7 +25,7 @@ impl Documents for Folder {
     }
 }
 
-const CONTEXT: StaticContext = StaticContext {
+const CONTEXT: StaticContext = StaticContext { environment: &(),
     namespaces: &[],
     variables: &[],
     documents: &Folder { has_inputs: true },
@@ -40,7 +40,7 @@ fn untyped(texts: &[(&str, &str)]) -> Vec<(String, Vec<xq_xdm::Atomic>)> {
 fn compile(query: &str) -> Result<core::Query> {
     let namespaces = [("p".to_owned(), "urn:p".to_owned())];
     let variables = untyped(&[("n", " 300 "), ("s", "x"), ("file", "a.xml")]);
-    to_core(query, &StaticContext { namespaces: &namespaces, variables: &variables, ..CONTEXT })
+    to_core(query, &StaticContext { environment: &(), namespaces: &namespaces, variables: &variables, ..CONTEXT })
 }
 
 /// Core on one line.
@@ -185,7 +185,7 @@ fn what_core_cannot_express_is_refused_by_name() {
 
 #[test]
 fn paths_need_an_input_but_doc_does_not() {
-    let context = StaticContext { documents: &Folder { has_inputs: false }, ..CONTEXT };
+    let context = StaticContext { environment: &(), documents: &Folder { has_inputs: false }, ..CONTEXT };
     for query in ["/", ".", "a", "//a", "root()"] {
         let error = to_core(query, &context).unwrap_err();
         assert!(error.code == "XPDY0002" && error.message.contains("no input was given"), "{error}");

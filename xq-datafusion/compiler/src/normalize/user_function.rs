@@ -11,15 +11,19 @@ use xq_xdm::{Error, Result, Span};
 
 use super::Normalizer;
 use super::build::constant;
+use super::module::Origin;
 use super::names::{ExpandedName, is_reserved};
 use super::scope::Scope;
-use crate::core::{Expr, ExprKind, StaticType, UserFunction};
-use crate::syntax::{self, Name, SequenceType};
+use crate::core::{Clause, Expr, ExprKind, FunctionType, SequenceType, StaticType, UserFunction};
+use crate::syntax::{self, Name};
 
 #[derive(Default)]
 pub(super) struct Functions<'a> {
     declared: Vec<Declared<'a>>,
-    by_signature: HashMap<(ExpandedName, usize), usize>,
+    /// Modules that do not see each other may declare the same.
+by_signature: HashMap<(ExpandedName, usize), Vec<usize>>,
+/// Whether the function item at hand is `function-lookup`, in the list of all functions.
+pub is_listing: bool,
     /// What the body under survey has named so far.
     pub survey: Option<Uses>,
     /// How many calls are being inlined around the expression at hand.
@@ -32,7 +36,8 @@ struct Declared<'a> {
     name: &'a Name,
     function: &'a syntax::Function,
     body: &'a syntax::Expr,
-    uses: Uses,
+origin: Origin,
+uses: Uses,
     is_recursive: bool,
 }
 
@@ -51,12 +56,13 @@ struct Reached {
 }
 
 impl Functions<'_> {
-    pub fn find(&self, name: &ExpandedName, arity: usize) -> Option<usize> {
-        self.by_signature.get(&(name.clone(), arity)).copied()
+    pub fn signatures(&self) -> Vec<(ExpandedName, usize)> {
+        self.by_signature.keys().cloned().collect()
     }
 
-    pub fn has_name(&self, name: &ExpandedName) -> bool {
-        self.by_signature.keys().any(|(known, _)| known == name)
+    /// The declarations of each name and arity.
+    pub fn namesakes(&self) -> impl Iterator<Item = (&ExpandedName, Vec<Origin>)> {
+        self.by_signature.iter().map(|((name, _), all)| (name, all.iter().map(|&index| self.declared[index].origin).collect()))
     }
 
     pub fn is_surveying(&self) -> bool {
@@ -74,7 +80,7 @@ impl Functions<'_> {
 }
 
 impl<'a> Normalizer<'a> {
-    pub(super) fn declare_function(&mut self, name: &'a Name, function: &'a syntax::Function) -> Result<()> {
+    pub(super) fn declare_function(&mut self, name: &'a Name, function: &'a syntax::Function, origin: Origin) -> Result<()> {
         let expanded = self.namespaces.expand(name, &self.namespaces.default_function)?;
         let refused = |code, fault: &str| Err(Error::new(code, format!("the function {name}() {fault}")).at(name.span));
         if expanded.namespace.is_empty() {
@@ -82,19 +88,37 @@ impl<'a> Normalizer<'a> {
         } else if is_reserved(&expanded.namespace) {
             return refused("XQST0045", "is in a reserved namespace; try the prefix `local`");
         }
-        let mut seen = HashSet::default();
-        for parameter in &function.parameters {
-            if !seen.insert(self.namespaces.plain(&parameter.name)?) {
-                return refused("XQST0039", &format!("has two parameters called ${}", parameter.name));
-            }
-        }
+        self.function_type(function)?;
         let Some(body) = &function.body else { return refused("XPST0017", "is external, and there is none such") };
         let Functions { declared, by_signature, .. } = &mut self.functions;
-        if by_signature.insert((expanded, function.parameters.len()), declared.len()).is_some() {
-            return refused("XQST0034", "is declared twice");
-        }
-        declared.push(Declared { name, function, body, uses: Uses::default(), is_recursive: false });
+        by_signature.entry((expanded, function.parameters.len())).or_default().push(declared.len());
+        declared.push(Declared { name, function, body, origin, uses: Uses::default(), is_recursive: false });
         Ok(())
+    }
+
+    pub(super) fn find_declared(&self, name: &ExpandedName, arity: usize) -> Option<usize> {
+        let all = self.functions.by_signature.get(&(name.clone(), arity))?;
+        all.iter().copied().find(|&index| self.sees(self.module, self.functions.declared[index].origin))
+    }
+
+    pub(super) fn has_declared(&self, name: &ExpandedName) -> bool {
+        self.functions.by_signature.keys().any(|(known, arity)| known == name && self.find_declared(name, *arity).is_some())
+    }
+
+    pub(super) fn function_type(&self, function: &syntax::Function) -> Result<FunctionType> {
+        let (mut parameters, mut seen) = (Vec::new(), HashSet::default());
+        for syntax::TypedVariable { name, declared_type } in &function.parameters {
+            if !seen.insert(self.namespaces.plain(name)?) {
+                return Err(Error::new("XQST0039", format!("the function has two parameters called ${name}")).at(name.span));
+            }
+            parameters.push(self.optional_test(declared_type.as_ref())?);
+        }
+        Ok(FunctionType { parameters, result: self.optional_test(function.result.as_ref())? })
+    }
+
+    pub(super) fn declared_signature(&mut self, index: usize) -> Result<FunctionType> {
+        let Declared { function, origin, .. } = self.functions.declared[index];
+        self.in_prolog(origin.module, Scope::default(), |this| this.function_type(function))
     }
 
     pub(super) fn survey_functions(&mut self) -> Result<()> {
@@ -110,12 +134,6 @@ impl<'a> Normalizer<'a> {
         Ok(())
     }
 
-    /// An error that depends on the arguments of the function around it, or on whether that is called. A survey
-    /// passes over it.
-    pub(super) fn refuse(&mut self, error: Error, span: Span) -> Result<Expr> {
-        if self.functions.is_surveying() { Ok(self.unknown(span)) } else { Err(error.at(span)) }
-    }
-
     /// Stands for any value in a survey.
     pub(super) fn unknown(&mut self, span: Span) -> Expr {
         self.vars.typed("unknown", StaticType::ANY, span).1
@@ -127,17 +145,17 @@ impl<'a> Normalizer<'a> {
             return Ok(self.unknown(span));
         }
         let Declared { name, function, is_recursive, .. } = self.functions.declared[index];
-        let mut values = Vec::new();
-        for (parameter, argument) in function.parameters.iter().zip(arguments) {
+        let (signature, mut values) = (self.declared_signature(index)?, Vec::new());
+for ((parameter, test), argument) in function.parameters.iter().zip(&signature.parameters).zip(arguments) {
             let role = format!("the argument ${} of {name}()", parameter.name);
-            values.push(self.as_declared(argument, parameter.declared_type.as_ref(), &role)?);
+            values.push(self.converted(argument, test, &role)?);
         }
         if is_recursive {
             let (position, globals) = self.reach(index)?;
             for global in globals {
                 values.push(self.global(global, span)?);
             }
-            let ty = self.declared_type(function.result.as_ref())?;
+            let ty = self.static_type(&signature.result);
             return Ok(Expr { kind: ExprKind::Apply { function: position, arguments: values }, ty, span });
         }
         let mut clauses = Vec::new();
@@ -164,7 +182,7 @@ impl<'a> Normalizer<'a> {
             .collect();
         let (span, mut globals) = (declared[index].name.span, Vec::new());
         for global in used {
-            if constant(&self.global(global, span)?).is_none() {
+            if self.global(global, span).map(|value| constant(&value).is_none() && value.ty.has_items() || matches!(value.kind, ExprKind::Var(_)))? {
                 globals.push(global);
             }
         }
@@ -196,8 +214,8 @@ impl<'a> Normalizer<'a> {
     fn standalone(&mut self, index: usize) -> Result<UserFunction> {
         let Declared { name, function, .. } = self.functions.declared[index];
         let (mut parameters, mut values) = (Vec::new(), Vec::new());
-        for parameter in &function.parameters {
-            let ty = self.declared_type(parameter.declared_type.as_ref())?;
+        for (parameter, test) in function.parameters.iter().zip(self.declared_signature(index)?.parameters) {
+            let ty = if self.functions.is_surveying() { StaticType::ANY } else { self.static_type(&test) };
             let (var, reference) = self.vars.typed(&parameter.name.local, ty, parameter.name.span);
             parameters.push(var);
             values.push(reference);
@@ -207,32 +225,36 @@ impl<'a> Normalizer<'a> {
 
     /// The converted result, where the parameters stand for `values`.
     fn body(&mut self, index: usize, values: Vec<Expr>) -> Result<Expr> {
-        let Declared { name, function, body, .. } = self.functions.declared[index];
-        self.in_prolog(Scope::of_function(), |this| {
+        let Declared { name, function, body, origin, .. } = self.functions.declared[index];
+        self.in_prolog(origin.module, Scope::of_function(), |this| {
             for (parameter, value) in function.parameters.iter().zip(values) {
                 this.scope.bind(this.namespaces.plain(&parameter.name)?, value);
             }
-            let result = this.expr(body)?;
-            this.as_declared(result, function.result.as_ref(), &format!("the result of {name}()"))
+            let (result, test) = (this.expr(body)?, this.optional_test(function.result.as_ref())?);
+            this.converted_result(result, &test, &format!("the result of {name}()"))
         })
     }
 
-    /// Runs `inner` out of sight of the local variables and of the namespaces that constructors declare.
-    pub(super) fn in_prolog<T>(&mut self, scope: Scope, inner: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let outer = (replace(&mut self.scope, scope), replace(&mut self.namespaces, self.prolog_namespaces.clone()));
+    /// Converts each branch of a result that calls a recursive function, so that a call in one stays a tail call.
+    pub(super) fn converted_result(&mut self, result: Expr, test: &SequenceType, role: &str) -> Result<Expr> {
+        let (span, calls) = (result.span, result.descendants().any(|part| matches!(part.kind, ExprKind::Apply { .. })));
+        let mut convert = |branch: Box<Expr>| crate::with_stack(|| self.converted_result(*branch, test, role)).map(Box::new);
+        match result.kind {
+            ExprKind::If { condition, then, otherwise } if calls => Ok(Expr::new(ExprKind::If { condition, then: convert(then)?, otherwise: convert(otherwise)? }, span)),
+            ExprKind::Flwor { clauses, body } if calls && clauses.iter().all(|clause| matches!(clause, Clause::Let { .. })) => {
+                Ok(Expr::new(ExprKind::Flwor { clauses, body: convert(body)? }, span))
+            }
+            ExprKind::Apply { function, .. } if self.declared_signature(self.functions.reached[function].declared)?.result == *test => Ok(result),
+            _ => self.converted(result, test, role),
+        }
+    }
+
+    /// Runs `inner` in a module, out of sight of the local variables and of the namespaces that constructors declare.
+    pub(super) fn in_prolog<T>(&mut self, module: usize, scope: Scope, inner: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let namespaces = self.modules[module].namespaces.clone();
+        let outer = (replace(&mut self.module, module), replace(&mut self.scope, scope), replace(&mut self.namespaces, namespaces));
         let result = inner(self);
-        (self.scope, self.namespaces) = outer;
+        (self.module, self.scope, self.namespaces) = outer;
         result
-    }
-
-    fn as_declared(&mut self, value: Expr, declared: Option<&SequenceType>, role: &str) -> Result<Expr> {
-        let Some(declared) = declared else { return Ok(value) };
-        let test = self.in_prolog(Scope::default(), |this| this.sequence_test(declared))?;
-        self.converted(value, &test, role)
-    }
-
-    fn declared_type(&mut self, declared: Option<&SequenceType>) -> Result<StaticType> {
-        let Some(declared) = declared else { return Ok(StaticType::ANY) };
-        self.in_prolog(Scope::default(), |this| Ok(this.sequence_test(declared)?.static_type()))
     }
 }

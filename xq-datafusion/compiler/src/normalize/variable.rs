@@ -3,30 +3,43 @@
 use foldhash::HashMap;
 use xq_xdm::{Atomic, CompareOp, Error, Function, Result, Span};
 
-use super::Normalizer;
-use super::build::sequence;
+use super::build::{raise, sequence};
+use super::module::Origin;
 use super::names::ExpandedName;
 use super::scope::Scope;
-use super::sequence_type::unsupported_type;
-use crate::core::{Clause, Expr};
-use crate::syntax::{self, Initializer, ItemType, Name, TypedVariable, VariableDeclaration};
+use super::{ContextItem, Normalizer};
+use crate::core::{Clause, Expr, ItemType, SequenceType};
+use crate::syntax::{self, Initializer, Name, TypedVariable, VariableDeclaration};
 
 #[derive(Default)]
 pub(super) struct Globals<'a> {
-    declared: Vec<(&'a VariableDeclaration, State)>,
-    by_name: HashMap<ExpandedName, usize>,
+    declared: Vec<(&'a VariableDeclaration, Origin, State)>,
+    /// Modules that do not see each other may declare the same.
+    by_name: HashMap<ExpandedName, Vec<usize>>,
     /// The values that the host gives for external variables.
-    given: HashMap<ExpandedName, &'a [Atomic]>,
+    given: HashMap<ExpandedName, Given<'a>>,
     /// The one whose initializer is being normalized.
     initializing: Option<usize>,
     /// Within a recursive function: the parameters that stand for prolog variables.
     pub passed: HashMap<usize, Expr>,
     /// Each comes after those that it refers to.
     pub lets: Vec<Clause>,
+    /// The types that modules declare for the context item, and the main module's initializer.
+    context_types: Vec<ItemType>,
+    context_initializer: Option<&'a Initializer>,
+    context_item: State,
+}
+
+#[derive(Clone)]
+enum Given<'a> {
+    Values(&'a [Atomic]),
+    Items(Expr),
 }
 
 /// An initializer may refer to a later declaration, so each is normalized when it is first needed.
+#[derive(Default)]
 enum State {
+    #[default]
     Declared,
     Initializing,
     Ready(Expr),
@@ -38,31 +51,88 @@ impl<'a> Globals<'a> {
     pub fn name(&self, index: usize) -> &'a Name {
         &self.declared[index].0.variable.name
     }
+
+    /// The declarations of each name.
+    pub fn namesakes(&self) -> impl Iterator<Item = (&ExpandedName, Vec<Origin>)> {
+        self.by_name.iter().map(|(name, all)| (name, all.iter().map(|&index| self.declared[index].1).collect()))
+    }
 }
 
 impl<'a> Normalizer<'a> {
-    pub(super) fn declare_global(&mut self, declaration: &'a VariableDeclaration) -> Result<()> {
-        let name = &declaration.variable.name;
-        if self.globals.by_name.insert(self.namespaces.plain(name)?, self.globals.declared.len()).is_some() {
-            return Err(Error::new("XQST0049", format!("the variable ${name} is declared twice")).at(name.span));
+    pub(super) fn declare_global(&mut self, declaration: &'a VariableDeclaration, origin: Origin) -> Result<()> {
+        let name = self.namespaces.plain(&declaration.variable.name)?;
+        self.globals.by_name.entry(name).or_default().push(self.globals.declared.len());
+        self.globals.declared.push((declaration, origin, State::Declared));
+        Ok(())
+    }
+
+    pub(super) fn declare_context_item(&mut self, ty: Option<&syntax::ItemType>, initializer: &'a Initializer) -> Result<()> {
+        self.globals.context_types.push(ty.map_or(Ok(ItemType::Any), |ty| self.item_test(ty))?);
+        match (self.module, initializer) {
+            (0, _) => self.globals.context_initializer = Some(initializer),
+            (_, Initializer::External { default: None }) => {}
+            _ => return Err(Error::new("XQST0113", "a library module cannot give the context item a value")),
         }
-        self.globals.declared.push((declaration, State::Declared));
         Ok(())
     }
 
     pub(super) fn bind_external_variables(&mut self) -> Result<()> {
-        for (name, values) in self.context.variables {
+        let values = self.context.variables.iter().map(|(name, values)| (name.clone(), Given::Values(values)));
+        let items = self.context.environment.variables().into_iter().map(|(name, items)| (name, Given::Items(items)));
+        for (name, given) in values.chain(items) {
             // The spans of these errors would point into the name, not into the query.
-            let expanded = syntax::parse_name(name).and_then(|name| self.namespaces.plain(&name)).map_err(|error| {
+            let expanded = syntax::parse_name(&name).and_then(|name| self.namespaces.plain(&name)).map_err(|error| {
                 Error::new(error.code, format!("cannot bind an external variable called {name:?}: {}", error.message))
             })?;
-            self.globals.given.insert(expanded, values);
+            self.globals.given.insert(expanded, given);
         }
         Ok(())
     }
 
     pub(super) fn initialize_globals(&mut self) -> Result<()> {
+        if !self.globals.context_types.is_empty() {
+            self.initial_item(Span::default())?;
+        }
         (0..self.globals.declared.len()).try_for_each(|index| self.initialize(index))
+    }
+
+    /// The context item outside any step or predicate.
+    pub(super) fn initial_item(&mut self, span: Span) -> Result<Expr> {
+        match std::mem::replace(&mut self.globals.context_item, State::Initializing) {
+            State::Initializing => Err(Error::new("XQDY0054", "the context item depends on itself")),
+            State::Ready(item) => {
+                self.globals.context_item = State::Ready(item.clone());
+                Ok(Expr { span, ..item })
+            }
+            State::Declared | State::Absent => {
+                let item = self.in_prolog(0, Scope::default(), |this| this.find_initial_item(span))?;
+                self.globals.context_item = State::Ready(item.clone());
+                Ok(item)
+            }
+        }
+    }
+
+    fn find_initial_item(&mut self, span: Span) -> Result<Expr> {
+        let absence = "there is no context item for this to start at";
+        let given = match self.context.environment.context_item() {
+            ContextItem::Inputs => self.inputs("XPDY0002", absence, span),
+            ContextItem::Absent => raise("XPDY0002", absence, span),
+            ContextItem::Given(item) => item,
+        };
+        let declared = match self.globals.context_initializer {
+            Some(Initializer::Value(value)) => Some(self.expr(value)?),
+            Some(Initializer::External { default: Some(value) }) => Some(self.expr(value)?).filter(|_| !given.ty.has_items()),
+            _ => None,
+        };
+        if declared.is_none() && (!given.ty.has_items() || self.globals.context_types.is_empty()) {
+            return Ok(given);
+        }
+        // The inputs stand for the context item however many they are.
+        let occurrence = if declared.is_none() { given.ty.occurrence } else { xq_xdm::Occurrence::ONE };
+        let types = self.globals.context_types.clone();
+let check = |item, ty| self.checked(item, &SequenceType { item: Some(ty), occurrence }, "XPTY0004", "the context item");
+        let item = types.into_iter().fold(declared.unwrap_or(given), check);
+        Ok(self.vars.share("context", item, &mut self.globals.lets))
     }
 
     pub(super) fn variable(&mut self, name: &Name, span: Span) -> Result<Expr> {
@@ -71,12 +141,14 @@ impl<'a> Normalizer<'a> {
             self.vars.note_use(value);
             return Ok(Expr { span, ..value.clone() });
         }
-        match (self.globals.by_name.get(&expanded), self.globals.given.get(&expanded)) {
-            (Some(&index), _) if self.globals.initializing == Some(index) && self.functions.inlining == 0 => {
+        let all = self.globals.by_name.get(&expanded).into_iter().flatten();
+        match (all.copied().find(|&index| self.sees(self.module, self.globals.declared[index].1)), self.globals.given.get(&expanded)) {
+            (Some(index), _) if self.globals.initializing == Some(index) && self.functions.inlining == 0 => {
                 Err(Error::new("XPST0008", format!("the variable ${name} is not in scope in its own declaration")))
             }
-            (Some(&index), _) => self.global(index, span),
-            (None, Some(values)) => Ok(literals(values, span)),
+            (Some(index), _) => self.global(index, span),
+            (None, Some(Given::Values(values))) => Ok(literals(values, span)),
+            (None, Some(Given::Items(items))) => Ok(Expr { span, ..items.clone() }),
             (None, None) => Err(Error::new("XPST0008", format!("the variable ${name} is not declared"))),
         }
     }
@@ -88,58 +160,48 @@ impl<'a> Normalizer<'a> {
         }
         self.initialize(index)?;
         let name = self.globals.name(index);
-        match &self.globals.declared[index].1 {
-            State::Ready(value) => Ok(Expr { span, ..self.globals.passed.get(&index).unwrap_or(value).clone() }),
-            State::Absent => {
-                Err(Error::new("XPDY0002", format!("no value was given for the external variable ${name}")))
-            }
-            State::Declared | State::Initializing => {
-                Err(Error::new("XQDY0054", format!("the value of ${name} depends on itself")))
-            }
-        }
+        Ok(match &self.globals.declared[index].2 {
+            State::Ready(value) => Expr { span, ..self.globals.passed.get(&index).unwrap_or(value).clone() },
+            State::Absent => raise("XPDY0002", &format!("no value was given for the external variable ${name}"), span),
+            State::Declared | State::Initializing => raise("XQDY0054", &format!("the value of ${name} depends on itself"), span),
+        })
     }
 
     /// Normalizes a global's initializer, unless that has been done or begun.
     fn initialize(&mut self, index: usize) -> Result<()> {
-        let (declaration, State::Declared) = self.globals.declared[index] else { return Ok(()) };
-        self.globals.declared[index].1 = State::Initializing;
-        let outer = self.globals.initializing.replace(index);
-        let value = self.in_prolog(Scope::default(), |this| this.initial_value(declaration))?;
-        self.globals.initializing = outer;
+        let (declaration, origin, State::Declared) = self.globals.declared[index] else { return Ok(()) };
+        self.globals.declared[index].2 = State::Initializing;
+        let outer = (self.globals.initializing.replace(index), std::mem::take(&mut self.functions.inlining));
+        let value = self.deeper(1, |this| this.in_prolog(origin.module, Scope::default(), |this| this.initial_value(declaration)))?;
+        (self.globals.initializing, self.functions.inlining) = outer;
         let name = &declaration.variable.name.local;
-        self.globals.declared[index].1 =
+        self.globals.declared[index].2 =
             value.map_or(State::Absent, |value| State::Ready(self.vars.share(name, value, &mut self.globals.lets)));
         Ok(())
     }
 
     fn initial_value(&mut self, declaration: &VariableDeclaration) -> Result<Option<Expr>> {
         let variable = &declaration.variable;
-        // A type that does not exist is an error whatever the value. One that cannot be tested for may be cast to.
-        if let Some(declared) = &variable.declared_type
-            && let Err(error) = self.sequence_test(declared)
-            && error.code != Error::UNSUPPORTED
-        {
-            return Err(error);
-        }
-        match (&declaration.initializer, self.globals.given.get(&self.namespaces.plain(&variable.name)?)) {
-            (Initializer::External { .. }, Some(&values)) => self.external_value(variable, values).map(Some),
-            (Initializer::External { default: None }, None) => Ok(None),
-            (Initializer::Value(expr), _) | (Initializer::External { default: Some(expr) }, None) => {
-                let value = self.expr(expr)?;
-                self.with_declared_type(variable, value).map(Some)
-            }
-        }
+        let test = self.optional_test(variable.declared_type.as_ref())?;
+        let (own, given) = match &declaration.initializer {
+            Initializer::Value(expr) => (Some(expr), None),
+            Initializer::External { default } => (default.as_ref(), self.globals.given.get(&self.namespaces.plain(&variable.name)?).cloned()),
+        };
+        let value = match (own.map(|expr| self.expr(expr)).transpose()?, given) {
+            (_, Some(Given::Values(values))) => Some(Self::external_value(variable, &test, values)?),
+            (_, Some(Given::Items(items))) => Some(items),
+            (own, None) => own,
+        };
+        value.map(|value| self.with_declared_type(variable, value)).transpose()
     }
 
     /// The host's value. It is cast to the declared type, which must leave a typed value equal to itself.
-    fn external_value(&mut self, variable: &TypedVariable, given: &[Atomic]) -> Result<Expr> {
+    fn external_value(variable: &TypedVariable, test: &SequenceType, given: &[Atomic]) -> Result<Expr> {
         let name = &variable.name;
-        let Some(declared) = &variable.declared_type else { return Ok(literals(given, name.span)) };
-        let local = match declared.item.as_deref() {
-            Some(ItemType::AtomicOrUnion(ty)) if ty.local != "anyAtomicType" => &ty.local,
-            _ => return self.with_declared_type(variable, literals(given, name.span)),
+        let (Some(ItemType::Atomic(ty)), Some(declared)) = (&test.item, &variable.declared_type) else { return Ok(literals(given, name.span)) };
+        let Some(cast) = Function::cast(ty.local, false).filter(|_| !given.iter().all(|value| ty.has_instance(value))) else {
+            return Ok(literals(given, name.span));
         };
-        let cast = Function::cast(local, false).ok_or_else(|| unsupported_type(local).at(declared.span))?;
         let mut values = Vec::new();
         for value in given {
             let refusal = |code| {
@@ -155,8 +217,7 @@ impl<'a> Normalizer<'a> {
                 return Err(refusal("XPTY0004"));
             }
         }
-        let value = literals(&values, name.span);
-        if values.len() == 1 { Ok(value) } else { self.with_declared_type(variable, value) }
+        Ok(literals(&values, name.span))
     }
 }
 

@@ -2,21 +2,33 @@
 
 use std::sync::Arc;
 
-use xq_xdm::{KindSet, Result};
+use xq_xdm::{KindSet, NodeKind, Result};
 
 use super::scope::Loop;
 use super::{Composer, Repr, Scalar, ScalarOp};
-use crate::core::{Axis, Clause, Expr, ExprKind, Var};
+use crate::core::{Axis, Clause, Expr, ExprKind, Native, Var};
 
 const RECURSION: &str = "it calls a recursive function";
+const NATIVE: &str = "this function or operator has no relational form";
+const NAMESPACES: &str = "it constructs with namespace nodes, or copies without namespaces";
 const NAVIGATION: &str = "it navigates constructed nodes";
 
 fn is_constructed(expr: &Expr) -> bool {
     expr.ty.constructed != KindSet::EMPTY
 }
 
-fn walks_only_stored(expr: &Expr) -> bool {
-    !expr.descendants().any(is_constructed) && expr.descendants().any(|part| matches!(part.kind, ExprKind::Step { .. }))
+fn walks_stored(expr: &Expr) -> bool {
+    expr.descendants().any(|part| matches!(&part.kind, ExprKind::Step { input, .. } if input.ty.is_stored()))
+}
+
+/// How many of its first operands are evaluated whenever the expression is.
+fn certain_operands(expr: &Expr) -> usize {
+    match &expr.kind {
+        ExprKind::Native { op: Native::Try(_), .. } => 0,
+        ExprKind::If { .. } | ExprKind::And(..) | ExprKind::Or(..) => 1,
+        ExprKind::Flwor { clauses, .. } => usize::from(matches!(clauses.first(), Some(Clause::For { .. }))),
+        _ => usize::MAX,
+    }
 }
 
 /// Whether the expression itself asks for a constructed node's place in a tree, or for its identity.
@@ -26,7 +38,7 @@ fn navigates(expr: &Expr) -> bool {
         | ExprKind::Ddo(_)
         | ExprKind::Intersect { .. }
         | ExprKind::CompareNodes { .. }
-        | ExprKind::Apply { .. } => expr.children().into_iter().any(is_constructed),
+        | ExprKind::Map(_) | ExprKind::Native { .. } | ExprKind::Apply { .. } => expr.children().into_iter().any(is_constructed),
         _ => false,
     }
 }
@@ -60,6 +72,8 @@ impl<'q> Composer<'q> {
     pub(super) fn reason_to_evaluate(&self, expr: &Expr) -> Option<&'static str> {
         match &expr.kind {
             ExprKind::Apply { .. } => Some(RECURSION),
+            ExprKind::Map(_) | ExprKind::Native { .. } => Some(NATIVE),
+            ExprKind::Construct(it) if it.takes_namespaces || it.kind == NodeKind::Namespace || !(it.preserves && it.inherits) => Some(NAMESPACES),
             ExprKind::Flwor { clauses, .. } => needs_identity(expr, clauses).then_some(NAVIGATION),
             _ => navigates(expr).then_some(NAVIGATION),
         }
@@ -77,19 +91,16 @@ impl<'q> Composer<'q> {
         self.gather(expr, &mut lets, &mut inputs);
         let mut clauses = Vec::new();
         for (var, value) in lets {
-            clauses.push(Clause::Let { var, value: self.narrowed(value, scope, &mut inputs) });
+            clauses.push(Clause::Let { var, value: self.narrowed(value, false, scope, &mut inputs) });
         }
-        let body = Expr::flwor(clauses, self.narrowed(expr, scope, &mut inputs));
+        let body = Expr::flwor(clauses, self.narrowed(expr, true, scope, &mut inputs));
         let read = body.free_variables();
         inputs.retain(|(var, _)| read.contains(var));
 
-        let called = if body.descendants().any(|e| matches!(e.kind, ExprKind::Apply { .. })) {
-            &self.functions[..]
-        } else {
-            &[]
-        };
-        let all = called.iter().map(|function| &function.body).chain([&body]).flat_map(Expr::descendants);
-        if { all }.any(|part| part.ty.has_nodes()) {
+        let calls = body.all_parts().any(|part| matches!(part.kind, ExprKind::Apply { .. }));
+        let called = self.functions.iter().filter(|_| calls).map(|function| &function.body);
+        let is_given_nodes = inputs.iter().any(|(_, usage)| usage.ty.has_nodes() || usage.ty.functions);
+        if is_given_nodes || called.chain([&body]).flat_map(Expr::all_parts).any(Expr::is_source) {
             self.evaluated.push((expr.span, reason));
         }
         let (variables, usages): (Vec<Var>, Vec<&Expr>) = inputs.into_iter().unzip();
@@ -98,20 +109,39 @@ impl<'q> Composer<'q> {
     }
 
     /// `expr`, with a new variable among `inputs` for each largest part that the plan can compute beforehand.
-    fn narrowed(&mut self, expr: &'q Expr, scope: &Loop<'q>, inputs: &mut Vec<(Var, &'q Expr)>) -> Expr {
+    fn narrowed(&mut self, expr: &'q Expr, is_certain: bool, scope: &Loop<'q>, inputs: &mut Vec<(Var, &'q Expr)>) -> Expr {
         let mut copy = expr.clone();
-        let mut pending = vec![(expr, &mut copy)];
-        while let Some((part, place)) = pending.pop() {
-            if walks_only_stored(part) && self.reads(part, scope).is_some() && !self.can_fail(part) {
+        let mut pending = vec![(expr, &mut copy, is_certain)];
+        while let Some((part, place, is_certain)) = pending.pop() {
+            if self.can_precede(part, is_certain, scope) {
                 let var = Var { id: self.next_variable, name: "found".into() };
                 self.next_variable += 1;
                 *place = Expr::var(var.clone(), part.ty, part.span);
                 inputs.push((var, part));
             } else {
-                pending.extend(part.children().into_iter().zip(place.children_mut()));
+                let certain = if is_certain { certain_operands(part) } else { 0 };
+                let operands = part.children().into_iter().zip(place.children_mut()).enumerate();
+                pending.extend(operands.map(|(index, (operand, place))| (operand, place, index < certain)));
             }
         }
         copy
+    }
+
+    /// Whether a value has constructed nodes, or is a function item that may share some with another variable.
+    fn holds_constructed(&self, value: &Expr) -> bool {
+        let is_shared = |var: &Var| self.lets.get(&var.id).is_some_and(|other| crate::with_stack(|| self.holds_constructed(other)));
+        is_constructed(value) || value.ty.functions && value.free_variables().iter().any(is_shared)
+    }
+
+    /// Whether the plan can compute `part` beforehand, with no node that the evaluator must know again.
+    fn can_precede(&self, part: &'q Expr, is_certain: bool, scope: &Loop<'q>) -> bool {
+        if !walks_stored(part) || self.reads(part, scope).is_none() {
+            false
+        } else if !is_certain {
+            !part.descendants().any(is_constructed) && !self.can_fail(part)
+        } else {
+            self.reason_to_evaluate(part).is_none() && (part.makes_own_nodes() || !self.holds_constructed(part) && !(part.ty.functions && part.descendants().any(is_constructed)))
+        }
     }
 
     /// Sorts the free variables of `expr` into those that the evaluator binds, each after those that it reads, and
@@ -122,7 +152,7 @@ impl<'q> Composer<'q> {
                 continue;
             }
             match self.lets.get(&var.id) {
-                Some(&value) if is_constructed(value) => {
+                Some(&value) if self.holds_constructed(value) => {
                     crate::with_stack(|| self.gather(value, lets, inputs));
                     lets.push((var, value));
                 }

@@ -177,11 +177,12 @@ impl<'q> Composer<'q> {
             ExprKind::Nodes { input, code } if self.is_row_wise(input, scope) => {
                 result(ScalarOp::Nodes { code }, vec![self.value(input, scope)?])
             }
-            ExprKind::Cardinality { input, occurrence, code } => {
+            ExprKind::Flatten { input, code } => result(ScalarOp::Flatten { code }, vec![self.value(input, scope)?]),
+ExprKind::Cardinality { input, occurrence, code } => {
                 self.counted(input, *occurrence, code, expr.span, scope)
             }
             ExprKind::Construct(constructor) => {
-                let Constructor { kind, name, namespaces, content } = &**constructor;
+                let Constructor { kind, name, namespaces, content, .. } = &**constructor;
                 let op = ScalarOp::Construct {
                     kind: *kind,
                     namespaces: namespaces.clone(),

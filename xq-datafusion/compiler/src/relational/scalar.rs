@@ -85,7 +85,9 @@ pub enum ScalarOp {
     Nodes {
         code: &'static str,
     },
-    /// A [`core::Constructor`]. The arguments are the name, if the kind has one, and then the parts of the content,
+    /// [`core::ExprKind::Flatten`]
+Flatten { code: &'static str },
+/// A [`core::Constructor`]. The arguments are the name, if the kind has one, and then the parts of the content,
     /// whose stored nodes lie in `paths`.
     Construct {
         kind: NodeKind,

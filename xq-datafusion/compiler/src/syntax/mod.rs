@@ -34,6 +34,10 @@ pub fn parse_with_limit(text: &str, max_nesting: usize) -> Result<Module> {
     Parser::whole(text, max_nesting, Parser::module)
 }
 
+pub(crate) fn parse_sequence_type(text: &str) -> Result<SequenceType> {
+    Parser::whole(text, DEFAULT_MAX_NESTING, Parser::sequence_type)
+}
+
 /// Parses `local`, `prefix:local` or `Q{uri}local`.
 pub(crate) fn parse_name(text: &str) -> Result<Name> {
     Parser::whole(text, 0, Parser::name)

@@ -26,7 +26,7 @@ impl Parser<'_> {
         Ok(SingleType { name: self.name()?, optional: self.eat("?") })
     }
 
-    pub(super) fn sequence_type(&mut self) -> Result<SequenceType> {
+    pub(in crate::syntax) fn sequence_type(&mut self) -> Result<SequenceType> {
         let start = self.position;
         if self.eat_all(&["empty-sequence", "("]) {
             self.expect(")")?;
