@@ -32,7 +32,7 @@ impl ArithmeticOp {
 
     /// `None` if the operator does not take these types.
     pub(crate) fn result_type(self, left: AtomicType, right: AtomicType) -> Option<AtomicType> {
-        let (left, right) = (left.as_operand(), right.as_operand());
+        let (left, right) = (left.as_operand().primitive(), right.as_operand().primitive());
         if !left.is_numeric() || !right.is_numeric() {
             return self.temporal_type(left, right);
         }
@@ -78,7 +78,7 @@ impl ArithmeticOp {
             }
             Some(Promoted::Doubles(left, right)) => self.on_floating(left, right, Atomic::Double),
             None => {
-                return self.on_temporal(left, right).unwrap_or_else(|| {
+                return self.on_temporal(&left.primitive(), &right.primitive()).unwrap_or_else(|| {
                     let message =
                         format!("cannot apply {} to {} and {}", self.symbol(), left.described(), right.described());
                     Err(Error::new("XPTY0004", message))
@@ -190,12 +190,12 @@ impl Atomic {
 
     /// Unary `+` or `-`.
     pub(crate) fn signed(&self, negate: bool) -> Result<Self> {
-        Ok(match &*self.as_operand()? {
-            number if !negate && number.atomic_type().is_numeric() => number.clone(),
+        Ok(match self.as_operand()?.primitive() {
+            number if !negate && number.atomic_type().is_numeric() => number,
             Self::Integer(number) => {
                 Self::Integer(number.checked_neg().ok_or_else(|| overflow(&format!("-({number})")))?)
             }
-            Self::Decimal(number) => Self::Decimal(-*number),
+            Self::Decimal(number) => Self::Decimal(-number),
             Self::Float(number) => Self::Float(-number),
             Self::Double(number) => Self::Double(-number),
             other => {

@@ -1,26 +1,37 @@
 //! Casts between atomic types (Functions and Operators 3.1, 19).
 
-use std::sync::Arc;
+use std::fmt;
 
+use crate::binary::{parse_base64, parse_hex};
 use crate::double::parse_floating;
 use crate::lexical::{collapse, trim};
 use crate::number::truncate;
-use crate::temporal::{Date, DateTime, Duration, Time};
+use crate::temporal::{Date, DateTime, Duration, Gregorian, Time};
 use crate::{Atomic, AtomicType, Decimal, Error, QName, Result};
 
 impl AtomicType {
     /// Whether every value of this type can be cast to `target`.
     pub(crate) fn always_casts_to(self, target: Self) -> bool {
+        let source = self.primitive();
         match target {
-            _ if self == target => true,
-            Self::Untyped | Self::String => true,
-            Self::AnyUri => self.is_text(),
-            Self::Boolean | Self::Float | Self::Double => self.is_numeric() || self == Self::Boolean,
-            Self::Decimal | Self::Integer => matches!(self, Self::Boolean | Self::Integer),
-            Self::Date | Self::Time => self == Self::DateTime,
-            Self::DateTime => self == Self::Date,
-            Self::Duration | Self::YearMonthDuration | Self::DayTimeDuration => self.is_duration(),
-            Self::QName => false,
+            _ if self.derives_from(target) => true,
+            Self::Untyped | Self::String | Self::NormalizedString | Self::Token => true,
+            Self::AnyUri => source.is_text(),
+            Self::Boolean | Self::Float | Self::Double => source.is_numeric() || source == Self::Boolean,
+            Self::Decimal | Self::Integer => source == Self::Boolean,
+            Self::Time => source == Self::DateTime,
+            Self::Date
+            | Self::DateTime
+            | Self::GYear
+            | Self::GYearMonth
+            | Self::GMonth
+            | Self::GMonthDay
+            | Self::GDay => {
+                matches!(source, Self::Date | Self::DateTime)
+            }
+            Self::Duration | Self::YearMonthDuration | Self::DayTimeDuration => source.is_duration(),
+            Self::HexBinary | Self::Base64Binary => matches!(source, Self::HexBinary | Self::Base64Binary),
+            _ => false,
         }
     }
 }
@@ -28,26 +39,41 @@ impl AtomicType {
 impl Atomic {
     /// `cast as`. In a cast to `xs:QName`, no prefix but `xml` is declared.
     pub fn cast(&self, target: AtomicType) -> Result<Self> {
+        let source = self.atomic_type();
         match (self, target) {
-            _ if self.atomic_type() == target => Ok(self.clone()),
+            _ if source == target => Ok(self.clone()),
             (_, AtomicType::String) => Ok(Self::String(self.string_value())),
             (_, AtomicType::Untyped) => Ok(Self::Untyped(self.string_value())),
-            (Self::Untyped(text) | Self::String(text), _) => parse(text, target)
-                .unwrap_or_else(|| Err(Error::new("FORG0001", format!("cannot cast {} to {target}", self.quoted())))),
+            _ if !target.is_primitive() => self.restrict(target),
+            _ if !source.is_primitive() => self.primitive().cast(target),
+            (Self::Untyped(text) | Self::String(text), _) => {
+                parse(text, target).unwrap_or_else(|| Err(self.invalid_as(target)))
+            }
             (Self::Boolean(value), _) if target.is_numeric() => Self::Integer(i64::from(*value)).cast(target),
-            (_, AtomicType::Boolean) if self.atomic_type().is_numeric() => self.effective_boolean().map(Self::Boolean),
-            _ if self.atomic_type().is_numeric() && target.is_numeric() => self.cast_number(target),
+            (_, AtomicType::Boolean) if source.is_numeric() => self.effective_boolean().map(Self::Boolean),
+            _ if source.is_numeric() && target.is_numeric() => self.cast_number(target),
+            (Self::HexBinary(octets), AtomicType::Base64Binary) => Ok(Self::Base64Binary(octets.clone())),
+            (Self::Base64Binary(octets), AtomicType::HexBinary) => Ok(Self::HexBinary(octets.clone())),
             _ => self
                 .cast_temporal(target)
                 .ok_or_else(|| Error::new("XPTY0004", format!("cannot cast {} to {target}", self.described()))),
         }
     }
 
+    /// The error of a cast that the types allow, but not this value.
+    pub(crate) fn invalid_as(&self, target: impl fmt::Display) -> Error {
+        Error::new("FORG0001", format!("cannot cast {} to {target}", self.quoted()))
+    }
+
     fn cast_temporal(&self, target: AtomicType) -> Option<Self> {
+        let select =
+            |date| Gregorian::of(target).map(|components| Self::Gregorian(components, components.select(date)));
         Some(match (self, target) {
             (Self::Date(date), AtomicType::DateTime) => Self::DateTime(date.date_time()),
             (Self::DateTime(moment), AtomicType::Date) => Self::Date(moment.date()),
             (Self::DateTime(moment), AtomicType::Time) => Self::Time(moment.time()),
+            (Self::Date(date), _) => select(*date)?,
+            (Self::DateTime(moment), _) => select(moment.date())?,
             (_, AtomicType::Duration) => Self::Duration(self.as_duration()?),
             (_, AtomicType::YearMonthDuration) => Self::YearMonthDuration(self.as_duration()?.year_month()),
             (_, AtomicType::DayTimeDuration) => Self::DayTimeDuration(self.as_duration()?.day_time()),
@@ -75,11 +101,9 @@ impl Atomic {
     }
 }
 
-/// `None` if the text is not in the type's lexical space.
-fn parse(text: &Arc<str>, target: AtomicType) -> Option<Result<Atomic>> {
+/// `None` if the text is not in the lexical space of `target`, a primitive type that is neither string nor untyped.
+fn parse(text: &str, target: AtomicType) -> Option<Result<Atomic>> {
     Some(Ok(match target {
-        AtomicType::Untyped => Atomic::Untyped(text.clone()),
-        AtomicType::String => Atomic::String(text.clone()),
         AtomicType::AnyUri => Atomic::AnyUri(collapse(text).into()),
         AtomicType::Boolean => match trim(text) {
             "true" | "1" => Atomic::Boolean(true),
@@ -97,6 +121,12 @@ fn parse(text: &Arc<str>, target: AtomicType) -> Option<Result<Atomic>> {
         AtomicType::Duration => return Some(Duration::parse(text).map(Atomic::Duration)),
         AtomicType::YearMonthDuration => return Some(Duration::parse_year_month(text).map(Atomic::YearMonthDuration)),
         AtomicType::DayTimeDuration => return Some(Duration::parse_day_time(text).map(Atomic::DayTimeDuration)),
+        AtomicType::HexBinary => Atomic::HexBinary(parse_hex(text)?.into()),
+        AtomicType::Base64Binary => Atomic::Base64Binary(parse_base64(text)?.into()),
+        _ => {
+            let components = Gregorian::of(target)?;
+            return Some(components.parse(text).map(|date| Atomic::Gregorian(components, date)));
+        }
     }))
 }
 

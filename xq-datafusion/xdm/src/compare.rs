@@ -1,7 +1,8 @@
 //! Value and general comparisons.
 
 use crate::number::Promoted;
-use crate::{Atomic, AtomicType, Error, Result, parse_double};
+use crate::qname::Namespaces;
+use crate::{Atomic, AtomicType, Error, QName, Result, parse_double};
 
 /// The operator of a comparison.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -103,15 +104,21 @@ impl Atomic {
         }
     }
 
-    /// One pair of a general comparison (XQuery 3.1, 3.7.2).
+    /// One pair of a general comparison (XQuery 3.1, 3.7.2), where no prefix but `xml` is declared.
     pub fn compare(&self, op: CompareOp, other: &Self) -> Result<bool> {
+        self.compare_in(op, other, &[])
+    }
+
+    /// One pair of a general comparison. `namespaces` resolve an untyped value that meets an `xs:QName`.
+    pub(crate) fn compare_in(&self, op: CompareOp, other: &Self, namespaces: &Namespaces) -> Result<bool> {
         match (self, other) {
-            (Self::Untyped(_), _) => match other.atomic_type() {
+            (Self::Untyped(text), _) => match other.atomic_type().primitive() {
                 AtomicType::Untyped | AtomicType::String => self.compare_value(op, other),
+                AtomicType::QName => Self::QName(QName::resolve(text, namespaces)?.into()).compare_value(op, other),
                 ty if ty.is_numeric() => Ok(op.holds(&self.as_compared_number()?, &other.as_compared_number()?)),
                 ty => self.cast(ty)?.compare_value(op, other),
             },
-            (_, Self::Untyped(_)) => other.compare(op.swapped(), self),
+            (_, Self::Untyped(_)) => other.compare_in(op.swapped(), self, namespaces),
             _ => self.compare_value(op, other),
         }
     }
@@ -134,12 +141,20 @@ impl Atomic {
         Some(match (self, other) {
             (Self::Boolean(left), Self::Boolean(right)) => op.holds(left, right),
             (Self::Date(left), Self::Date(right)) => op.holds(&left.key(), &right.key()),
-            (Self::DateTime(left), Self::DateTime(right)) => op.holds(&left.key(), &right.key()),
+            (Self::DateTime(left) | Self::DateTimeStamp(left), Self::DateTime(right) | Self::DateTimeStamp(right)) => {
+                op.holds(&left.key(), &right.key())
+            }
             (Self::Time(left), Self::Time(right)) => op.holds(&left.key(), &right.key()),
             (Self::YearMonthDuration(left), Self::YearMonthDuration(right))
             | (Self::DayTimeDuration(left), Self::DayTimeDuration(right)) => op.holds(&left.key(), &right.key()),
             (Self::Duration(left) | Self::YearMonthDuration(left) | Self::DayTimeDuration(left), _) if equality => {
                 op.holds(&left.key(), &other.as_duration()?.key())
+            }
+            (Self::Gregorian(ours, left), Self::Gregorian(theirs, right)) if equality && ours == theirs => {
+                op.holds(&left.key(), &right.key())
+            }
+            (Self::HexBinary(left), Self::HexBinary(right)) | (Self::Base64Binary(left), Self::Base64Binary(right)) => {
+                op.holds(left, right)
             }
             (Self::QName(left), Self::QName(right)) if equality => op.holds(&left.expanded(), &right.expanded()),
             _ => match Promoted::new(self, other)? {

@@ -13,10 +13,10 @@ pub(crate) fn node_name(kind: NodeKind, values: &[Atomic], namespaces: &Namespac
     let [value] = values else {
         return Err(Error::new("XPTY0004", format!("expected one name for the node, found {} items", values.len())));
     };
-    let mut name = match (value, kind) {
-        (Atomic::String(text) | Atomic::Untyped(text), NodeKind::ProcessingInstruction) => return target(trim(text)),
-        (Atomic::String(text) | Atomic::Untyped(text), _) => Arc::new(parse_name(kind, trim(text), namespaces)?),
-        (Atomic::QName(name), NodeKind::Element | NodeKind::Attribute) => name.clone(),
+    let mut name = match (value, value.as_lexical(), kind) {
+        (_, Some(text), NodeKind::ProcessingInstruction) => return target(trim(text)),
+        (_, Some(text), _) => Arc::new(parse_name(kind, trim(text), namespaces)?),
+        (Atomic::QName(name), _, NodeKind::Element | NodeKind::Attribute) => name.clone(),
         _ => return Err(Error::new("XPTY0004", format!("expected a name for the node, found {}", value.described()))),
     };
     let is_attribute = kind == NodeKind::Attribute;
@@ -50,9 +50,7 @@ fn parse_name(kind: NodeKind, text: &str, namespaces: &Namespaces) -> Result<QNa
 fn prefix(values: &[Atomic]) -> Result<Arc<QName>> {
     let text = match values {
         [] => "",
-        [value] if value.atomic_type() != crate::AtomicType::AnyUri && value.as_str().is_some() => {
-            trim(value.as_str().unwrap_or_default())
-        }
+        [value] if value.atomic_type().is_lexical() => trim(value.as_str().unwrap_or_default()),
         _ => return Err(Error::new("XPTY0004", "expected at most one string as the prefix of a namespace")),
     };
     if !text.is_empty() && !is_ncname(text) {

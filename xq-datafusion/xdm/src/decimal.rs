@@ -29,7 +29,7 @@ impl Decimal {
         (normal.mantissa(), normal.scale())
     }
 
-    /// `None` if the text is no decimal, and an error if it is too large.
+    /// `None` if the text is no decimal, and an error if it is too large. Excess digits are rounded, a half to zero.
     pub(crate) fn parse(text: &str) -> Option<Result<Self>> {
         let text = trim(text);
         let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
@@ -44,7 +44,7 @@ impl Decimal {
             .bytes()
             .chain(kept.bytes())
             .try_fold(0_i128, |sum, digit| sum.checked_mul(10)?.checked_add(i128::from(digit - b'0')))
-            .and_then(|digits| digits.checked_add(i128::from(dropped >= "5")))
+            .and_then(|digits| digits.checked_add(i128::from(dropped.trim_end_matches('0') > "5")))
             .and_then(|digits| Self::from_parts(if text.starts_with('-') { -digits } else { digits }, scale as u32));
         Some(
             number.ok_or_else(|| Error::new("FOCA0001", "the number is too large for xs:decimal, which has 28 digits")),
@@ -53,7 +53,9 @@ impl Decimal {
 
     /// The decimal nearest to a finite number, unless that is too large.
     pub(crate) fn from_f64(number: f64) -> Option<Self> {
-        rust_decimal::Decimal::from_f64_retain(number).map(Self)
+        // Each binary place takes one decimal place, and a number that does not round to zero has fewer than these.
+        let places = if number.fract() == 0.0 { 0 } else { 150 };
+        Self::parse(&format!("{number:.places$}"))?.ok()
     }
 
     /// The nearest `xs:double`.

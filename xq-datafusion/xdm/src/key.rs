@@ -27,8 +27,22 @@ impl Atomic {
     }
 
     /// Appends bytes that two values share if they are the same key of a map (`op:same-key`).
+    ///
+    /// Unlike in `eq`, numbers are not rounded, and a value with a time zone never equals one without.
+    /// No key is a prefix of another.
     pub fn map_key(&self, out: &mut Vec<u8>) {
-        self.distinct_key(out);
+        out.push(self.atomic_type().equality_class() as u8);
+        if let Some(number) = self.as_decimal() {
+            return write_exact(number, out);
+        }
+        self.write_ordered(out);
+        let timezone = match self {
+            Self::Date(value) | Self::Gregorian(_, value) => value.timezone(),
+            Self::DateTime(value) | Self::DateTimeStamp(value) => value.timezone(),
+            Self::Time(value) => value.timezone(),
+            _ => return,
+        };
+        out.push(u8::from(timezone.is_some()));
     }
 
     /// Appends bytes in the ascending order of `order by`, among values of one [`sort_class`](Self::sort_class).
@@ -57,21 +71,26 @@ impl Atomic {
 
     fn write_ordered(&self, out: &mut Vec<u8>) {
         match self {
-            Self::Untyped(text) | Self::String(text) | Self::AnyUri(text) => write_text(text, out),
+            Self::Untyped(text) | Self::String(text) | Self::AnyUri(text) | Self::DerivedString(_, text) => {
+                write_text(text, out)
+            }
             Self::Boolean(value) => out.push(u8::from(*value)),
-            Self::Integer(number) if number.unsigned_abs() <= 1 << f64::MANTISSA_DIGITS => {
+            Self::Integer(number) | Self::DerivedInteger(_, number)
+                if number.unsigned_abs() <= 1 << f64::MANTISSA_DIGITS =>
+            {
                 write_double(*number as f64, Ordering::Equal, out)
             }
-            Self::Integer(number) => write_decimal((*number).into(), out),
+            Self::Integer(number) | Self::DerivedInteger(_, number) => write_decimal((*number).into(), out),
             Self::Decimal(number) => write_decimal(*number, out),
             Self::Float(number) => write_double(f64::from(*number), Ordering::Equal, out),
             Self::Double(number) => write_double(*number, Ordering::Equal, out),
-            Self::Date(value) => write_signed(value.key(), out),
-            Self::DateTime(value) => write_signed(value.key(), out),
+            Self::Date(value) | Self::Gregorian(_, value) => write_signed(value.key(), out),
+            Self::DateTime(value) | Self::DateTimeStamp(value) => write_signed(value.key(), out),
             Self::Time(value) => write_signed(value.key(), out),
             Self::Duration(value) | Self::YearMonthDuration(value) | Self::DayTimeDuration(value) => {
                 write_signed(value.key(), out)
             }
+            Self::HexBinary(octets) | Self::Base64Binary(octets) => write_octets(octets, out),
             Self::QName(name) => {
                 write_text(&name.ns, out);
                 write_text(&name.local, out);
@@ -84,6 +103,28 @@ impl Atomic {
 fn write_text(text: &str, out: &mut Vec<u8>) {
     out.extend(text.bytes().map(|byte| byte + 1));
     out.push(0);
+}
+
+/// Two zeros end the octets, so a zero among them is followed by a one.
+fn write_octets(octets: &[u8], out: &mut Vec<u8>) {
+    for &octet in octets {
+        out.push(octet);
+        out.extend((octet == 0).then_some(1));
+    }
+    out.extend([0, 0]);
+}
+
+/// Gives a decimal the key of a double only if it is exactly that double.
+fn write_exact(number: Decimal, out: &mut Vec<u8>) {
+    let (mantissa, scale) = number.parts();
+    // If the fives of the denominator cancel, a power of two remains, by which a double is divided exactly.
+    let fives = 5_i128.pow(scale);
+    let numerator = mantissa / fives;
+    if mantissa % fives == 0 && numerator as f64 as i128 == numerator {
+        return write_double(numerator as f64 / f64::from(1_u32 << scale), Ordering::Equal, out);
+    }
+    write_double(0.0, Ordering::Greater, out);
+    write_signed(mantissa << 8 | i128::from(scale), out);
 }
 
 /// `side` says where the value lies among those that round to `nearest`.

@@ -5,6 +5,7 @@
 mod arithmetic;
 mod atomic;
 mod atomic_type;
+mod binary;
 mod cast;
 mod collation;
 mod compare;
@@ -14,6 +15,7 @@ mod decimal_format;
 mod double;
 mod encoding;
 mod error;
+mod facet;
 mod function;
 mod functions;
 mod key;

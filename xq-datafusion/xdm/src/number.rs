@@ -18,16 +18,27 @@ impl Promoted {
             (Atomic::Integer(left), Atomic::Integer(right)) => Self::Integers(*left, *right),
             (Atomic::Double(_), _) | (_, Atomic::Double(_)) => Self::Doubles(left.as_double()?, right.as_double()?),
             (Atomic::Float(_), _) | (_, Atomic::Float(_)) => Self::Floats(left.as_float()?, right.as_float()?),
-            _ => Self::Decimals(left.as_decimal()?, right.as_decimal()?),
+            _ => match left.as_integer().zip(right.as_integer()) {
+                Some((left, right)) => Self::Integers(left, right),
+                None => Self::Decimals(left.as_decimal()?, right.as_decimal()?),
+            },
         })
     }
 }
 
 impl Atomic {
+    /// An `xs:integer`, or a value of a type derived from it.
+    pub fn as_integer(&self) -> Option<i64> {
+        match self {
+            Self::Integer(number) | Self::DerivedInteger(_, number) => Some(*number),
+            _ => None,
+        }
+    }
+
     /// A number of any type, as the nearest `xs:double`.
     pub fn as_double(&self) -> Option<f64> {
         match self {
-            Self::Integer(number) => Some(*number as f64),
+            Self::Integer(number) | Self::DerivedInteger(_, number) => Some(*number as f64),
             Self::Decimal(number) => Some(number.to_f64()),
             Self::Float(number) => Some(f64::from(*number)),
             Self::Double(number) => Some(*number),
@@ -37,7 +48,7 @@ impl Atomic {
 
     pub(crate) fn as_float(&self) -> Option<f32> {
         match self {
-            Self::Integer(number) => Some(*number as f32),
+            Self::Integer(number) | Self::DerivedInteger(_, number) => Some(*number as f32),
             Self::Decimal(number) => Some(number.to_f32()),
             _ => self.as_double().map(|number| number as f32),
         }
@@ -46,7 +57,7 @@ impl Atomic {
     /// An integer or a decimal.
     pub(crate) fn as_decimal(&self) -> Option<Decimal> {
         match self {
-            Self::Integer(number) => Some((*number).into()),
+            Self::Integer(number) | Self::DerivedInteger(_, number) => Some((*number).into()),
             Self::Decimal(number) => Some(*number),
             _ => None,
         }

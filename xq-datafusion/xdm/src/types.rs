@@ -48,8 +48,24 @@ pub struct TypeSet(u64);
 impl TypeSet {
     pub const EMPTY: Self = Self(0);
     pub const ALL: Self = Self::of(&AtomicType::ALL);
+    /// `xs:integer` and the types derived from it.
+    pub const INTEGERS: Self = Self::derived_from(AtomicType::Integer);
+    /// `xs:string` and the types derived from it.
+    pub const STRINGS: Self = Self::derived_from(AtomicType::String);
     pub const NUMERIC: Self =
-        Self::of(&[AtomicType::Integer, AtomicType::Decimal, AtomicType::Float, AtomicType::Double]);
+        Self::INTEGERS.union(Self::of(&[AtomicType::Decimal, AtomicType::Float, AtomicType::Double]));
+
+    /// The types of the instances of `ancestor`.
+    pub const fn derived_from(ancestor: AtomicType) -> Self {
+        let (mut set, mut types) = (Self::EMPTY, AtomicType::ALL.as_slice());
+        while let [first, rest @ ..] = types {
+            if first.derives_from(ancestor) {
+                set = set.union(Self::of(&[*first]));
+            }
+            types = rest;
+        }
+        set
+    }
 
     pub const fn of(mut types: &[AtomicType]) -> Self {
         let mut bits = 0;
@@ -82,13 +98,24 @@ impl TypeSet {
         self.0 & !other.0 == 0
     }
 
+    /// The [`primitive`](AtomicType::primitive) type of each member.
+    #[must_use]
+    pub fn primitive(self) -> Self {
+        self.iter().map(AtomicType::primitive).collect()
+    }
+
     /// The member of a set that has exactly one.
     pub fn only(self) -> Option<AtomicType> {
         self.iter().next().filter(|_| self.0.is_power_of_two())
     }
 
     pub fn iter(self) -> impl Iterator<Item = AtomicType> + Clone {
-        AtomicType::ALL.into_iter().filter(move |&ty| self.contains(ty))
+        let mut bits = self.0;
+        std::iter::from_fn(move || {
+            let ty = *AtomicType::ALL.get(bits.trailing_zeros() as usize)?;
+            bits &= bits - 1;
+            Some(ty)
+        })
     }
 
     pub(crate) fn pairs(self, other: Self) -> impl Iterator<Item = (AtomicType, AtomicType)> {

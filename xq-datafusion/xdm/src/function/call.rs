@@ -1,6 +1,6 @@
 //! What a [`Function`] gives for values.
 
-use super::{Cast, Function, Op};
+use super::{Function, Op};
 use crate::constructor::{node_name, node_text};
 use crate::{Atomic, AtomicType, Collation, Comparison, Error, Result};
 
@@ -33,7 +33,8 @@ impl Function {
                 let mut holds = false;
                 for left in *left {
                     for right in *right {
-                        holds |= left.compare(*op, right)?;
+                        holds |=
+                            left.compare_in(*op, right, self.1.as_ref().map_or(&[], |statics| &statics.namespaces))?;
                     }
                 }
                 out.push(Atomic::Boolean(holds));
@@ -43,10 +44,10 @@ impl Function {
                     range(range_bound(first)?, range_bound(last)?, out)?;
                 }
             }
-            (Op::Cast(cast), [values]) => out.extend(cast.apply(values)?),
-            (Op::Castable(cast), [values]) => out.push(Atomic::Boolean(cast.apply(values).is_ok())),
+            (Op::Cast(cast), [values]) => cast.apply(values, |value| out.push(value))?,
+            (Op::Castable(cast), [values]) => out.push(Atomic::Boolean(cast.apply(values, drop).is_ok())),
             (Op::InstanceOf(ty), [values]) => {
-                out.push(Atomic::Boolean(matches!(values, [value] if ty.members.contains(value.atomic_type()))));
+                out.push(Atomic::Boolean(matches!(values, [value] if ty.has_instance(value))));
             }
             (Op::Convert(ty), [values]) => {
                 ty.check_count(values.len())?;
@@ -86,16 +87,9 @@ impl Function {
     }
 }
 
-impl Cast {
-    fn apply(&self, values: &[Atomic]) -> Result<Option<Atomic>> {
-        self.target.check_count(values.len())?;
-        values.first().map(|value| self.target.item.cast(value, &self.namespaces)).transpose()
-    }
-}
-
 fn range_bound(value: &Atomic) -> Result<i64> {
     match value {
-        Atomic::Integer(number) => Ok(*number),
+        Atomic::Integer(number) | Atomic::DerivedInteger(_, number) => Ok(*number),
         Atomic::Untyped(_) => range_bound(&value.cast(AtomicType::Integer)?),
         _ => Err(Error::new(
             "XPTY0004",

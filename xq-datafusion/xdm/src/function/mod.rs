@@ -1,11 +1,13 @@
 //! One type for everything that maps sequences of atomic values to a sequence of atomic values.
 
 mod call;
+mod cast;
 mod typing;
 
 use std::fmt;
 use std::sync::Arc;
 
+use self::cast::Cast;
 use crate::functions::{self, Signature};
 use crate::named_type::{NamedType, SequenceType};
 use crate::qname::{Namespaces, SCHEMA_NS};
@@ -33,20 +35,6 @@ enum Op {
     NodeName(NodeKind, Arc<Namespaces>),
     NodeText(NodeKind),
     CollationKeys(Arc<str>),
-}
-
-#[derive(Clone, PartialEq, Eq, Hash)]
-struct Cast {
-    target: SequenceType,
-    namespaces: Vec<(Arc<str>, Arc<str>)>,
-}
-
-impl Cast {
-    fn new(local: &str, optional: bool) -> Option<Arc<Self>> {
-        let item = NamedType::from_local(local).filter(|ty| ty.members != TypeSet::ALL)?;
-        let target = SequenceType { item, occurrence: Occurrence::at_most_one(optional) };
-        Some(Arc::new(Self { target, namespaces: Vec::new() }))
-    }
 }
 
 impl Function {
@@ -86,6 +74,7 @@ impl Function {
         Self::of(Op::Range)
     }
 
+    /// `None` for an unknown or an abstract type. A cast to a list type such as `xs:NMTOKENS` gives a sequence.
     pub fn cast(local: &str, optional: bool) -> Option<Self> {
         Cast::new(local, optional).map(|cast| Self::of(Op::Cast(cast)))
     }
@@ -98,7 +87,7 @@ impl Function {
     #[must_use]
     pub fn with_namespaces(mut self, namespaces: Vec<(Arc<str>, Arc<str>)>) -> Self {
         if let Op::Cast(cast) | Op::Castable(cast) = &mut self.0
-            && cast.target.item.base == AtomicType::QName
+            && cast.item.base == AtomicType::QName
         {
             Arc::make_mut(cast).namespaces = namespaces;
         }
@@ -116,6 +105,19 @@ impl Function {
         Self(self.0, reads.then(|| statics.clone()))
     }
 
+    /// Gives a general comparison its static context if an untyped value can meet an `xs:QName`, and so have a prefix
+    /// to resolve. It follows [`with_statics`](Self::with_statics). Other functions stay as they are.
+    #[must_use]
+    pub fn with_operand_types(self, statics: &Arc<Statics>, left: TypeSet, right: TypeSet) -> Self {
+        let meets = |a: TypeSet, b: TypeSet| a.contains(AtomicType::Untyped) && b.contains(AtomicType::QName);
+        match self.0 {
+            Op::Compare(Comparison::General(_)) if meets(left, right) || meets(right, left) => {
+                Self(self.0, Some(statics.clone()))
+            }
+            _ => self,
+        }
+    }
+
     /// Whether it kept a static context, and so may differ from another function of its name.
     pub fn has_statics(&self) -> bool {
         self.1.is_some()
@@ -126,12 +128,12 @@ impl Function {
         Self::of(Op::CollationKeys(uri))
     }
 
-    /// Whether the argument is one value of the type. `None` for a type such as `xs:int`, which values do not record.
+    /// Whether the argument is one value of the type.
     pub fn instance_of(local: &str) -> Option<Self> {
-        NamedType::from_local(local).filter(|ty| !ty.is_restriction()).map(|ty| Self::of(Op::InstanceOf(ty.into())))
+        NamedType::from_local(local).map(|ty| Self::of(Op::InstanceOf(ty.into())))
     }
 
-    /// The function conversion rules. A type such as `xs:int` takes any value of its base type that it contains.
+    /// The function conversion rules.
     pub fn convert(local: &str, occurrence: Occurrence) -> Option<Self> {
         NamedType::from_local(local).map(|item| Self::of(Op::Convert(SequenceType { item, occurrence }.into())))
     }
@@ -188,7 +190,7 @@ impl fmt::Display for Function {
         let name = self.name();
         match &self.0 {
             Op::Builtin(signature) => write!(f, "{signature}"),
-            Op::Cast(cast) | Op::Castable(cast) => write!(f, "{name} {}", cast.target),
+            Op::Cast(cast) | Op::Castable(cast) => write!(f, "{name} {cast}"),
             Op::InstanceOf(ty) => write!(f, "{name} {ty}"),
             Op::Convert(ty) => write!(f, "{name} {ty}"),
             Op::Raise(code, _) => write!(f, "{name} {code}"),

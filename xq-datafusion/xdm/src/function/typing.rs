@@ -10,12 +10,17 @@ impl Function {
         match (&self.0, arguments) {
             (Op::Builtin(signature), _) if signature.takes(arguments.len()) => signature.result_type(arguments),
             (Op::Arithmetic(op), [left, right]) => {
-                let types =
-                    left.types.pairs(right.types).filter_map(|(left, right)| op.result_type(left, right)).collect();
+                let types = left
+                    .types
+                    .primitive()
+                    .pairs(right.types.primitive())
+                    .filter_map(|(left, right)| op.result_type(left, right))
+                    .collect();
                 ValueType { types, occurrence }
             }
             (Op::Sign { .. }, [operand]) => {
-                let types = operand.types.iter().map(AtomicType::as_operand).filter(|ty| ty.is_numeric()).collect();
+                let types =
+                    operand.types.primitive().iter().map(AtomicType::as_operand).filter(|ty| ty.is_numeric()).collect();
                 ValueType { types, occurrence }
             }
             (Op::Compare(Comparison::Value(_)), _) => ValueType::new(AtomicType::Boolean, occurrence),
@@ -23,10 +28,7 @@ impl Function {
                 ValueType::new(AtomicType::Boolean, Occurrence::ONE)
             }
             (Op::Range, _) => ValueType::new(AtomicType::Integer, Occurrence::ANY),
-            (Op::Cast(cast), [operand]) => ValueType {
-                types: operand.types.iter().map(|ty| cast.target.item.cast_type(ty)).collect(),
-                occurrence: Occurrence::at_most_one(occurrence.may_be_empty && cast.target.occurrence.may_be_empty),
-            },
+            (Op::Cast(cast), [operand]) => cast.result_type(*operand),
             (Op::Convert(ty), [operand]) => ty.converted_type(*operand),
             (Op::CollationKeys(_), [operand]) => {
                 let types = operand.types.iter().map(|ty| if ty.is_text() { AtomicType::String } else { ty }).collect();
@@ -50,16 +52,13 @@ impl Function {
             }
             (Op::Sign { negate }, [operand]) => {
                 many || !operand.types.is_subset(TypeSet::NUMERIC)
-                    || *negate && operand.types.contains(AtomicType::Integer)
+                    || *negate && operand.types.primitive().contains(AtomicType::Integer)
             }
             (Op::Compare(comparison), [left, right]) => {
                 many && matches!(comparison, Comparison::Value(_))
                     || left.types.pairs(right.types).any(|(left, right)| comparison.can_fail(left, right))
             }
-            (Op::Cast(cast), [operand]) => {
-                !operand.occurrence.is_within(cast.target.occurrence)
-                    || operand.types.iter().any(|ty| cast.target.item.cast_can_fail(ty))
-            }
+            (Op::Cast(cast), [operand]) => cast.can_fail(*operand),
             (Op::Convert(ty), [operand]) => ty.can_fail(*operand),
             (Op::Castable(_) | Op::InstanceOf(_) | Op::NodeText(NodeKind::Attribute | NodeKind::Text), [_]) => false,
             _ => true,

@@ -47,8 +47,10 @@ fn total(values: &[Atomic]) -> Result<Option<Atomic>> {
     Ok(total)
 }
 
+/// The total of one value is that value, even of a derived type.
 fn total_types(values: ValueType) -> TypeSet {
-    values.types.iter().map(AtomicType::as_operand).collect::<TypeSet>().intersection(ADDABLE)
+    let types = values.types.iter().map(AtomicType::as_operand).collect::<TypeSet>().intersection(ADDABLE);
+    if values.occurrence.may_be_many { types.union(types.primitive()) } else { types }
 }
 
 fn total_can_fail(types: &[ValueType]) -> bool {
@@ -91,19 +93,25 @@ fn extreme(beats: CompareOp, arguments: Arguments<'_>, out: &mut Vec<Atomic>) ->
         let wins = value.try_compare(beats, &best).ok_or_else(|| {
             Error::new("FORG0006", format!("cannot order {} with {}", value.described(), best.described()))
         })?;
-        if let ty @ (AtomicType::String | AtomicType::Float | AtomicType::Double) = value.atomic_type() {
+        if let ty @ (AtomicType::String | AtomicType::Float | AtomicType::Double) = value.atomic_type().primitive() {
             promotion = promotion.max(Some(ty));
         }
         if wins || value.is_nan() {
             best = value;
         }
     }
-    give(out, best.cast(promotion.unwrap_or(best.atomic_type()))?)
+    let ty = best.atomic_type();
+    give(out, best.cast(promotion.filter(|target| *target != ty.primitive()).unwrap_or(ty))?)
 }
 
 fn extreme_type(types: &[ValueType]) -> ValueType {
-    let types = types[0].types.iter().map(AtomicType::as_operand).filter(|ty| ty.order_class().is_some());
-    ValueType { types: types.collect(), occurrence: Occurrence::OPTIONAL }
+    let values = types[0].types;
+    let promotes_uris = values.contains(AtomicType::AnyUri) && values.primitive().contains(AtomicType::String);
+    let types = values.iter().map(AtomicType::as_operand).filter(|ty| ty.order_class().is_some());
+    ValueType {
+        types: types.chain(promotes_uris.then_some(AtomicType::String)).collect(),
+        occurrence: Occurrence::OPTIONAL,
+    }
 }
 
 fn extreme_can_fail(types: &[ValueType]) -> bool {

@@ -94,6 +94,8 @@ impl Builtin {
 }
 
 /// The arguments of a call, converted to the types of the signature.
+///
+/// Only a parameter of the type `xs:anyAtomicType` has values that are not [`primitive`](Atomic::primitive).
 #[derive(Clone, Copy)]
 pub(crate) struct Arguments<'a>(&'a [&'a [Atomic]], Option<&'a Statics>);
 
@@ -114,10 +116,7 @@ impl<'a> Arguments<'a> {
     }
 
     fn integer(self, index: usize) -> Option<i64> {
-        match self.value(index)? {
-            Atomic::Integer(number) => Some(*number),
-            _ => None,
-        }
+        self.value(index)?.as_integer()
     }
 
     fn double(self, index: usize) -> Option<f64> {

@@ -36,7 +36,7 @@ fn rounding_can_overflow(types: &[ValueType]) -> bool {
 
 fn number(arguments: Arguments<'_>, out: &mut Vec<Atomic>) -> Result<()> {
     let number = match arguments.value(0) {
-        Some(Atomic::Untyped(text) | Atomic::String(text)) => parse_double(text),
+        Some(Atomic::Untyped(text) | Atomic::String(text) | Atomic::DerivedString(_, text)) => parse_double(text),
         Some(Atomic::Boolean(value)) => Some(f64::from(*value)),
         _ => arguments.double(0),
     };

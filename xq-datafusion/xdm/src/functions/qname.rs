@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use super::{Arguments, Builtin, give};
-use crate::{Atomic, Error, QName, Result};
+use crate::{Atomic, AtomicType, Error, QName, Result};
 
 pub(super) const FUNCTIONS: &[Builtin] = &[
     Builtin::new("fn:QName(xs:string?, xs:string) as xs:QName", qname).fallible(),
     Builtin::new("fn:prefix-from-QName(xs:QName?) as xs:NCName?", |arguments, out| {
-        part(arguments, out, |name| (!name.prefix.is_empty()).then(|| Atomic::String(name.prefix.clone())))
+        part(arguments, out, |name| (!name.prefix.is_empty()).then(|| ncname(&name.prefix)))
     }),
     Builtin::new("fn:local-name-from-QName(xs:QName?) as xs:NCName?", |arguments, out| {
-        part(arguments, out, |name| Some(Atomic::String(name.local.clone())))
+        part(arguments, out, |name| Some(ncname(&name.local)))
     })
     .empty_if_first_is(),
     Builtin::new("fn:namespace-uri-from-QName(xs:QName?) as xs:anyURI?", |arguments, out| {
@@ -31,6 +31,10 @@ fn qname(arguments: Arguments<'_>, out: &mut Vec<Atomic>) -> Result<()> {
             give(out, Atomic::QName(Arc::new(QName { ns: ns.into(), prefix: prefix.into(), local: local.into() })))
         }
     }
+}
+
+fn ncname(text: &Arc<str>) -> Atomic {
+    Atomic::DerivedString(AtomicType::NcName, text.clone())
 }
 
 fn part(arguments: Arguments<'_>, out: &mut Vec<Atomic>, select: fn(&QName) -> Option<Atomic>) -> Result<()> {

@@ -42,7 +42,7 @@ impl Signature {
         };
         let result = match result {
             "none" => ValueType { types: TypeSet::EMPTY, occurrence: Occurrence::OPTIONAL },
-            _ => parse_type(result).map(|ty| ValueType { types: ty.item.members, occurrence: ty.occurrence })?,
+            _ => parse_type(result).map(|ty| ValueType { types: result_types(ty.item), occurrence: ty.occurrence })?,
         };
         let mut signature =
             Self { builtin, ns, local, parameters: Vec::new(), required: 0, variadic: false, collation: None, result };
@@ -84,7 +84,7 @@ impl Signature {
     }
 
     pub fn call(&self, arguments: &[&[Atomic]], statics: Option<&Statics>, out: &mut Vec<Atomic>) -> Result<()> {
-        if arguments.iter().enumerate().all(|(index, values)| self.parameter(index).matches(values)) {
+        if arguments.iter().enumerate().all(|(index, values)| is_ready(self.parameter(index), values)) {
             return self.run(Arguments(arguments, statics), out);
         }
         let mut converted = [const { Converted::Sequence(Cow::Borrowed(&[])) }; MAX_PARAMETERS];
@@ -115,7 +115,12 @@ impl Signature {
     }
 
     fn converted_types(&self, arguments: &[ValueType]) -> Vec<ValueType> {
-        arguments.iter().enumerate().map(|(index, ty)| self.parameter(index).converted_type(*ty)).collect()
+        let converted = |(index, ty): (usize, &ValueType)| {
+            let parameter = self.parameter(index);
+            let ty = parameter.converted_type(*ty);
+            if keeps_derived(parameter) { ty } else { ValueType { types: ty.types.primitive(), ..ty } }
+        };
+        arguments.iter().enumerate().map(converted).collect()
     }
 
     pub fn result_type(&self, arguments: &[ValueType]) -> ValueType {
@@ -140,12 +145,33 @@ fn parse_type(text: &str) -> Option<SequenceType> {
     Some(SequenceType { item: NamedType::from_local(name.strip_prefix("xs:")?)?, occurrence })
 }
 
+/// A body gives no value of a type derived from the declared one, so that a plan can hold strings and integers bare.
+fn result_types(declared: NamedType) -> TypeSet {
+    match declared.members {
+        TypeSet::ALL => TypeSet::ALL,
+        members => members.iter().filter(|ty| ty.is_primitive() || *ty == declared.base).collect(),
+    }
+}
+
+fn keeps_derived(parameter: &SequenceType) -> bool {
+    parameter.item.members == TypeSet::ALL
+}
+
+/// Whether a body can take the values as they are.
+fn is_ready(ty: &SequenceType, values: &[Atomic]) -> bool {
+    let is_plain = |value: &Atomic| ty.item.has_instance(value) && value.atomic_type().is_primitive();
+    ty.occurrence.allows(values.len() as u64) && (keeps_derived(ty) || values.iter().all(is_plain))
+}
+
 fn convert<'a>(ty: &SequenceType, values: &'a [Atomic]) -> Result<Converted<'a>> {
     ty.check_count(values.len())?;
+    let plain = |value| {
+        ty.convert(value).map(|value| if value.atomic_type().is_primitive() { value } else { value.primitive() })
+    };
     Ok(match values {
-        _ if ty.matches(values) => Converted::Sequence(values.into()),
-        [value] => Converted::One(ty.convert(value)?),
-        _ => Converted::Sequence(values.iter().map(|value| ty.convert(value)).collect::<Result<_>>()?),
+        _ if is_ready(ty, values) => Converted::Sequence(values.into()),
+        [value] => Converted::One(plain(value)?),
+        _ => Converted::Sequence(values.iter().map(plain).collect::<Result<_>>()?),
     })
 }
 

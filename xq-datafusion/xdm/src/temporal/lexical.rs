@@ -63,18 +63,33 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// A date, as the number of its day.
-    pub fn date(&mut self) -> Result<i64> {
+    /// A year. The inner error is its overflow, which counts only if the text is otherwise valid.
+    pub fn year(&mut self) -> Result<Result<i64>> {
         let sign = if self.eat(b'-') { -1 } else { 1 };
         let digits = self.digits();
         if digits.len() < 4 || (digits.len() > 4 && digits[0] == b'0') {
-            return Err(self.invalid("a date as YYYY-MM-DD"));
+            return Err(self.invalid("a date that starts with a year as YYYY"));
         }
+        Ok(number(digits).filter(|year| *year <= MAX_YEAR).map(|year| sign * year).ok_or_else(year_overflow))
+    }
+
+    /// A hyphen and a month.
+    pub fn month(&mut self) -> Result<i64> {
         self.expect(b'-')?;
-        let month = self.two_digits("a month", 1, 12)?;
+        self.two_digits("a month", 1, 12)
+    }
+
+    /// A hyphen and a day of a month.
+    pub fn day(&mut self, last: i64) -> Result<i64> {
         self.expect(b'-')?;
-        let year = sign * number(digits).filter(|year| *year <= MAX_YEAR).ok_or_else(year_overflow)?;
-        Ok(day_number(year, month, self.two_digits("a day", 1, days_in_month(year, month))?))
+        self.two_digits("a day", 1, last)
+    }
+
+    /// A date, as the number of its day.
+    pub fn date(&mut self) -> Result<i64> {
+        let (year, month) = (self.year()?, self.month()?);
+        let day = self.day(year.as_ref().map_or(31, |year| days_in_month(*year, month)))?;
+        Ok(day_number(year?, month, day))
     }
 
     /// A time, as seconds since midnight and nanoseconds. 24:00:00 is a whole day.
@@ -113,6 +128,10 @@ pub(super) fn number(digits: &[u8]) -> Option<i64> {
 
 pub(super) fn year_overflow() -> Error {
     Error::new("FODT0001", format!("a date's year must be between -{MAX_YEAR} and {MAX_YEAR}"))
+}
+
+pub(super) fn write_year(f: &mut fmt::Formatter<'_>, year: i64) -> fmt::Result {
+    write!(f, "{}{:04}", if year < 0 { "-" } else { "" }, year.abs())
 }
 
 pub(super) fn write_fraction(f: &mut fmt::Formatter<'_>, nanos: i64) -> fmt::Result {

@@ -6,12 +6,14 @@
 
 mod calendar;
 mod duration;
+mod gregorian;
 mod lexical;
 mod moment;
 #[cfg(test)]
 mod tests;
 
 pub use duration::Duration;
+pub use gregorian::Gregorian;
 pub use moment::{Date, DateTime, Time};
 
 pub const NANOS_PER_SECOND: i64 = 1_000_000_000;

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::calendar::{MAX_YEAR, day_number, days_in_month, new_year, year_month_day};
-use super::lexical::{MAX_ZONE, Scanner, write_fraction, write_zone, year_overflow};
+use super::lexical::{MAX_ZONE, Scanner, write_fraction, write_year, write_zone, year_overflow};
 use super::{Duration, NANOS_PER_SECOND, SECONDS_PER_DAY, take};
 use crate::{Error, Result};
 
@@ -126,9 +126,17 @@ impl DateTime {
 }
 
 impl Date {
+    pub(super) fn new(day: i64, zone: Option<i16>) -> Self {
+        Self(DateTime { seconds: day * SECONDS_PER_DAY, nanos: 0, zone })
+    }
+
+    pub(super) fn zone(self) -> Option<i16> {
+        self.0.zone
+    }
+
     pub fn parse(text: &str) -> Result<Self> {
         let mut scanner = Scanner::new(text, "date");
-        Ok(Self(DateTime { seconds: scanner.date()? * SECONDS_PER_DAY, nanos: 0, zone: scanner.final_zone()? }))
+        Ok(Self::new(scanner.date()?, scanner.final_zone()?))
     }
 
     /// The cast to `xs:dateTime`.
@@ -210,7 +218,8 @@ operations_of_date_time!(Time, DateTime::time, |duration: Duration| Duration::ne
 
 fn write_date(f: &mut fmt::Formatter<'_>, date: Date) -> fmt::Result {
     let (year, month, day) = date.year_month_day();
-    write!(f, "{}{:04}-{month:02}-{day:02}", if year < 0 { "-" } else { "" }, year.abs())
+    write_year(f, year)?;
+    write!(f, "-{month:02}-{day:02}")
 }
 
 impl fmt::Display for DateTime {

@@ -16,14 +16,14 @@ fn function(name: &str, arity: usize) -> Function {
 }
 
 /// `call` is the arguments, separated by ` | `, then ` => ` and the result or the error's code.
-fn check_call(function: &Function, call: &str) {
+pub(super) fn check_call(function: &Function, call: &str) {
     let (arguments, expected) = call.split_once(" => ").unwrap();
     let arguments: Vec<_> = arguments.split(" | ").map(sequence).collect();
     let mut out = Vec::new();
     match function.call(&arguments.iter().map(Vec::as_slice).collect::<Vec<_>>(), &mut out) {
         Ok(()) if expected.starts_with(['F', 'X']) => panic!("{function} {call}: found {out:?}"),
         Ok(()) => assert_eq!(shown(&out), shown(&sequence(expected)), "{function} {call}"),
-        Err(error) => assert_eq!(error.code, expected, "{function} {call}: {error}"),
+        Err(error) => assert_eq!(*error.name().local, *expected, "{function} {call}: {error}"),
     }
 }
 
@@ -32,7 +32,7 @@ fn shown(values: &[Atomic]) -> Vec<String> {
 }
 
 /// Each line is a function's name and a call.
-fn check(lines: &str) {
+pub(super) fn check(lines: &str) {
     for line in lines.trim().lines() {
         let (name, call) = line.trim().split_once(' ').unwrap();
         check_call(&function(name, call.split(" | ").count()), call);
@@ -137,10 +137,13 @@ fn casts() {
         decimal '1e0 => FORG0001
         decimal 1e40 => FOCA0001
         decimal 0.25e0 => 0.25
+        decimal 0.1e0 => 0.1000000000000000055511151231
+        decimal 1.86264514923095703125e-9 => 0.0000000018626451492309570312
+        decimal -1e-40 => 0.0
         boolean NaN => boolean:false
         boolean 'yes => FORG0001
         double date:2001-01-01 => XPTY0004
-        byte '127 => 127
+        byte '127 => byte:127
         byte 128 => FORG0001
         NCName 'a:b => FORG0001
         date dateTime:2002-03-04T05:06:07Z => date:2002-03-04Z
@@ -205,7 +208,7 @@ fn functions() {
         max 'a | 'other => FOCH0002
         index-of 1 'a 1e0 | 1 => 1 3
         QName () | 'p:a => FOCA0002
-        prefix-from-QName QName:xml:a => 'xml
+        prefix-from-QName QName:xml:a => NCName:xml
         error QName:FAULT | 'why => FAULT",
     );
 }

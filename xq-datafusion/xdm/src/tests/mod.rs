@@ -2,6 +2,7 @@
 
 mod examples;
 mod properties;
+mod types;
 
 use crate::{Atomic, AtomicType};
 

@@ -19,7 +19,10 @@ const EDGES: &str = "
     0e0 -0e0 1e0 0.1e0 -2.5e0 1e308 5e-324 NaN INF -INF float:1 float:-2.5 float:3e38 float:NaN float:-INF
     date:2001-01-01 date:2001-01-01Z date:-0044-03-15+14:00 dateTime:2001-01-01T00:00:00 dateTime:2001-01-01T01:00:00+01:00
     time:00:00:00 time:23:59:59.999-05:00 duration:P1Y1D duration:P1D duration:PT0S yearMonthDuration:P0M
-    yearMonthDuration:-P14M dayTimeDuration:PT24H dayTimeDuration:-PT0.5S dayTimeDuration:PT0S QName:a QName:xml:a";
+    yearMonthDuration:-P14M dayTimeDuration:PT24H dayTimeDuration:-PT0.5S dayTimeDuration:PT0S QName:a QName:xml:a
+    byte:-3 long:-9223372036854775808 unsignedLong:9007199254740993 positiveInteger:1 token:1 anyURI:b NCName:a language:en
+    dateTimeStamp:2001-01-01T00:00:00Z gYear:2001 gYear:2001Z gYearMonth:-0001-02 gMonth:--02 gMonthDay:--02-29 gDay:---31Z
+    hexBinary: hexBinary:00 hexBinary:0000 hexBinary:0001 hexBinary:FF base64Binary:AA== base64Binary:/+8=";
 
 fn values(rng: &mut ChaCha8Rng) -> Vec<Atomic> {
     let mut values: Vec<_> = EDGES.split_whitespace().map(value).collect();
@@ -108,9 +111,13 @@ fn all_functions() -> Vec<(Function, usize)> {
     let comparisons = CompareOp::ALL.into_iter().flat_map(|op| [Comparison::General(op), Comparison::Value(op)]);
     let binary = comparisons.map(Function::compare).chain(ArithmeticOp::ALL.map(Function::arithmetic));
     let mut unary = vec![Function::negate(), Function::plus()];
-    for local in
-        AtomicType::ALL.map(AtomicType::local).into_iter().chain(["numeric", "anyAtomicType", "byte", "NCName"])
-    {
+    for local in AtomicType::ALL.map(AtomicType::local).into_iter().chain([
+        "numeric",
+        "anyAtomicType",
+        "error",
+        "NOTATION",
+        "IDREFS",
+    ]) {
         let typed =
             [Function::cast(local, true), Function::castable(local, false), Function::convert(local, Occurrence::SOME)];
         unary.extend(typed.into_iter().flatten());
