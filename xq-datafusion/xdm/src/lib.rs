@@ -11,6 +11,7 @@ mod compare;
 mod constructor;
 mod decimal;
 mod decimal_format;
+mod digit_family;
 mod double;
 mod encoding;
 mod error;

@@ -5,8 +5,9 @@
 
 mod aggregate;
 mod date;
-mod format_number;
+mod format;
 mod general;
+mod ietf_date;
 mod math;
 mod numeric;
 mod qname;
@@ -25,8 +26,9 @@ use crate::{Atomic, CODEPOINT_COLLATION, Error, Result, Statics, ValueType};
 const FAMILIES: &[&[Builtin]] = &[
     aggregate::FUNCTIONS,
     date::FUNCTIONS,
-    format_number::FUNCTIONS,
+    format::FUNCTIONS,
     general::FUNCTIONS,
+    ietf_date::FUNCTIONS,
     math::FUNCTIONS,
     numeric::FUNCTIONS,
     qname::FUNCTIONS,

@@ -20,12 +20,12 @@ pub(super) const fn new_year(year: i64) -> i64 {
     365 * year + leap_days - DAYS_FROM_YEAR_ZERO_TO_EPOCH
 }
 
-pub(super) fn day_number(year: i64, month: i64, day: i64) -> i64 {
+pub(crate) fn day_number(year: i64, month: i64, day: i64) -> i64 {
     new_year(year) + (1..month).map(|earlier| days_in_month(year, earlier)).sum::<i64>() + day - 1
 }
 
 /// The inverse of [`day_number`].
-pub(super) fn year_month_day(number: i64) -> (i64, i64, i64) {
+pub(crate) fn year_month_day(number: i64) -> (i64, i64, i64) {
     // The estimate by the mean length of a year is off by at most one.
     let mut year = ((number + DAYS_FROM_YEAR_ZERO_TO_EPOCH) * 400).div_euclid(DAYS_IN_400_YEARS) + 1;
     while new_year(year) > number {

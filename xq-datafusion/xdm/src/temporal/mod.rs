@@ -4,7 +4,7 @@
 //! time zone compares as if it were in UTC. `==` is identity of the representation; XQuery's
 //! comparisons are those of `key`.
 
-mod calendar;
+pub(crate) mod calendar;
 mod duration;
 mod lexical;
 mod moment;
