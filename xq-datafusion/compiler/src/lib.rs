@@ -18,7 +18,9 @@ mod types;
 pub use isolate::{Isolated, Rule, isolate};
 pub use join_graph::{InstanceField, JoinGraph};
 pub use lift::lift;
-pub use normalize::{ContextItem, Documents, Environment, ModuleText, StaticContext, document_uris, document_uris_in, to_core, to_table};
+pub use normalize::{
+    ContextItem, Documents, Environment, ModuleText, StaticContext, document_uris, document_uris_in, to_core, to_table,
+};
 pub use sql::ValueFacts;
 pub use syntax::DEFAULT_MAX_NESTING;
 

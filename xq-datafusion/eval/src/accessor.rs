@@ -11,6 +11,7 @@ impl Item {
         let (nodes, id) = match self {
             Self::Atomic(value) => return Ok(value.to_string()),
             Self::Node(node) => node.locate(stored),
+            _ => return Err(Error::new("FOTY0014", format!("{} has no string value", self.described()))),
         };
         if !matches!(nodes.kind(id)?, NodeKind::Document | NodeKind::Element) {
             return Ok(nodes.value(id)?.to_string());
@@ -28,6 +29,23 @@ impl Item {
         match self {
             Self::Atomic(value) => Ok(value.clone()),
             Self::Node(node) => Ok(Atomic::of_node(node.kind(stored)?, &self.string_value(stored)?)),
+            _ => Err(Error::new("FOTY0013", format!("{} cannot be atomized", self.described()))),
+        }
+    }
+
+    /// Appends the item, or the members of an array at any depth. Any other function item is the error `code`, if one is given.
+    pub fn flatten(&self, code: Option<&'static str>, out: &mut Vec<Self>) -> Result<()> {
+        match (self, code) {
+            (Self::Array(array), _) => xq_compiler::with_stack(|| {
+                array.members().flat_map(|member| member.iter()).try_for_each(|item| item.flatten(code, out))
+            }),
+            (Self::Map(_) | Self::Function(_), Some(code)) => {
+                Err(Error::new(code, format!("expected a node or an atomic value, found {}", self.described())))
+            }
+            _ => {
+                out.push(self.clone());
+                Ok(())
+            }
         }
     }
 
@@ -45,8 +63,19 @@ impl Item {
                 value.distinct_key(&mut key);
                 format!("={}", key.escape_ascii())
             }
-            (_, Self::Atomic(value)) => {
-                return Err(Error::new("XPTY0004", format!("expected a node, found the value \"{value}\"")));
+            (_, Self::Atomic(_) | Self::Map(_) | Self::Array(_) | Self::Function(_)) => {
+                return Err(Error::new("XPTY0004", format!("expected a node, found {}", self.described())));
+            }
+            (Accessor::Id, Self::Node(node)) => match node.position() {
+                (None, id) => format!("n{id}"),
+                (Some(tree), id) => format!("t{tree}n{id}"),
+            },
+            (Accessor::DocumentUri, Self::Node(node @ Node::Constructed(_, id))) => {
+                return Ok(node
+                    .origin()
+                    .filter(|_| *id == 0)
+                    .and_then(|origin| origin.document_uri.clone())
+                    .map(Atomic::String));
             }
             (Accessor::Name, Self::Node(node)) => of_name(node, |name| match &*name.prefix {
                 "" => name.local.to_string(),
@@ -76,6 +105,7 @@ fn fingerprint(node: &Node, stored: &dyn StoredNodes) -> Result<String> {
             Event::Text(text) => format!("'{text:?}"),
             Event::Comment(text) => format!("!{text:?}"),
             Event::ProcessingInstruction(target, content) => format!("?{target:?}{content:?}"),
+            Event::Namespace(prefix, uri) => format!(":{prefix:?}{uri:?}"),
             Event::EndElement | Event::EndDocument => ")".to_owned(),
         });
         Ok(())

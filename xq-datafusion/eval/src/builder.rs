@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use xq_xdm::{Error, NodeKind, QName, Result};
 
+use crate::event::in_scope;
 use crate::forest::Entry;
-use crate::{Declaration, Event, Forest, Node, StoredNodes, Tree};
+use crate::{Declaration, Event, Forest, Node, Origin, StoredNodes, Tree};
 
-const XML_NAMESPACE: &str = "http://www.w3.org/XML/1998/namespace";
+pub(crate) const XML_NAMESPACE: &str = "http://www.w3.org/XML/1998/namespace";
 
 /// Guarantees that adjacent text is one node, that no child is empty text or a document, and that each element declares
 /// the prefixes of its own name and of its attributes.
@@ -19,6 +20,8 @@ pub struct TreeBuilder {
     open: Vec<(NodeKind, usize)>,
     /// The namespaces and local names of the attributes of the latest element.
     attribute_names: HashSet<(Arc<str>, Arc<str>)>,
+    /// The prefixes that it was given bindings for, rather than needing them for a name.
+    fixed_prefixes: Vec<Arc<str>>,
 }
 
 impl TreeBuilder {
@@ -36,6 +39,7 @@ impl TreeBuilder {
             Event::StartElement(name, declarations) => self.start_element(name, declarations),
             Event::Attribute(name, value) => self.attribute(name, value)?,
             Event::Text(text) => self.text(text),
+            Event::Namespace(prefix, uri) => self.namespace(prefix, uri)?,
             Event::Comment(text) => {
                 self.add(NodeKind::Comment, None, text);
             }
@@ -55,12 +59,44 @@ impl TreeBuilder {
         node.walk(stored, &mut |event| self.push(event))
     }
 
+    /// As [`Self::copy`], by the two settings of `declare copy-namespaces`.
+    pub(crate) fn copy_as(
+        &mut self,
+        node: &Node,
+        [preserves, inherits]: [bool; 2],
+        stored: &dyn StoredNodes,
+    ) -> Result<()> {
+        let mut depth = 0;
+        node.walk(stored, &mut |event| {
+            let Event::StartElement(name, declarations) = event else {
+                depth -= i32::from(event == Event::EndElement);
+                return self.push(event);
+            };
+            let mut bindings = if preserves { declarations.to_vec() } else { Vec::new() };
+            let parent = self.innermost().filter(|_| !inherits && (depth == 0 || !preserves));
+            for (prefix, _) in
+                parent.map(|parent| in_scope(&self.forest, parent as i64)).transpose()?.unwrap_or_default()
+            {
+                if bindings.iter().all(|(own, _)| *own != prefix) {
+                    bindings.push((prefix, "".into()));
+                }
+            }
+            depth += 1;
+            self.push(Event::StartElement(name, &bindings))
+        })
+    }
+
     /// The root of a new constructed tree. The events must have been those of exactly one node.
     pub fn finish(self) -> Result<Node> {
+        self.finish_with(None)
+    }
+
+    /// As [`Self::finish`], for a tree that may have been parsed.
+    pub fn finish_with(self, origin: Option<Origin>) -> Result<Node> {
         if self.forest.roots.len() != 1 || !self.open.is_empty() {
             return Err(Error::new(Error::INTERNAL, "the events of a constructed node are not those of one tree"));
         }
-        Ok(Node::Constructed(Arc::new(Tree::new(self.forest)), 0))
+        Ok(Node::Constructed(Arc::new(Tree::new(self.forest, origin)), 0))
     }
 
     /// All trees so far, to stand for stored documents.
@@ -78,6 +114,8 @@ impl TreeBuilder {
         }
         self.open.push((NodeKind::Element, element));
         self.attribute_names.clear();
+        self.fixed_prefixes.clear();
+        self.fixed_prefixes.extend(declarations.iter().map(|(prefix, _)| prefix.clone()));
     }
 
     fn attribute(&mut self, name: &Arc<QName>, value: &str) -> Result<()> {
@@ -95,6 +133,48 @@ impl TreeBuilder {
             name = declare(name, &mut parent.declarations);
         }
         self.add(NodeKind::Attribute, Some(name), value);
+        Ok(())
+    }
+
+    fn namespace(&mut self, prefix: &str, uri: &str) -> Result<()> {
+        let fail = |code, fault| Err(Error::new(code, format!("the namespace node for the prefix `{prefix}` {fault}")));
+        if uri.is_empty()
+            || prefix == "xmlns"
+            || uri == "http://www.w3.org/2000/xmlns/"
+            || (prefix == "xml") != (uri == XML_NAMESPACE)
+        {
+            return fail("XQDY0101", "has an empty or a reserved prefix or URI");
+        }
+        let Some(&(kind, parent)) = self.open.last() else {
+            self.add(
+                NodeKind::Namespace,
+                Some(Arc::new(QName { ns: "".into(), prefix: "".into(), local: prefix.into() })),
+                uri,
+            );
+            return Ok(());
+        };
+        let entries = &mut self.forest.entries;
+        if kind == NodeKind::Document {
+            return fail("XPTY0004", "is in the content of a document node");
+        } else if !entries[parent].children.is_empty() {
+            return fail("XQTY0024", "follows content that is no attribute");
+        }
+        let Some(taken) = entries[parent].declarations.iter().position(|(bound, _)| **bound == *prefix) else {
+            entries[parent].declarations.push((prefix.into(), uri.into()));
+            self.fixed_prefixes.push(prefix.into());
+            return Ok(());
+        };
+        let old = std::mem::replace(&mut entries[parent].declarations[taken].1, uri.into());
+        if *old != *uri && (old.is_empty() || self.fixed_prefixes.iter().any(|fixed| **fixed == *prefix)) {
+            return fail("XQDY0102", "conflicts with another of its element");
+        }
+        self.fixed_prefixes.push(prefix.into());
+        // The names that had the prefix for another namespace get a new one.
+        for node in entries[parent].attributes.clone().into_iter().map(|attribute| attribute as usize).chain([parent]) {
+            if let Some(name) = entries[node].name.clone().filter(|name| *old != *uri && *name.prefix == *prefix) {
+                entries[node].name = Some(declare(name, &mut entries[parent].declarations));
+            }
+        }
         Ok(())
     }
 
@@ -139,6 +219,7 @@ fn declare(name: Arc<QName>, bindings: &mut Vec<Declaration>) -> Arc<QName> {
     if name.ns.is_empty() {
         return name;
     }
+    bindings.retain(|(prefix, uri)| !(uri.is_empty() && !prefix.is_empty() && *prefix == name.prefix));
     let uri_of = |wanted: &str| bindings.iter().find(|(prefix, _)| **prefix == *wanted).map(|(_, uri)| uri);
     let mut prefix = if *name.ns == *XML_NAMESPACE { "xml".into() } else { Arc::clone(&name.prefix) };
     let mut attempts = 0;

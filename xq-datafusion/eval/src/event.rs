@@ -17,15 +17,23 @@ pub enum Event<'a> {
     Comment(&'a str),
     /// The target and the content.
     ProcessingInstruction(&'a str, &'a str),
+    /// The prefix and the URI.
+    Namespace(&'a str, &'a str),
     EndElement,
     EndDocument,
 }
 
 impl Node {
+    /// The namespaces in scope of an element, with or without that of `xml`.
+    pub fn namespaces(&self, stored: &dyn StoredNodes) -> Result<Vec<Declaration>> {
+        let (nodes, id) = self.locate(stored);
+        in_scope(nodes, id)
+    }
+
     /// Visits the subtree in document order.
     ///
     /// If this node is an element, its event has all namespaces in scope. Those of the elements below it have their own
-    /// declarations, which may repeat what they inherit.
+    /// declarations, which may repeat what they inherit, or take it back with an empty URI.
     pub fn walk(&self, stored: &dyn StoredNodes, visit: &mut dyn FnMut(Event<'_>) -> Result<()>) -> Result<()> {
         enum Task {
             Enter(i64),
@@ -56,6 +64,7 @@ impl Node {
                     tasks.extend(nodes.attributes(id)?.into_iter().rev().map(Task::Enter));
                 }
                 NodeKind::Attribute => visit(Event::Attribute(&name()?, &nodes.value(id)?))?,
+                NodeKind::Namespace => visit(Event::Namespace(&name()?.local, &nodes.value(id)?))?,
                 NodeKind::Text => visit(Event::Text(&nodes.value(id)?))?,
                 NodeKind::Comment => visit(Event::Comment(&nodes.value(id)?))?,
                 NodeKind::ProcessingInstruction => {
@@ -68,7 +77,7 @@ impl Node {
 }
 
 /// The element's own declarations, then those of each ancestor that no nearer one overrides.
-fn in_scope(nodes: &dyn StoredNodes, element: i64) -> Result<Vec<Declaration>> {
+pub(crate) fn in_scope(nodes: &dyn StoredNodes, element: i64) -> Result<Vec<Declaration>> {
     let mut bindings = nodes.declarations(element)?;
     for ancestor in ancestors(nodes, element)? {
         for declaration in nodes.declarations(ancestor)? {

@@ -1,4 +1,4 @@
-//! FLWOR expressions (XQuery 3.1, 3.12): each clause makes a whole stream of tuples from the one before it.
+//! FLWOR expressions (XQuery 3.1, 3.12). Tuples stream through the clauses, except those that need all of them.
 
 use std::cmp::Ordering;
 use std::collections::HashMap;
@@ -6,60 +6,82 @@ use std::collections::HashMap;
 use xq_compiler::core::{Clause, Expr, OrderSpec, Var};
 use xq_xdm::{Atomic, Error, Result};
 
-use crate::Item;
-use crate::evaluate::{Evaluator, integer};
+use crate::Sequence;
+use crate::evaluate::Evaluator;
 use crate::scope::Scope;
 
-impl Evaluator<'_> {
-    pub fn flwor(&mut self, clauses: &[Clause], body: &Expr, outer: &Scope) -> Result<Vec<Item>> {
-        let mut tuples = vec![outer.clone()];
-        for clause in clauses {
-            tuples = self.clause(clause, tuples, outer)?;
+/// Takes a tuple, and says whether to go on.
+type Visit<'v, 'a> = &'v mut dyn FnMut(&mut Evaluator<'a>, &Scope) -> Result<bool>;
+
+impl<'a> Evaluator<'a> {
+    #[inline(never)]
+    pub fn flwor(&mut self, clauses: &[Clause], body: &Expr, outer: &Scope) -> Result<Sequence> {
+        if clauses.iter().all(|clause| matches!(clause, Clause::Let { .. })) {
+            let mut result = Sequence::default();
+            self.stream(clauses, outer.clone(), &mut |this, tuple| {
+                this.items(body, tuple).map(|items| result = items).map(|()| true)
+            })?;
+            return Ok(result);
         }
         let mut result = Vec::new();
-        for tuple in tuples {
-            result.extend(self.items(body, &tuple)?);
-        }
-        Ok(result)
+        self.each_tuple(clauses, outer, &mut |this, tuple| {
+            this.items(body, tuple).map(|items| items.append_to(&mut result)).map(|()| true)
+        })?;
+        Ok(result.into())
     }
 
-    fn clause(&mut self, clause: &Clause, tuples: Vec<Scope>, outer: &Scope) -> Result<Vec<Scope>> {
-        let mut next = Vec::new();
-        match clause {
-            Clause::For { var, at, last, allowing_empty, input } => {
-                for tuple in tuples {
-                    let items = self.items(input, &tuple)?;
-                    let length = items.len();
-                    let bind = |value, position| {
-                        let numbers = [(at, position), (last, length)].into_iter();
-                        numbers.fold(tuple.with(var, value), |tuple, (var, number)| match var {
-                            Some(var) => tuple.with(var, integer(number)),
-                            None => tuple,
-                        })
-                    };
-                    if length == 0 && *allowing_empty {
-                        next.push(bind(Vec::new(), 0));
-                    }
-                    next.extend(items.into_iter().zip(1..).map(|(item, position)| bind(vec![item], position)));
-                }
+    pub fn each_tuple(&mut self, clauses: &[Clause], outer: &Scope, visit: Visit<'_, 'a>) -> Result<()> {
+        let needs_all =
+            |clause: &Clause| matches!(clause, Clause::Count(_) | Clause::OrderBy(_) | Clause::GroupBy { .. });
+        let (mut tuples, mut rest) = (vec![outer.clone()], clauses);
+        while let Some(index) = rest.iter().position(needs_all) {
+            let mut all = Vec::new();
+            for tuple in tuples {
+                self.stream(&rest[..index], tuple, &mut |_, tuple| {
+                    all.push(tuple.clone());
+                    Ok(true)
+                })?;
             }
-            Clause::Let { var, value } => {
-                for tuple in tuples {
-                    next.push(tuple.with(var, self.items(value, &tuple)?));
+            tuples = match &rest[index] {
+                Clause::Count(var) => {
+                    all.iter().zip(1usize..).map(|(tuple, number)| tuple.with(var, number.into())).collect()
                 }
-            }
-            Clause::Where(condition) => {
-                for tuple in tuples {
-                    if self.holds(condition, &tuple)? {
-                        next.push(tuple);
-                    }
-                }
-            }
-            Clause::Count(var) => next.extend(tuples.iter().zip(1..).map(|(tuple, n)| tuple.with(var, integer(n)))),
-            Clause::OrderBy(specs) => return self.order_by(specs, tuples),
-            Clause::GroupBy { keys, rebound } => return self.group_by(keys, rebound, tuples, outer),
+                Clause::OrderBy(specs) => self.order_by(specs, all)?,
+                Clause::GroupBy { keys, rebound } => self.group_by(keys, rebound, all, outer)?,
+                _ => all,
+            };
+            rest = &rest[index + 1..];
         }
-        Ok(next)
+        for tuple in tuples {
+            if !self.stream(rest, tuple, visit)? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes one tuple through `for`, `let` and `where` clauses, and says whether to go on.
+    fn stream(&mut self, mut clauses: &[Clause], mut tuple: Scope, visit: Visit<'_, 'a>) -> Result<bool> {
+        while let Some(clause) = clauses.split_off_first() {
+            match clause {
+                Clause::Let { var, value } => tuple = tuple.with(var, self.items(value, &tuple)?),
+                Clause::Where(condition) if !self.holds(condition, &tuple)? => return Ok(true),
+                Clause::For { var, at, last, allowing_empty, input } => {
+                    let items = self.source(input, &tuple)?;
+                    let tuple = last.as_ref().map_or(tuple.clone(), |last| tuple.with(last, items.len().into()));
+                    for position in usize::from(!(items.len() == 0 && *allowing_empty))..=items.len() {
+                        let inner = tuple.with(var, items.slice(position.saturating_sub(1)..position));
+                        let inner = if let Some(at) = at { inner.with(at, position.into()) } else { inner };
+                        if !self.deeper(|this| this.stream(clauses, inner, visit))? {
+                            return Ok(false);
+                        }
+                    }
+                    return Ok(true);
+                }
+                _ => {}
+            }
+        }
+        visit(self, &tuple)
     }
 
     fn order_by(&mut self, specs: &[OrderSpec], tuples: Vec<Scope>) -> Result<Vec<Scope>> {
@@ -111,7 +133,7 @@ impl Evaluator<'_> {
                     value.distinct_key(&mut bytes);
                     bytes
                 }));
-                with_keys = with_keys.with(var, value.into_iter().map(Item::Atomic).collect());
+                with_keys = with_keys.with(var, value.into());
             }
             let place = *places.entry(identity).or_insert_with(|| {
                 groups.push((with_keys, Vec::new()));
@@ -124,9 +146,9 @@ impl Evaluator<'_> {
             for (var, source) in rebound {
                 let mut items = Vec::new();
                 for member in &members {
-                    items.extend(self.items(source, member)?);
+                    self.items(source, member)?.append_to(&mut items);
                 }
-                group = group.with(var, items);
+                group = group.with(var, items.into());
             }
             next.push(group);
         }

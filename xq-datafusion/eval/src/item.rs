@@ -4,14 +4,17 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use xq_xdm::{Atomic, NodeKind, Result};
+use xq_xdm::{Atomic, NodeKind, QName, Result};
 
-use crate::{Forest, StoredNodes};
+use crate::{Array, Forest, FunctionItem, Map, StoredNodes};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Item {
     Atomic(Atomic),
     Node(Node),
+    Map(Map),
+    Array(Array),
+    Function(Arc<FunctionItem>),
 }
 
 /// Nodes are equal if they are the same node, and are ordered in document order: stored nodes first, then constructed
@@ -28,12 +31,45 @@ pub enum Node {
 pub struct Tree {
     serial: u64,
     nodes: Forest,
+    pub(crate) origin: Option<Origin>,
+}
+
+/// What is known of a tree that was parsed.
+#[derive(Debug, Default)]
+pub struct Origin {
+    pub base_uri: Option<Arc<str>>,
+    pub document_uri: Option<Arc<str>>,
+    /// The names of the elements and attributes that its DTD declares as `ID`, and as `IDREF`.
+    pub id_attributes: [Vec<(String, String)>; 2],
+}
+
+impl Item {
+    pub fn as_atomic(&self) -> Option<&Atomic> {
+        if let Self::Atomic(value) = self { Some(value) } else { None }
+    }
+
+    pub fn as_node(&self) -> Option<&Node> {
+        if let Self::Node(node) = self { Some(node) } else { None }
+    }
+
+    /// What it is, in a message.
+    pub fn described(&self) -> String {
+        match self {
+            Self::Atomic(value) => {
+                format!("the {} {:?}", value.atomic_type(), value.to_string().chars().take(60).collect::<String>())
+            }
+            Self::Node(_) => "a node".to_owned(),
+            Self::Map(_) => "a map".to_owned(),
+            Self::Array(_) => "an array".to_owned(),
+            Self::Function(_) => "a function".to_owned(),
+        }
+    }
 }
 
 impl Tree {
-    pub(crate) fn new(nodes: Forest) -> Self {
+    pub(crate) fn new(nodes: Forest, origin: Option<Origin>) -> Self {
         static FINISHED: AtomicU64 = AtomicU64::new(0);
-        Self { serial: FINISHED.fetch_add(1, Relaxed), nodes }
+        Self { serial: FINISHED.fetch_add(1, Relaxed), nodes, origin }
     }
 }
 
@@ -41,6 +77,35 @@ impl Node {
     pub fn kind(&self, stored: &dyn StoredNodes) -> Result<NodeKind> {
         let (nodes, id) = self.locate(stored);
         nodes.kind(id)
+    }
+
+    pub fn name(&self, stored: &dyn StoredNodes) -> Result<Option<Arc<QName>>> {
+        let (nodes, id) = self.locate(stored);
+        nodes.name(id)
+    }
+
+    pub fn parent(&self, stored: &dyn StoredNodes) -> Result<Option<Self>> {
+        let (nodes, id) = self.locate(stored);
+        Ok(nodes.parent(id)?.map(|parent| self.relative(parent)))
+    }
+
+    pub fn children(&self, stored: &dyn StoredNodes) -> Result<Vec<Self>> {
+        let (nodes, id) = self.locate(stored);
+        Ok(nodes.children(id)?.into_iter().map(|child| self.relative(child)).collect())
+    }
+
+    pub fn attributes(&self, stored: &dyn StoredNodes) -> Result<Vec<Self>> {
+        let (nodes, id) = self.locate(stored);
+        Ok(nodes.attributes(id)?.into_iter().map(|attribute| self.relative(attribute)).collect())
+    }
+
+    pub(crate) fn root(&self, stored: &dyn StoredNodes) -> Result<Self> {
+        let (nodes, id) = self.locate(stored);
+        Ok(self.relative(crate::axis::ancestors(nodes, id)?.pop().unwrap_or(id)))
+    }
+
+    pub(crate) fn origin(&self) -> Option<&Origin> {
+        if let Self::Constructed(tree, _) = self { tree.origin.as_ref() } else { None }
     }
 
     /// Where to ask about this node, and its id there.
@@ -59,7 +124,7 @@ impl Node {
         }
     }
 
-    fn position(&self) -> (Option<u64>, i64) {
+    pub(crate) fn position(&self) -> (Option<u64>, i64) {
         match self {
             Self::Stored(id) => (None, *id),
             Self::Constructed(tree, id) => (Some(tree.serial), *id),

@@ -4,6 +4,7 @@
 //! right to being fast. Inside a plan, it runs what has no relational form. It is an internal part of `xq-datafusion`.
 
 mod accessor;
+mod array;
 mod axis;
 mod builder;
 mod construct;
@@ -11,16 +12,29 @@ mod evaluate;
 mod event;
 mod flwor;
 mod forest;
+mod function;
+mod functions;
+mod host;
 mod item;
+mod map;
+mod native;
 mod scope;
+mod sequence;
 mod serialize;
+mod shortcuts;
 mod stored;
 #[cfg(test)]
 mod tests;
+mod types;
 
+pub use array::Array;
 pub use builder::TreeBuilder;
 pub use evaluate::{evaluate, evaluate_checking_types};
 pub use event::Event;
 pub use forest::Forest;
-pub use item::{Item, Node, Tree};
+pub use function::FunctionItem;
+pub use host::Host;
+pub use item::{Item, Node, Origin, Tree};
+pub use map::Map;
+pub use sequence::Sequence;
 pub use stored::{Declaration, StoredNodes};

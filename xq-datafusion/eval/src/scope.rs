@@ -6,7 +6,7 @@ use std::rc::Rc;
 use xq_compiler::core::Var;
 use xq_xdm::{Error, Result};
 
-use crate::Item;
+use crate::Sequence;
 
 /// A list of bindings that shares its tail, so that each tuple of a FLWOR can be a scope of its own.
 #[derive(Clone, Default)]
@@ -14,18 +14,18 @@ pub(crate) struct Scope(Option<Rc<Binding>>);
 
 struct Binding {
     id: u32,
-    value: Vec<Item>,
+    value: Sequence,
     outer: Scope,
 }
 
 impl Scope {
-    pub fn with(&self, var: &Var, value: Vec<Item>) -> Self {
+    pub fn with(&self, var: &Var, value: Sequence) -> Self {
         Self(Some(Rc::new(Binding { id: var.id, value, outer: self.clone() })))
     }
 
-    pub fn value(&self, var: &Var) -> Result<&[Item]> {
+    pub fn value(&self, var: &Var) -> Result<&Sequence> {
         let mut bindings = successors(self.0.as_deref(), |binding| binding.outer.0.as_deref());
-        let value = bindings.find(|binding| binding.id == var.id).map(|binding| binding.value.as_slice());
+        let value = bindings.find(|binding| binding.id == var.id).map(|binding| &binding.value);
         value.ok_or_else(|| Error::new(Error::INTERNAL, format!("Core uses ${} outside its scope", var.name)))
     }
 }

@@ -13,6 +13,7 @@ impl Item {
                 writer.raw(value.to_string().as_bytes());
                 Ok(())
             }
+            _ => Err(xq_xdm::Error::new("SENR0001", format!("{} cannot be written as XML", self.described()))),
         }
     }
 }
@@ -30,7 +31,7 @@ impl Node {
                     starts.push(declared.len());
                     for declaration @ (prefix, uri) in declarations {
                         let inherited = declared.iter().rfind(|(other, _)| other == prefix).map_or("", |(_, uri)| uri);
-                        if **uri != *inherited && &**prefix != "xml" {
+                        if **uri != *inherited && &**prefix != "xml" && (prefix.is_empty() || !uri.is_empty()) {
                             writer.namespace(prefix, uri);
                             declared.push(declaration.clone());
                         }
@@ -41,6 +42,7 @@ impl Node {
                     declared.truncate(starts.pop().unwrap_or_default());
                 }
                 Event::Attribute(name, value) => writer.attribute(prefix(name), &name.local, value),
+                Event::Namespace(prefix, uri) => writer.namespace(prefix, uri),
                 Event::Text(text) => writer.text(text),
                 Event::Comment(text) => writer.comment(text),
                 Event::ProcessingInstruction(target, content) => writer.processing_instruction(target, content),

@@ -233,7 +233,7 @@ impl Printer<'_> {
             NodeKind::Text => "text",
             NodeKind::Comment => "comment",
             NodeKind::ProcessingInstruction => "processing-instruction",
-NodeKind::Namespace => "namespace",
+            NodeKind::Namespace => "namespace",
         });
         match &constructor.name {
             Some(Expr { kind: ExprKind::Literal(name), .. }) => self.write(&format!(" {name}")),
@@ -261,7 +261,7 @@ fn accessor_name(accessor: Accessor) -> &'static str {
         Accessor::LocalName => "local-name",
         Accessor::NamespaceUri => "namespace-uri",
         Accessor::Id => "generate-id",
-Accessor::DocumentUri => "document-uri",
+        Accessor::DocumentUri => "document-uri",
     }
 }
 

@@ -53,8 +53,8 @@ pub struct StaticType {
     pub atomic: TypeSet,
     pub stored: KindSet,
     pub constructed: KindSet,
-/// Maps and arrays too. With it, `atomic` has all types, so what asks for that to rule out other items is right.
-pub functions: bool,
+    /// Maps and arrays too. With it, `atomic` has all types, so what asks for that to rule out other items is right.
+    pub functions: bool,
     pub occurrence: Occurrence,
 }
 
@@ -94,7 +94,7 @@ pub enum ExprKind {
     /// Of atomic values: the first of each group of equal ones, in their order.
     DistinctValues(Box<Expr>),
     /// Of nodes and atomic values.
-Atomize(Box<Expr>),
+    Atomize(Box<Expr>),
     /// The step from each of the input's nodes: all results, distinct and in document order.
     Step {
         input: Box<Expr>,
@@ -137,9 +137,15 @@ Atomize(Box<Expr>),
         code: &'static str,
     },
     /// The input with the members of arrays in their place, or the error `code` for a map or another function.
-    Flatten { input: Box<Expr>, code: &'static str },
+    Flatten {
+        input: Box<Expr>,
+        code: &'static str,
+    },
     Construct(Box<Constructor>),
-    Native { op: Native, arguments: Vec<Expr> },
+    Native {
+        op: Native,
+        arguments: Vec<Expr>,
+    },
     /// A map whose keys are distinct constant strings, which can be a row of a [`Table`].
     Map(Vec<(Arc<str>, Expr)>),
     /// A call of one of [`Query::functions`].
@@ -198,8 +204,8 @@ pub enum Accessor {
     LocalName,
     NamespaceUri,
     /// `fn:generate-id`, of a stored node.
-Id,
-/// An `xs:string`, and empty for anything but a stored document.
+    Id,
+    /// An `xs:string`, and empty for anything but a stored document.
     DocumentUri,
 }
 

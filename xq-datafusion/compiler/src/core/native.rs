@@ -40,7 +40,10 @@ pub enum Native {
     /// and the next item. That of the end takes those, and its own four.
     ///
     /// Each window is an array of its items and these eight.
-    Windows { is_sliding: bool, needs_end: bool },
+    Windows {
+        is_sliding: bool,
+        needs_end: bool,
+    },
     /// Of an array, from 0.
     Member(usize),
 }

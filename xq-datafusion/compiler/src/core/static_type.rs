@@ -9,13 +9,21 @@ impl StaticType {
     pub const EMPTY: Self = Self {
         atomic: TypeSet::EMPTY,
         stored: KindSet::EMPTY,
-        constructed: KindSet::EMPTY, functions: false, occurrence: Occurrence::OPTIONAL,
+        constructed: KindSet::EMPTY,
+        functions: false,
+        occurrence: Occurrence::OPTIONAL,
     };
     /// `item()*`
-    pub const ANY: Self =
-        Self { atomic: TypeSet::ALL, stored: KindSet::ALL, constructed: KindSet::WITH_NAMESPACES, functions: true, occurrence: Occurrence::ANY };
-/// One map, array or other function.
-pub const FUNCTION: Self = Self { atomic: TypeSet::ALL, functions: true, occurrence: Occurrence::ONE, ..Self::EMPTY };
+    pub const ANY: Self = Self {
+        atomic: TypeSet::ALL,
+        stored: KindSet::ALL,
+        constructed: KindSet::WITH_NAMESPACES,
+        functions: true,
+        occurrence: Occurrence::ANY,
+    };
+    /// One map, array or other function.
+    pub const FUNCTION: Self =
+        Self { atomic: TypeSet::ALL, functions: true, occurrence: Occurrence::ONE, ..Self::EMPTY };
 
     /// Exactly one value.
     pub fn one(atomic_type: AtomicType) -> Self {
@@ -82,7 +90,8 @@ pub const FUNCTION: Self = Self { atomic: TypeSet::ALL, functions: true, occurre
             stored: self.stored.union(other.stored),
             constructed: self.constructed.union(other.constructed),
             functions: self.functions || other.functions,
-occurrence: either(self.occurrence, other.occurrence), }
+            occurrence: either(self.occurrence, other.occurrence),
+        }
     }
 
     /// The type of the two sequences, one after the other.

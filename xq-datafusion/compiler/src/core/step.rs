@@ -106,7 +106,7 @@ impl NodeTest {
             Some(NodeKind::Attribute) => format!("attribute({name})"),
             Some(NodeKind::Text) => "text()".to_owned(),
             Some(NodeKind::Namespace) => "namespace-node()".to_owned(),
-Some(NodeKind::Comment) => "comment()".to_owned(),
+            Some(NodeKind::Comment) => "comment()".to_owned(),
             Some(NodeKind::ProcessingInstruction) => {
                 format!("processing-instruction({})", self.local.as_deref().unwrap_or_default())
             }

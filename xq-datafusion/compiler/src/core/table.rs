@@ -6,7 +6,7 @@ use xq_xdm::{Atomic, AtomicType, CompareOp, Comparison, Error, Function, Result,
 
 use super::{Accessor, Clause, Expr, ExprKind, OrderSpec, Query, StaticType, UserFunction, Var};
 
-/// A row for each tuple of `clauses`. 
+/// A row for each tuple of `clauses`.
 #[derive(Clone, Debug)]
 pub struct Table {
     pub functions: Vec<UserFunction>,
@@ -29,7 +29,16 @@ impl Table {
         let span = body.span;
         let mut reader = RowReader { clauses: Vec::new(), next_variable: body.unused_variable() };
         let columns = reader.rows(body)?;
-        let is_nested = |value: &Expr| matches!(value.kind, ExprKind::Map(_) | ExprKind::Native { op: super::Native::Map | super::Native::Array | super::Native::ArrayOfItems, .. });
+        let is_nested = |value: &Expr| {
+            matches!(
+                value.kind,
+                ExprKind::Map(_)
+                    | ExprKind::Native {
+                        op: super::Native::Map | super::Native::Array | super::Native::ArrayOfItems,
+                        ..
+                    }
+            )
+        };
         if let Some((_, value)) = columns.iter().find(|(_, value)| is_nested(value)) {
             return Err(misplaced(value.span));
         }

@@ -113,7 +113,7 @@ fn type_of(kind: &ExprKind) -> StaticType {
             input.ty.with_occurrence(both(input.ty.occurrence, *occurrence))
         }
         ExprKind::Nodes { input, .. } => StaticType { atomic: StaticType::EMPTY.atomic, functions: false, ..input.ty },
-ExprKind::Flatten { .. } => StaticType { functions: false, ..StaticType::ANY },
+        ExprKind::Flatten { .. } => StaticType { functions: false, ..StaticType::ANY },
         ExprKind::Map(_) => StaticType::FUNCTION,
         ExprKind::Construct(constructor) => constructed(constructor),
     }

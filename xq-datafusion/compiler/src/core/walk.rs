@@ -151,7 +151,9 @@ impl Expr {
     pub fn is_source(&self) -> bool {
         match &self.kind {
             ExprKind::Doc(_) | ExprKind::Inputs { .. } => true,
-            ExprKind::Native { op: Native::Given(_) | Native::Function("fn:doc" | "fn:collection", _), .. } => self.ty.stored != KindSet::EMPTY,
+            ExprKind::Native { op: Native::Given(_) | Native::Function("fn:doc" | "fn:collection", _), .. } => {
+                self.ty.stored != KindSet::EMPTY
+            }
             _ => false,
         }
     }
@@ -183,12 +185,12 @@ impl Expr {
 }
 
 impl Query {
-/// Whether it reads no stored node, and so is a constant to a plan.
-pub fn is_constant(&self) -> bool {
-!self.bodies().flat_map(Expr::all_parts).any(Expr::is_source)
-}
+    /// Whether it reads no stored node, and so is a constant to a plan.
+    pub fn is_constant(&self) -> bool {
+        !self.bodies().flat_map(Expr::all_parts).any(Expr::is_source)
+    }
 
-/// The bodies of the functions, and then that of the query.
+    /// The bodies of the functions, and then that of the query.
     pub fn bodies(&self) -> impl Iterator<Item = &Expr> {
         self.functions.iter().map(|function| &function.body).chain([&self.body])
     }

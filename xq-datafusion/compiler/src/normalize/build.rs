@@ -86,7 +86,7 @@ pub(super) fn deferred(error: &Error, span: Span) -> Expr {
 
 pub(super) fn atomize(input: Expr) -> Expr {
     let input = input.flattened("FOTY0013");
-if input.ty.has_nodes() { input.wrap(ExprKind::Atomize) } else { input }
+    if input.ty.has_nodes() { input.wrap(ExprKind::Atomize) } else { input }
 }
 
 /// At most one atomic value: a key to sort, group or switch by.

@@ -11,7 +11,9 @@ use super::function::Callee;
 use super::names::{ExpandedName, FN};
 use super::scope::Focus;
 use super::{Normalizer, library};
-use crate::core::{Closure, Expr, ExprKind, FunctionType, ItemType, Native, NodeTest, SequenceType, StaticType, UserFunction};
+use crate::core::{
+    Closure, Expr, ExprKind, FunctionType, ItemType, Native, NodeTest, SequenceType, StaticType, UserFunction,
+};
 use crate::syntax::{self, Argument, Catch, Name};
 
 /// The most arguments of `concat` in a reference, and in a look-up whose name is computed.
@@ -27,14 +29,22 @@ impl Normalizer<'_> {
         span: Span,
         body: impl FnOnce(&mut Self, Vec<Expr>) -> Result<Expr>,
     ) -> Result<(Expr, StaticType)> {
-        let (mut parameters, references): (Vec<_>, Vec<_>) = types.iter().map(|&ty| self.vars.typed("argument", ty, span)).unzip();
+        let (mut parameters, references): (Vec<_>, Vec<_>) =
+            types.iter().map(|&ty| self.vars.typed("argument", ty, span)).unzip();
         let mark = self.scope.mark();
         let body = body(self, references)?;
         self.scope.return_to(mark);
         self.limits.check_depth(&body)?;
-        let uses: HashMap<_, _> = body.descendants().filter_map(|part| if let ExprKind::Var(var) = &part.kind { Some((var.id, part)) } else { None }).collect();
+        let uses: HashMap<_, _> = body
+            .descendants()
+            .filter_map(|part| if let ExprKind::Var(var) = &part.kind { Some((var.id, part)) } else { None })
+            .collect();
         let own = parameters.first().zip(parameters.last()).map(|(first, last)| first.id..=last.id);
-        let captured: Vec<_> = body.free_variables().into_iter().filter(|var| !own.as_ref().is_some_and(|own| own.contains(&var.id))).collect();
+        let captured: Vec<_> = body
+            .free_variables()
+            .into_iter()
+            .filter(|var| !own.as_ref().is_some_and(|own| own.contains(&var.id)))
+            .collect();
         let values = captured.iter().map(|var| uses[&var.id].clone()).collect();
         parameters.extend(captured);
         let (result, function) = (body.ty, UserFunction { name: "function".into(), parameters, body });
@@ -43,8 +53,14 @@ impl Normalizer<'_> {
     }
 
     /// A function that only the evaluator calls, with values of the right types.
-    pub(super) fn callback(&mut self, parameters: &[(Option<ExpandedName>, StaticType)], body: &syntax::Expr, wrap: fn(Expr) -> Expr) -> Result<(Expr, StaticType)> {
-        let signature = FunctionType { parameters: vec![SequenceType::ANY; parameters.len()], result: SequenceType::ANY };
+    pub(super) fn callback(
+        &mut self,
+        parameters: &[(Option<ExpandedName>, StaticType)],
+        body: &syntax::Expr,
+        wrap: fn(Expr) -> Expr,
+    ) -> Result<(Expr, StaticType)> {
+        let signature =
+            FunctionType { parameters: vec![SequenceType::ANY; parameters.len()], result: SequenceType::ANY };
         let types: Vec<_> = parameters.iter().map(|(_, ty)| *ty).collect();
         self.closure((None, signature), &types, body.span, |this, references| {
             for ((name, _), reference) in parameters.iter().zip(references) {
@@ -62,8 +78,13 @@ impl Normalizer<'_> {
         let outer = replace(&mut self.scope.focus, Focus::Absent);
         let made = self.closure((None, signature.clone()), &types, span, |this, references| {
             let mut clauses = Vec::new();
-            for ((parameter, test), reference) in function.parameters.iter().zip(&signature.parameters).zip(references) {
-                let value = this.converted(Expr { span: parameter.name.span, ..reference }, test, &format!("the argument ${}", parameter.name))?;
+            for ((parameter, test), reference) in function.parameters.iter().zip(&signature.parameters).zip(references)
+            {
+                let value = this.converted(
+                    Expr { span: parameter.name.span, ..reference },
+                    test,
+                    &format!("the argument ${}", parameter.name),
+                )?;
                 let value = this.vars.share(&parameter.name.local, value, &mut clauses);
                 this.scope.bind(this.namespaces.plain(&parameter.name)?, value);
             }
@@ -91,24 +112,35 @@ impl Normalizer<'_> {
         let signature = match &callee {
             Callee::Declared(index) => self.declared_signature(*index)?,
             Callee::Constructor(local) => {
-                let (item, occurrence) = library::list_item(local).map_or((&**local, Occurrence::OPTIONAL), |item| (item, Occurrence::ANY));
+                let (item, occurrence) =
+                    library::list_item(local).map_or((&**local, Occurrence::OPTIONAL), |item| (item, Occurrence::ANY));
                 let result = SequenceType { item: Some(ItemType::atomic(item)), occurrence };
                 FunctionType { parameters: vec![self.library_type("xs:anyAtomicType?")?], result }
             }
             Callee::BuiltIn(signature) => {
-                let parameters = (0..arity).map(|index| self.library_type(signature.parameter(index))).collect::<Result<_>>()?;
+                let parameters =
+                    (0..arity).map(|index| self.library_type(signature.parameter(index))).collect::<Result<_>>()?;
                 FunctionType { parameters, result: self.library_type(signature.result)? }
             }
         };
-        if let Some(prefix) = ExpandedName::new(&name.ns, &name.local).usual_prefix().filter(|_| name.prefix.is_empty()) {
+        if let Some(prefix) = ExpandedName::new(&name.ns, &name.local).usual_prefix().filter(|_| name.prefix.is_empty())
+        {
             Arc::make_mut(&mut name).prefix = prefix.into();
         }
         let types = vec![self.universe.any(); arity];
-        Ok(self.closure((Some(name), signature), &types, span, |this, arguments| this.apply(callee, arguments, span))?.0)
+        Ok(self
+            .closure((Some(name), signature), &types, span, |this, arguments| this.apply(callee, arguments, span))?
+            .0)
     }
 
     /// `first` is the argument before `=>`.
-    pub(super) fn dynamic_call(&mut self, function: Expr, first: Option<Expr>, rest: &[Argument], span: Span) -> Result<Expr> {
+    pub(super) fn dynamic_call(
+        &mut self,
+        function: Expr,
+        first: Option<Expr>,
+        rest: &[Argument],
+        span: Span,
+    ) -> Result<Expr> {
         let mut given = Vec::from_iter(first.is_some().then_some(true));
         let mut arguments: Vec<_> = [function].into_iter().chain(first).collect();
         for argument in rest {
@@ -117,7 +149,11 @@ impl Normalizer<'_> {
                 arguments.push(self.expr(argument)?);
             }
         }
-        let (op, ty) = if given.contains(&false) { (Native::Partial(given.into()), StaticType::FUNCTION) } else { (Native::Call, self.universe.any()) };
+        let (op, ty) = if given.contains(&false) {
+            (Native::Partial(given.into()), StaticType::FUNCTION)
+        } else {
+            (Native::Call, self.universe.any())
+        };
         Ok(Expr::native(op, arguments, ty, span))
     }
 
@@ -161,8 +197,15 @@ impl Normalizer<'_> {
         let (mut ty, mut arguments, mut tests) = (body.ty, vec![body], Vec::new());
         for Catch { errors, result } in catches {
             let test = |test: &syntax::NameTest| {
-                let namespace = test.qualifier.as_ref().map(|it| self.namespaces.uri(it, &self.namespaces.default_element, test.span));
-                Ok(NodeTest { kind: None, namespace: namespace.transpose()?, local: test.local.as_deref().map(Into::into) })
+                let namespace = test
+                    .qualifier
+                    .as_ref()
+                    .map(|it| self.namespaces.uri(it, &self.namespaces.default_element, test.span));
+                Ok(NodeTest {
+                    kind: None,
+                    namespace: namespace.transpose()?,
+                    local: test.local.as_deref().map(Into::into),
+                })
             };
             tests.push(errors.iter().map(test).collect::<Result<_>>()?);
             let (handler, result) = self.callback(&variables, result, |result| result)?;

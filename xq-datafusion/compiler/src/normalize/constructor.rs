@@ -6,8 +6,8 @@ use std::rc::Rc;
 use foldhash::HashSet;
 use xq_xdm::{Atomic, Error, Function, NodeKind, Result, Span};
 
-use super::build::{call, constant, library_call, string};
 use super::Normalizer;
+use super::build::{call, constant, library_call, string};
 use crate::core::{self, Expr, ExprKind};
 use crate::syntax::{
     self, ComputedName, Constructor, Content, DirectAttribute, Name, Qualifier, TemplatePart, collapse_whitespace,
@@ -39,8 +39,15 @@ impl Normalizer<'_> {
             Constructor::Comment(content) => self.computed(NodeKind::Comment, None, content, span),
             Constructor::Namespace(prefix, uri) => {
                 let (prefix, uri) = (self.computed_name(NodeKind::Namespace, prefix)?, self.expr(uri)?);
-                let uri = self.library_type("xs:string?").and_then(|ty| self.converted(uri, &ty, "the URI of a namespace"))?;
-                self.construct(NodeKind::Namespace, Some(prefix), vec![library_call("normalize-space", vec![uri], span)?], span)
+                let uri = self
+                    .library_type("xs:string?")
+                    .and_then(|ty| self.converted(uri, &ty, "the URI of a namespace"))?;
+                self.construct(
+                    NodeKind::Namespace,
+                    Some(prefix),
+                    vec![library_call("normalize-space", vec![uri], span)?],
+                    span,
+                )
             }
         }
     }
@@ -82,7 +89,9 @@ impl Normalizer<'_> {
 
     fn computed_name(&mut self, kind: NodeKind, name: &ComputedName) -> Result<Expr> {
         let name = match name {
-            ComputedName::Fixed(name) if matches!(kind, NodeKind::ProcessingInstruction | NodeKind::Namespace) => string(&name.local, name.span),
+            ComputedName::Fixed(name) if matches!(kind, NodeKind::ProcessingInstruction | NodeKind::Namespace) => {
+                string(&name.local, name.span)
+            }
             ComputedName::Fixed(name) => self.fixed_name(kind, name)?,
             ComputedName::Computed(name) => self.expr(name)?,
         };

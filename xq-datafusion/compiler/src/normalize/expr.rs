@@ -1,10 +1,9 @@
 //! The cases of an expression: where each is normalized.
 
-
 use xq_xdm::{Atomic, AtomicType, Error, Function, Result, Span};
 
-use super::build::{call, choose, condition, raise, sequence, string};
 use super::Normalizer;
+use super::build::{call, choose, condition, raise, sequence, string};
 use crate::core::{Expr, Native, StaticType};
 use crate::syntax::{self, ArrowCall, ArrowTarget, ExprKind, Literal};
 
@@ -56,7 +55,9 @@ impl Normalizer<'_> {
             ExprKind::Constructor(constructor) => self.constructor(constructor, span),
             ExprKind::StringConstructor(parts) => self.template(parts, span),
             ExprKind::FunctionReference { name, arity } => {
-                let arity = arity.parse().map_err(|_| Error::new("FOAR0002", format!("no function takes {arity} arguments")))?;
+                let arity = arity
+                    .parse()
+                    .map_err(|_| Error::new("FOAR0002", format!("no function takes {arity} arguments")))?;
                 self.named_function(name, arity, span)
             }
             ExprKind::TryCatch { body, catches } => self.try_catch(body, catches, span),
@@ -64,14 +65,21 @@ impl Normalizer<'_> {
             ExprKind::Extension { pragmas, body } => {
                 pragmas.iter().try_for_each(|pragma| self.namespaces.plain(&pragma.name).map(drop))?;
                 if matches!(&*body.kind, ExprKind::Sequence(items) if items.is_empty()) {
-                    return Err(Error::new("XQST0079", "no pragma is known, and there is no expression in their place"));
+                    return Err(Error::new(
+                        "XQST0079",
+                        "no pragma is known, and there is no expression in their place",
+                    ));
                 }
                 self.expr(body)
             }
             ExprKind::InlineFunction(function) => self.inline_function(function, span),
             ExprKind::Map(entries) => self.map_constructor(entries, span),
-            ExprKind::SquareArray(members) => Ok(Expr::native(Native::Array, self.exprs(members)?, StaticType::FUNCTION, span)),
-            ExprKind::CurlyArray(items) => Ok(Expr::native(Native::ArrayOfItems, vec![self.expr(items)?], StaticType::FUNCTION, span)),
+            ExprKind::SquareArray(members) => {
+                Ok(Expr::native(Native::Array, self.exprs(members)?, StaticType::FUNCTION, span))
+            }
+            ExprKind::CurlyArray(items) => {
+                Ok(Expr::native(Native::ArrayOfItems, vec![self.expr(items)?], StaticType::FUNCTION, span))
+            }
             ExprKind::UnaryLookup(key) => self.context_item(span).and_then(|item| self.lookup(item, key, span)),
         }
     }
@@ -88,7 +96,9 @@ impl Normalizer<'_> {
         let input = self.expr(input)?;
         calls.iter().try_fold(input, |input, ArrowCall { target, arguments, span }| match target {
             ArrowTarget::Named(name) => self.call(name, Some(input), arguments, *span).map_err(|error| error.at(*span)),
-            ArrowTarget::Dynamic(function) => self.expr(function).and_then(|function| self.dynamic_call(function, Some(input), arguments, *span)),
+            ArrowTarget::Dynamic(function) => {
+                self.expr(function).and_then(|function| self.dynamic_call(function, Some(input), arguments, *span))
+            }
         })
     }
 }

@@ -3,8 +3,8 @@
 use foldhash::HashSet;
 use xq_xdm::{AtomicType, Error, Function, Occurrence, Result, Span};
 
-use super::build::{atomize, call, for_clause, key, not, some};
 use super::Normalizer;
+use super::build::{atomize, call, for_clause, key, not, some};
 use crate::core::{Clause, Expr, OrderSpec, StaticType, Var};
 use crate::syntax::{self, ClauseKind, EmptyOrder, GroupingSpec, Name, TypedVariable};
 
@@ -98,7 +98,12 @@ impl Normalizer<'_> {
         Ok(self.checked(input, &test, "XPTY0004", &format!("${}", variable.name)))
     }
 
-    pub(super) fn let_clause(&mut self, variable: &TypedVariable, value: Expr, clauses: &mut Vec<Clause>) -> Result<()> {
+    pub(super) fn let_clause(
+        &mut self,
+        variable: &TypedVariable,
+        value: Expr,
+        clauses: &mut Vec<Clause>,
+    ) -> Result<()> {
         let value = self.with_declared_type(variable, value)?;
         let reference = self.vars.share(&variable.name.local, value, clauses);
         self.scope.bind(self.namespaces.plain(&variable.name)?, reference);
@@ -108,7 +113,11 @@ impl Normalizer<'_> {
     fn order_spec(&mut self, spec: &syntax::OrderSpec) -> Result<OrderSpec> {
         let collation = self.collation(spec.collation.as_deref(), "XQST0076")?;
         let empty_greatest = spec.empty_order.unwrap_or(self.here().empty_order) == EmptyOrder::Greatest;
-        Ok(OrderSpec { key: collated(key(self.expr(&spec.key)?), collation), descending: spec.descending, empty_greatest })
+        Ok(OrderSpec {
+            key: collated(key(self.expr(&spec.key)?), collation),
+            descending: spec.descending,
+            empty_greatest,
+        })
     }
 
     fn group_by(&mut self, specs: &[GroupingSpec], mark: usize, clauses: &mut Vec<Clause>) -> Result<()> {
@@ -122,8 +131,8 @@ impl Normalizer<'_> {
         self.limits.count_copies(visible.len())?;
         let (mut keys, mut rebound, mut grouped, mut seen) = (Vec::new(), Vec::new(), Vec::new(), HashSet::default());
         let mut firsts = Vec::new();
-for GroupingSpec { variable: TypedVariable { name, .. }, collation, .. } in specs {
-let collation = self.collation(collation.as_deref(), "XQST0076")?;
+        for GroupingSpec { variable: TypedVariable { name, .. }, collation, .. } in specs {
+            let collation = self.collation(collation.as_deref(), "XQST0076")?;
             let expanded = self.namespaces.plain(name)?;
             if !visible.contains(&expanded) {
                 let message = format!("the grouping variable ${name} is not bound by this FLWOR expression");

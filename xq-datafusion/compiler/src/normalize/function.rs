@@ -5,13 +5,18 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
-use xq_xdm::{ArithmeticOp, Atomic, CODEPOINT_COLLATION, Error, Function, KindSet, Occurrence, Result, Span, is_uri_reference};
+use xq_xdm::{
+    ArithmeticOp, Atomic, CODEPOINT_COLLATION, Error, Function, KindSet, Occurrence, Result, Span, is_uri_reference,
+};
 
-use super::build::{access, atomize, boolean, call, cardinality, condition, constant, deferred, exists, library_call, not, raise, string};
+use super::Normalizer;
+use super::build::{
+    access, atomize, boolean, call, cardinality, condition, constant, deferred, exists, library_call, not, raise,
+    string,
+};
 use super::library::{self, Items, Signature};
 use super::names::{ExpandedName, Namespaces};
 use super::sequence_type::instances;
-use super::Normalizer;
 use crate::core::{Accessor, Expr, ExprKind, Native, SequenceType, StaticType};
 use crate::syntax::{self, Argument, Name};
 
@@ -35,7 +40,9 @@ impl Normalizer<'_> {
         let expanded = self.namespaces.expand(name, &self.namespaces.default_function)?;
         self.find(&expanded, arity).ok_or_else(|| {
             let message = match arity {
-                _ if !library::has_name(&expanded) && !self.has_declared(&expanded) => format!("there is no function {name}()"),
+                _ if !library::has_name(&expanded) && !self.has_declared(&expanded) => {
+                    format!("there is no function {name}()")
+                }
                 1 => format!("the function {name}() does not take 1 argument"),
                 _ => format!("the function {name}() does not take {arity} arguments"),
             };
@@ -46,7 +53,10 @@ impl Normalizer<'_> {
     /// `first` is the argument before `=>`.
     pub(super) fn call(&mut self, name: &Name, first: Option<Expr>, rest: &[Argument], span: Span) -> Result<Expr> {
         let arity = usize::from(first.is_some()) + rest.len();
-        let values: Vec<_> = rest.iter().filter_map(|argument| if let Argument::Value(value) = argument { Some(value) } else { None }).collect();
+        let values: Vec<_> = rest
+            .iter()
+            .filter_map(|argument| if let Argument::Value(value) = argument { Some(value) } else { None })
+            .collect();
         if values.len() < rest.len() {
             let function = self.named_function(name, arity, span)?;
             return self.dynamic_call(function, first, rest, span);
@@ -64,7 +74,11 @@ impl Normalizer<'_> {
         };
         if signature.takes_context_item(arguments.len()) && signature.name != "fn:root" {
             let item = self.context_item(span)?;
-            arguments.push(if signature.parameter(arguments.len()) == "xs:string?" { string_value(item)? } else { item });
+            arguments.push(if signature.parameter(arguments.len()) == "xs:string?" {
+                string_value(item)?
+            } else {
+                item
+            });
         }
         let local = signature.name.strip_prefix("fn:").unwrap_or_default();
         if let Some(result) = self.built_in(local, &mut arguments, span)? {
@@ -90,7 +104,11 @@ impl Normalizer<'_> {
     }
 
     /// Applies the function conversion rules for the built-in function `name`.
-    pub(super) fn convert_arguments(&mut self, name: &str, arguments: Vec<Expr>) -> Result<(&'static Signature, Vec<Expr>)> {
+    pub(super) fn convert_arguments(
+        &mut self,
+        name: &str,
+        arguments: Vec<Expr>,
+    ) -> Result<(&'static Signature, Vec<Expr>)> {
         let signature = ExpandedName::usual(name).and_then(|name| library::signature(&name, arguments.len()));
         let signature = signature.ok_or_else(|| Error::new(Error::INTERNAL, format!("{name} has no signature")))?;
         let convert = |(index, argument)| {
@@ -110,11 +128,18 @@ impl Normalizer<'_> {
             Items::Like(index) => instances(&result, arguments[index].ty),
             Items::Near(index) => {
                 let StaticType { stored, constructed, .. } = arguments[index].ty;
-                instances(&result, StaticType { stored: all_if(stored), constructed: all_if(constructed), ..StaticType::EMPTY })
+                instances(
+                    &result,
+                    StaticType { stored: all_if(stored), constructed: all_if(constructed), ..StaticType::EMPTY },
+                )
             }
             Items::New => {
                 let stored = if matches!(name, "fn:doc" | "fn:collection") { KindSet::ALL } else { KindSet::EMPTY };
-                let constructed = if name.contains("json-doc") || name.contains("parse-json") { KindSet::EMPTY } else { KindSet::ALL };
+                let constructed = if name.contains("json-doc") || name.contains("parse-json") {
+                    KindSet::EMPTY
+                } else {
+                    KindSet::ALL
+                };
                 instances(&result, StaticType { stored, constructed, ..StaticType::ANY })
             }
         };
@@ -128,7 +153,10 @@ impl Normalizer<'_> {
             _ => false,
         };
         let has_default = self.here().statics.default_collation.is_some();
-        if matches!((local, arguments.len()), ("distinct-values", 2) | ("deep-equal", 3)) && !has_default && is_by_codepoint(arguments.last()) {
+        if matches!((local, arguments.len()), ("distinct-values", 2) | ("deep-equal", 3))
+            && !has_default
+            && is_by_codepoint(arguments.last())
+        {
             arguments.pop();
         }
         let arity = arguments.len();
@@ -136,15 +164,22 @@ impl Normalizer<'_> {
         Ok(Some(match (local, arity) {
             ("true" | "false", _) => boolean(local == "true", span),
             ("position" | "last", _) => self.context_counter(local == "last", span)?,
-            ("current-dateTime", _) => self.now(span).and_then(|now| self.cast_to(now, "dateTimeStamp", false, span))?,
+            ("current-dateTime", _) => {
+                self.now(span).and_then(|now| self.cast_to(now, "dateTimeStamp", false, span))?
+            }
             ("current-date", _) => self.now(span).and_then(|now| self.cast_to(now, "date", false, span))?,
             ("current-time", _) => self.now(span).and_then(|now| self.cast_to(now, "time", false, span))?,
             ("implicit-timezone", _) => self.cast_to(string("PT0S", span), "dayTimeDuration", false, span)?,
-            ("default-collation", _) => string(self.here().statics.default_collation.as_deref().unwrap_or(CODEPOINT_COLLATION), span),
-            ("default-language", _) => self.cast_to(string("en", span), "language", false, span)?,
-            ("static-base-uri", _) => {
-                self.here().statics.base_uri.clone().map_or_else(|| Expr::empty(span), |uri| Expr::literal(Atomic::AnyUri(uri), span))
+            ("default-collation", _) => {
+                string(self.here().statics.default_collation.as_deref().unwrap_or(CODEPOINT_COLLATION), span)
             }
+            ("default-language", _) => self.cast_to(string("en", span), "language", false, span)?,
+            ("static-base-uri", _) => self
+                .here()
+                .statics
+                .base_uri
+                .clone()
+                .map_or_else(|| Expr::empty(span), |uri| Expr::literal(Atomic::AnyUri(uri), span)),
             ("transform", _) => raise("FOXT0004", "transform() is not supported", span),
             ("load-xquery-module", _) => raise("FOQM0006", "load-xquery-module() is not supported", span),
             ("random-number-generator", 0) => {
@@ -199,11 +234,17 @@ impl Normalizer<'_> {
             return Ok(self.unknown(span));
         }
         let located = environment.locate(text, base.as_deref());
-        let found = if is_doc { documents.resolve(&located).map(ExprKind::Doc) } else { documents.outside_folder(&located).map(|except| ExprKind::Inputs { except }) };
+        let found = if is_doc {
+            documents.resolve(&located).map(ExprKind::Doc)
+        } else {
+            documents.outside_folder(&located).map(|except| ExprKind::Inputs { except })
+        };
         match found {
             Ok(kind) => Ok(Expr::new(kind, span)),
             Err(_) if environment.can_read(&located) => self.native_call(name, vec![uri], span),
-            Err(_) if !is_uri_reference(text) => Ok(raise(if is_doc { "FODC0005" } else { "FODC0004" }, &format!("{text:?} is no URI"), span)),
+            Err(_) if !is_uri_reference(text) => {
+                Ok(raise(if is_doc { "FODC0005" } else { "FODC0004" }, &format!("{text:?} is no URI"), span))
+            }
             Err(error) => Ok(deferred(&error, span)),
         }
     }

@@ -130,7 +130,10 @@ pub(super) const SIMPLE_TYPES: &str = "anyURI base64Binary boolean byte date dat
 
 /// The item type of a list type.
 pub(super) fn list_item(local: &str) -> Option<&'static str> {
-    [("ENTITIES", "ENTITY"), ("IDREFS", "IDREF"), ("NMTOKENS", "NMTOKEN")].into_iter().find(|(list, _)| *list == local).map(|(_, item)| item)
+    [("ENTITIES", "ENTITY"), ("IDREFS", "IDREF"), ("NMTOKENS", "NMTOKEN")]
+        .into_iter()
+        .find(|(list, _)| *list == local)
+        .map(|(_, item)| item)
 }
 
 /// Whether a cast or a constructor function can name the type.
@@ -214,7 +217,9 @@ pub(super) fn has_name(name: &ExpandedName) -> bool {
 
 /// Every built-in function and constructor function, with at most `most` arguments.
 pub(super) fn all(most: usize) -> Vec<(ExpandedName, usize)> {
-    let arities = |name: &'static ExpandedName| (0..=most).filter(move |&arity| signature(name, arity).is_some()).map(move |arity| (name.clone(), arity));
+    let arities = |name: &'static ExpandedName| {
+        (0..=most).filter(move |&arity| signature(name, arity).is_some()).map(move |arity| (name.clone(), arity))
+    };
     let constructors = SIMPLE_TYPES.split_whitespace().map(|local| (ExpandedName::new(XS, local), 1));
     BY_NAME.keys().flat_map(arities).chain(constructors).collect()
 }

@@ -59,11 +59,18 @@ pub(super) fn load(main: &Module, context: &StaticContext) -> Result<Vec<Library
     }
 }
 
-fn imported(module: &Module, location: Option<Arc<str>>, context: &StaticContext, seen: &mut HashSet<(String, Arc<str>)>) -> Result<Vec<Library>> {
+fn imported(
+    module: &Module,
+    location: Option<Arc<str>>,
+    context: &StaticContext,
+    seen: &mut HashSet<(String, Arc<str>)>,
+) -> Result<Vec<Library>> {
     let (base, mut found, mut namespaces) = (base_uri(module, location), Vec::new(), HashSet::default());
     for declaration in &module.prolog {
         let DeclarationKind::ModuleImport(import) = &declaration.kind else { continue };
-        let (namespace, refuse) = (collapse_whitespace(&import.uri), |code, message: &str| Err(Error::new(code, message).at(declaration.span)));
+        let (namespace, refuse) = (collapse_whitespace(&import.uri), |code, message: &str| {
+            Err(Error::new(code, message).at(declaration.span))
+        });
         if namespace.is_empty() {
             return refuse("XQST0088", "a module's namespace cannot be empty");
         } else if matches!(import.prefix.as_deref(), Some("xml" | "xmlns")) {
@@ -78,7 +85,9 @@ fn imported(module: &Module, location: Option<Arc<str>>, context: &StaticContext
             }
             let module = syntax::parse_with_limit(&(" ".repeat(offset) + &text), context.max_nesting)?;
             match &module.kind {
-                ModuleKind::Library { uri: target, .. } if collapse_whitespace(target) == namespace => found.push(Library { module, uri }),
+                ModuleKind::Library { uri: target, .. } if collapse_whitespace(target) == namespace => {
+                    found.push(Library { module, uri })
+                }
                 ModuleKind::Library { uri: target, span, .. } if collapse_whitespace(target).is_empty() => {
                     return Err(Error::new("XQST0088", "a module's namespace cannot be empty").at(*span));
                 }
@@ -102,7 +111,8 @@ impl Normalizer<'_> {
     /// Whether the module `viewer` can name a declaration.
     pub(super) fn sees(&self, viewer: usize, origin: Origin) -> bool {
         let target = self.modules[origin.module].target.as_ref();
-        viewer == origin.module || !origin.is_private && target.is_some_and(|target| self.modules[viewer].imports.contains(target))
+        viewer == origin.module
+            || !origin.is_private && target.is_some_and(|target| self.modules[viewer].imports.contains(target))
     }
 
     /// No module may see two declarations of one name.

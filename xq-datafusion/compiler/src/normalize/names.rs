@@ -20,7 +20,9 @@ pub(super) const XQUERY: &str = "http://www.w3.org/2012/xquery";
 
 pub(super) const SERIALIZATION: &str = "http://www.w3.org/2010/xslt-xquery-serialization";
 
-const PREDECLARED: [(&str, &str); 10] = [("err", Error::NAMESPACE), ("output", SERIALIZATION),
+const PREDECLARED: [(&str, &str); 10] = [
+    ("err", Error::NAMESPACE),
+    ("output", SERIALIZATION),
     ("xml", XML),
     ("xs", XS),
     ("xsi", XSI),
@@ -187,6 +189,7 @@ pub(super) fn is_reserved(uri: &str) -> bool {
 /// Refuses the namespaces that no declaration may name.
 pub(super) fn unreserved(uri: &str) -> Result<Arc<str>> {
     match uri {
-        XML | XMLNS => Err(Error::new("XQST0070", format!("the namespace {uri} is reserved"))), _ => Ok(crate::syntax::collapse_whitespace(uri).into()),
+        XML | XMLNS => Err(Error::new("XQST0070", format!("the namespace {uri} is reserved"))),
+        _ => Ok(crate::syntax::collapse_whitespace(uri).into()),
     }
 }

@@ -3,7 +3,9 @@
 use xq_xdm::{CompareOp, Comparison, Function, KindSet, NodeKind, Result, Span};
 
 use super::Normalizer;
-use super::build::{access, all, any, boolean, call, choose, compare, condition, library_call, nodes, optional_node, some, string};
+use super::build::{
+    access, all, any, boolean, call, choose, compare, condition, library_call, nodes, optional_node, some, string,
+};
 use super::function::or_blank;
 use super::names::XML;
 use super::path::Filter;
@@ -33,7 +35,9 @@ impl Normalizer<'_> {
                 let uri = or_blank(access(Accessor::NamespaceUri, optional_node(next())))?;
                 self.cast_to(uri, "anyURI", false, span)?
             }
-            "document-uri" if is_stored => self.cast_to(access(Accessor::DocumentUri, optional_node(next())), "anyURI", true, span)?,
+            "document-uri" if is_stored => {
+                self.cast_to(access(Accessor::DocumentUri, optional_node(next())), "anyURI", true, span)?
+            }
             "node-name" => self.node_name(optional_node(next()))?,
             "has-children" => Expr::exists(optional_node(next()).step(Axis::Child, NodeTest::default())),
             // Without a schema, no element is nilled.
@@ -73,14 +77,19 @@ impl Normalizer<'_> {
             let attributes = step(step(input.clone(), Axis::DescendantOrSelf), Axis::Attribute);
             Expr::new(ExprKind::Sequence(vec![step(input.clone(), Axis::Descendant), attributes]), span)
         };
-        Expr::flwor(clauses, Expr::new(ExprKind::Intersect { left: input.into(), right: hidden.into(), except: true }, span))
+        Expr::flwor(
+            clauses,
+            Expr::new(ExprKind::Intersect { left: input.into(), right: hidden.into(), except: true }, span),
+        )
     }
 
     fn lang(&mut self, wanted: Expr, node: Expr, span: Span) -> Result<Expr> {
         let mut clauses = Vec::new();
-        let with_dash = |text| library_call("concat", vec![library_call("lower-case", vec![text], span)?, string("-", span)], span);
+        let with_dash =
+            |text| library_call("concat", vec![library_call("lower-case", vec![text], span)?, string("-", span)], span);
         let wanted = self.vars.share("language", with_dash(wanted)?, &mut clauses);
-        let declared = node.step(Axis::AncestorOrSelf, NodeTest::default()).step(Axis::Attribute, xml_attribute("lang"));
+        let declared =
+            node.step(Axis::AncestorOrSelf, NodeTest::default()).step(Axis::Attribute, xml_attribute("lang"));
         let nearest = self.head(declared.wrap(ExprKind::Reverse));
         let (each, nearest) = self.vars.each(nearest);
         let fits = condition(library_call("starts-with", vec![with_dash(nearest)?, wanted], span)?);
@@ -88,21 +97,36 @@ impl Normalizer<'_> {
     }
 
     /// The first element with each of the IDs, or all attributes that refer to one.
-    fn by_id(&mut self, ids: Expr, node: Expr, declared: &[(String, String)], references: bool, span: Span) -> Result<Expr> {
+    fn by_id(
+        &mut self,
+        ids: Expr,
+        node: Expr,
+        declared: &[(String, String)],
+        references: bool,
+        span: Span,
+    ) -> Result<Expr> {
         let (mut clauses, tokens) = (Vec::new(), |text| library_call("tokenize", vec![text], span));
         let elements = self.root(node)?.step(Axis::Descendant, of_kind(NodeKind::Element));
         let elements = self.vars.share("elements", elements, &mut clauses);
         let (each, text) = self.vars.each(ids);
-        let ids = Expr::flwor(vec![each], if references { library_call("normalize-space", vec![text], span)? } else { tokens(text)? });
+        let ids = Expr::flwor(
+            vec![each],
+            if references { library_call("normalize-space", vec![text], span)? } else { tokens(text)? },
+        );
         let (each, id) = self.vars.each(ids.wrap(ExprKind::DistinctValues));
         clauses.push(each);
-        clauses.extend(Function::castable("NCName", false).map(|is_name| crate::core::Clause::Where(call(is_name, vec![id.clone()], span))));
+        clauses.extend(
+            Function::castable("NCName", false)
+                .map(|is_name| crate::core::Clause::Where(call(is_name, vec![id.clone()], span))),
+        );
 
         let test = if declared.is_empty() { xml_attribute("id") } else { of_kind(NodeKind::Attribute) };
         let attributes = elements.step(Axis::Attribute, test);
         let iteration = self.vars.iteration(attributes.ty);
         let attribute = iteration.item(span);
-        let is_named = |node: Expr, name: &str| condition(compare(access(Accessor::Name, node), CompareOp::Eq, string(name, span)));
+        let is_named = |node: Expr, name: &str| {
+            condition(compare(access(Accessor::Name, node), CompareOp::Eq, string(name, span)))
+        };
         let mut kinds = Vec::from_iter((!references).then(|| is_named(attribute.clone(), "xml:id")));
         for (element, name) in declared {
             let parent = attribute.clone().step(Axis::Parent, NodeTest::default());
@@ -110,7 +134,11 @@ impl Normalizer<'_> {
         }
         let candidates = self.filtered(attributes, [Filter { iteration, condition: any(kinds, span) }]);
         let iteration = self.vars.iteration(candidates.ty);
-        let value = if references { tokens(iteration.item(span))? } else { library_call("normalize-space", vec![iteration.item(span)], span)? };
+        let value = if references {
+            tokens(iteration.item(span))?
+        } else {
+            library_call("normalize-space", vec![iteration.item(span)], span)?
+        };
         let condition = call(Function::compare(Comparison::General(CompareOp::Eq)), vec![value, id], span);
         let found = self.filtered(candidates, [Filter { iteration, condition }]);
         let found = if references { found } else { self.head(found).step(Axis::Parent, of_kind(NodeKind::Element)) };

@@ -26,8 +26,8 @@ impl Normalizer<'_> {
                 }))
             }
             // No axis leads to a namespace node but from itself.
-StepTest::Kind(KindTest::NamespaceNode) if !self.universe.has_namespace_nodes() => Ok(Selection::Nothing),
-StepTest::Kind(test) => self.kind_test(test),
+            StepTest::Kind(KindTest::NamespaceNode) if !self.universe.has_namespace_nodes() => Ok(Selection::Nothing),
+            StepTest::Kind(test) => self.kind_test(test),
             StepTest::ImpliedNamespaceAxis => {
                 Err(Error::new("XQST0134", "`namespace-node()` implies the namespace axis, which XQuery does not have"))
             }
@@ -52,12 +52,14 @@ StepTest::Kind(test) => self.kind_test(test),
                 });
             }
             KindTest::Element { name, type_name, .. } => {
-                let test = named(NodeKind::Element, name.as_ref().map(|name| self.namespaces.element(name)).transpose()?);
-return self.with_type(test, type_name.as_ref(), &ELEMENT_TYPES);
+                let test =
+                    named(NodeKind::Element, name.as_ref().map(|name| self.namespaces.element(name)).transpose()?);
+                return self.with_type(test, type_name.as_ref(), &ELEMENT_TYPES);
             }
             KindTest::Attribute { name, type_name } => {
-                let test = named(NodeKind::Attribute, name.as_ref().map(|name| self.namespaces.plain(name)).transpose()?);
-return self.with_type(test, type_name.as_ref(), &ATTRIBUTE_TYPES);
+                let test =
+                    named(NodeKind::Attribute, name.as_ref().map(|name| self.namespaces.plain(name)).transpose()?);
+                return self.with_type(test, type_name.as_ref(), &ATTRIBUTE_TYPES);
             }
             KindTest::ProcessingInstruction(target) => {
                 let target = target.as_deref().map(collapse_whitespace);
@@ -78,7 +80,8 @@ return self.with_type(test, type_name.as_ref(), &ATTRIBUTE_TYPES);
     fn with_type(&self, test: NodeTest, name: Option<&Name>, universal: &[&str]) -> Result<Selection> {
         let Some(name) = name else { return Ok(Selection::Test(test)) };
         let expanded = self.namespaces.element(name)?;
-        let is_abstract = ELEMENT_TYPES.iter().chain(&ATTRIBUTE_TYPES).chain(&["NOTATION"]).any(|local| **local == *expanded.local);
+        let is_abstract =
+            ELEMENT_TYPES.iter().chain(&ATTRIBUTE_TYPES).chain(&["NOTATION"]).any(|local| **local == *expanded.local);
         if !(library::is_simple_type(&expanded) || *expanded.namespace == *XS && is_abstract) {
             return Err(Error::new("XPST0008", format!("no schema defines the type `{name}`")).at(name.span));
         }

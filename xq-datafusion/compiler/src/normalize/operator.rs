@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use xq_xdm::{Comparison, Error, Function, Result, Span, Statics};
+use xq_xdm::{AtomicType, Comparison, Error, Function, Result, Span, Statics, TypeSet};
 
 use super::Normalizer;
 use super::build::{all, any, call, condition, library_call, nodes, optional_node, sequence};
@@ -23,14 +23,19 @@ impl Normalizer<'_> {
             operands.extend(self.exprs(rest.iter().map(|link| &link.operand))?);
             return apply(link.operator, operands, None, span);
         }
-        let statics = self.here().statics.default_collation.is_some().then(|| self.statics());
-rest.iter().try_fold(first, |left, Operation { operator, operand, .. }| {
-            apply(*operator, vec![left, self.expr(operand)?], statics.as_ref(), Span { start: span.start, end: operand.span.end })
+
+        rest.iter().try_fold(first, |left, Operation { operator, operand, .. }| {
+            let operands = vec![left, self.expr(operand)?];
+            let has_names =
+                operands.iter().any(|it| it.ty.atomic != TypeSet::ALL && it.ty.atomic.contains(AtomicType::QName));
+            let statics = (has_names || self.here().statics.default_collation.is_some()).then(|| self.statics());
+            apply(*operator, operands, statics.as_ref(), Span { start: span.start, end: operand.span.end })
         })
     }
 }
 
-fn apply(operator: Operator, operands: Vec<Expr>, statics: Option<&Arc<Statics>>, span: Span) -> Result<Expr> { let only_nodes = |operand| nodes(operand, "XPTY0004");
+fn apply(operator: Operator, operands: Vec<Expr>, statics: Option<&Arc<Statics>>, span: Span) -> Result<Expr> {
+    let only_nodes = |operand| nodes(operand, "XPTY0004");
     let function = match operator {
         Operator::Or => return Ok(any(operands.into_iter().map(condition).collect(), span)),
         Operator::And => return Ok(all(operands.into_iter().map(condition).collect(), span)),
@@ -50,7 +55,10 @@ fn apply(operator: Operator, operands: Vec<Expr>, statics: Option<&Arc<Statics>>
         Operator::To => Function::range(),
         Operator::Arithmetic(op) => Function::arithmetic(op),
     };
-    Ok(call(statics.into_iter().fold(function, |function, statics| function.with_statics(statics, 2)), operands, span))
+    let types: Vec<_> = operands.iter().map(|operand| operand.ty.value_type().types).collect();
+    let in_context =
+        |function: Function, statics| function.with_statics(statics, 2).with_operand_types(statics, types[0], types[1]);
+    Ok(call(statics.into_iter().fold(function, in_context), operands, span))
 }
 
 fn compare_nodes(operands: Vec<Expr>, order: Ordering, span: Span) -> Result<Expr> {

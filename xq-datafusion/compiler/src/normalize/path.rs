@@ -39,7 +39,9 @@ impl Normalizer<'_> {
     pub(super) fn context_counter(&mut self, last: bool, span: Span) -> Result<Expr> {
         match &self.scope.focus {
             Focus::Item(iteration) => Ok(self.vars.counter(if last { &iteration.last } else { &iteration.at }, span)),
-            Focus::Initial => self.context_item(span).map(|item| if item.ty.has_items() { integer(1, span) } else { item }),
+            Focus::Initial => {
+                self.context_item(span).map(|item| if item.ty.has_items() { integer(1, span) } else { item })
+            }
             Focus::Absent => self.context_item(span),
         }
     }
@@ -53,7 +55,10 @@ impl Normalizer<'_> {
             return Ok(Expr::new(ExprKind::Doc(name), span));
         }
         let root = self.root(nodes(item, "XPTY0020"))?;
-        let document = SequenceType { item: Some(ItemType::Node(Selection::Test(NodeTest::document()))), occurrence: Occurrence::ANY };
+        let document = SequenceType {
+            item: Some(ItemType::Node(Selection::Test(NodeTest::document()))),
+            occurrence: Occurrence::ANY,
+        };
         Ok(self.checked(root, &document, "XPDY0050", "the root of a path"))
     }
 

@@ -10,7 +10,8 @@ use super::Normalizer;
 use super::module::{ModuleContext, Origin, base_uri};
 use super::names::{Namespaces, SERIALIZATION, XQUERY, is_reserved, unreserved};
 use crate::syntax::{
-    Annotation, Declaration, DeclarationKind, EmptyOrder, Module, ModuleKind, Name, VersionDeclaration, collapse_whitespace,
+    Annotation, Declaration, DeclarationKind, EmptyOrder, Module, ModuleKind, Name, VersionDeclaration,
+    collapse_whitespace,
 };
 
 const OUTPUT_OPTIONS: &str = "allow-duplicate-names byte-order-mark cdata-section-elements doctype-public doctype-system \
@@ -20,7 +21,12 @@ const OUTPUT_OPTIONS: &str = "allow-duplicate-names byte-order-mark cdata-sectio
 
 impl<'a> Normalizer<'a> {
     /// Adds a module, and declares its functions and variables.
-    pub(super) fn prolog(&mut self, module: &'a Module, namespaces: Namespaces, location: Option<Arc<str>>) -> Result<()> {
+    pub(super) fn prolog(
+        &mut self,
+        module: &'a Module,
+        namespaces: Namespaces,
+        location: Option<Arc<str>>,
+    ) -> Result<()> {
         if let Some(declaration) = &module.version {
             check_version(declaration).map_err(|error| error.at(declaration.span))?;
         }
@@ -43,7 +49,9 @@ impl<'a> Normalizer<'a> {
         });
         // A decimal format's name may have a prefix that is declared after it.
         let is_format = |declaration: &&Declaration| matches!(declaration.kind, DeclarationKind::DecimalFormat { .. });
-        for declaration in module.prolog.iter().filter(|it| !is_format(it)).chain(module.prolog.iter().filter(is_format)) {
+        for declaration in
+            module.prolog.iter().filter(|it| !is_format(it)).chain(module.prolog.iter().filter(is_format))
+        {
             if let Some((code, setting)) = single_setting(&declaration.kind)
                 && let Some(setting) = settled.replace(setting)
             {
@@ -60,7 +68,9 @@ impl<'a> Normalizer<'a> {
         match &declaration.kind {
             DeclarationKind::Namespace { prefix, uri } => Rc::make_mut(&mut self.namespaces).bind(prefix, uri)?,
             DeclarationKind::DefaultElementNamespace(uri) => Rc::make_mut(&mut self.namespaces).bind("", uri)?,
-            DeclarationKind::DefaultFunctionNamespace(uri) => Rc::make_mut(&mut self.namespaces).default_function = unreserved(uri)?,
+            DeclarationKind::DefaultFunctionNamespace(uri) => {
+                Rc::make_mut(&mut self.namespaces).default_function = unreserved(uri)?
+            }
             DeclarationKind::ModuleImport(import) => {
                 let uri = collapse_whitespace(&import.uri);
                 import.prefix.iter().try_for_each(|prefix| Rc::make_mut(&mut self.namespaces).bind(prefix, &uri))?;
@@ -74,13 +84,19 @@ impl<'a> Normalizer<'a> {
                 let origin = self.origin(name, &self.namespaces.default_function, &function.annotations, "XQST0106")?;
                 self.declare_function(name, function, origin)?;
             }
-            DeclarationKind::ContextItem { declared_type, initializer } => self.declare_context_item(declared_type.as_ref(), initializer)?,
+            DeclarationKind::ContextItem { declared_type, initializer } => {
+                self.declare_context_item(declared_type.as_ref(), initializer)?
+            }
             DeclarationKind::BoundarySpace { preserve } => here.keeps_boundary_space = *preserve,
-            DeclarationKind::CopyNamespaces { preserve, inherit } => (here.preserves_namespaces, here.inherits_namespaces) = (*preserve, *inherit),
+            DeclarationKind::CopyNamespaces { preserve, inherit } => {
+                (here.preserves_namespaces, here.inherits_namespaces) = (*preserve, *inherit)
+            }
             DeclarationKind::EmptyOrder(order) => here.empty_order = *order,
             // The first governs type annotations, which need a schema. The second allows an order and demands none.
             DeclarationKind::Construction { .. } | DeclarationKind::Ordering { .. } | DeclarationKind::BaseUri(_) => {}
-            DeclarationKind::DefaultCollation(uri) => self.modules[self.module].statics.default_collation = self.collation(Some(uri), "XQST0038")?,
+            DeclarationKind::DefaultCollation(uri) => {
+                self.modules[self.module].statics.default_collation = self.collation(Some(uri), "XQST0038")?
+            }
             DeclarationKind::DecimalFormat { name, properties } => {
                 let name = name.as_ref().map(|name| self.namespaces.plain(name)).transpose()?;
                 let name = name.map(|name| QName { ns: name.namespace, prefix: "".into(), local: name.local });
@@ -119,7 +135,8 @@ impl<'a> Normalizer<'a> {
         let Statics { base_uri, default_collation, .. } = &self.here().statics;
         let Some(uri) = uri.map(collapse_whitespace) else { return Ok(default_collation.clone()) };
         let collation = Collation::new(&uri, base_uri.as_deref()).map_err(|error| Error { code, ..error })?;
-        Ok((!collation.is_codepoint()).then(|| base_uri.as_ref().and_then(|base| resolve_uri(&uri, base).ok()).unwrap_or(uri).into()))
+        Ok((!collation.is_codepoint())
+            .then(|| base_uri.as_ref().and_then(|base| resolve_uri(&uri, base).ok()).unwrap_or(uri).into()))
     }
 
     /// `code` is the error for more than one of `%public` and `%private`.
@@ -143,7 +160,9 @@ impl<'a> Normalizer<'a> {
             if matches!((&*expanded.namespace, &*expanded.local), (XQUERY, "public" | "private")) {
                 found.push(name.local.as_str());
             } else if is_reserved(&expanded.namespace) {
-                return Err(Error::new("XQST0045", format!("the annotation %{name} is in a reserved namespace")).at(name.span));
+                return Err(
+                    Error::new("XQST0045", format!("the annotation %{name} is in a reserved namespace")).at(name.span)
+                );
             }
         }
         Ok(found)
@@ -169,12 +188,15 @@ fn check_version(declaration: &VersionDeclaration) -> Result<()> {
 /// For what a prolog may declare only once: the code of the error, and what it is called.
 fn single_setting(kind: &DeclarationKind) -> Option<(&'static str, String)> {
     let (code, setting) = match kind {
-        DeclarationKind::Namespace { prefix, .. } | DeclarationKind::ModuleImport(crate::syntax::Import { prefix: Some(prefix), .. }) => return Some(("XQST0033", format!("the prefix `{prefix}`"))),
+        DeclarationKind::Namespace { prefix, .. }
+        | DeclarationKind::ModuleImport(crate::syntax::Import { prefix: Some(prefix), .. }) => {
+            return Some(("XQST0033", format!("the prefix `{prefix}`")));
+        }
         DeclarationKind::DefaultElementNamespace(_) => ("XQST0066", "the default element namespace"),
         DeclarationKind::DefaultFunctionNamespace(_) => ("XQST0066", "the default function namespace"),
         DeclarationKind::BaseUri(_) => ("XQST0032", "the base URI"),
-DeclarationKind::ContextItem { .. } => ("XQST0099", "the context item"),
-DeclarationKind::BoundarySpace { .. } => ("XQST0068", "the boundary-space policy"),
+        DeclarationKind::ContextItem { .. } => ("XQST0099", "the context item"),
+        DeclarationKind::BoundarySpace { .. } => ("XQST0068", "the boundary-space policy"),
         DeclarationKind::DefaultCollation(_) => ("XQST0038", "the default collation"),
         DeclarationKind::Construction { .. } => ("XQST0067", "the construction mode"),
         DeclarationKind::Ordering { .. } => ("XQST0065", "the ordering mode"),

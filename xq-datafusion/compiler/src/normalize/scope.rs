@@ -19,8 +19,8 @@ pub(super) struct Scope {
 #[derive(Clone, Default)]
 pub(super) enum Focus {
     /// Outside any step or predicate, the context item is the declared one, the host's, or else the inputs.
-#[default]
-Initial,
+    #[default]
+    Initial,
     /// In the body of a function.
     Absent,
     Item(Iteration),

@@ -11,7 +11,9 @@ use super::build::{
 use super::cast::unsupported_type;
 use super::names::XS;
 use super::{Normalizer, library};
-use crate::core::{Accessor, Axis, Expr, ExprKind, FunctionType, ItemType, Native, NodeTest, Selection, SequenceType, StaticType};
+use crate::core::{
+    Accessor, Axis, Expr, ExprKind, FunctionType, ItemType, Native, NodeTest, Selection, SequenceType, StaticType,
+};
 use crate::syntax::{self, Name, TypedVariable};
 use crate::with_stack;
 
@@ -33,7 +35,9 @@ pub(super) fn instances(test: &SequenceType, among: StaticType) -> StaticType {
         None | Some(ItemType::Node(Selection::Nothing)) => return StaticType::EMPTY,
         Some(ItemType::Any) => among,
         Some(ItemType::Atomic(test)) => StaticType { atomic: test.members, ..StaticType::EMPTY },
-        Some(ItemType::Node(Selection::Test(test) | Selection::WithChild { test, .. })) => among.after_step(Axis::SelfNode, test),
+        Some(ItemType::Node(Selection::Test(test) | Selection::WithChild { test, .. })) => {
+            among.after_step(Axis::SelfNode, test)
+        }
         Some(_) => StaticType::FUNCTION,
     };
     items.with_occurrence(test.occurrence)
@@ -71,13 +75,18 @@ impl Normalizer<'_> {
                 ItemType::Function(Some(Arc::new(FunctionType { parameters, result: self.sequence_test(result)? })))
             }
             syntax::ItemType::Map(None) => ItemType::Map(None),
-            syntax::ItemType::Map(Some((key, value))) => ItemType::Map(Some(Arc::new((self.atomic_test(key)?, self.sequence_test(value)?)))),
-            syntax::ItemType::Array(member) => ItemType::Array(member.as_ref().map(|ty| self.sequence_test(ty).map(Arc::new)).transpose()?),
+            syntax::ItemType::Map(Some((key, value))) => {
+                ItemType::Map(Some(Arc::new((self.atomic_test(key)?, self.sequence_test(value)?))))
+            }
+            syntax::ItemType::Array(member) => {
+                ItemType::Array(member.as_ref().map(|ty| self.sequence_test(ty).map(Arc::new)).transpose()?)
+            }
         })
     }
 
     fn atomic_test(&self, name: &Name) -> Result<NamedType> {
-        let is_in_schema = *self.namespaces.element(name)?.namespace == *XS && library::list_item(&name.local).is_none();
+        let is_in_schema =
+            *self.namespaces.element(name)?.namespace == *XS && library::list_item(&name.local).is_none();
         let found = NamedType::from_local(&name.local).filter(|_| is_in_schema);
         found.ok_or_else(|| Error::new("XPST0051", format!("there is no atomic type {name}")).at(name.span))
     }
@@ -96,7 +105,8 @@ impl Normalizer<'_> {
             let op = Native::InstanceOf(Arc::new(test.clone()));
             return Expr::native(op, vec![value.clone()], StaticType::one(xq_xdm::AtomicType::Boolean), span);
         }
-        let mut conditions = Vec::new(); if ty.occurrence.may_be_empty && !test.occurrence.may_be_empty {
+        let mut conditions = Vec::new();
+        if ty.occurrence.may_be_empty && !test.occurrence.may_be_empty {
             conditions.push(exists(value.clone()));
         }
         if ty.occurrence.may_be_many && !test.occurrence.may_be_many {
@@ -119,7 +129,9 @@ impl Normalizer<'_> {
         };
         let (of_node, of_value) = match test {
             _ if covers(test, ty) => return boolean(true, span),
-            ItemType::Atomic(test) => (None, Function::instance_of(test.local).map(|is| condition(call(is, vec![item.clone()], span)))),
+            ItemType::Atomic(test) => {
+                (None, Function::instance_of(test.local).map(|is| condition(call(is, vec![item.clone()], span))))
+            }
             ItemType::Node(selection @ (Selection::Test(node_test) | Selection::WithChild { test: node_test, .. })) => {
                 let node = nodes(item.clone(), "XPTY0004");
                 let mut conditions = Vec::new();
@@ -131,8 +143,9 @@ impl Normalizer<'_> {
                 } else if !covers(test, node.ty) {
                     conditions.push(Expr::exists(node.step(Axis::SelfNode, node_test.clone())));
                 }
-                (Some(all(conditions, span)), None) }
-_ => (None, None),
+                (Some(all(conditions, span)), None)
+            }
+            _ => (None, None),
         };
         let or_false = |condition: Option<Expr>| condition.unwrap_or_else(|| boolean(false, span));
         choose(is_node, or_false(of_node), or_false(of_value))
@@ -195,8 +208,7 @@ _ => (None, None),
         if values.ty.atomic.is_subset(atomic.members) {
             return Ok(values);
         }
-        let convert =
-            Function::convert(atomic.local, test.occurrence).ok_or_else(|| unsupported_type(atomic.local))?;
+        let convert = Function::convert(atomic.local, test.occurrence).ok_or_else(|| unsupported_type(atomic.local))?;
         let span = values.span;
         Ok(call(convert, vec![values], span))
     }

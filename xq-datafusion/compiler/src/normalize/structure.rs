@@ -22,7 +22,12 @@ impl Normalizer<'_> {
         };
         Ok(match keys.iter().map(name).collect::<Option<Vec<_>>>() {
             Some(names) => Expr::new(ExprKind::Map(names.into_iter().zip(values).collect()), span),
-            None => Expr::native(Native::Map, keys.into_iter().zip(values).flat_map(<[_; 2]>::from).collect(), StaticType::FUNCTION, span),
+            None => Expr::native(
+                Native::Map,
+                keys.into_iter().zip(values).flat_map(<[_; 2]>::from).collect(),
+                StaticType::FUNCTION,
+                span,
+            ),
         })
     }
 

@@ -25,7 +25,8 @@ impl Documents for Folder {
     }
 }
 
-const CONTEXT: StaticContext = StaticContext { environment: &(),
+const CONTEXT: StaticContext = StaticContext {
+    environment: &(),
     namespaces: &[],
     variables: &[],
     documents: &Folder { has_inputs: true },

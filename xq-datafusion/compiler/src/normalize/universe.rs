@@ -36,12 +36,14 @@ impl Universe {
 
     /// A wider one, if `query` has relied on this and has other items.
     pub fn outgrown_by(&self, query: &Query) -> Option<Self> {
-        let parts = query.bodies().flat_map(Expr::all_parts).filter(|part| !matches!(part.kind, ExprKind::Flatten { .. }));
+        let parts =
+            query.bodies().flat_map(Expr::all_parts).filter(|part| !matches!(part.kind, ExprKind::Flatten { .. }));
         let mut items = parts.fold(self.items, |items, part| items.or(part.ty));
         if items.constructed != KindSet::EMPTY {
             items.constructed = items.constructed.union(KindSet::ALL);
         }
         let wider = Self::of(items);
-        (items != self.items && self.was_asked.get() || wider.has_namespace_nodes() != self.has_namespace_nodes()).then_some(wider)
+        (items != self.items && self.was_asked.get() || wider.has_namespace_nodes() != self.has_namespace_nodes())
+            .then_some(wider)
     }
 }

@@ -21,9 +21,9 @@ use crate::syntax::{self, Name};
 pub(super) struct Functions<'a> {
     declared: Vec<Declared<'a>>,
     /// Modules that do not see each other may declare the same.
-by_signature: HashMap<(ExpandedName, usize), Vec<usize>>,
-/// Whether the function item at hand is `function-lookup`, in the list of all functions.
-pub is_listing: bool,
+    by_signature: HashMap<(ExpandedName, usize), Vec<usize>>,
+    /// Whether the function item at hand is `function-lookup`, in the list of all functions.
+    pub is_listing: bool,
     /// What the body under survey has named so far.
     pub survey: Option<Uses>,
     /// How many calls are being inlined around the expression at hand.
@@ -36,8 +36,8 @@ struct Declared<'a> {
     name: &'a Name,
     function: &'a syntax::Function,
     body: &'a syntax::Expr,
-origin: Origin,
-uses: Uses,
+    origin: Origin,
+    uses: Uses,
     is_recursive: bool,
 }
 
@@ -62,7 +62,9 @@ impl Functions<'_> {
 
     /// The declarations of each name and arity.
     pub fn namesakes(&self) -> impl Iterator<Item = (&ExpandedName, Vec<Origin>)> {
-        self.by_signature.iter().map(|((name, _), all)| (name, all.iter().map(|&index| self.declared[index].origin).collect()))
+        self.by_signature
+            .iter()
+            .map(|((name, _), all)| (name, all.iter().map(|&index| self.declared[index].origin).collect()))
     }
 
     pub fn is_surveying(&self) -> bool {
@@ -80,7 +82,12 @@ impl Functions<'_> {
 }
 
 impl<'a> Normalizer<'a> {
-    pub(super) fn declare_function(&mut self, name: &'a Name, function: &'a syntax::Function, origin: Origin) -> Result<()> {
+    pub(super) fn declare_function(
+        &mut self,
+        name: &'a Name,
+        function: &'a syntax::Function,
+        origin: Origin,
+    ) -> Result<()> {
         let expanded = self.namespaces.expand(name, &self.namespaces.default_function)?;
         let refused = |code, fault: &str| Err(Error::new(code, format!("the function {name}() {fault}")).at(name.span));
         if expanded.namespace.is_empty() {
@@ -102,14 +109,19 @@ impl<'a> Normalizer<'a> {
     }
 
     pub(super) fn has_declared(&self, name: &ExpandedName) -> bool {
-        self.functions.by_signature.keys().any(|(known, arity)| known == name && self.find_declared(name, *arity).is_some())
+        self.functions
+            .by_signature
+            .keys()
+            .any(|(known, arity)| known == name && self.find_declared(name, *arity).is_some())
     }
 
     pub(super) fn function_type(&self, function: &syntax::Function) -> Result<FunctionType> {
         let (mut parameters, mut seen) = (Vec::new(), HashSet::default());
         for syntax::TypedVariable { name, declared_type } in &function.parameters {
             if !seen.insert(self.namespaces.plain(name)?) {
-                return Err(Error::new("XQST0039", format!("the function has two parameters called ${name}")).at(name.span));
+                return Err(
+                    Error::new("XQST0039", format!("the function has two parameters called ${name}")).at(name.span)
+                );
             }
             parameters.push(self.optional_test(declared_type.as_ref())?);
         }
@@ -146,7 +158,7 @@ impl<'a> Normalizer<'a> {
         }
         let Declared { name, function, is_recursive, .. } = self.functions.declared[index];
         let (signature, mut values) = (self.declared_signature(index)?, Vec::new());
-for ((parameter, test), argument) in function.parameters.iter().zip(&signature.parameters).zip(arguments) {
+        for ((parameter, test), argument) in function.parameters.iter().zip(&signature.parameters).zip(arguments) {
             let role = format!("the argument ${} of {name}()", parameter.name);
             values.push(self.converted(argument, test, &role)?);
         }
@@ -182,7 +194,9 @@ for ((parameter, test), argument) in function.parameters.iter().zip(&signature.p
             .collect();
         let (span, mut globals) = (declared[index].name.span, Vec::new());
         for global in used {
-            if self.global(global, span).map(|value| constant(&value).is_none() && value.ty.has_items() || matches!(value.kind, ExprKind::Var(_)))? {
+            if self.global(global, span).map(|value| {
+                constant(&value).is_none() && value.ty.has_items() || matches!(value.kind, ExprKind::Var(_))
+            })? {
                 globals.push(global);
             }
         }
@@ -238,21 +252,39 @@ for ((parameter, test), argument) in function.parameters.iter().zip(&signature.p
     /// Converts each branch of a result that calls a recursive function, so that a call in one stays a tail call.
     pub(super) fn converted_result(&mut self, result: Expr, test: &SequenceType, role: &str) -> Result<Expr> {
         let (span, calls) = (result.span, result.descendants().any(|part| matches!(part.kind, ExprKind::Apply { .. })));
-        let mut convert = |branch: Box<Expr>| crate::with_stack(|| self.converted_result(*branch, test, role)).map(Box::new);
+        let mut convert =
+            |branch: Box<Expr>| crate::with_stack(|| self.converted_result(*branch, test, role)).map(Box::new);
         match result.kind {
-            ExprKind::If { condition, then, otherwise } if calls => Ok(Expr::new(ExprKind::If { condition, then: convert(then)?, otherwise: convert(otherwise)? }, span)),
-            ExprKind::Flwor { clauses, body } if calls && clauses.iter().all(|clause| matches!(clause, Clause::Let { .. })) => {
+            ExprKind::If { condition, then, otherwise } if calls => {
+                Ok(Expr::new(ExprKind::If { condition, then: convert(then)?, otherwise: convert(otherwise)? }, span))
+            }
+            ExprKind::Flwor { clauses, body }
+                if calls && clauses.iter().all(|clause| matches!(clause, Clause::Let { .. })) =>
+            {
                 Ok(Expr::new(ExprKind::Flwor { clauses, body: convert(body)? }, span))
             }
-            ExprKind::Apply { function, .. } if self.declared_signature(self.functions.reached[function].declared)?.result == *test => Ok(result),
+            ExprKind::Apply { function, .. }
+                if self.declared_signature(self.functions.reached[function].declared)?.result == *test =>
+            {
+                Ok(result)
+            }
             _ => self.converted(result, test, role),
         }
     }
 
     /// Runs `inner` in a module, out of sight of the local variables and of the namespaces that constructors declare.
-    pub(super) fn in_prolog<T>(&mut self, module: usize, scope: Scope, inner: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub(super) fn in_prolog<T>(
+        &mut self,
+        module: usize,
+        scope: Scope,
+        inner: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
         let namespaces = self.modules[module].namespaces.clone();
-        let outer = (replace(&mut self.module, module), replace(&mut self.scope, scope), replace(&mut self.namespaces, namespaces));
+        let outer = (
+            replace(&mut self.module, module),
+            replace(&mut self.scope, scope),
+            replace(&mut self.namespaces, namespaces),
+        );
         let result = inner(self);
         (self.module, self.scope, self.namespaces) = outer;
         result

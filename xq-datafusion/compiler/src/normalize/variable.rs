@@ -66,7 +66,11 @@ impl<'a> Normalizer<'a> {
         Ok(())
     }
 
-    pub(super) fn declare_context_item(&mut self, ty: Option<&syntax::ItemType>, initializer: &'a Initializer) -> Result<()> {
+    pub(super) fn declare_context_item(
+        &mut self,
+        ty: Option<&syntax::ItemType>,
+        initializer: &'a Initializer,
+    ) -> Result<()> {
         self.globals.context_types.push(ty.map_or(Ok(ItemType::Any), |ty| self.item_test(ty))?);
         match (self.module, initializer) {
             (0, _) => self.globals.context_initializer = Some(initializer),
@@ -81,9 +85,13 @@ impl<'a> Normalizer<'a> {
         let items = self.context.environment.variables().into_iter().map(|(name, items)| (name, Given::Items(items)));
         for (name, given) in values.chain(items) {
             // The spans of these errors would point into the name, not into the query.
-            let expanded = syntax::parse_name(&name).and_then(|name| self.namespaces.plain(&name)).map_err(|error| {
-                Error::new(error.code, format!("cannot bind an external variable called {name:?}: {}", error.message))
-            })?;
+            let expanded =
+                syntax::parse_name(&name).and_then(|name| self.namespaces.plain(&name)).map_err(|error| {
+                    Error::new(
+                        error.code,
+                        format!("cannot bind an external variable called {name:?}: {}", error.message),
+                    )
+                })?;
             self.globals.given.insert(expanded, given);
         }
         Ok(())
@@ -121,7 +129,9 @@ impl<'a> Normalizer<'a> {
         };
         let declared = match self.globals.context_initializer {
             Some(Initializer::Value(value)) => Some(self.expr(value)?),
-            Some(Initializer::External { default: Some(value) }) => Some(self.expr(value)?).filter(|_| !given.ty.has_items()),
+            Some(Initializer::External { default: Some(value) }) => {
+                Some(self.expr(value)?).filter(|_| !given.ty.has_items())
+            }
             _ => None,
         };
         if declared.is_none() && (!given.ty.has_items() || self.globals.context_types.is_empty()) {
@@ -130,7 +140,8 @@ impl<'a> Normalizer<'a> {
         // The inputs stand for the context item however many they are.
         let occurrence = if declared.is_none() { given.ty.occurrence } else { xq_xdm::Occurrence::ONE };
         let types = self.globals.context_types.clone();
-let check = |item, ty| self.checked(item, &SequenceType { item: Some(ty), occurrence }, "XPTY0004", "the context item");
+        let check =
+            |item, ty| self.checked(item, &SequenceType { item: Some(ty), occurrence }, "XPTY0004", "the context item");
         let item = types.into_iter().fold(declared.unwrap_or(given), check);
         Ok(self.vars.share("context", item, &mut self.globals.lets))
     }
@@ -142,7 +153,10 @@ let check = |item, ty| self.checked(item, &SequenceType { item: Some(ty), occurr
             return Ok(Expr { span, ..value.clone() });
         }
         let all = self.globals.by_name.get(&expanded).into_iter().flatten();
-        match (all.copied().find(|&index| self.sees(self.module, self.globals.declared[index].1)), self.globals.given.get(&expanded)) {
+        match (
+            all.copied().find(|&index| self.sees(self.module, self.globals.declared[index].1)),
+            self.globals.given.get(&expanded),
+        ) {
             (Some(index), _) if self.globals.initializing == Some(index) && self.functions.inlining == 0 => {
                 Err(Error::new("XPST0008", format!("the variable ${name} is not in scope in its own declaration")))
             }
@@ -163,7 +177,9 @@ let check = |item, ty| self.checked(item, &SequenceType { item: Some(ty), occurr
         Ok(match &self.globals.declared[index].2 {
             State::Ready(value) => Expr { span, ..self.globals.passed.get(&index).unwrap_or(value).clone() },
             State::Absent => raise("XPDY0002", &format!("no value was given for the external variable ${name}"), span),
-            State::Declared | State::Initializing => raise("XQDY0054", &format!("the value of ${name} depends on itself"), span),
+            State::Declared | State::Initializing => {
+                raise("XQDY0054", &format!("the value of ${name} depends on itself"), span)
+            }
         })
     }
 
@@ -172,7 +188,9 @@ let check = |item, ty| self.checked(item, &SequenceType { item: Some(ty), occurr
         let (declaration, origin, State::Declared) = self.globals.declared[index] else { return Ok(()) };
         self.globals.declared[index].2 = State::Initializing;
         let outer = (self.globals.initializing.replace(index), std::mem::take(&mut self.functions.inlining));
-        let value = self.deeper(1, |this| this.in_prolog(origin.module, Scope::default(), |this| this.initial_value(declaration)))?;
+        let value = self.deeper(1, |this| {
+            this.in_prolog(origin.module, Scope::default(), |this| this.initial_value(declaration))
+        })?;
         (self.globals.initializing, self.functions.inlining) = outer;
         let name = &declaration.variable.name.local;
         self.globals.declared[index].2 =
@@ -185,7 +203,9 @@ let check = |item, ty| self.checked(item, &SequenceType { item: Some(ty), occurr
         let test = self.optional_test(variable.declared_type.as_ref())?;
         let (own, given) = match &declaration.initializer {
             Initializer::Value(expr) => (Some(expr), None),
-            Initializer::External { default } => (default.as_ref(), self.globals.given.get(&self.namespaces.plain(&variable.name)?).cloned()),
+            Initializer::External { default } => {
+                (default.as_ref(), self.globals.given.get(&self.namespaces.plain(&variable.name)?).cloned())
+            }
         };
         let value = match (own.map(|expr| self.expr(expr)).transpose()?, given) {
             (_, Some(Given::Values(values))) => Some(Self::external_value(variable, &test, values)?),
@@ -198,8 +218,11 @@ let check = |item, ty| self.checked(item, &SequenceType { item: Some(ty), occurr
     /// The host's value. It is cast to the declared type, which must leave a typed value equal to itself.
     fn external_value(variable: &TypedVariable, test: &SequenceType, given: &[Atomic]) -> Result<Expr> {
         let name = &variable.name;
-        let (Some(ItemType::Atomic(ty)), Some(declared)) = (&test.item, &variable.declared_type) else { return Ok(literals(given, name.span)) };
-        let Some(cast) = Function::cast(ty.local, false).filter(|_| !given.iter().all(|value| ty.has_instance(value))) else {
+        let (Some(ItemType::Atomic(ty)), Some(declared)) = (&test.item, &variable.declared_type) else {
+            return Ok(literals(given, name.span));
+        };
+        let Some(cast) = Function::cast(ty.local, false).filter(|_| !given.iter().all(|value| ty.has_instance(value)))
+        else {
             return Ok(literals(given, name.span));
         };
         let mut values = Vec::new();

@@ -16,17 +16,24 @@ impl Normalizer<'_> {
         let mut seen = HashSet::from_iter([self.namespaces.plain(&window.variable.name)?]);
         for end in [&window.start].into_iter().chain(&window.end) {
             let position = StaticType::one(AtomicType::Integer);
-            for (name, ty) in [(&end.current, item), (&end.position, position), (&end.previous, neighbour), (&end.next, neighbour)] {
+            for (name, ty) in
+                [(&end.current, item), (&end.position, position), (&end.previous, neighbour), (&end.next, neighbour)]
+            {
                 let expanded = name.as_ref().map(|name| self.namespaces.plain(name)).transpose()?;
-                if let Some((name, _)) = name.as_ref().zip(expanded.clone()).filter(|(_, expanded)| !seen.insert(expanded.clone())) {
-                    return Err(Error::new("XQST0103", format!("the window has two variables called ${name}")).at(name.span));
+                if let Some((name, _)) =
+                    name.as_ref().zip(expanded.clone()).filter(|(_, expanded)| !seen.insert(expanded.clone()))
+                {
+                    return Err(
+                        Error::new("XQST0103", format!("the window has two variables called ${name}")).at(name.span)
+                    );
                 }
                 variables.push((expanded, ty));
             }
             arguments.push(self.callback(&variables, &end.when, condition)?.0);
         }
         let op = Native::Windows { is_sliding: window.sliding, needs_end: window.only_end };
-        let (each, found) = self.vars.each(Expr::native(op, arguments, StaticType::FUNCTION.with_occurrence(Occurrence::ANY), span));
+        let (each, found) =
+            self.vars.each(Expr::native(op, arguments, StaticType::FUNCTION.with_occurrence(Occurrence::ANY), span));
         clauses.push(each);
         let member = |index, ty| Expr::native(Native::Member(index), vec![found.clone()], ty, span);
         for (index, (name, ty)) in variables.into_iter().enumerate() {

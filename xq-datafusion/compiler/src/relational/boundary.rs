@@ -38,7 +38,9 @@ fn navigates(expr: &Expr) -> bool {
         | ExprKind::Ddo(_)
         | ExprKind::Intersect { .. }
         | ExprKind::CompareNodes { .. }
-        | ExprKind::Map(_) | ExprKind::Native { .. } | ExprKind::Apply { .. } => expr.children().into_iter().any(is_constructed),
+        | ExprKind::Map(_)
+        | ExprKind::Native { .. }
+        | ExprKind::Apply { .. } => expr.children().into_iter().any(is_constructed),
         _ => false,
     }
 }
@@ -73,7 +75,11 @@ impl<'q> Composer<'q> {
         match &expr.kind {
             ExprKind::Apply { .. } => Some(RECURSION),
             ExprKind::Map(_) | ExprKind::Native { .. } => Some(NATIVE),
-            ExprKind::Construct(it) if it.takes_namespaces || it.kind == NodeKind::Namespace || !(it.preserves && it.inherits) => Some(NAMESPACES),
+            ExprKind::Construct(it)
+                if it.takes_namespaces || it.kind == NodeKind::Namespace || !(it.preserves && it.inherits) =>
+            {
+                Some(NAMESPACES)
+            }
             ExprKind::Flwor { clauses, .. } => needs_identity(expr, clauses).then_some(NAVIGATION),
             _ => navigates(expr).then_some(NAVIGATION),
         }
@@ -109,7 +115,13 @@ impl<'q> Composer<'q> {
     }
 
     /// `expr`, with a new variable among `inputs` for each largest part that the plan can compute beforehand.
-    fn narrowed(&mut self, expr: &'q Expr, is_certain: bool, scope: &Loop<'q>, inputs: &mut Vec<(Var, &'q Expr)>) -> Expr {
+    fn narrowed(
+        &mut self,
+        expr: &'q Expr,
+        is_certain: bool,
+        scope: &Loop<'q>,
+        inputs: &mut Vec<(Var, &'q Expr)>,
+    ) -> Expr {
         let mut copy = expr.clone();
         let mut pending = vec![(expr, &mut copy, is_certain)];
         while let Some((part, place, is_certain)) = pending.pop() {
@@ -129,7 +141,8 @@ impl<'q> Composer<'q> {
 
     /// Whether a value has constructed nodes, or is a function item that may share some with another variable.
     fn holds_constructed(&self, value: &Expr) -> bool {
-        let is_shared = |var: &Var| self.lets.get(&var.id).is_some_and(|other| crate::with_stack(|| self.holds_constructed(other)));
+        let is_shared =
+            |var: &Var| self.lets.get(&var.id).is_some_and(|other| crate::with_stack(|| self.holds_constructed(other)));
         is_constructed(value) || value.ty.functions && value.free_variables().iter().any(is_shared)
     }
 
@@ -140,7 +153,9 @@ impl<'q> Composer<'q> {
         } else if !is_certain {
             !part.descendants().any(is_constructed) && !self.can_fail(part)
         } else {
-            self.reason_to_evaluate(part).is_none() && (part.makes_own_nodes() || !self.holds_constructed(part) && !(part.ty.functions && part.descendants().any(is_constructed)))
+            self.reason_to_evaluate(part).is_none()
+                && (part.makes_own_nodes()
+                    || !self.holds_constructed(part) && !(part.ty.functions && part.descendants().any(is_constructed)))
         }
     }
 

@@ -94,7 +94,10 @@ impl<'q> Composer<'q> {
                     | ExprKind::Cardinality { .. }
                     | ExprKind::Nodes { .. }
                     | ExprKind::Construct(_)
-                    | ExprKind::Flatten { .. } | ExprKind::Map(_) | ExprKind::Native { .. } | ExprKind::Apply { .. } => return true,
+                    | ExprKind::Flatten { .. }
+                    | ExprKind::Map(_)
+                    | ExprKind::Native { .. }
+                    | ExprKind::Apply { .. } => return true,
                     _ => {}
                 }
             }

@@ -48,7 +48,9 @@ impl PathTypes {
             ExprKind::Step { input, axis, test } if input.ty.is_stored() => {
                 Arc::new(Paths::Step(self.get(input), *axis, test.clone()))
             }
-            ExprKind::Step { .. } | ExprKind::Apply { .. } | ExprKind::Native { .. } | ExprKind::Flatten { .. } => kinds(KindSet::ALL),
+            ExprKind::Step { .. } | ExprKind::Apply { .. } | ExprKind::Native { .. } | ExprKind::Flatten { .. } => {
+                kinds(KindSet::ALL)
+            }
             ExprKind::Flwor { body: result, .. } | ExprKind::Intersect { left: result, .. } => self.get(result),
             _ => self.of_all(expr.children()),
         };

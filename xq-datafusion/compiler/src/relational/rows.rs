@@ -178,7 +178,7 @@ impl<'q> Composer<'q> {
                 result(ScalarOp::Nodes { code }, vec![self.value(input, scope)?])
             }
             ExprKind::Flatten { input, code } => result(ScalarOp::Flatten { code }, vec![self.value(input, scope)?]),
-ExprKind::Cardinality { input, occurrence, code } => {
+            ExprKind::Cardinality { input, occurrence, code } => {
                 self.counted(input, *occurrence, code, expr.span, scope)
             }
             ExprKind::Construct(constructor) => {

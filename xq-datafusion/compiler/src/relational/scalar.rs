@@ -86,8 +86,10 @@ pub enum ScalarOp {
         code: &'static str,
     },
     /// [`core::ExprKind::Flatten`]
-Flatten { code: &'static str },
-/// A [`core::Constructor`]. The arguments are the name, if the kind has one, and then the parts of the content,
+    Flatten {
+        code: &'static str,
+    },
+    /// A [`core::Constructor`]. The arguments are the name, if the kind has one, and then the parts of the content,
     /// whose stored nodes lie in `paths`.
     Construct {
         kind: NodeKind,

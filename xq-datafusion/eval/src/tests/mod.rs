@@ -77,6 +77,7 @@ fn items(query: &str, forest: &Forest) -> Result<Vec<Item>> {
         namespaces: &namespaces,
         variables: &[],
         documents: &ByFullName,
+        environment: &(),
         max_nesting: DEFAULT_MAX_NESTING,
     };
     evaluate_checking_types(&to_core(query, &context)?, forest)

@@ -1,0 +1,114 @@
+//! The built-in functions that take or give other items than atomic values: one file a family.
+//!
+//! Their signatures are in the compiler's `normalize/library.rs`, and a call's arguments have been converted to those.
+
+mod array;
+mod higher_order;
+mod map;
+mod node;
+mod resource;
+mod sequence;
+mod text;
+
+use std::sync::LazyLock;
+
+use foldhash::HashMap;
+use xq_compiler::core::{ItemType, SequenceType};
+use xq_xdm::{Atomic, Collation, Result, Statics};
+
+use crate::evaluate::{Evaluator, broken};
+use crate::{Array, Item, Map, Node, Sequence, StoredNodes};
+
+/// A name with its prefix, and a body.
+type Definition = (&'static str, fn(&mut Call<'_, '_>) -> Result<Sequence>);
+
+const FAMILIES: &[&[Definition]] = &[
+    array::FUNCTIONS,
+    higher_order::FUNCTIONS,
+    map::FUNCTIONS,
+    node::FUNCTIONS,
+    resource::FUNCTIONS,
+    sequence::FUNCTIONS,
+    text::FUNCTIONS,
+];
+
+pub(crate) fn call(
+    evaluator: &mut Evaluator<'_>,
+    name: &str,
+    arguments: &[Sequence],
+    statics: &Statics,
+) -> Result<Sequence> {
+    static BY_NAME: LazyLock<HashMap<&str, &Definition>> =
+        LazyLock::new(|| FAMILIES.iter().copied().flatten().map(|definition| (definition.0, definition)).collect());
+    let (_, body) = BY_NAME.get(name).ok_or_else(|| broken(&format!("the unknown function {name}")))?;
+    body(&mut Call { stored: evaluator.stored, evaluator, arguments, statics })
+}
+
+pub(crate) struct Call<'c, 'e> {
+    evaluator: &'c mut Evaluator<'e>,
+    stored: &'c dyn StoredNodes,
+    arguments: &'c [Sequence],
+    statics: &'c Statics,
+}
+
+/// An argument that is left out counts as empty.
+impl<'c> Call<'c, '_> {
+    fn item(&self, index: usize) -> Option<&'c Item> {
+        self.arguments.get(index)?.first()
+    }
+
+    /// Of an argument that is one item.
+    fn one<T>(&self, index: usize, view: impl Fn(&'c Item) -> Option<T>) -> Result<T> {
+        self.item(index).and_then(view).ok_or_else(|| broken("an argument of the wrong type"))
+    }
+
+    fn value(&self, index: usize) -> Option<&'c Atomic> {
+        self.item(index)?.as_atomic()
+    }
+
+    fn string(&self, index: usize) -> Option<&'c str> {
+        self.value(index)?.as_str()
+    }
+
+    fn integer(&self, index: usize) -> Result<i64> {
+        self.one(index, |item| item.as_atomic()?.as_integer())
+    }
+
+    fn node(&self, index: usize) -> Option<&'c Node> {
+        self.item(index)?.as_node()
+    }
+
+    fn map(&self, index: usize) -> Result<&'c Map> {
+        self.one(index, |item| if let Item::Map(map) = item { Some(map) } else { None })
+    }
+
+    fn array(&self, index: usize) -> Result<&'c Array> {
+        self.one(index, |item| if let Item::Array(array) = item { Some(array) } else { None })
+    }
+
+    /// Calls the function that is the argument `index`.
+    fn apply(&mut self, index: usize, arguments: Vec<Sequence>) -> Result<Sequence> {
+        self.evaluator.call(self.one(index, Some)?, arguments)
+    }
+
+    fn base_uri(&self) -> Option<&'c str> {
+        self.statics.base_uri.as_deref()
+    }
+
+    /// The one that the argument `index` names, or else the default.
+    fn collation(&self, index: usize) -> Result<Collation> {
+        let uri = self.string(index).or(self.statics.default_collation.as_deref());
+        uri.map_or(Ok(Collation::default()), |uri| Collation::new(uri, self.base_uri()))
+    }
+
+    /// An entry of the map of options that is the argument `index`, converted to one value of the type `xs:{local}`.
+    fn option(&self, index: usize, name: &str, local: &str) -> Result<Option<Atomic>> {
+        let Some(value) = self.map(index).ok().and_then(|options| options.named(name)) else { return Ok(None) };
+        let converted = self.evaluator.convert(
+            value,
+            &SequenceType::one(ItemType::atomic(local)),
+            &format_args!("the option `{name}`"),
+        )?;
+        Ok(converted.first().and_then(Item::as_atomic).cloned())
+    }
+}

@@ -1,0 +1,5 @@
+//! `fn:analyze-string`.
+
+use super::Definition;
+
+pub(super) const FUNCTIONS: &[Definition] = &[];
