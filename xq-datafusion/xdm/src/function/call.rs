@@ -26,14 +26,17 @@ impl Function {
             }
             (Op::Compare(Comparison::Value(op)), [left, right]) => {
                 if let Some((left, right)) = self.operands(left, right)? {
-                    out.push(Atomic::Boolean(left.compare_value(*op, right)?));
+                    let (left, right) = Collation::of(self.1.as_deref())?.operands(left, right);
+                    out.push(Atomic::Boolean(left.compare_value(*op, &right)?));
                 }
             }
             (Op::Compare(Comparison::General(op)), [left, right]) => {
+                let collation = Collation::of(self.1.as_deref())?;
                 let mut holds = false;
                 for left in *left {
                     for right in *right {
-                        holds |= left.compare(*op, right)?;
+                        let (left, right) = collation.operands(left, right);
+                        holds |= left.compare(*op, &right)?;
                     }
                 }
                 out.push(Atomic::Boolean(holds));

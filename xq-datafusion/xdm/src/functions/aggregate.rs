@@ -86,9 +86,11 @@ fn extreme(beats: CompareOp, arguments: Arguments<'_>, out: &mut Vec<Atomic>) ->
     let Some(first) = arguments.value(0) else { return Ok(()) };
     let mut best = first.as_operand()?;
     let mut promotion = None;
+    let collation = arguments.collation(1)?;
     for value in arguments.sequence(0) {
         let value = value.as_operand()?;
-        let wins = value.try_compare(beats, &best).ok_or_else(|| {
+        let (left, right) = collation.operands(&value, &best);
+        let wins = left.try_compare(beats, &right).ok_or_else(|| {
             Error::new("FORG0006", format!("cannot order {} with {}", value.described(), best.described()))
         })?;
         if let ty @ (AtomicType::String | AtomicType::Float | AtomicType::Double) = value.atomic_type() {

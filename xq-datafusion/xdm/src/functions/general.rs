@@ -1,5 +1,7 @@
 //! Constants, errors and searching.
 
+use std::collections::HashSet;
+
 use super::{Arguments, Builtin, give};
 use crate::{Atomic, CompareOp, Error, Result};
 
@@ -8,6 +10,8 @@ pub(super) const FUNCTIONS: &[Builtin] = &[
     Builtin::new("fn:false() as xs:boolean", |_, out| give(out, Atomic::Boolean(false))),
     Builtin::new("fn:error([xs:QName?], [xs:string]) as none", error).fallible(),
     Builtin::new("fn:index-of(xs:anyAtomicType*, xs:anyAtomicType, [collation]) as xs:integer*", index_of),
+    Builtin::new("fn:distinct-values(xs:anyAtomicType*, [collation]) as xs:anyAtomicType*", distinct_values)
+        .typed(|types| types[0]),
 ];
 
 fn error(arguments: Arguments<'_>, _: &mut Vec<Atomic>) -> Result<()> {
@@ -16,9 +20,23 @@ fn error(arguments: Arguments<'_>, _: &mut Vec<Atomic>) -> Result<()> {
 }
 
 fn index_of(arguments: Arguments<'_>, out: &mut Vec<Atomic>) -> Result<()> {
-    let is_sought =
-        |value: &Atomic| arguments.value(1).and_then(|sought| value.try_compare(CompareOp::Eq, sought)) == Some(true);
+    let collation = arguments.collation(2)?;
+    let Some(sought) = arguments.value(1).map(|sought| collation.keyed(sought)) else { return Ok(()) };
+    let is_sought = |value: &Atomic| collation.keyed(value).try_compare(CompareOp::Eq, &sought) == Some(true);
     let found = (1..).zip(arguments.sequence(0)).filter(|(_, value)| is_sought(value));
     out.extend(found.map(|(position, _)| Atomic::Integer(position)));
+    Ok(())
+}
+
+/// Keeps the first of equal values.
+fn distinct_values(arguments: Arguments<'_>, out: &mut Vec<Atomic>) -> Result<()> {
+    let collation = arguments.collation(1)?;
+    let mut seen = HashSet::new();
+    let is_new = |value: &&Atomic| {
+        let mut key = Vec::new();
+        collation.keyed(value).distinct_key(&mut key);
+        seen.insert(key)
+    };
+    out.extend(arguments.sequence(0).iter().filter(is_new).cloned());
     Ok(())
 }

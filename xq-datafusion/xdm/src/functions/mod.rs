@@ -4,6 +4,7 @@
 //! declaration. To add a function, add a [`Builtin`] to its family's `FUNCTIONS`.
 
 mod aggregate;
+mod collated;
 mod date;
 mod format_number;
 mod general;
@@ -15,15 +16,17 @@ mod signature;
 mod string;
 #[cfg(test)]
 mod string_tests;
+mod uri;
 
 use std::sync::LazyLock;
 
 pub(crate) use signature::Signature;
 
-use crate::{Atomic, CODEPOINT_COLLATION, Error, Result, Statics, ValueType};
+use crate::{Atomic, Collation, Result, Statics, ValueType};
 
 const FAMILIES: &[&[Builtin]] = &[
     aggregate::FUNCTIONS,
+    collated::FUNCTIONS,
     date::FUNCTIONS,
     format_number::FUNCTIONS,
     general::FUNCTIONS,
@@ -32,6 +35,7 @@ const FAMILIES: &[&[Builtin]] = &[
     qname::FUNCTIONS,
     regex::FUNCTIONS,
     string::FUNCTIONS,
+    uri::FUNCTIONS,
 ];
 
 /// Appends the result to its second argument.
@@ -60,7 +64,7 @@ impl Builtin {
     /// fn:concat(xs:anyAtomicType?, xs:anyAtomicType?, ...) as xs:string
     /// ```
     ///
-    /// The pseudo-type `collation` is an `xs:string` that is checked to name the code point collation.
+    /// The pseudo-type `collation` is an `xs:string` that the body reads with [`Arguments::collation`].
     const fn new(signature: &'static str, body: Body) -> Self {
         Self { signature, body, fails: |_| false, typing: None, follows_first: false, reads_statics: false }
     }
@@ -129,6 +133,14 @@ impl<'a> Arguments<'a> {
         self.1
     }
 
+    /// The collation that the argument names, or the default one if it is left out.
+    fn collation(self, index: usize) -> Result<Collation> {
+        match self.value(index).and_then(Atomic::as_str) {
+            Some(uri) => Collation::new(uri, self.1.and_then(|statics| statics.base_uri.as_deref())),
+            None => Collation::of(self.1),
+        }
+    }
+
     fn arity(self) -> usize {
         self.0.len()
     }
@@ -150,13 +162,6 @@ pub(crate) fn lookup(ns: &str, local: &str, arity: usize) -> Option<&'static Sig
 /// The declarations of all functions, as they are written.
 pub fn signatures() -> impl Iterator<Item = &'static str> {
     FAMILIES.iter().copied().flatten().map(|builtin| builtin.signature)
-}
-
-fn check_collation(uri: &str) -> Result<()> {
-    if uri == CODEPOINT_COLLATION {
-        return Ok(());
-    }
-    Err(Error::new("FOCH0002", format!("the collation {uri:?} is not supported: only {CODEPOINT_COLLATION} is")))
 }
 
 /// Every function, at each of its few least arities.

@@ -1,7 +1,5 @@
 //! Functions that use regular expressions.
 
-use std::rc::Rc;
-
 use super::string::{give_string, words};
 use super::{Arguments, Builtin, give};
 use crate::pattern::Pattern;
@@ -9,7 +7,7 @@ use crate::{Atomic, Error, Result};
 
 pub(super) const FUNCTIONS: &[Builtin] = &[
     Builtin::new("fn:matches(xs:string?, xs:string, [xs:string]) as xs:boolean", |args, out| {
-        give(out, Atomic::Boolean(Pattern::cached(args.string(1), args.string(2))?.is_match(args.string(0))))
+        give(out, Atomic::Boolean(Pattern::cached(args.string(1), args.string(2))?.is_match(args.string(0))?))
     })
     .fallible(),
     Builtin::new("fn:replace(xs:string?, xs:string, xs:string, [xs:string]) as xs:string", replace).fallible(),
@@ -20,41 +18,33 @@ pub(super) const FUNCTIONS: &[Builtin] = &[
     Builtin::new("fn:tokenize(xs:string?, xs:string, [xs:string]) as xs:string*", tokenize).fallible(),
 ];
 
-fn consuming_pattern(source: &str, flags: &str) -> Result<Rc<Pattern>> {
-    let pattern = Pattern::cached(source, flags)?;
-    if pattern.matches_empty {
-        return Err(Error::new("FORX0003", format!("the pattern \"{source}\" must not match the empty string")));
-    }
-    Ok(pattern)
-}
-
 fn tokenize(args: Arguments<'_>, out: &mut Vec<Atomic>) -> Result<()> {
-    let (text, pattern) = (args.string(0), consuming_pattern(args.string(1), args.string(2))?);
+    let (text, pattern) = (args.string(0), Pattern::consuming(args.string(1), args.string(2))?);
     if text.is_empty() {
         return Ok(());
     }
     let mut done = 0;
-    pattern.for_each_match(text, 0, |groups| {
-        out.push(Atomic::String(text[done..groups[0].start].into()));
-        done = groups[0].end;
-    });
+    pattern.for_each_match(text, 0, |found, _| {
+        out.push(Atomic::String(text[done..found.start].into()));
+        done = found.end;
+    })?;
     give_string(out, &text[done..])
 }
 
 fn replace(args: Arguments<'_>, out: &mut Vec<Atomic>) -> Result<()> {
-    let (text, pattern) = (args.string(0), consuming_pattern(args.string(1), args.string(3))?);
+    let (text, pattern) = (args.string(0), Pattern::consuming(args.string(1), args.string(3))?);
     let pieces = replacement(args.string(2), &pattern)?;
     let last_group = pieces.iter().map(|piece| if let Piece::Group(number) = piece { *number } else { 0 }).max();
     let mut replaced = String::with_capacity(text.len());
     let mut done = 0;
-    pattern.for_each_match(text, last_group.unwrap_or(0), |groups| {
-        replaced.push_str(&text[done..groups[0].start]);
+    pattern.for_each_match(text, last_group.unwrap_or(0), |found, groups| {
+        replaced.push_str(&text[done..found.start]);
         replaced.extend(pieces.iter().map(|piece| match piece {
             Piece::Text(literal) => *literal,
-            Piece::Group(number) => &text[groups[*number].clone()],
+            Piece::Group(number) => groups[*number].clone().map_or("", |group| &text[group]),
         }));
-        done = groups[0].end;
-    });
+        done = found.end;
+    })?;
     replaced.push_str(&text[done..]);
     give_string(out, &replaced)
 }
@@ -85,10 +75,10 @@ fn replacement<'a>(source: &'a str, pattern: &Pattern) -> Result<Vec<Piece<'a>>>
         // Digits that would take the number beyond both 9 and the last group are literal text.
         let (length, number) = (1..=after.bytes().take_while(u8::is_ascii_digit).count())
             .map_while(|length| Some((length, after[..length].parse::<usize>().ok()?)))
-            .take_while(|(_, number)| *number <= pattern.groups.max(9))
+            .take_while(|(_, number)| *number <= pattern.groups().max(9))
             .last()
             .ok_or_else(|| invalid(r#"expected a digit after "$""#))?;
-        if number <= pattern.groups {
+        if number <= pattern.groups() {
             pieces.push(Piece::Group(number));
         }
         rest = &after[length..];

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::hash::{Hash, Hasher};
 use std::{fmt, slice};
 
-use super::{Arguments, Builtin, check_collation};
+use super::{Arguments, Builtin};
 use crate::named_type::{NamedType, SequenceType};
 use crate::qname::{FUNCTIONS_NS, MATH_NS};
 use crate::{Atomic, Error, Occurrence, Result, Statics, TypeSet, ValueType};
@@ -105,11 +105,8 @@ impl Signature {
     }
 
     fn run(&self, arguments: Arguments<'_>, out: &mut Vec<Atomic>) -> Result<()> {
-        if let Some(index) = self.collation.filter(|&index| index < arguments.arity()) {
-            check_collation(arguments.string(index))?;
-        }
         if self.builtin.follows_first && arguments.sequence(0).is_empty() {
-            return Ok(());
+            return self.collation.map_or(Ok(()), |index| arguments.collation(index).map(drop));
         }
         (self.builtin.body)(arguments, out)
     }

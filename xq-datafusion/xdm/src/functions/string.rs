@@ -1,13 +1,10 @@
 //! Functions on strings. Positions and lengths count code points.
 
 use std::collections::HashMap;
-use std::fmt::Write;
-
-use memchr::memmem;
 
 use super::{Arguments, Builtin, give};
-use crate::lexical::{WHITESPACE, collapse, trim};
-use crate::{Atomic, Error, Result};
+use crate::lexical::{WHITESPACE, collapse};
+use crate::{Atomic, Error, Result, normalize_unicode};
 
 pub(super) const FUNCTIONS: &[Builtin] = &[
     Builtin::new("fn:concat(xs:anyAtomicType?, xs:anyAtomicType?, ...) as xs:string", |args, out| {
@@ -16,30 +13,8 @@ pub(super) const FUNCTIONS: &[Builtin] = &[
     Builtin::new("fn:string-join(xs:anyAtomicType*, [xs:string]) as xs:string", |args, out| {
         give_string(out, &join(args.sequence(0).iter(), args.string(1)))
     }),
-    Builtin::new("fn:contains(xs:string?, xs:string?, [collation]) as xs:boolean", |args, out| {
-        give(out, Atomic::Boolean(find(args.string(0), args.string(1)).is_some()))
-    }),
-    Builtin::new("fn:starts-with(xs:string?, xs:string?, [collation]) as xs:boolean", |args, out| {
-        give(out, Atomic::Boolean(args.string(0).starts_with(args.string(1))))
-    }),
-    Builtin::new("fn:ends-with(xs:string?, xs:string?, [collation]) as xs:boolean", |args, out| {
-        give(out, Atomic::Boolean(args.string(0).ends_with(args.string(1))))
-    }),
-    Builtin::new("fn:contains-token(xs:string*, xs:string, [collation]) as xs:boolean", |args, out| {
-        let token = trim(args.string(1));
-        let mut tokens = args.sequence(0).iter().filter_map(Atomic::as_str).flat_map(words);
-        give(out, Atomic::Boolean(tokens.any(|word| word == token)))
-    }),
     Builtin::new("fn:substring(xs:string?, xs:double, [xs:double]) as xs:string", |args, out| {
         give_string(out, args.double(1).map_or("", |start| substring(args.string(0), start, args.double(2))))
-    }),
-    Builtin::new("fn:substring-before(xs:string?, xs:string?, [collation]) as xs:string", |args, out| {
-        let text = args.string(0);
-        give_string(out, find(text, args.string(1)).map_or("", |start| &text[..start]))
-    }),
-    Builtin::new("fn:substring-after(xs:string?, xs:string?, [collation]) as xs:string", |args, out| {
-        let (text, part) = (args.string(0), args.string(1));
-        give_string(out, find(text, part).map_or("", |start| &text[start + part.len()..]))
     }),
     Builtin::new("fn:string-length(xs:string?) as xs:integer", |args, out| {
         give(out, Atomic::Integer(args.string(0).chars().count() as i64))
@@ -56,11 +31,6 @@ pub(super) const FUNCTIONS: &[Builtin] = &[
     Builtin::new("fn:translate(xs:string?, xs:string, xs:string) as xs:string", |args, out| {
         give_string(out, &translate(args.string(0), args.string(1), args.string(2)))
     }),
-    // The order of UTF-8 bytes is the order of code points.
-    Builtin::new("fn:compare(xs:string?, xs:string?, [collation]) as xs:integer?", |args, out| {
-        out.extend(both(args).map(|(left, right)| Atomic::Integer(left.cmp(right) as i64)));
-        Ok(())
-    }),
     Builtin::new("fn:codepoint-equal(xs:string?, xs:string?) as xs:boolean?", |args, out| {
         out.extend(both(args).map(|(left, right)| Atomic::Boolean(left == right)));
         Ok(())
@@ -73,15 +43,10 @@ pub(super) const FUNCTIONS: &[Builtin] = &[
         out.extend(args.string(0).chars().map(|character| Atomic::Integer(u32::from(character).into())));
         Ok(())
     }),
-    Builtin::new("fn:encode-for-uri(xs:string?) as xs:string", |args, out| {
-        give_string(out, &percent_encode(args.string(0), |b| b.is_ascii_alphanumeric() || b"-_.~".contains(&b)))
-    }),
-    Builtin::new("fn:iri-to-uri(xs:string?) as xs:string", |args, out| {
-        give_string(out, &percent_encode(args.string(0), |b| b.is_ascii_graphic() && !b"<>\"{}|\\^`".contains(&b)))
-    }),
-    Builtin::new("fn:escape-html-uri(xs:string?) as xs:string", |args, out| {
-        give_string(out, &percent_encode(args.string(0), |b| matches!(b, b' '..=b'~')))
-    }),
+    Builtin::new("fn:normalize-unicode(xs:string?, [xs:string]) as xs:string", |args, out| {
+        give_string(out, &normalize_unicode(args.string(0), if args.arity() > 1 { args.string(1) } else { "NFC" })?)
+    })
+    .fallible_if(|types| types.len() > 1),
 ];
 
 pub(super) fn give_string(out: &mut Vec<Atomic>, text: &str) -> Result<()> {
@@ -93,13 +58,8 @@ pub(super) fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split(WHITESPACE).filter(|word| !word.is_empty())
 }
 
-fn both(args: Arguments<'_>) -> Option<(&str, &str)> {
+pub(super) fn both(args: Arguments<'_>) -> Option<(&str, &str)> {
     args.value(0)?.as_str().zip(args.value(1)?.as_str())
-}
-
-/// A match of UTF-8 in UTF-8 always starts and ends between characters.
-fn find(text: &str, part: &str) -> Option<usize> {
-    memmem::find(text.as_bytes(), part.as_bytes())
 }
 
 fn join<'a>(values: impl Iterator<Item = &'a Atomic>, separator: &str) -> String {
@@ -150,17 +110,4 @@ fn character(code_point: &Atomic) -> Result<char> {
         _ => None,
     }
     .ok_or_else(|| Error::new("FOCH0001", format!("{code_point} is not the code point of an XML character")))
-}
-
-fn percent_encode(text: &str, keep: fn(u8) -> bool) -> String {
-    let mut encoded = String::with_capacity(text.len());
-    for byte in text.bytes() {
-        if keep(byte) {
-            encoded.push(byte.into());
-        } else {
-            // Writing to a string cannot fail.
-            let _ = write!(encoded, "%{byte:02X}");
-        }
-    }
-    encoded
 }

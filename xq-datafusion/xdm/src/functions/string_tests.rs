@@ -1,6 +1,8 @@
 //! Examples of the string, regular expression and date functions.
 
-use crate::{Atomic, Error, Function};
+use std::sync::Arc;
+
+use crate::{Atomic, CompareOp, Comparison, Error, Function, Statics};
 
 /// Arguments are untyped, so each is cast to its parameter's type, and `()` is the empty sequence.
 /// `expected` is the results joined by `|`, `()` or an error's code.
@@ -13,6 +15,10 @@ fn check(name: &str, arguments: &[&str], expected: &str) {
 
 fn call(name: &str, arguments: &[&[Atomic]]) -> String {
     let function = Function::lookup("http://www.w3.org/2005/xpath-functions", name, arguments.len()).unwrap();
+    apply(&function, arguments)
+}
+
+fn apply(function: &Function, arguments: &[&[Atomic]]) -> String {
     let mut out = Vec::new();
     match function.call(arguments, &mut out) {
         Ok(()) if out.is_empty() => "()".to_owned(),
@@ -38,7 +44,7 @@ fn joining() {
 fn searching_and_comparing() {
     check("contains", &["tattoo", "ttt"], "false");
     check("contains", &["()", "()"], "true");
-    check("contains", &["a", "a", super::CODEPOINT_COLLATION], "true");
+    check("contains", &["a", "a", crate::CODEPOINT_COLLATION], "true");
     check("contains", &["a", "a", "urn:other"], "FOCH0002");
     check("starts-with", &["tattoo", "tat"], "true");
     check("ends-with", &["tattoo", "atto"], "false");
@@ -117,14 +123,82 @@ fn patterns_have_xpath_meanings() {
 }
 
 #[test]
+fn back_references_and_large_counts() {
+    for (text, pattern, flags, expected) in [
+        ("'é'", r#"^(['"]).*\1$"#, "", true),
+        ("'é\"", r#"^(['"]).*\1$"#, "", false),
+        ("Mum", r"^([md])[aeiou]\1$", "i", true),
+        ("b", r"^(a)?b\1$", "", true),
+        ("aa0", r"^(a)\10$", "", true),
+        ("abababab", r"^(ab|c)\1{3}$", "", true),
+        ("ababab", r"^(ab|c)\1{3}$", "", false),
+        ("b", r"^(a*)*\1b", "", true),
+        ("x\naa\n", r"^(a)\1$", "m", true),
+        ("aa\n", r"(a)\1\n^", "m", false),
+        ("aaa", "a{123456789012345678901234}", "", false),
+        ("aaa", r"^\w{2,5000}$", "", true),
+    ] {
+        check("matches", &[text, pattern, flags], &expected.to_string());
+    }
+    check("replace", &["aaaa-bb", r"(\w+?)\1", "<$1>"], "<a><a>-<b>");
+    check("tokenize", &["a--b-c", r"(-)\1"], "a|b-c");
+    check("tokenize", &["a", r"(a?)\1"], "FORX0003");
+}
+
+#[test]
+fn normalizing() {
+    check("normalize-unicode", &["e\u{301}ﬁ"], "éﬁ");
+    for (form, expected) in
+        [(" nfd ", "e\u{301}ﬁ"), ("NFKC", "éfi"), ("NFKD", "e\u{301}fi"), ("", "éﬁ"), ("N", "FOCH0003")]
+    {
+        check("normalize-unicode", &["éﬁ", form], expected);
+    }
+    check("normalize-unicode", &["\u{1161}", "FULLY-NORMALIZED"], " \u{1161}");
+    check("normalize-unicode", &["é", "FULLY-NORMALIZED"], "é");
+}
+
+#[test]
+fn the_static_context_gives_the_collation_and_the_base() {
+    let statics = Arc::new(Statics {
+        base_uri: Some("http://www.w3.org/2013/collation/".into()),
+        default_collation: Some("http://www.w3.org/2013/collation/UCA?strength=1".into()),
+        ..Statics::default()
+    });
+    let run = |function: Option<Function>, name: &str, arguments: &[&str]| {
+        let lookup = || Function::lookup("http://www.w3.org/2005/xpath-functions", name, arguments.len());
+        let sequence = |words: &&str| words.split(' ').map(|word| Atomic::String(word.into())).collect::<Vec<_>>();
+        let values: Vec<_> = arguments.iter().map(sequence).collect();
+        let function = function.or_else(lookup).unwrap().with_statics(&statics, arguments.len());
+        apply(&function, &values.iter().map(Vec::as_slice).collect::<Vec<_>>())
+    };
+    for (name, arguments, expected) in [
+        ("compare", &["a", "Á"][..], "0"),
+        ("compare", &["a", "Á", "UCA"], "-1"),
+        ("substring-after", &["crÈme", "re"], "me"),
+        ("contains-token", &["a b", "B"], "true"),
+        ("index-of", &["a b A", "á"], "1|3"),
+        ("distinct-values", &["a b A"], "a|b"),
+        ("max", &["a B"], "B"),
+        ("resolve-uri", &["../x"], "http://www.w3.org/2013/x"),
+    ] {
+        assert_eq!(run(None, name, arguments), expected, "{name}");
+    }
+    for comparison in [Comparison::Value(CompareOp::Eq), Comparison::General(CompareOp::Eq)] {
+        assert_eq!(run(Some(Function::compare(comparison)), "", &["a", "A"]), "true");
+    }
+    check("resolve-uri", &["x"], "FONS0005");
+    check("resolve-uri", &["urn:x"], "urn:x");
+    check("min", &["()", "urn:other"], "FOCH0002");
+}
+
+#[test]
 fn bad_patterns() {
     let invalid = r"( a) [ [] [^] a** a{2,1} a{,1} { \b \ (?i)a [b-a] [a-\d] [[a]] \p{Greek} \p{IsNone} \1 (a\1)";
     for pattern in invalid.split(' ') {
         check("matches", &["a", pattern], "FORX0002");
     }
     check("matches", &["a", "a", "g"], "FORX0001");
-    check("matches", &["aa", r"(a)\1"], Error::UNSUPPORTED);
-    check("matches", &["a", "a{99999999999999999999999}"], Error::LIMIT);
+    check("matches", &[&"a".repeat(60), r"(a*)*\1b"], Error::LIMIT);
     check("matches", &["a", &("(".repeat(20_000) + &")".repeat(20_000))], Error::LIMIT);
 }
 

@@ -18,12 +18,17 @@ pub(super) fn range(first: char, last: char) -> ClassUnicode {
 }
 
 /// The set of a class in the syntax of `regex`, which has the Unicode tables.
-fn parse(class: &str) -> Option<ClassUnicode> {
+pub(crate) fn parse(class: &str) -> Option<ClassUnicode> {
     match regex_syntax::parse(class).ok()?.into_kind() {
         HirKind::Class(Class::Unicode(set)) => Some(set),
         HirKind::Literal(bytes) => std::str::from_utf8(&bytes.0).ok()?.chars().next().map(|only| range(only, only)),
         _ => None,
     }
+}
+
+pub(crate) fn contains(set: &ClassUnicode, character: char) -> bool {
+    let ranges = set.ranges();
+    ranges.get(ranges.partition_point(|range| range.end() < character)).is_some_and(|range| range.start() <= character)
 }
 
 /// The set of `\s`, `\d`, `\w`, `\i` or `\c`.

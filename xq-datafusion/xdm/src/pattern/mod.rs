@@ -1,5 +1,8 @@
-//! XPath's regular expressions, run by the `regex` crate, so in time linear in the text.
+//! XPath's regular expressions.
 
+mod analyze;
+mod automaton;
+mod backtrack;
 mod class;
 mod syntax;
 
@@ -7,9 +10,12 @@ use std::cell::RefCell;
 use std::ops::Range;
 use std::rc::Rc;
 
-use regex::bytes::Regex;
+pub use analyze::{Piece, analyze_string};
+pub(crate) use class::{contains as class_contains, parse as parse_class};
 
 use crate::{Error, Result};
+use automaton::Automaton;
+use backtrack::{Exhausted, Program};
 use syntax::{Flags, translate};
 
 /// Patterns kept per thread. A query applies a few patterns to many rows.
@@ -23,18 +29,20 @@ thread_local! {
 pub(crate) struct Pattern {
     source: String,
     flag_letters: String,
-    regex: Regex,
-    /// The pattern followed by any one byte, if it has line anchors. In XPath a final newline starts no line, and in
-    /// `regex` it does. A text that ends so is therefore searched with a byte appended that is not UTF-8. No `$` matches
-    /// before it, and no `^` either, for that is made to ask for `\b` or `\B`, of which one holds anywhere else.
-    padded: Option<Regex>,
-    pub groups: usize,
+    engine: Engine,
+    /// For each capturing group, the number of the innermost one around it, or 0.
+    parents: Vec<usize>,
     pub is_literal: bool,
-    pub matches_empty: bool,
+    matches_empty: bool,
 }
 
-/// The places of a match (at index 0) and of its groups. A group that took no part is empty.
-pub(crate) type Groups = [Range<usize>];
+enum Engine {
+    Automaton(Automaton),
+    Backtracking(Program),
+}
+
+/// The places of a match (at index 0) and of its groups. `None` for a group that took no part.
+pub(crate) type Groups = [Option<Range<usize>>];
 
 impl Pattern {
     pub fn cached(source: &str, flags: &str) -> Result<Rc<Self>> {
@@ -51,55 +59,72 @@ impl Pattern {
         })
     }
 
+    /// A pattern that does not match the empty string.
+    pub fn consuming(source: &str, flags: &str) -> Result<Rc<Self>> {
+        let pattern = Self::cached(source, flags)?;
+        if pattern.matches_empty {
+            let message = format!("the pattern {} must not match the empty string", excerpt(source));
+            return Err(Error::new("FORX0003", message));
+        }
+        Ok(pattern)
+    }
+
     fn compile(source: &str, flag_letters: &str) -> Result<Self> {
         let flags = Flags::parse(flag_letters)?;
         let translation = translate(source, flags)?;
         // The translation is well formed, so only a limit of size or depth can reject it.
-        let build = |text: &str| Regex::new(text).map_err(|_| too_complex(source));
-        let regex = build(&translation.text)?;
-        let padded = translation
-            .has_line_anchors
-            .then(|| build(&format!("(?:{})(?s-u:.)", translation.text.replace("(?m:^)", r"(?m:^(?:\b|\B))"))));
-        Ok(Self {
+        let engine = Automaton::compile(&translation)
+            .map(Engine::Automaton)
+            .or_else(|| Program::compile(&translation, flags.ignore_case).map(Engine::Backtracking))
+            .ok_or_else(|| too_complex(source))?;
+        let pattern = Self {
             source: source.to_owned(),
             flag_letters: flag_letters.to_owned(),
-            matches_empty: regex.is_match(b""),
-            regex,
-            padded: padded.transpose()?,
-            groups: translation.groups,
+            engine,
+            parents: translation.parents,
             is_literal: flags.literal,
-        })
+            matches_empty: false,
+        };
+        Ok(Self { matches_empty: pattern.is_match("")?, ..pattern })
     }
 
-    fn padding(&self, text: &str) -> Option<(&Regex, Vec<u8>)> {
-        self.padded.as_ref().filter(|_| text.ends_with('\n')).map(|regex| (regex, [text.as_bytes(), &[0xFF]].concat()))
+    /// The number of capturing groups.
+    pub fn groups(&self) -> usize {
+        self.parents.len()
     }
 
-    pub fn is_match(&self, text: &str) -> bool {
-        self.padding(text).map_or_else(|| self.regex.is_match(text.as_bytes()), |(regex, text)| regex.is_match(&text))
+    pub fn is_match(&self, text: &str) -> Result<bool> {
+        match &self.engine {
+            Engine::Automaton(automaton) => Ok(automaton.is_match(text)),
+            Engine::Backtracking(program) => program.search(text).find(0, &mut []).map_err(|Exhausted| self.too_slow()),
+        }
     }
 
     /// Visits the disjoint matches from left to right, with the groups up to `last_group`.
-    /// The pattern must not match the empty string.
-    pub fn for_each_match(&self, text: &str, last_group: usize, mut visit: impl FnMut(&Groups)) {
-        let padding = self.padding(text);
-        if padding.is_none() && last_group == 0 {
-            return self.regex.find_iter(text.as_bytes()).for_each(|found| visit(&[found.range()]));
-        }
-        let (regex, text) = padding.as_ref().map_or((&self.regex, text.as_bytes()), |(regex, text)| (regex, text));
-        let mut locations = regex.capture_locations();
-        let mut groups = vec![0..0; last_group + 1];
-        let mut start = 0;
-        while regex.captures_read_at(&mut locations, text, start).is_some() {
-            for (index, group) in groups.iter_mut().enumerate() {
-                *group = locations.get(index).map_or(0..0, |(start, end)| start..end);
+    /// The pattern must be [`consuming`](Self::consuming).
+    pub fn for_each_match(
+        &self,
+        text: &str,
+        last_group: usize,
+        mut visit: impl FnMut(Range<usize>, &Groups),
+    ) -> Result<()> {
+        match &self.engine {
+            Engine::Automaton(automaton) => automaton.for_each_match(text, last_group, visit),
+            Engine::Backtracking(program) => {
+                let (mut search, mut groups, mut start) = (program.search(text), vec![None; last_group + 1], 0);
+                while search.find(start, &mut groups).map_err(|Exhausted| self.too_slow())?
+                    && let Some(found) = groups[0].clone()
+                {
+                    start = found.end.max(found.start + 1);
+                    visit(found, &groups);
+                }
             }
-            if padding.is_some() {
-                groups[0].end -= 1;
-            }
-            start = groups[0].end;
-            visit(&groups);
         }
+        Ok(())
+    }
+
+    fn too_slow(&self) -> Error {
+        Error::new(Error::LIMIT, format!("the regular expression {} backtracks too much", excerpt(&self.source)))
     }
 }
 

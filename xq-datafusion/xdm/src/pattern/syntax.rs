@@ -12,11 +12,14 @@ use crate::{Error, Result};
 /// In bytes. One `\w` becomes about 15,000, so a short pattern can be costly.
 const MAX_TRANSLATION: usize = 1 << 23;
 
+/// Of groups. The parser of `regex` takes no more.
+const MAX_DEPTH: usize = 250;
+
 #[derive(Clone, Copy, Default)]
 pub(super) struct Flags {
     dot_all: bool,
     multi_line: bool,
-    ignore_case: bool,
+    pub ignore_case: bool,
     ignore_space: bool,
     pub literal: bool,
 }
@@ -44,9 +47,25 @@ impl Flags {
 #[derive(Default)]
 pub(super) struct Translation {
     pub text: String,
-    /// The number of capturing groups.
-    pub groups: usize,
+    /// For each capturing group, the number of the innermost one around it, or 0.
+    pub parents: Vec<usize>,
+    /// What each capturing group of `text` stands for.
+    pub captures: Vec<Capture>,
     pub has_line_anchors: bool,
+}
+
+impl Translation {
+    pub fn has_back_references(&self) -> bool {
+        self.captures.len() > self.parents.len()
+    }
+}
+
+/// Both have the number of a group of the pattern.
+#[derive(Clone, Copy)]
+pub(super) enum Capture {
+    Group(usize),
+    /// `regex` has no syntax for a back-reference, so a group holds its place.
+    Reference(usize),
 }
 
 pub(super) fn translate(source: &str, flags: Flags) -> Result<Translation> {
@@ -107,7 +126,6 @@ impl Translator<'_> {
     fn expression(&mut self) -> Result<()> {
         // The number of each open group, if it captures.
         let mut open = Vec::new();
-        let mut has_back_reference = false;
         while let Some(next) = self.next() {
             match next {
                 '|' => self.out.text.push('|'),
@@ -117,50 +135,48 @@ impl Translator<'_> {
                     self.out.text.push_str("(?:");
                 }
                 '(' => {
-                    self.out.groups += 1;
-                    open.push(Some(self.out.groups));
+                    self.out.parents.push(open.iter().rev().find_map(|group| *group).unwrap_or(0));
+                    self.out.captures.push(Capture::Group(self.out.parents.len()));
+                    open.push(Some(self.out.parents.len()));
                     self.out.text.push('(');
                 }
                 ')' => {
                     open.pop().ok_or_else(|| self.invalid("unmatched \")\""))?;
                     self.out.text.push(')');
                 }
-                '\\' if matches!(self.peek(), Some('1'..='9')) => {
-                    self.back_reference(&open)?;
-                    has_back_reference = true;
-                }
+                '\\' if matches!(self.peek(), Some('1'..='9')) => self.back_reference(&open)?,
                 _ => self.atom(next)?,
             }
             if !matches!(next, '|' | '(') {
                 self.quantifier()?;
             }
-            if self.out.text.len() > MAX_TRANSLATION {
+            if self.out.text.len() > MAX_TRANSLATION || open.len() > MAX_DEPTH {
                 return Err(too_complex(self.source));
             }
         }
         if !open.is_empty() {
             return Err(self.invalid("expected \")\""));
         }
-        if has_back_reference {
-            return Err(Error::unsupported(&format!("the back-reference in the pattern {}", excerpt(self.source))));
-        }
         Ok(())
     }
 
-    /// Checks that the reference names a closed group. It takes as many digits as still name a group.
+    /// The reference must name a closed group. It takes as many digits as still name a group.
     fn back_reference(&mut self, open: &[Option<usize>]) -> Result<()> {
         let mut number = 0;
         while let Some(digit) = self.peek().and_then(|next| next.to_digit(10)) {
             let longer = number * 10 + digit as usize;
-            if number > 0 && longer > self.out.groups {
+            if number > 0 && longer > self.out.parents.len() {
                 break;
             }
             number = longer;
             self.next();
         }
-        if number > self.out.groups || open.contains(&Some(number)) {
+        if number > self.out.parents.len() || open.contains(&Some(number)) {
             return Err(self.invalid("a back-reference to no closed group"));
         }
+        self.out.captures.push(Capture::Reference(number));
+        // The parser would drop the repetitions of an empty group.
+        self.out.text.push_str("(.)");
         Ok(())
     }
 
@@ -205,7 +221,9 @@ impl Translator<'_> {
             if max.is_some_and(|max| max < min) {
                 return Err(self.invalid("a repetition's maximum is below its minimum"));
             }
-            self.out.text.push_str(&format!("{{{min},{}}}", max.map(|max| max.to_string()).unwrap_or_default()));
+            // `regex` counts in 32 bits, and only a text of over 4 GiB could tell the difference.
+            let written = |count: u64| count.min(u32::MAX.into()).to_string();
+            self.out.text.push_str(&format!("{{{},{}}}", written(min), max.map(written).unwrap_or_default()));
         } else {
             return Ok(());
         }
