@@ -19,6 +19,7 @@ mod oracle;
 mod plans;
 mod property;
 mod property_everyday;
+mod qt3;
 mod query_files;
 mod random_everyday;
 mod random_query;

@@ -7,11 +7,12 @@ use datafusion::catalog::TableProvider;
 use foldhash::HashMap;
 use xq_compiler::ValueFacts;
 use xq_compiler::core::NodeTest;
+use xq_shred::xml::IdAttribute;
 use xq_shred::{ClassSet, Document, Store};
 
 use crate::paths::{all_numeric, all_simple};
 use crate::table::{DocTable, StoreRef};
-use crate::{Loader, Query, Result};
+use crate::{Error, Loader, Query, Result, Value};
 
 /// Shredded XML: any number of documents, in stores or in memory. Cloning is cheap, and clones share a cache.
 #[derive(Clone, Debug)]
@@ -39,6 +40,12 @@ impl Documents {
     /// The documents' names, in document order.
     pub fn names(&self) -> impl ExactSizeIterator<Item = &str> {
         self.store.documents().iter().map(|document| &*document.name)
+    }
+
+    /// The document node that `doc(name)` gives.
+    pub fn document(&self, name: &str) -> Result<Value> {
+        let document = find(&self.store, name).map_err(Error::data)?;
+        Ok(Value { items: xq_eval::Node::Stored(document.pre).into(), stores: vec![self.store.clone()] })
     }
 
     /// The number of nodes, attributes included.
@@ -74,7 +81,7 @@ pub(crate) fn missing_files(store: &Store, query: &Query) -> Result<Vec<String>>
 }
 
 /// The document with this name or tail of a name, or else the one that was read from the same file.
-fn find<'a>(store: &'a Store, uri: &str) -> xq_shred::Result<&'a Document> {
+pub(crate) fn find<'a>(store: &'a Store, uri: &str) -> xq_shred::Result<&'a Document> {
     store.find_document(uri).or_else(|error| {
         let Ok(file) = Path::new(uri).canonicalize() else { return Err(error) };
         let is_same = |name: &Path| {
@@ -85,7 +92,7 @@ fn find<'a>(store: &'a Store, uri: &str) -> xq_shred::Result<&'a Document> {
 }
 
 /// The names of the documents below the folder with this name, tail of a name, or other path; and those of the rest.
-fn split_by_folder(store: &Store, uri: &str) -> (Vec<Arc<str>>, Vec<Arc<str>>) {
+pub(crate) fn split_by_folder(store: &Store, uri: &str) -> (Vec<Arc<str>>, Vec<Arc<str>>) {
     let (tail, real) = (Path::new(uri), Path::new(uri).canonicalize().ok());
     let mut verdicts = HashMap::default();
     store.documents().iter().map(|document| document.name.clone()).partition(|name| {
@@ -98,6 +105,12 @@ fn split_by_folder(store: &Store, uri: &str) -> (Vec<Arc<str>>, Vec<Arc<str>>) {
                     .is_some_and(|(a, b)| b.starts_with(a))
         })
     })
+}
+
+/// The names of the elements and attributes that are declared as `ID`, or else as references.
+pub(crate) fn id_attributes(declared: &[IdAttribute], references: bool) -> Vec<(String, String)> {
+    let wanted = declared.iter().filter(|id| id.is_reference == references);
+    wanted.map(|id| (id.element.clone(), id.attribute.clone())).collect()
 }
 
 /// The documents as the compiler sees them.
@@ -123,6 +136,12 @@ impl xq_compiler::Documents for Catalog<'_> {
 
     fn has_inputs(&self) -> bool {
         self.0.has_inputs
+    }
+
+    fn id_attributes(&self, references: bool) -> Option<Vec<(String, String)>> {
+        let (first, others) = self.0.store.documents().split_first()?;
+        let are_alike = others.iter().all(|other| other.id_attributes == first.id_attributes);
+        are_alike.then(|| id_attributes(&first.id_attributes, references))
     }
 
     fn only_document(&self) -> Option<Arc<str>> {

@@ -1,9 +1,12 @@
 //! The library's one error type.
 
+use std::sync::Arc;
 use std::{fmt, io};
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use datafusion::error::DataFusionError;
+use parking_lot::Mutex;
+use xq_xdm::Span;
 
 /// The result of loading documents or of running a query.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -32,7 +35,7 @@ pub enum ErrorKind {
 #[derive(Clone)]
 pub struct Error {
     kind: ErrorKind,
-    code: Option<&'static str>,
+    code: Option<Box<str>>,
     text: String,
 }
 
@@ -42,9 +45,9 @@ impl Error {
         self.kind
     }
 
-    /// The local name of the W3C error code, such as `XPST0003`.
+    /// The local name of the W3C error code, such as `XPST0003`. A code in another namespace is `Q{uri}name`.
     pub fn code(&self) -> Option<&str> {
-        self.code
+        self.code.as_deref()
     }
 
     pub(crate) fn data(cause: impl fmt::Display) -> Self {
@@ -56,20 +59,22 @@ impl Error {
     }
 
     /// An error of a query, with the line that has it.
-    pub(crate) fn in_query(error: &xq_xdm::Error, Source { name, text: source }: &Source) -> Self {
+    pub(crate) fn in_query(error: &xq_xdm::Error, source: &Source) -> Self {
         let kind = match error.code {
             xq_xdm::Error::UNSUPPORTED => ErrorKind::Unsupported,
             xq_xdm::Error::INTERNAL => ErrorKind::Engine,
             _ => ErrorKind::Query,
         };
         let mut text = error.to_string();
-        if let Some(span) = error.span.filter(|span| source.get(span.start..span.end).is_some() && !source.is_empty()) {
-            let place =
-                Snippet::source(source).path(name).annotation(AnnotationKind::Primary.span(span.start..span.end));
+        if let Some((name, source, Span { start, end })) = error.span.map(|span| source.find(span))
+            && source.get(start..end).is_some()
+            && !source.is_empty()
+        {
+            let place = Snippet::source(&*source).path(&*name).annotation(AnnotationKind::Primary.span(start..end));
             let report = [Level::ERROR.no_name().primary_title(&text).element(place)];
             text = Renderer::plain().render(&report);
         }
-        Self { kind, code: Some(error.code), text }
+        Self { kind, code: Some(error.written_code().into()), text }
     }
 
     /// Finds our own error where DataFusion has wrapped one.
@@ -99,10 +104,37 @@ impl Error {
 }
 
 /// A query's text, and what errors call it.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub(crate) struct Source {
-    pub(crate) name: String,
-    pub(crate) text: String,
+    pub(crate) name: Arc<str>,
+    pub(crate) text: Arc<str>,
+    /// The modules that it has imported, each with the offset of its places, which lie past those of the texts before.
+    modules: Mutex<Vec<(usize, Self)>>,
+}
+
+impl Source {
+    pub(crate) fn new(name: &str, text: &str) -> Self {
+        Self { name: name.into(), text: text.into(), ..Self::default() }
+    }
+
+    /// Returns the module's offset.
+    pub(crate) fn add_module(&self, name: &str, text: &str) -> usize {
+        let mut modules = self.modules.lock();
+        if let Some((offset, _)) = modules.iter().find(|(_, known)| (&*known.name, &*known.text) == (name, text)) {
+            return *offset;
+        }
+        let offset = modules.last().map_or(self.text.len(), |(offset, last)| offset + last.text.len()) + 1;
+        modules.push((offset, Self::new(name, text)));
+        offset
+    }
+
+    /// The name and the text that a place is in, and the place there.
+    pub(crate) fn find(&self, Span { start, end }: Span) -> (Arc<str>, Arc<str>, Span) {
+        let modules = self.modules.lock();
+        let module = modules.iter().rfind(|(offset, _)| *offset <= start);
+        let (offset, Self { name, text, .. }) = module.map_or((0, self), |(offset, module)| (*offset, module));
+        (name.clone(), text.clone(), Span { start: start - offset, end: end.saturating_sub(offset) })
+    }
 }
 
 /// Finds the error of an XQuery or of a store inside DataFusion's, with its kind and code.

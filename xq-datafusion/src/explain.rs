@@ -8,7 +8,8 @@ use xq_compiler::algebra::Diagram;
 use xq_compiler::relational::Rel;
 use xq_compiler::{JoinGraph, core};
 
-use crate::documents::{AnyDocuments, Catalog};
+use crate::documents::AnyDocuments;
+use crate::host::Run;
 use crate::operators::shared_tables;
 use crate::query::Compiled;
 use crate::{Documents, Plan, Query, Result};
@@ -60,7 +61,7 @@ impl Query {
                 )
             }
             (Stage::Logical | Stage::Physical, _) => {
-                let plan = self.lower(&compiled, documents)?;
+                let plan = self.lower(&compiled, &Run::new(self, documents))?;
                 print_plans(&context.state(), &plan, stage).await.map_err(|error| self.plan_error(&error))?
             }
         };
@@ -71,7 +72,7 @@ impl Query {
     pub(crate) fn diagram(&self, documents: &Documents, plan: Plan) -> Result<Diagram> {
         Ok(match (self.clone().plan(plan).compile(&self.core_to_explain(documents)?)?, plan) {
             (Compiled::Fragment(fragment), Plan::Stacked) => Diagram::from(&xq_compiler::lift(&fragment)),
-            (Compiled::Fragment(fragment), Plan::Isolated) => Diagram::from(&self.isolate(&fragment)?.plan),
+            (Compiled::Fragment(fragment), _) => Diagram::from(&self.isolate(&fragment)?.plan),
             (Compiled::Composed(query), _) => Diagram::from(&query),
         })
     }
@@ -79,7 +80,7 @@ impl Query {
     fn core_to_explain(&self, documents: &Documents) -> Result<core::Query> {
         match documents.names().len() {
             0 => self.core(&AnyDocuments),
-            _ => self.core(&Catalog(documents)),
+            _ => self.core_over(documents),
         }
     }
 }

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use xq_compiler::core::{self, ExprKind, NodeTest};
 use xq_xdm::{Atomic, AtomicType, CompareOp, Comparison, NodeKind, parse_double};
 
-use crate::tables::{XmlTable, query_table};
+use crate::tables::XmlTable;
 use crate::{Documents, Query, Result};
 
 /// The advice of [`Query::hints`] for each XML table in a plan that is not yet optimized, such as
@@ -31,7 +31,7 @@ impl Query {
     /// Advice on what is likely a slip: a name that matches nothing but is near one that does, or a number that is
     /// compared as a string.
     pub fn hints(&self, documents: &Documents) -> Result<Vec<String>> {
-        Ok(query_table(self, documents)?.hints)
+        Ok(self.hints_on(documents, self.core_over(documents)?.bodies()))
     }
 
     pub(crate) fn hints_on<'a>(

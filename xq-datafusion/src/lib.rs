@@ -28,6 +28,7 @@ mod error;
 mod explain;
 mod functions;
 mod hints;
+mod host;
 mod items;
 mod loader;
 mod lower;

@@ -1,12 +1,12 @@
 //! A query, from its text to its result.
 
-use std::io::Write;
+
 use std::sync::Arc;
 
 use datafusion::error::DataFusionError;
-use datafusion::execution::context::SessionContext;
+
 use datafusion::logical_expr::LogicalPlan;
-use datafusion::physical_plan::execute_stream;
+
 use xq_compiler::relational::{Composed, as_fragment, compose, compose_table};
 use xq_compiler::{DEFAULT_MAX_NESTING, Isolated, StaticContext, core, fragment, syntax};
 use xq_shred::Summary;
@@ -14,12 +14,13 @@ use xq_xdm::Atomic;
 
 use crate::documents::Catalog;
 use crate::error::Source;
+use crate::host::{Compiling, Run, Surroundings};
 use crate::lower::{lower_composed, lower_isolated, lower_stacked};
 use crate::paths::never_repeats;
-use crate::serialize::{serialize, serialize_items};
-use crate::{Documents, Error, Output, Result, Value};
 
-/// Which of the compiler's two plans runs.
+use crate::{Documents, Error, Result, Value};
+
+/// How a query is run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Plan {
@@ -28,6 +29,8 @@ pub enum Plan {
     Isolated,
     /// The plan that loop lifting makes, without isolation. It is there for comparison, and is much slower.
     Stacked,
+    /// No plan: the plain evaluator runs all of the query. It is there for comparison. A table always has a plan.
+    Evaluator,
 }
 
 pub(crate) enum Compiled {
@@ -40,6 +43,7 @@ pub(crate) enum Compiled {
 #[derive(Clone, Debug)]
 pub struct Query {
     source: Arc<Source>,
+    pub(crate) surroundings: Arc<Surroundings>,
     variables: Vec<(String, Vec<Atomic>)>,
     namespaces: Vec<(String, String)>,
     plan: Plan,
@@ -51,7 +55,8 @@ impl Query {
     /// A query with this text. It is parsed when it is used.
     pub fn new(text: impl Into<String>) -> Self {
         Self {
-            source: Arc::new(Source { name: "query".to_owned(), text: text.into() }),
+            source: Arc::new(Source::new("query", &text.into())),
+surroundings: Arc::default(),
             variables: Vec::new(),
             namespaces: Vec::new(),
             plan: Plan::default(),
@@ -63,14 +68,20 @@ impl Query {
     /// What errors call the query, such as the path of its file.
     #[must_use]
     pub fn name(mut self, name: impl Into<String>) -> Self {
-        Arc::make_mut(&mut self.source).name = name.into();
+        self.source = Arc::new(Source::new(&name.into(), &self.source.text));
         self
     }
 
-    /// Binds the external variable `$name`, which needs no declaration. If it has one, the value is cast to its type.
+    /// Binds the external variable `$name`, which needs no declaration. If it has one, atomic values are cast to its type.
     #[must_use]
     pub fn variable(mut self, name: impl Into<String>, value: impl Into<Value>) -> Self {
-        self.variables.push((name.into(), value.into().0));
+        let (name, value) = (name.into(), value.into());
+        let others = &mut Arc::make_mut(&mut self.surroundings).variables;
+        others.retain(|(known, _)| *known != name);
+        match value.atomics() {
+            Some(atomics) => self.variables.push((name, atomics)),
+            None => others.push((name, value)),
+        }
         self
     }
 
@@ -109,36 +120,15 @@ impl Query {
     /// column `item`: a node's `pre`, a boolean, an integer, a double, a string, or else bytes in a private encoding.
     /// For values to work with, use [`dataframe`](Self::dataframe).
     pub fn logical_plan(&self, documents: &Documents) -> Result<LogicalPlan> {
-        self.lower(&self.compile(&self.core(&Catalog(documents))?)?, documents)
-    }
-
-    /// Runs the query, streams its result to `writer`, and returns the number of items.
-    pub async fn write(
-        &self,
-        context: &SessionContext,
-        documents: &Documents,
-        output: Output,
-        writer: &mut (dyn Write + Send),
-    ) -> Result<u64> {
-        let compiled = self.compile(&self.core(&Catalog(documents))?)?;
-        let plan = self.lower(&compiled, documents)?;
-        let state = context.state();
-        let run = async {
-            let items = execute_stream(state.create_physical_plan(&plan).await?, state.task_ctx())?;
-            let (store, tasks) = (&documents.store, state.config().target_partitions());
-            match &compiled {
-                Compiled::Fragment(_) => serialize(store, items, output, tasks, writer).await,
-                Compiled::Composed(query) => {
-                    let (item, paths) = &query.columns[0];
-                    serialize_items(store, items, query.plan.repr(*item), paths, output, tasks, writer).await
-                }
-            }
-        };
-        run.await.map_err(|error| self.plan_error(&error))
+        self.lower(&self.compile(&self.core_over(documents)?)?, &Run::new(self, documents))
     }
 
     pub(crate) fn source(&self) -> &Arc<Source> {
         &self.source
+    }
+
+    pub(crate) fn surroundings(&self) -> &Surroundings {
+        &self.surroundings
     }
 
     pub(crate) fn variables(&self) -> &[(String, Vec<Atomic>)] {
@@ -147,7 +137,7 @@ impl Query {
 
     /// Another text in which names mean the same.
     pub(crate) fn with_text(&self, text: &str) -> Self {
-        Self { source: Arc::new(Source { name: self.source.name.clone(), text: text.to_owned() }), ..self.clone() }
+        Self { source: Arc::new(Source::new(&self.source.name, text)), ..self.clone() }
     }
 
     pub(crate) fn parse(&self) -> Result<syntax::Module> {
@@ -155,22 +145,46 @@ impl Query {
     }
 
     pub(crate) fn document_uris(&self) -> Result<Vec<String>> {
-        xq_compiler::document_uris_with_limit(&self.source.text, &self.variables, self.max_nesting)
+        xq_compiler::document_uris_in(&self.source.text, &self.variables, &Compiling(self), self.max_nesting)
             .map_err(|e| self.error(&e))
     }
 
-    fn context<'a>(&'a self, documents: &'a dyn xq_compiler::Documents) -> StaticContext<'a> {
-        let Self { namespaces, variables, max_nesting, .. } = self;
-        StaticContext { namespaces, variables, documents, max_nesting: *max_nesting }
+    fn in_context<T>(
+        &self,
+        documents: &dyn xq_compiler::Documents,
+        normalize: impl FnOnce(&str, &StaticContext) -> xq_xdm::Result<T>,
+    ) -> Result<T> {
+        let (Self { namespaces, variables, max_nesting, .. }, environment) = (self, &Compiling(self));
+        let context = StaticContext { namespaces, variables, documents, environment, max_nesting: *max_nesting };
+        normalize(&self.source.text, &context).map_err(|error| self.error(&error))
     }
 
     pub(crate) fn core(&self, documents: &dyn xq_compiler::Documents) -> Result<core::Query> {
-        xq_compiler::to_core(&self.source.text, &self.context(documents)).map_err(|error| self.error(&error))
+        self.in_context(documents, xq_compiler::to_core)
+    }
+
+    pub(crate) fn core_over(&self, documents: &Documents) -> Result<core::Query> {
+        self.check_values(documents)?;
+        self.core(&Catalog(documents))
     }
 
     pub(crate) fn maps(&self, documents: &Documents, any_namespace: bool) -> Result<core::Table> {
-        let table = xq_compiler::to_table(&self.source.text, &self.context(&Catalog(documents)), any_namespace);
-        table.map_err(|error| self.error(&error))
+        self.check_values(documents)?;
+        self.in_context(&Catalog(documents), |text, context| xq_compiler::to_table(text, context, any_namespace))
+    }
+
+    fn check_values(&self, documents: &Documents) -> Result<()> {
+        if self.surroundings.values().flat_map(|value| &value.stores).any(|store| *store != documents.store) {
+            return Err(Error::request("a value that the query was given comes from other documents than it runs over"));
+        } else if self.surroundings.context_item.as_ref().is_some_and(|item| item.len() > 1) {
+            return Err(self.error(&xq_xdm::Error::new("XPTY0004", "the context item is more than one item")));
+        }
+        Ok(())
+    }
+
+    /// Whether the evaluator runs all of it. Where there is no stored node, a plan has nothing to gain.
+    pub(crate) fn is_evaluated(&self, core: &core::Query) -> bool {
+        self.plan == Plan::Evaluator || self.plan == Plan::Isolated && core.is_constant()
     }
 
     pub(crate) fn compile(&self, core: &core::Query) -> Result<Compiled> {
@@ -178,11 +192,11 @@ impl Query {
     }
 
     pub(crate) fn compose(&self, core: &core::Query) -> Result<Composed> {
-        self.allowed(compose(core, self.plan == Plan::Isolated))
+        self.allowed(compose(core, self.plan != Plan::Stacked))
     }
 
     pub(crate) fn compose_table(&self, table: &core::Table, summary: &Summary) -> Result<Composed> {
-        self.allowed(compose_table(table, self.plan == Plan::Isolated, &|paths| never_repeats(summary, paths)))
+        self.allowed(compose_table(table, self.plan != Plan::Stacked, &|paths| never_repeats(summary, paths)))
     }
 
     fn allowed(&self, composed: xq_xdm::Result<Composed>) -> Result<Composed> {
@@ -198,12 +212,13 @@ impl Query {
         xq_compiler::isolate(xq_compiler::lift(fragment)).map_err(|error| self.error(&error))
     }
 
-    pub(crate) fn lower(&self, compiled: &Compiled, documents: &Documents) -> Result<LogicalPlan> {
-        let store = &documents.store;
+    pub(crate) fn lower(&self, compiled: &Compiled, run: &Arc<Run>) -> Result<LogicalPlan> {
+        let store = &run.documents.store;
         let plan = match (compiled, self.plan) {
-            (Compiled::Fragment(fragment), Plan::Isolated) => lower_isolated(&self.isolate(fragment)?.graph, store),
+            
             (Compiled::Fragment(fragment), Plan::Stacked) => lower_stacked(&xq_compiler::lift(fragment), store),
-            (Compiled::Composed(query), _) => lower_composed(query, store, &self.source),
+            (Compiled::Fragment(fragment), _) => lower_isolated(&self.isolate(fragment)?.graph, store),
+            (Compiled::Composed(query), _) => lower_composed(query, run),
         };
         plan.map_err(|error| self.plan_error(&error))
     }

@@ -29,14 +29,18 @@ pub enum Format {
     Items,
     Text,
     Xml,
+    Xhtml,
+    Html,
+    Json,
+    Adaptive,
     Rows(RowFormat),
 }
 
 impl ValueEnum for Format {
     fn value_variants<'a>() -> &'a [Self] {
-        use Format::{Items, Rows, Text, Xml};
+        use Format::{Adaptive, Html, Items, Json, Rows, Text, Xhtml, Xml};
         use RowFormat::{Arrow, Csv, Ndjson, Parquet, Table};
-        &[Items, Text, Xml, Rows(Table), Rows(Csv), Rows(Ndjson), Rows(Parquet), Rows(Arrow)]
+        &[Items, Text, Xml, Xhtml, Html, Json, Adaptive, Rows(Table), Rows(Csv), Rows(Ndjson), Rows(Parquet), Rows(Arrow)]
     }
 
     fn to_possible_value(&self) -> Option<PossibleValue> {
@@ -44,13 +48,17 @@ impl ValueEnum for Format {
             Self::Items => Some(PossibleValue::new("items").help("One item a line, nodes as XML")),
             Self::Text => Some(PossibleValue::new("text").help("One item a line, as its string value")),
             Self::Xml => Some(PossibleValue::new("xml").help("The W3C serialization of the whole result")),
+            Self::Xhtml => Some(PossibleValue::new("xhtml").help("The same, as XHTML")),
+            Self::Html => Some(PossibleValue::new("html").help("The same, as HTML")),
+            Self::Json => Some(PossibleValue::new("json").help("One map, array or value as JSON")),
+            Self::Adaptive => Some(PossibleValue::new("adaptive").help("Any items, in a form that shows their types")),
             Self::Rows(format) => format.to_possible_value(),
         }
     }
 }
 
 /// Extensions that promise what no format here gives.
-const UNSUPPORTED: [&str; 9] = ["json", "tsv", "xls", "xlsx", "gz", "bz2", "xz", "zst", "zip"];
+const UNSUPPORTED: [&str; 8] = [ "tsv", "xls", "xlsx", "gz", "bz2", "xz", "zst", "zip"];
 
 impl Format {
     /// The format that was asked for, by its name or else by the file's extension.
@@ -59,6 +67,9 @@ impl Format {
             (Some(format), _) => Some(format),
             (None, Some("txt")) => Some(Self::Text),
             (None, Some("xml")) => Some(Self::Xml),
+(None, Some("xhtml")) => Some(Self::Xhtml),
+(None, Some("html")) => Some(Self::Html),
+(None, Some("json")) => Some(Self::Json),
             (None, Some(other)) if UNSUPPORTED.contains(&other) => return Err(unknown(other)),
             (None, other) => other.and_then(RowFormat::of_extension).map(Self::Rows),
         })

@@ -5,6 +5,7 @@
 //! | atomic value | [`Atomic::encode`], whose first byte is below 0x80 |
 //! | stored node | 0x80, `pre` |
 //! | constructed node | 0x81 + kind, the length of the rest, the name if the kind has one, an element's namespaces, the content |
+//! | map, array or function | 0xF0, the length of the rest, and bytes that only the evaluator reads |
 //!
 //! The content of a document or an element is a sequence of nodes, and that of another kind its text. Attributes come
 //! first and are all constructed. No child is a constructed document or a zero-length text node, but text nodes may be
@@ -16,12 +17,14 @@ use crate::paths::is_container;
 
 const STORED: u8 = 0x80;
 const CONSTRUCTED: u8 = 0x81;
+const FUNCTION: u8 = 0xF0;
 
 #[derive(Clone)]
 pub(crate) enum Item<'a> {
     Atomic(Atomic),
     Stored(i64),
     Constructed(Constructed<'a>),
+    Function(&'a [u8]),
 }
 
 #[derive(Clone, Copy)]
@@ -60,6 +63,11 @@ impl Item<'_> {
                 out.push(STORED);
                 out.extend_from_slice(&pre.to_le_bytes());
             }
+            Self::Function(body) => {
+                out.push(FUNCTION);
+                out.extend_from_slice(&(body.len() as u32).to_le_bytes());
+                out.extend_from_slice(body);
+            }
             Self::Constructed(node) => {
                 out.push(CONSTRUCTED + node.kind as u8);
                 out.extend_from_slice(&(node.body.len() as u32).to_le_bytes());
@@ -89,7 +97,10 @@ impl<'a> Iterator for Items<'a> {
                 let (length, rest) = rest.split_first_chunk()?;
                 let (body, rest) = rest.split_at_checked(u32::from_le_bytes(*length) as usize)?;
                 self.0 = rest;
-                Some(Item::Constructed(Constructed { kind: *NodeKind::ALL.get(usize::from(tag - CONSTRUCTED))?, body }))
+                Some(match (*tag, NodeKind::ALL.get(usize::from(tag - CONSTRUCTED))) {
+                    (FUNCTION, _) => Item::Function(body),
+                    (_, kind) => Item::Constructed(Constructed { kind: *kind.unwrap_or(&NodeKind::Namespace), body }),
+                })
             }
         }
     }
@@ -141,7 +152,7 @@ impl<'a> Constructed<'a> {
                     Event::Node(node)
                 }
                 Some(Item::Stored(pre)) => Event::Stored(pre),
-                Some(Item::Atomic(_)) | None => {
+                Some(Item::Atomic(_) | Item::Function(_)) | None => {
                     open.pop();
                     Event::End
                 }
@@ -193,11 +204,11 @@ pub(crate) fn push_node(out: &mut Vec<u8>, kind: NodeKind, name: Name<'_>, value
 }
 
 fn has_name(kind: NodeKind) -> bool {
-    matches!(kind, NodeKind::Element | NodeKind::Attribute | NodeKind::ProcessingInstruction)
+    matches!(kind, NodeKind::Element | NodeKind::Attribute | NodeKind::ProcessingInstruction | NodeKind::Namespace)
 }
 
 /// Writes bytes after their length, which takes seven bits a byte.
-pub(super) fn push_field(out: &mut Vec<u8>, bytes: &[u8]) {
+pub(crate) fn push_field(out: &mut Vec<u8>, bytes: &[u8]) {
     let mut length = bytes.len();
     while length >= 0x80 {
         out.push(length as u8 | 0x80);
@@ -209,7 +220,7 @@ pub(super) fn push_field(out: &mut Vec<u8>, bytes: &[u8]) {
 
 /// The inverse of [`push_field`].
 #[inline]
-pub(super) fn field<'a>(rest: &mut &'a [u8]) -> &'a [u8] {
+pub(crate) fn field<'a>(rest: &mut &'a [u8]) -> &'a [u8] {
     let (mut length, mut shift) = (0, 0);
     while let Some(&byte) = rest.split_off_first() {
         length |= usize::from(byte & 0x7f) << shift;

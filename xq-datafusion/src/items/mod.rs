@@ -10,7 +10,7 @@ mod unnest;
 
 pub(crate) use self::builder::{Builder, append_bytes};
 pub(crate) use self::children::{Nodes, only_child, places};
-pub(crate) use self::encoding::{Constructed, Event, Item, Items, Name, begin_node, end_node, push_node};
+pub(crate) use self::encoding::{Constructed, Event, Item, Items, Name, begin_node, end_node, field, push_field, push_node};
 pub(crate) use self::pack::pack;
 pub(crate) use self::sequences::{Sequences, Values};
 pub(crate) use self::stored::{Located, locate, stored_names, stored_strings};
@@ -19,4 +19,9 @@ pub(crate) use self::unnest::unnest;
 /// An error of the query, as DataFusion carries it.
 pub(crate) fn raised(error: xq_xdm::Error) -> datafusion::error::DataFusionError {
     datafusion::error::DataFusionError::External(Box::new(error))
+}
+
+/// The compiler flattens a sequence that may have function items before an operator that takes none.
+pub(crate) fn unexpected_function() -> datafusion::error::DataFusionError {
+    datafusion::common::internal_datafusion_err!("a function item has reached an operator that takes none")
 }

@@ -143,6 +143,10 @@ impl Loader {
         self
     }
 
+    pub(crate) fn into_read_options(self) -> ReadOptions {
+        self.read
+    }
+
     /// The same, unless it has been given object stores.
     pub(crate) fn or_runtime(self, runtime: &RuntimeEnv) -> Self {
         if self.locator.registry.is_some() { self } else { self.with_runtime(runtime) }

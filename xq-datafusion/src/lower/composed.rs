@@ -20,24 +20,24 @@ use xq_xdm::CompareOp;
 
 use super::isolated::lower_part;
 use super::{compare, filter, group, join, project};
-use crate::error::Source;
 use crate::functions::Opaque;
+use crate::host::Run;
 use crate::items::{pack, unnest};
 use crate::operators::share;
 use crate::scalar::{column_name, data_type, lower_scalar};
 use crate::table::StoreRef;
 
 /// The result has the one column `item`.
-pub(crate) fn lower_composed(query: &Composed, store: &StoreRef, source: &Arc<Source>) -> Result<LogicalPlan> {
-    let rows = lower_rows(query, store, source)?;
+pub(crate) fn lower_composed(query: &Composed, run: &Arc<Run>) -> Result<LogicalPlan> {
+    let rows = lower_rows(query, run)?;
     project(sort(rows, ascending(&query.order)), [named(query.columns[0].0).alias("item")])
 }
 
 /// The query's columns and those of its order, unsorted.
-pub(crate) fn lower_rows(query: &Composed, store: &StoreRef, source: &Arc<Source>) -> Result<LogicalPlan> {
+pub(crate) fn lower_rows(query: &Composed, run: &Arc<Run>) -> Result<LogicalPlan> {
     let plan = &query.plan;
     let demands = plan.demands(query.root, query.result_columns());
-    let mut lowerer = Lowerer { plan, store, source, lowered: vec![None; demands.len()] };
+    let mut lowerer = Lowerer { plan, store: &run.documents.store, run, lowered: vec![None; demands.len()] };
     for (index, (wanted, readers)) in demands.iter().enumerate().filter(|(_, (_, readers))| *readers > 0) {
         let id = RelId(index);
         let mut result = narrow(lowerer.rel(id, wanted)?, wanted)?;
@@ -105,7 +105,7 @@ fn window(input: LogicalPlan, function: Expr, keys: Vec<Expr>, order: Vec<SortEx
 struct Lowerer<'a> {
     plan: &'a Plan,
     store: &'a StoreRef,
-    source: &'a Arc<Source>,
+    run: &'a Arc<Run>,
     lowered: Vec<Option<LogicalPlan>>,
 }
 
@@ -129,7 +129,7 @@ impl Lowerer<'_> {
             }
             Rel::Compute { column, .. } | Rel::Window { column, .. } if !wanted.contains(column) => input(0),
             Rel::Compute { column, value, .. } => {
-                extend(input(0)?, wanted, *column, lower_scalar(value, self.store, self.source)?)
+                extend(input(0)?, wanted, *column, lower_scalar(value, self.run)?)
             }
             Rel::Project { columns, .. } => {
                 let columns = columns.iter().filter(|(output, _)| wanted.contains(output)).unique();

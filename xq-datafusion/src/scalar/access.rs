@@ -8,16 +8,17 @@ use datafusion::error::Result;
 use xq_compiler::core::Accessor;
 use xq_compiler::relational::Repr;
 use xq_shred::{ClassSet, Store};
-use xq_xdm::{Atomic, NodeKind};
+use xq_xdm::{Atomic, Error, NodeKind};
 
-use super::sequence::not_a_node;
-use crate::items::{Builder, Constructed, Event, Item, Name, Sequences, Values, stored_names, stored_strings};
+use super::sequence::check_node;
+use crate::items::{Builder, Constructed, Event, Item, Name, Sequences, Values, raised, stored_names, stored_strings};
 use crate::paths::is_container;
 
 pub(super) fn name(accessor: Accessor) -> &'static str {
     match accessor {
         Accessor::String => "string",
         Accessor::IsNode => "is_node",
+Accessor::Id => "generate_id",
         Accessor::Fingerprint => "fingerprint",
         Accessor::Name => "name",
         Accessor::LocalName => "local_name",
@@ -36,7 +37,7 @@ pub(super) fn atomize(
     with_strings(store, classes, items, rows, repr, |value| value, Atomic::of_node)
 }
 
-/// Any accessor but the fingerprint, which is the evaluator's.
+/// Any accessor but the fingerprint and the identifier, which are the evaluator's.
 pub(super) fn access(
     store: &Store,
     classes: &ClassSet,
@@ -53,7 +54,7 @@ pub(super) fn access(
             return with_strings(store, classes, items, rows, repr, of_atomic, |_, text| string(text));
         }
         Accessor::IsNode => {
-            let is_node = |item| Atomic::Boolean(!matches!(item, Item::Atomic(_)));
+            let is_node = |item| Atomic::Boolean(matches!(item, Item::Stored(_) | Item::Constructed(_)));
             (0..rows).try_for_each(|row| column.push_atomics(items.items(row).map(is_node)))?;
         }
         _ => {
@@ -62,7 +63,7 @@ pub(super) fn access(
             for row in 0..rows {
                 let (uri, name) = match items.items(row).next() {
                     None => (None, None),
-                    Some(Item::Atomic(value)) => return Err(not_a_node("XPTY0004", &value)),
+                    Some(other @ (Item::Atomic(_) | Item::Function(_))) => check_node("XPTY0004", &other).map(|()| (None, None))?,
                     Some(Item::Constructed(node)) => (None, Some(node.name())),
                     Some(Item::Stored(_)) => {
                         let (kind, name) = (kinds[next], names.name(next));
@@ -114,6 +115,7 @@ fn with_strings(
     for item in (0..rows).flat_map(|row| items.items(row)) {
         match item {
             Item::Atomic(_) => {}
+            Item::Function(_) => return Err(raised(Error::new("FOTY0014", "a map, an array or a function has no string value"))),
             Item::Stored(pre) => stored.push(pre),
             Item::Constructed(node) => {
                 nested.extend(
@@ -129,6 +131,7 @@ fn with_strings(
     for row in 0..rows {
         column.push_atomics(items.items(row).filter_map(|item| match item {
             Item::Atomic(value) => Some(of_atomic(value)),
+Item::Function(_) => None,
             Item::Stored(_) => stored.next().map(|(kind, text)| of_node(kind, text)),
             Item::Constructed(node) if is_container(node.kind) => {
                 Some(of_node(node.kind, &joined_text(node, &mut nested)))

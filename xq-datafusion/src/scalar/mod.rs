@@ -13,6 +13,7 @@ mod row_function;
 mod sequence;
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use datafusion::arrow::array::ArrayRef;
 use datafusion::arrow::datatypes::DataType;
@@ -26,13 +27,13 @@ use xq_compiler::relational::{Column, Repr, Scalar, ScalarOp};
 
 use self::call::Call;
 use self::construct::Constructor;
-use self::evaluate::Evaluator;
+pub(crate) use self::evaluate::Evaluator;
 pub(crate) use self::row_function::RowFunction;
-use crate::error::Source;
+use crate::host::Run;
 use crate::items::{Builder, Sequences, only_child};
 use crate::lower::compare;
 use crate::paths::classes_of;
-use crate::table::StoreRef;
+
 
 pub(crate) fn column_name(column: Column) -> String {
     format!("c{}", column.0)
@@ -48,22 +49,23 @@ pub(crate) fn data_type(repr: Repr) -> DataType {
     }
 }
 
-pub(crate) fn lower_scalar(scalar: &Scalar, store: &StoreRef, source: &Arc<Source>) -> Result<Expr> {
-    let lower = |argument| xq_compiler::with_stack(|| lower_scalar(argument, store, source));
+pub(crate) fn lower_scalar(scalar: &Scalar, run: &Arc<Run>) -> Result<Expr> {
+    let lower = |argument| xq_compiler::with_stack(|| lower_scalar(argument, run));
     let arguments = scalar.args.iter().map(lower).collect::<Result<Vec<_>>>()?;
-    Operands { scalar, source, arguments }.lower(store.clone())
+    Operands { scalar, run, arguments }.lower()
 }
 
 /// An operator whose arguments are lowered.
 struct Operands<'a> {
     scalar: &'a Scalar,
-    source: &'a Arc<Source>,
+    run: &'a Arc<Run>,
     arguments: Vec<Expr>,
 }
 
 impl Operands<'_> {
-    fn lower(self, store: StoreRef) -> Result<Expr> {
+    fn lower(self) -> Result<Expr> {
         use Volatility::{Immutable, Volatile};
+let (store, evaluator) = (self.run.documents.store.clone(), || Evaluator::new(self.run.clone()));
         let Scalar { op, args, repr, .. } = self.scalar;
         let (repr, first) = (*repr, args.first().map(|argument| argument.repr));
         let classes = |paths| classes_of(store.summary(), paths);
@@ -116,14 +118,19 @@ impl Operands<'_> {
                 self.unary("data", Volatile, move |items, rows| access::atomize(&store, &classes, items, rows, repr))
             }
             ScalarOp::Evaluate { functions, variables, body } => {
-                let (evaluator, code) = (Evaluator::new(store), (functions.clone(), variables.clone(), body.clone()));
+                self.run.evaluates.store(true, Relaxed);
+let (evaluator, code) = (evaluator(), (functions.clone(), variables.clone(), body.clone()));
                 self.function("evaluate", Volatile, move |arguments, rows| {
                     evaluator.evaluate(&code, arguments, rows, repr)
                 })
             }
-            ScalarOp::Access(Accessor::Fingerprint, _) => {
-                let evaluator = Evaluator::new(store);
-                self.unary("fingerprint", Volatile, move |items, rows| evaluator.fingerprint(items, rows, repr))
+            &ScalarOp::Access(accessor @ (Accessor::Fingerprint | Accessor::Id), _) => {
+                let evaluator = evaluator();
+                self.unary(access::name(accessor), Volatile, move |items, rows| evaluator.access(accessor, items, rows, repr))
+            }
+            &ScalarOp::Flatten { code } => {
+                let evaluator = evaluator();
+                self.unary("flatten", Volatile, move |items, rows| evaluator.flatten(code, items, rows, repr))
             }
             &ScalarOp::Access(accessor, ref paths) => {
                 let classes = classes(paths);
@@ -192,7 +199,7 @@ impl Operands<'_> {
     ) -> Expr {
         let Scalar { args, repr, span, .. } = self.scalar;
         let arguments = self.arguments.into_iter().zip(args.iter().map(|argument| argument.repr));
-        RowFunction::new(name, data_type(*repr), volatility, body).at(*span, self.source).call(arguments.collect())
+        RowFunction::new(name, data_type(*repr), volatility, body).at(*span, self.run.source()).call(arguments.collect())
     }
 
     fn unary(

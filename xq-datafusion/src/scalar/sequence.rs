@@ -57,6 +57,9 @@ pub(super) fn boolean(sequences: &Sequences, rows: usize, repr: Repr) -> Result<
                 let message = "several items, of which the first is no node, are neither true nor false";
                 return Err(raised(Error::new("FORG0006", message)));
             }
+            Some(Item::Function(_)) => {
+                return Err(raised(Error::new("FORG0006", "a map, an array or a function is neither true nor false")));
+            }
             Some(_) => true,
         };
         column.push_atomics([Atomic::Boolean(value)])?;
@@ -81,13 +84,14 @@ pub(super) fn check_cardinality(
 }
 
 pub(super) fn check_nodes(sequences: &Sequences, rows: usize, code: &'static str) -> Result<()> {
-    match (0..rows).find_map(|row| sequences.atomics(row).next()) {
-        Some(value) => Err(not_a_node(code, &value)),
-        None => Ok(()),
-    }
+    (0..rows).flat_map(|row| sequences.items(row)).try_for_each(|item| check_node(code, &item))
 }
 
-pub(super) fn not_a_node(code: &'static str, value: &Atomic) -> datafusion::error::DataFusionError {
-    let shown: String = value.to_string().chars().take(60).collect();
-    raised(Error::new(code, format!("expected a node, found the atomic value {shown:?}")))
+pub(super) fn check_node(code: &'static str, item: &Item<'_>) -> Result<()> {
+    let found = match item {
+        Item::Stored(_) | Item::Constructed(_) => return Ok(()),
+        Item::Atomic(value) => format!("the atomic value {:?}", value.to_string().chars().take(60).collect::<String>()),
+        Item::Function(_) => "a map, an array or a function".to_owned(),
+    };
+    Err(raised(Error::new(code, format!("expected a node, found {found}"))))
 }

@@ -41,26 +41,49 @@ const CHUNK_NODES: i64 = 64 * 1024;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
-    /// Each item as XML, followed by the terminator. An attribute is written `name="value"`.
+    /// Each item as XML, followed by the terminator. An attribute is written `name="value"`, and a map, an array or
+    /// a function as [`Adaptive`](Self::Adaptive) does. If the query declares output options, it is the serialization
+    /// that those ask for, and one terminator.
     #[default]
     Items,
     /// Each item's string value, followed by the terminator.
     Text,
-    /// The W3C serialization of the whole result, with no XML declaration and nothing between items.
+    /// The W3C serialization of the whole result. Unless the query declares other output options, the method is `xml`,
+    /// with no XML declaration and nothing between items.
     Xml,
+    /// The W3C serialization by the method `xhtml`.
+    Xhtml,
+    /// The W3C serialization by the method `html`.
+    Html,
+    /// The W3C serialization by the method `json`, which takes at most one item.
+    Json,
+    /// The W3C serialization by the method `adaptive`, which takes any items.
+    Adaptive,
 }
 
 /// Where a result's items end, and in which [`Format`] they are written.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Output {
-    format: Format,
+    pub(crate) format: Format,
+    pub(crate) indent: bool,
     null_terminated: bool,
 }
 
 impl Output {
-    /// Items in `format`, each on a line of its own unless the format is [`Format::Xml`].
+    /// Items in `format`, each on a line of its own if that is [`Format::Items`] or [`Format::Text`].
     pub fn new(format: Format) -> Self {
-        Self { format, null_terminated: false }
+        Self { format, ..Self::default() }
+    }
+
+    /// Indents elements that have no text of their own, and JSON.
+    #[must_use]
+    pub fn indent(mut self, on: bool) -> Self {
+        self.indent = on;
+        self
+    }
+
+    pub(crate) fn terminator(self) -> char {
+        if self.null_terminated { '\0' } else { '\n' }
     }
 
     /// Ends each item with NUL, which no XML text has in it, in place of a newline.

@@ -8,7 +8,7 @@ use xq_xdm::{NodeKind, XmlWriter};
 
 use super::render::lone_attribute;
 use super::{CHUNK_NODES, Format, Output};
-use crate::items::{Constructed, Event, Item, Sequences};
+use crate::items::{Constructed, Event, Item, Sequences, unexpected_function};
 
 /// The prefixes and URIs that constructed elements have declared around a node, the innermost last.
 pub(super) type Scope = Arc<Vec<(String, String)>>;
@@ -63,6 +63,7 @@ impl TemplateWriter {
                         continue;
                     }
                     Item::Stored(pre) => self.hole(pre, false),
+Item::Function(_) => return Err(unexpected_function()),
                     Item::Constructed(node) if self.output.format == Format::Text => self.string_value(node),
                     Item::Constructed(node) => self.markup(node)?,
                 }
@@ -141,7 +142,8 @@ impl TemplateWriter {
                             node.namespaces().for_each(|(prefix, uri)| self.declare(prefix, uri));
                         }
                         NodeKind::Attribute => self.writer.attribute(prefix, name.local, node.value()),
-                        NodeKind::Text => self.writer.text(node.value()),
+                        NodeKind::Namespace => self.writer.namespace(name.local, node.value()),
+NodeKind::Text => self.writer.text(node.value()),
                         NodeKind::Comment => self.writer.comment(node.value()),
                         NodeKind::ProcessingInstruction => self.writer.processing_instruction(name.local, node.value()),
                     }

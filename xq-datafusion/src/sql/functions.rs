@@ -20,7 +20,7 @@ impl TableFunctionImpl for XQuery {
         else {
             return plan_err!("xquery takes a query, and then a name and a value for each variable");
         };
-        let mut query = Query::new(text(source, "the query of xquery")?).name("xquery");
+        let mut query = self.0.permitted(Query::new(text(source, "the query of xquery")?).name("xquery"));
         for [name, value] in variables {
             let value = Value::of_sql(&constant(value, "a variable's value")?)?;
             query = query.variable(text(name, "a variable's name")?, value);

@@ -52,6 +52,11 @@ impl Host {
         table.downcast_ref::<DocTable>().map(|table| table.documents.clone())
     }
 
+    /// The query, with leave to read files if SQL has it.
+    fn permitted(&self, query: Query) -> Query {
+        self.files.lock().clone().into_iter().fold(query, Query::allow_files)
+    }
+
     /// The documents of the table `doc`, and the files that the query names, if it may read them.
     fn documents(&self, query: &Query, options: &ConfigOptions) -> Result<Documents> {
         let registered = self.registered("doc".into(), options).map_or_else(|| Documents::open([""; 0]), Ok)?;

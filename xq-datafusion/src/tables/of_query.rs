@@ -14,9 +14,9 @@ use xq_xdm::{AtomicType, KindSet, NodeKind, Occurrence, TypeSet};
 use super::ColumnType;
 use super::provider::{Reading, Rows, TableColumn, XmlTable};
 use super::pushdown::{Source, is_number};
-use crate::documents::Catalog;
+
 use crate::paths::{all_numeric, all_simple, classes_of, never_repeats};
-use crate::{Documents, ErrorKind, Query, Result};
+use crate::{Documents, Query, Result};
 
 /// A column whose type the user gives.
 pub(crate) struct Declared {
@@ -29,17 +29,31 @@ pub(crate) struct Declared {
 
 /// Maps with constant keys give a column for each key, and other items the column `item`.
 pub(crate) fn query_table(query: &Query, documents: &Documents) -> Result<XmlTable> {
-    let mut items = match query.core(&Catalog(documents)) {
-        Err(error) if error.kind() == ErrorKind::Unsupported => return maps_table(query, documents),
-        core => core?,
-    };
+    let mut items = query.core_over(documents)?;
+    if items.body.ty.functions {
+        match maps_table(query, documents) {
+            Err(_) if !makes_maps(&items.body) => items.body = items.body.flattened("FOTY0013"),
+            table => return table,
+        }
+    }
     let hints = query.hints_on(documents, items.bodies());
     let field = Arc::new(Field::new("item", data_type(items.body.ty), true));
     if !has_markup(items.body.ty) {
         items.body = atomized(items.body);
     }
     let columns = vec![TableColumn { field, value: 0, reading: Reading::Items(None), source: None }];
-    Ok(XmlTable { query: query.clone(), store: documents.store.clone(), rows: Rows::Items(items), columns, hints })
+    Ok(XmlTable { query: query.clone(), documents: documents.clone(), rows: Rows::Items(items), columns, hints })
+}
+
+/// Whether a map constructor gives the result.
+fn makes_maps(expr: &core::Expr) -> bool {
+    match &expr.kind {
+        ExprKind::Map(_) | ExprKind::Native { op: core::Native::Map, .. } => true,
+        ExprKind::Flwor { body, .. } => makes_maps(body),
+        ExprKind::If { then, otherwise, .. } => makes_maps(then) || makes_maps(otherwise),
+        ExprKind::Sequence(parts) => parts.iter().any(makes_maps),
+        _ => false,
+    }
 }
 
 fn maps_table(query: &Query, documents: &Documents) -> Result<XmlTable> {
@@ -146,7 +160,7 @@ impl<'a> MapColumns<'a> {
                 .filter(|(_, classes)| is_number(data_type) && all_numeric(self.documents.store.summary(), classes)),
         };
         let (is_single, expr) = (self.is_single(value), &mut self.core.columns[value].1);
-        let mut items = std::mem::replace(expr, core::Expr::empty(expr.span));
+        let mut items = std::mem::replace(expr, core::Expr::empty(expr.span)).flattened("FOTY0013");
         if !is_markup {
             items = atomized(items);
         }
@@ -166,7 +180,7 @@ impl<'a> MapColumns<'a> {
 
     pub(super) fn finish(self, columns: Vec<TableColumn>) -> XmlTable {
         let Self { query, documents, core, hints, .. } = self;
-        XmlTable { query, store: documents.store.clone(), rows: Rows::Maps(core), columns, hints }
+        XmlTable { query, documents: documents.clone(), rows: Rows::Maps(core), columns, hints }
     }
 }
 

@@ -25,16 +25,16 @@ use super::fetch::fetch;
 use super::pushdown::Source;
 use super::shape::Member;
 use crate::functions::Opaque;
+use crate::host::Run;
 use crate::items::Sequences;
 use crate::lower::{lower_rows, named, project};
 use crate::paths::classes_of;
 use crate::scalar::RowFunction;
-use crate::table::StoreRef;
 use crate::{Error, Query};
 
 pub(crate) struct XmlTable {
     pub(super) query: Query,
-    pub(super) store: StoreRef,
+    pub(super) documents: Documents,
     pub(super) rows: Rows,
     pub(super) columns: Vec<TableColumn>,
     pub(crate) hints: Vec<String>,
@@ -72,7 +72,7 @@ impl XmlTable {
         for (column, filter) in self.columns.iter().cartesian_product(filters) {
             column.source.iter().for_each(|source| source.restrict(&mut table, &column.field, filter));
         }
-        self.query.compose_table(&table, self.store.summary())
+        self.query.compose_table(&table, self.documents.store.summary())
     }
 
     /// Some columns, of the rows that may pass `filters`. No other column is computed.
@@ -100,7 +100,7 @@ impl XmlTable {
             key.alias(format!("key{index}"))
         };
         let keys = query.order.iter().enumerate().map(key);
-        let rows = lower_rows(&query, &self.store, self.query.source())?;
+        let rows = lower_rows(&query, &Run::new(&self.query, &self.documents))?;
         let mut rows = LogicalPlanBuilder::from(project(rows, wanted.iter().enumerate().map(cell).chain(keys))?);
         if !query.order.is_empty() {
             rows = rows.sort((0..query.order.len()).map(|index| ident(format!("key{index}")).sort(true, false)))?;
@@ -112,7 +112,7 @@ impl XmlTable {
     }
 
     fn read(&self, column: &TableColumn, value: (Expr, Repr), paths: &Paths) -> Expr {
-        let (store, field) = (self.store.clone(), column.field.clone());
+        let (store, field) = (self.documents.store.clone(), column.field.clone());
         let classes = classes_of(store.summary(), paths);
         let mut arguments = vec![value];
         let function = match &column.reading {

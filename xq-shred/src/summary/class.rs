@@ -145,6 +145,7 @@ impl Class {
             NodeKind::Attribute => format!("@{name}"),
             NodeKind::Text => "text()".to_owned(),
             NodeKind::Comment => "comment()".to_owned(),
+            NodeKind::Namespace => "namespace-node()".to_owned(),
             NodeKind::ProcessingInstruction => format!("processing-instruction({})", local.unwrap_or("")),
         }
     }

@@ -157,6 +157,10 @@ pub struct Run {
     #[arg(short = '0', long, help_heading = "Output")]
     pub null: bool,
 
+    /// Indent elements that have no text of their own, and JSON
+    #[arg(long, help_heading = "Output")]
+    pub indent: bool,
+
     #[command(flatten)]
     pub writing: Writing,
 
@@ -250,6 +254,7 @@ pub struct Source {
 pub enum Plan {
     Isolated,
     Stacked,
+    Evaluator,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::time::Instant;
 
+use url::Url;
 use xq_datafusion::{Documents, Output, Plan, Query, Stage};
 
 use super::timing::Timing;
@@ -30,7 +31,7 @@ impl Program {
         let loading = self.loading(&run.reading);
         let (query, documents) = Self::prepare(&run.source, &loading)?;
         let shape = match shape {
-            Shape::Items(_) if query.returns_maps(&documents)? => shape_of_maps(run, &first)?,
+            Shape::Items(_) if takes_rows(run, asked) && query.returns_maps(&documents)? => shape_of_maps(run, &first)?,
             shape => shape,
         };
         let context = self.context()?;
@@ -77,12 +78,18 @@ impl Program {
             Some(path) => Query::new(read_source(path)?).name(path.to_string_lossy()),
             None => Query::new(words.next().map_or("", String::as_str)),
         };
+        let base = match &source.file {
+            Some(path) if path.is_file() => std::path::absolute(path).ok().and_then(|path| Url::from_file_path(path).ok()),
+            _ => std::env::current_dir().ok().and_then(|folder| Url::from_directory_path(folder).ok()),
+        };
+        query = base.into_iter().fold(query, Query::base_uri).allow_files(loading.loader.clone());
         query = source.variables.iter().fold(query, |query, (name, value)| query.variable(name, value.as_str()));
         query = source.namespaces.iter().fold(query, |query, (prefix, uri)| query.namespace(prefix, uri));
         query = source.max_nesting.into_iter().fold(query, Query::max_nesting);
         query = query.relational_only(source.relational_only).plan(match source.plan {
             arguments::Plan::Isolated => Plan::Isolated,
             arguments::Plan::Stacked => Plan::Stacked,
+arguments::Plan::Evaluator => Plan::Evaluator,
         });
         let documents = loading.finish(loading.loader.open_for(&query, words))?;
         Ok((query, documents))
@@ -94,22 +101,32 @@ fn shape(run: &Run, format: Format, destination: &Destination) -> Result<Shape, 
         Format::Items => xq_datafusion::Format::Items,
         Format::Text => xq_datafusion::Format::Text,
         Format::Xml => xq_datafusion::Format::Xml,
+        Format::Xhtml => xq_datafusion::Format::Xhtml,
+        Format::Html => xq_datafusion::Format::Html,
+        Format::Json => xq_datafusion::Format::Json,
+        Format::Adaptive => xq_datafusion::Format::Adaptive,
         Format::Rows(format) => return shape_of_rows(run, Some(format), destination),
     };
-    Ok(Shape::Items(Output::new(format).null_terminated(run.null)))
+    Ok(Shape::Items(Output::new(format).null_terminated(run.null).indent(run.indent)))
+}
+
+/// Whether maps are written as rows, and not as items.
+fn takes_rows(run: &Run, asked: Option<Format>) -> bool {
+    !matches!(asked, Some(Format::Items | Format::Json | Format::Adaptive)) && !run.indent
 }
 
 fn shape_of_maps(run: &Run, destination: &Destination) -> Result<Shape, Failure> {
     if run.format.is_some() {
-        let message = "the query returns maps, which are rows; use --format table, csv, ndjson, parquet or arrow";
+        let message = "the query returns maps, which are rows; use --format table, csv, ndjson, parquet, arrow, json or items";
         return Err(Failure::Usage(message.to_owned()));
     }
     shape_of_rows(run, None, destination)
 }
 
 fn shape_of_rows(run: &Run, format: Option<RowFormat>, destination: &Destination) -> Result<Shape, Failure> {
-    if run.null {
-        return Err(Failure::Usage("-0 ends items, and this result is written as rows".to_owned()));
+    if run.null || run.indent {
+        let option = if run.null { "-0 ends" } else { "--indent indents" };
+ return Err(Failure::Usage(format!("{option} items, and this result is written as rows")));
     }
     RowOutput::new(format, &run.writing, destination).map(Shape::Rows)
 }

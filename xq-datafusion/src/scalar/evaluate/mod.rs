@@ -5,23 +5,45 @@ mod node_cache;
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::ArrayRef;
+use datafusion::arrow::array::{Array, ArrayRef};
 use datafusion::error::Result;
 use xq_compiler::core::{self, Accessor};
 use xq_compiler::relational::Repr;
-use xq_eval::Item;
-use xq_xdm::Atomic;
+use xq_eval::{Item, Sequence, StoredNodes};
 
-use self::node_cache::{NodeCache, Reader};
-use crate::items::{Builder, Sequences};
-use crate::table::StoreRef;
+use self::convert::Converter;
+use self::node_cache::NodeCache;
+use super::sequence::converted;
+use crate::host::Run;
+use crate::items::{self, Builder, Sequences, Values};
 
 /// The evaluator over a store.
-pub(super) struct Evaluator(NodeCache);
+pub(crate) struct Evaluator {
+    cache: NodeCache,
+    run: Arc<Run>,
+}
 
 impl Evaluator {
-    pub(super) fn new(store: StoreRef) -> Self {
-        Self(NodeCache::new(store))
+    pub(crate) fn new(run: Arc<Run>) -> Self {
+        Self { cache: NodeCache::new(run.documents.store.clone()), run }
+    }
+
+    pub(crate) fn with_nodes<T>(&self, work: impl FnOnce(&dyn StoredNodes) -> xq_xdm::Result<T>) -> Result<T> {
+        let nodes = self.cache.reader();
+        let outcome = work(&nodes);
+        nodes.checked(outcome)
+    }
+
+    pub(crate) fn query(&self, query: &core::Query) -> Result<Sequence> {
+        self.with_nodes(|nodes| xq_eval::evaluate(&query.functions[..].into(), &query.body, &[], nodes, &*self.run))
+    }
+
+    /// The items of all rows.
+    pub(crate) fn items(&self, column: &Sequences) -> Result<Sequence> {
+        self.with_nodes(|nodes| {
+            let converter = Converter { nodes, run: &self.run };
+            converter.decode((0..column.array.len()).flat_map(|row| column.items(row)))
+        })
     }
 
     /// The value of `body` in each row, whose `arguments` are the values of `variables`.
@@ -32,22 +54,31 @@ impl Evaluator {
         rows: usize,
         repr: Repr,
     ) -> Result<ArrayRef> {
-        let mut bindings = Vec::from_iter(variables.iter().map(|variable| (variable.clone(), Vec::new())));
-        self.each_row(rows, repr, |row, nodes| {
-            for ((_, value), argument) in bindings.iter_mut().zip(arguments).filter(|(_, it)| row == 0 || !it.constant)
-            {
-                *value = convert::decode(argument, row, nodes)?;
+        let mut bindings = Vec::from_iter(variables.iter().map(|variable| (variable.clone(), Sequence::default())));
+        self.each_row(rows, repr, |row, converter| {
+            for ((_, value), argument) in bindings.iter_mut().zip(arguments).filter(|(_, it)| !repeats(it, row)) {
+                *value = converter.decode(argument.items(row))?;
             }
-            xq_eval::evaluate(functions, body, &bindings, nodes)
+            xq_eval::evaluate(functions, body, &bindings, converter.nodes, &*self.run)
         })
     }
 
-    /// Fingerprints from plans and from the evaluator meet, so only the evaluator spells them.
-    pub(super) fn fingerprint(&self, items: &Sequences, rows: usize, repr: Repr) -> Result<ArrayRef> {
-        self.each_row(rows, repr, |row, nodes| {
-            let items = convert::decode(items, row, nodes)?;
-            let prints = items.iter().filter_map(|item| item.access(Accessor::Fingerprint, nodes).transpose());
-            prints.map(|print: xq_xdm::Result<Atomic>| print.map(Item::Atomic)).collect()
+    /// Fingerprints and identifiers from plans and from the evaluator meet, so only the evaluator spells them.
+    pub(super) fn access(&self, accessor: Accessor, items: &Sequences, rows: usize, repr: Repr) -> Result<ArrayRef> {
+        self.each_row(rows, repr, |row, converter| {
+            let items = converter.decode(items.items(row))?;
+            items.iter().filter_map(|item| item.access(accessor, converter.nodes).transpose()).collect()
+        })
+    }
+
+    pub(super) fn flatten(&self, code: &'static str, column: &Sequences, rows: usize, repr: Repr) -> Result<ArrayRef> {
+        if !(0..rows).flat_map(|row| column.items(row)).any(|item| matches!(item, items::Item::Function(_))) {
+            return converted(column, rows, Some(repr));
+        }
+        self.each_row(rows, repr, |row, converter| {
+            let mut flat = Vec::<Item>::new();
+            converter.decode(column.items(row))?.iter().try_for_each(|item| item.flatten(Some(code), &mut flat))?;
+            Ok(flat.into())
         })
     }
 
@@ -55,15 +86,24 @@ impl Evaluator {
         &self,
         rows: usize,
         repr: Repr,
-        mut value: impl FnMut(usize, &Reader<'_>) -> xq_xdm::Result<Vec<Item>>,
+        mut value: impl FnMut(usize, &Converter<'_>) -> xq_xdm::Result<Sequence>,
     ) -> Result<ArrayRef> {
-        let (nodes, mut column, mut encoded) = (self.0.reader(), Builder::new(repr, rows), Vec::new());
+        let (nodes, mut column, mut encoded) = (self.cache.reader(), Builder::new(repr, rows), Vec::new());
+        let converter = Converter { nodes: &nodes, run: &self.run };
         for row in 0..rows {
             encoded.clear();
-            let written = value(row, &nodes).and_then(|items| convert::encode(items, &nodes, &mut encoded));
-            written.map_err(|error| nodes.cause(error))?;
+            nodes.checked(value(row, &converter).and_then(|items| converter.encode(&items, &mut encoded)))?;
             column.push_encoded(&encoded)?;
         }
         Ok(column.finish())
     }
+}
+
+/// Whether a row has the sequence of the one before it.
+fn repeats(column: &Sequences, row: usize) -> bool {
+    let same = |before| {
+        let Values::Items(values) = &column.values else { return false };
+        values.is_valid(row) && values.is_valid(before) && values.views()[row] == values.views()[before]
+    };
+    row.checked_sub(1).is_some_and(|before| column.constant || same(before))
 }

@@ -107,9 +107,9 @@ impl Block {
 }
 
 impl Reader<'_> {
-    /// The store's own error, if that is what stopped the evaluator.
-    pub(super) fn cause(&self, error: Error) -> DataFusionError {
-        self.failure.take().unwrap_or_else(|| raised(error))
+    /// A failure of the store comes first, since the query may have caught the error that stood for it.
+    pub(super) fn checked<T>(&self, outcome: Result<T>) -> datafusion::error::Result<T> {
+        self.failure.take().map_or_else(|| outcome.map_err(raised), Err)
     }
 
     fn read<T>(&self, node: i64, field: impl FnOnce(&Block, usize, NodeKind) -> T) -> Result<T> {

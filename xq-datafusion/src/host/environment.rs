@@ -1,0 +1,178 @@
+//! What a program has told a query of the world, and how the compiler sees it.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use url::Url;
+use xq_compiler::core::Expr;
+use xq_compiler::{ContextItem, Environment, ModuleText};
+use xq_shred::xml::ReadOptions;
+use xq_xdm::{Error, Result, resolve_uri};
+
+use crate::{Loader, Query, Value};
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Surroundings {
+    pub(crate) base_uri: Option<Arc<str>>,
+    pub(crate) context_item: Option<Value>,
+    /// Those that have other items than atomic values.
+    pub(crate) variables: Vec<(String, Value)>,
+    pub(crate) collections: Vec<(String, Value)>,
+    pub(crate) locations: Vec<(String, PathBuf)>,
+    /// By namespace.
+    pub(crate) modules: Vec<(String, PathBuf)>,
+    /// How any local file is read, if that is allowed.
+    pub(crate) files: Option<ReadOptions>,
+}
+
+fn absolute(uri: &str, base: Option<&str>) -> String {
+    base.and_then(|base| resolve_uri(uri, base).ok()).unwrap_or_else(|| uri.to_owned())
+}
+
+pub(super) fn local_path(uri: &str) -> Option<PathBuf> {
+    Url::parse(uri).ok().filter(|url| url.scheme() == "file")?.to_file_path().ok()
+}
+
+impl Surroundings {
+    pub(crate) fn values(&self) -> impl Iterator<Item = &Value> {
+        self.variables.iter().chain(&self.collections).map(|(_, value)| value).chain(&self.context_item)
+    }
+
+    /// The file that a URI means. One that means none stays as it is, since it may be the name of a stored document.
+    pub(super) fn path_of(&self, uri: &str, base: Option<&str>) -> String {
+        let absolute = absolute(uri, base);
+        if let Some((_, path)) = self.locations.iter().rfind(|(known, _)| *known == absolute) {
+            return path.to_string_lossy().into_owned();
+        }
+        match local_path(&absolute).and_then(|path| path.canonicalize().ok().map(|real| (path, real))) {
+            Some((path, real)) if Path::new(uri).canonicalize().ok().as_ref() != Some(&real) => {
+                path.to_string_lossy().into_owned()
+            }
+            _ => uri.to_owned(),
+        }
+    }
+
+    pub(super) fn may_read(&self, path: &str) -> bool {
+        let path = Path::new(path);
+        self.locations.iter().any(|(_, known)| known == path) || self.files.is_some() && path.is_file()
+    }
+
+    pub(super) fn given_collection(&self, uri: Option<&str>, base: Option<&str>) -> Option<&Value> {
+        let uri = uri.map(|uri| absolute(uri, base)).unwrap_or_default();
+        let is_it = |known: &str| if known.is_empty() { uri.is_empty() } else { absolute(known, base) == uri };
+        self.collections.iter().rfind(|(known, _)| is_it(known)).map(|(_, value)| value)
+    }
+
+    pub(super) fn read_options(&self) -> ReadOptions {
+        ReadOptions { skip_errors: false, concatenated: false, ..self.files.clone().unwrap_or_default() }
+    }
+}
+
+impl Query {
+    fn outside_mut(&mut self) -> &mut Surroundings {
+        Arc::make_mut(&mut self.surroundings)
+    }
+
+    /// The static base URI, which relative URIs in the query are resolved against. By default there is none.
+    #[must_use]
+    pub fn base_uri(mut self, uri: impl Into<String>) -> Self {
+        self.outside_mut().base_uri = Some(uri.into().into());
+        self
+    }
+
+    /// What `.` is at the top of the query, in place of the input documents. An empty value makes it absent.
+    #[must_use]
+    pub fn context_item(mut self, item: impl Into<Value>) -> Self {
+        self.outside_mut().context_item = Some(item.into());
+        self
+    }
+
+    /// What `collection(uri)` gives. The empty URI stands for `collection()`, which is otherwise the input documents.
+    #[must_use]
+    pub fn collection(mut self, uri: impl Into<String>, items: impl Into<Value>) -> Self {
+        self.outside_mut().collections.push((uri.into(), items.into()));
+        self
+    }
+
+    /// Lets the query read a file under an absolute URI: as a document, as text, as JSON or as a module.
+    #[must_use]
+    pub fn locate(mut self, uri: impl Into<String>, file: impl Into<PathBuf>) -> Self {
+        self.outside_mut().locations.push((uri.into(), file.into()));
+        self
+    }
+
+    /// Adds a file to what `import module` takes for a namespace, in place of the locations that the import gives.
+    #[must_use]
+    pub fn module(mut self, namespace: impl Into<String>, file: impl Into<PathBuf>) -> Self {
+        self.outside_mut().modules.push((namespace.into(), file.into()));
+        self
+    }
+
+    /// Lets the query read any local file and environment variable that this process can, with the options of `loader`.
+    ///
+    /// A document that is read this way is held in memory. [`Loader::open_for`] shreds those that the query names.
+    #[must_use]
+    pub fn allow_files(mut self, loader: Loader) -> Self {
+        self.outside_mut().files = Some(loader.into_read_options());
+        self
+    }
+
+    fn module_text(&self, path: &Path) -> Result<ModuleText> {
+        let unreadable = |cause: &dyn std::fmt::Display| {
+            Error::new("XQST0059", format!("cannot read the module {}: {cause}", path.display()))
+        };
+        let text = std::fs::read_to_string(path).map_err(|error| unreadable(&error))?;
+        let real = path.canonicalize().map_err(|error| unreadable(&error))?;
+        let uri = Url::from_file_path(real).map_err(|()| unreadable(&"its path has no URI"))?;
+        let text = Arc::from(text.trim_start_matches('\u{FEFF}'));
+        let offset = self.source().add_module(&path.to_string_lossy(), &text);
+        Ok(ModuleText { uri: uri.as_str().into(), text, offset })
+    }
+}
+
+pub(crate) struct Compiling<'a>(pub(crate) &'a Query);
+
+impl Environment for Compiling<'_> {
+    fn base_uri(&self) -> Option<Arc<str>> {
+        self.0.surroundings.base_uri.clone()
+    }
+
+    fn context_item(&self) -> ContextItem {
+        match &self.0.surroundings.context_item {
+            None => ContextItem::Inputs,
+            Some(item) if item.is_empty() => ContextItem::Absent,
+            Some(item) => ContextItem::Given(item.as_expr()),
+        }
+    }
+
+    fn variables(&self) -> Vec<(String, Expr)> {
+        self.0.surroundings.variables.iter().map(|(name, value)| (name.clone(), value.as_expr())).collect()
+    }
+
+    fn modules(&self, namespace: &str, locations: &[String], base: Option<&str>) -> Result<Vec<ModuleText>> {
+        let outside = &self.0.surroundings;
+        let given = Vec::from_iter(outside.modules.iter().filter(|(known, _)| known == namespace));
+        if !given.is_empty() {
+            return given.into_iter().map(|(_, path)| self.0.module_text(path)).collect();
+        } else if locations.is_empty() {
+            return Err(Error::new("XQST0059", format!("no module is known for the namespace {namespace:?}")));
+        }
+        let read = |location: &String| match outside.path_of(location, base) {
+            path if outside.may_read(&path) => self.0.module_text(Path::new(&path)),
+            _ => Err(Error::new("XQST0059", format!("{location:?} is no file that this query may read"))),
+        };
+        locations.iter().map(read).collect()
+    }
+
+    fn locate(&self, uri: &str, base: Option<&str>) -> String {
+        self.0.surroundings.path_of(uri, base)
+    }
+
+    fn can_read(&self, located: &str) -> bool {
+        self.0.surroundings.may_read(located)
+    }
+
+    fn collection(&self, uri: Option<&str>, base: Option<&str>) -> Option<Expr> {
+        self.0.surroundings.given_collection(uri, base).map(Value::as_expr)
+    }
+}

@@ -1,0 +1,169 @@
+//! What lies outside a query: its modules, the files that it may read, and what it holds while it runs.
+
+mod environment;
+mod parse;
+mod text;
+
+use std::io::Write;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use foldhash::HashMap;
+use parking_lot::Mutex;
+use url::Url;
+use xq_eval::{Host, Item, Node, Sequence};
+use xq_xdm::{Error, Result, Span, is_uri_reference};
+
+pub(crate) use self::environment::{Compiling, Surroundings};
+use crate::documents::{find, id_attributes, split_by_folder};
+use crate::error::Source;
+use crate::{Documents, Query};
+
+/// One run of a query.
+pub(crate) struct Run {
+    pub(crate) query: Query,
+    pub(crate) documents: Documents,
+    /// Whether a part of the plan runs in the evaluator, which may never yield.
+    pub(crate) evaluates: AtomicBool,
+    /// The function items that columns refer to by their index.
+    pub(crate) held: Mutex<Vec<Item>>,
+    trees: Mutex<HashMap<String, Node>>,
+    texts: Mutex<HashMap<(String, Option<String>), Arc<str>>>,
+    is_cancelled: AtomicBool,
+}
+
+/// Stops the evaluator when it is dropped.
+pub(crate) struct Cancel(pub(crate) Arc<Run>);
+
+impl Drop for Cancel {
+    fn drop(&mut self) {
+        self.0.is_cancelled.store(true, Relaxed);
+    }
+}
+
+impl Run {
+    pub(crate) fn new(query: &Query, documents: &Documents) -> Arc<Self> {
+        Arc::new(Self {
+            query: query.clone(),
+            documents: documents.clone(),
+            evaluates: AtomicBool::new(false),
+            held: Mutex::default(),
+            trees: Mutex::default(),
+            texts: Mutex::default(),
+            is_cancelled: AtomicBool::new(false),
+        })
+    }
+
+    pub(crate) fn source(&self) -> &Arc<Source> {
+        self.query.source()
+    }
+
+    fn outside(&self) -> &Surroundings {
+        self.query.surroundings()
+    }
+}
+
+impl Host for Run {
+    fn document(&self, uri: &str, base: Option<&str>) -> Result<Node> {
+        let located = self.outside().path_of(uri, base);
+        let missing = match find(&self.documents.store, &located) {
+            Ok(document) => return Ok(Node::Stored(document.pre)),
+            Err(error) => error,
+        };
+        if !self.outside().may_read(&located) {
+            let code = if is_uri_reference(uri) { "FODC0002" } else { "FODC0005" };
+            return Err(Error::new(code, missing.to_string()));
+        }
+        let (mut trees, name) = (self.trees.lock(), self.base_uri(&located));
+        if let Some(tree) = trees.get(&*name) {
+            return Ok(tree.clone());
+        }
+        let tree = parse::file(Path::new(&located), &name, &self.outside().read_options())?;
+        trees.insert(name.to_string(), tree.clone());
+        Ok(tree)
+    }
+
+    fn collection(&self, uri: Option<&str>, base: Option<&str>) -> Result<Sequence> {
+        if let Some(given) = self.outside().given_collection(uri, base) {
+            return Ok(given.items.clone());
+        }
+        let Documents { store, inputs, has_inputs } = &self.documents;
+        let Some(uri) = uri else {
+            let inputs = store.documents()[..*inputs].iter().map(|document| Node::Stored(document.pre));
+            let missing = || Error::new("FODC0002", "there is no default collection");
+            return has_inputs.then(|| inputs.collect()).ok_or_else(missing);
+        };
+        let inside = foldhash::HashSet::from_iter(split_by_folder(store, &self.outside().path_of(uri, base)).0);
+        if inside.is_empty() {
+            let code = if is_uri_reference(uri) { "FODC0002" } else { "FODC0004" };
+            return Err(Error::new(code, format!("no document lies in a folder named {uri:?}")));
+        }
+        let documents = store.documents().iter().filter(|document| inside.contains(&document.name));
+        Ok(documents.map(|document| Node::Stored(document.pre)).collect())
+    }
+
+    fn text(&self, uri: &str, base: Option<&str>, encoding: Option<&str>) -> Result<Arc<str>> {
+        let key = (self.outside().path_of(uri, base), encoding.map(str::to_owned));
+        let unreadable = |cause: &dyn std::fmt::Display| Error::new("FOUT1170", format!("cannot read {uri:?}: {cause}"));
+        if uri.contains('#') {
+            return Err(unreadable(&"it has a fragment identifier"));
+        } else if !self.outside().may_read(&key.0) {
+            return Err(unreadable(&"it is no file that this query may read"));
+        }
+        let mut texts = self.texts.lock();
+        if let Some(text) = texts.get(&key) {
+            return Ok(text.clone());
+        }
+        let bytes = std::fs::read(&key.0).map_err(|error| unreadable(&error))?;
+        let text = text::decode(&bytes, encoding).map_err(|error| Error {
+            message: format!("cannot read {uri:?}: {}", error.message),
+            ..error
+        })?;
+        Ok(texts.entry(key).or_insert(text.into()).clone())
+    }
+
+    fn parse_xml(&self, text: &str, base: Option<&str>, is_fragment: bool) -> Result<Node> {
+        let options = self.outside().read_options();
+        if is_fragment {
+            return parse::fragment(text, base, options);
+        }
+        let file = base.filter(|_| self.outside().files.is_some()).and_then(environment::local_path);
+        parse::document(text, base, file.as_deref(), options)
+    }
+
+    fn base_uri(&self, name: &str) -> Arc<str> {
+        if let Some((uri, _)) = self.outside().locations.iter().find(|(_, path)| path == Path::new(name)) {
+            return uri.as_str().into();
+        }
+        let absolute = std::path::absolute(name).ok().filter(|_| !name.contains("://"));
+        absolute.and_then(|path| Url::from_file_path(path).ok()).map_or_else(|| name.into(), |url| url.as_str().into())
+    }
+
+    fn id_attributes(&self, document: i64, references: bool) -> Vec<(String, String)> {
+        let documents = self.documents.store.documents();
+        let found = documents.binary_search_by_key(&document, |document| document.pre);
+        found.map(|index| id_attributes(&documents[index].id_attributes, references)).unwrap_or_default()
+    }
+
+    fn environment_variables(&self) -> Vec<(String, String)> {
+        let all = self.outside().files.iter().flat_map(|_| std::env::vars_os());
+        all.filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok())).collect()
+    }
+
+    fn place(&self, span: Span) -> Option<(String, usize, usize)> {
+        let (name, text, span) = self.source().find(span);
+        let before = text.get(..span.start)?;
+        let line = before.rsplit('\n').next().unwrap_or_default();
+        Some((name.to_string(), before.matches('\n').count() + 1, line.chars().count() + 1))
+    }
+
+    fn trace(&self, message: &str) {
+        // A trace that cannot be written is no error of the query.
+        let _ = writeln!(std::io::stderr(), "{message}");
+    }
+
+    fn is_cancelled(&self) -> bool {
+        self.is_cancelled.load(Relaxed)
+    }
+}

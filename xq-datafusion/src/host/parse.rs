@@ -1,0 +1,134 @@
+//! Parses XML into a tree of the evaluator.
+
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use xq_eval::{Declaration, Event, Node, Origin, TreeBuilder};
+use xq_shred::Location;
+use xq_shred::xml::{self, Home, IdAttribute, Name, ReadOptions, Sink, XmlError};
+use xq_xdm::{Error, QName, Result};
+
+use crate::documents::id_attributes;
+
+pub(super) fn file(path: &Path, uri: &Arc<str>, options: &ReadOptions) -> Result<Node> {
+    let failure = |cause: String| Error::new("FODC0002", cause);
+    let input = std::fs::File::open(path).map_err(|error| failure(format!("cannot read {}: {error}", path.display())))?;
+    let origin = Origin { base_uri: Some(uri.clone()), document_uri: Some(uri.clone()), ..Origin::default() };
+    Tree::new(origin, false).read(input, &path.to_string_lossy(), Some(path), options).map_err(failure)
+}
+
+/// A DTD is looked for beside `file`.
+pub(super) fn document(text: &str, base: Option<&str>, file: Option<&Path>, options: ReadOptions) -> Result<Node> {
+    string(text, base, file, options, false)
+}
+
+/// An external general parsed entity.
+pub(super) fn fragment(text: &str, base: Option<&str>, options: ReadOptions) -> Result<Node> {
+    let has_declaration = text.strip_prefix("<?xml").is_some_and(|rest| rest.starts_with([' ', '\t', '\r', '\n']));
+    let (declaration, content) = text.split_once("?>").filter(|_| has_declaration).unwrap_or(("", text));
+    if has_declaration && (!declaration.contains("encoding") || declaration.contains("standalone")) {
+        return Err(Error::new("FODC0006", "a text declaration must give an encoding, and no `standalone`"));
+    }
+    string(&format!("<fragment>{content}</fragment>"), base, None, options, true)
+}
+
+fn string(text: &str, base: Option<&str>, file: Option<&Path>, options: ReadOptions, is_wrapped: bool) -> Result<Node> {
+    let options = ReadOptions { encoding: Some("UTF-8".to_owned()), strict: true, strip_whitespace: false, ..options };
+    let tree = Tree::new(Origin { base_uri: base.map(Into::into), ..Origin::default() }, is_wrapped);
+    tree.read(text.as_bytes(), "the string", file, &options).map_err(|cause| Error::new("FODC0006", cause))
+}
+
+struct Tree {
+    builder: TreeBuilder,
+    origin: Origin,
+    /// Whether the outermost element is left out.
+    is_wrapped: bool,
+    depth: usize,
+}
+
+struct Failure(String);
+
+impl From<XmlError> for Failure {
+    fn from(error: XmlError) -> Self {
+        Self(error.to_string())
+    }
+}
+
+type Pushed = std::result::Result<(), Failure>;
+
+fn qname(Name { ns, prefix, local }: Name<'_>) -> Arc<QName> {
+    Arc::new(QName { ns: ns.into(), prefix: prefix.into(), local: local.into() })
+}
+
+impl Tree {
+    fn new(origin: Origin, is_wrapped: bool) -> Self {
+        Self { builder: TreeBuilder::new(), origin, is_wrapped, depth: 0 }
+    }
+
+    fn read(
+        mut self,
+        input: impl Read,
+        name: &str,
+        file: Option<&Path>,
+        options: &ReadOptions,
+    ) -> std::result::Result<Node, String> {
+        let folder = file.map(|file| if file.is_dir() { Location::local(file) } else { Location::local(file).parent() });
+        let home = Home { folder: folder.as_ref(), archive: None };
+        xml::read(input, name, home, options, &mut self).map_err(|failure| failure.0)?;
+        self.builder.finish_with(Some(self.origin)).map_err(|error| error.message)
+    }
+
+    fn push(&mut self, event: Event<'_>) -> Pushed {
+        self.builder.push(event).map_err(|error| Failure(error.message))
+    }
+}
+
+impl Sink for Tree {
+    type Error = Failure;
+
+    fn start_document(&mut self, _: &str) -> Pushed {
+        self.push(Event::StartDocument(""))
+    }
+
+    fn end_document(&mut self) -> Pushed {
+        self.push(Event::EndDocument)
+    }
+
+    fn id_attributes(&mut self, declared: &Arc<[IdAttribute]>) {
+        self.origin.id_attributes = [false, true].map(|references| id_attributes(declared, references));
+    }
+
+    fn start_element(&mut self, name: Name<'_>, declarations: &[(String, String)]) -> Pushed {
+        self.depth += 1;
+        if self.is_wrapped && self.depth == 1 {
+            return Ok(());
+        }
+        let declarations = declarations.iter().map(|(prefix, uri)| (prefix.as_str().into(), uri.as_str().into()));
+        self.push(Event::StartElement(&qname(name), &declarations.collect::<Vec<Declaration>>()))
+    }
+
+    fn attribute(&mut self, name: Name<'_>, value: &str) -> Pushed {
+        self.push(Event::Attribute(&qname(name), value))
+    }
+
+    fn end_element(&mut self) -> Pushed {
+        self.depth -= 1;
+        if self.is_wrapped && self.depth == 0 { Ok(()) } else { self.push(Event::EndElement) }
+    }
+
+    fn text(&mut self, text: &str) -> Pushed {
+        self.push(Event::Text(text))
+    }
+
+    fn comment(&mut self, text: &str) -> Pushed {
+        self.push(Event::Comment(text))
+    }
+
+    fn processing_instruction(&mut self, target: &str, data: &str) -> Pushed {
+        self.push(Event::ProcessingInstruction(target, data))
+    }
+
+    /// A query has nowhere to show a warning, and the document is read as it would be loaded.
+    fn warning(&mut self, _: XmlError) {}
+}
