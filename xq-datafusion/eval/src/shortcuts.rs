@@ -120,7 +120,7 @@ fn bound<'e>(clause: &'e Clause, item: &Var, at: &Var) -> Option<(CompareOp, &'e
     let Clause::Where(condition) = clause else { return None };
     let call = if let ExprKind::Boolean(call) = &condition.kind { call } else { condition };
     let ExprKind::Call { function, arguments } = &call.kind else { return None };
-    let ((Comparison::Value(op) | Comparison::General(op)), [position, bound]) =
+    let (Comparison::Value(op) | Comparison::General(op), [position, bound]) =
         (function.as_comparison()?, &arguments[..])
     else {
         return None;

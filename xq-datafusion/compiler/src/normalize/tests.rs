@@ -107,7 +107,7 @@ fn spellings_of_one_query_have_one_core() {
         ("self::document-node(element(a))", "self::document-node()[a]"),
         ("a[exists(b) and boolean(c)]", "a[b and c]"),
         ("let $v := 2 + 3 return a[b = $v]", "a[b = 5]"),
-        ("declare variable $n as xs:short external; $n", "300"),
+        ("declare variable $n as xs:short external; $n", "xs:short(300)"),
         ("declare function local:f($x as xs:integer) { $x * 2 }; 2 => local:f()", "4"),
         ("declare default element namespace 'urn:p'; a/@b/element(c)", "p:a/@b/Q{urn:p}c"),
         ("head(a)", "(a)[1]"),
@@ -145,17 +145,13 @@ fn errors_have_their_code_and_place() {
         ("XPST0008", "declare variable $v := «$v»; ."),
         ("XPST0008", "declare variable $v := for $x in a return $w; declare variable $w := «$x»; ."),
         ("XPST0008", "schema-element(«a»)"),
-        ("XQDY0054", "declare variable $v := $w; declare variable $w := «$v»; ."),
         ("XPST0081", "a/«q:*»"),
         ("XPST0081", "declare namespace p = ''; «p:a»"),
         ("XPST0017", "«size»(a)"),
         ("XPST0017", "«fn:doc»()"),
         ("XPST0017", "declare default function namespace 'urn:p'; «doc»('a.xml')"),
-        ("FODC0002", "«doc('a')»/b"),
-        ("XPTY0004", "doc(«1»)"),
         ("XPTY0004", "«processing-instruction('a b')»"),
         ("FORG0001", "declare variable $n as «xs:byte» external; ."),
-        ("XPDY0002", "declare variable $v external; «$v»"),
         ("XQST0031", "«xquery version '4.0'»; ."),
         ("XQST0033", "declare namespace q = 'a'; «declare namespace q = 'b'»; ."),
         ("XQST0049", "declare variable $v := 1; declare variable $«v» := 1; ."),
@@ -163,24 +159,30 @@ fn errors_have_their_code_and_place() {
         ("XQST0040", "<a b='' «b»=''/>"),
         ("XQST0094", "let $x := 1 return for $y in a group by $«x» return 1"),
         ("XPST0008", "declare function local:unused() { «$x» }; 1"),
-        ("XQDY0054", "declare variable $v := local:f(); declare function local:f() { «$v» }; 1"),
         ("XQST0134", "a/«namespace-node()»"),
     ] {
         assert_eq!(error(query).code, code, "{query}");
     }
 }
 
+/// The codes of the errors that Core is certain to raise where it reaches them.
+fn deferred_errors(core: &core::Query) -> Vec<&'static str> {
+    let raised = |part: &core::Expr| {
+        let core::ExprKind::Call { function, arguments } = &part.kind else { return None };
+        arguments.is_empty().then(|| function.call(&[], &mut Vec::new()))?.err().map(|error| error.code)
+    };
+    core.body.descendants().filter_map(raised).collect()
+}
+
 #[test]
-fn what_core_cannot_express_is_refused_by_name() {
-    for (construct, query) in [
-        ("map", "«map {}»"),
-        ("not a constant", "doc(«a»)"),
-        ("constructed", "root(«<a/>»)"),
-        ("xs:integer", "element(a, «xs:integer»)"),
-        ("library module", "«module namespace m = 'urn:m'»;"),
+fn dynamic_errors_wait_until_they_are_reached() {
+    for (code, query) in [
+        ("XQDY0054", "declare variable $v := $w; declare variable $w := $v; $v"),
+        ("XQDY0054", "declare variable $v := local:f(); declare function local:f() { $v }; $v"),
+        ("XPDY0002", "declare variable $v external; $v"),
+        ("FODC0002", "doc('a')"),
     ] {
-        let error = error(query);
-        assert!(error.code == Error::UNSUPPORTED && error.message.contains(construct), "{query}: {error}");
+        assert_eq!(deferred_errors(&compile(query).unwrap()), [code], "{query}");
     }
 }
 
@@ -188,8 +190,7 @@ fn what_core_cannot_express_is_refused_by_name() {
 fn paths_need_an_input_but_doc_does_not() {
     let context = StaticContext { environment: &(), documents: &Folder { has_inputs: false }, ..CONTEXT };
     for query in ["/", ".", "a", "//a", "root()"] {
-        let error = to_core(query, &context).unwrap_err();
-        assert!(error.code == "XPDY0002" && error.message.contains("no input was given"), "{error}");
+        assert_eq!(deferred_errors(&to_core(query, &context).unwrap()), ["XPDY0002"], "{query}");
     }
     to_core("doc('a.xml')/a[/b = .]", &context).unwrap();
 }

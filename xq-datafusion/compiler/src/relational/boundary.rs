@@ -155,7 +155,7 @@ impl<'q> Composer<'q> {
         } else {
             self.reason_to_evaluate(part).is_none()
                 && (part.makes_own_nodes()
-                    || !self.holds_constructed(part) && !(part.ty.functions && part.descendants().any(is_constructed)))
+                    || !(self.holds_constructed(part) || part.ty.functions && part.descendants().any(is_constructed)))
         }
     }
 

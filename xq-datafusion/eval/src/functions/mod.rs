@@ -4,17 +4,18 @@
 
 mod array;
 mod higher_order;
+mod json;
 mod map;
 mod node;
 mod resource;
 mod sequence;
 mod text;
 
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use foldhash::HashMap;
 use xq_compiler::core::{ItemType, SequenceType};
-use xq_xdm::{Atomic, Collation, Result, Statics};
+use xq_xdm::{Atomic, Collation, QName, Result, Statics};
 
 use crate::evaluate::{Evaluator, broken};
 use crate::{Array, Item, Map, Node, Sequence, StoredNodes};
@@ -25,6 +26,7 @@ type Definition = (&'static str, fn(&mut Call<'_, '_>) -> Result<Sequence>);
 const FAMILIES: &[&[Definition]] = &[
     array::FUNCTIONS,
     higher_order::FUNCTIONS,
+    json::FUNCTIONS,
     map::FUNCTIONS,
     node::FUNCTIONS,
     resource::FUNCTIONS,
@@ -32,16 +34,24 @@ const FAMILIES: &[&[Definition]] = &[
     text::FUNCTIONS,
 ];
 
+pub(crate) static BY_NAME: LazyLock<HashMap<&str, &Definition>> =
+    LazyLock::new(|| FAMILIES.iter().copied().flatten().map(|definition| (definition.0, definition)).collect());
+
 pub(crate) fn call(
     evaluator: &mut Evaluator<'_>,
     name: &str,
     arguments: &[Sequence],
     statics: &Statics,
 ) -> Result<Sequence> {
-    static BY_NAME: LazyLock<HashMap<&str, &Definition>> =
-        LazyLock::new(|| FAMILIES.iter().copied().flatten().map(|definition| (definition.0, definition)).collect());
     let (_, body) = BY_NAME.get(name).ok_or_else(|| broken(&format!("the unknown function {name}")))?;
     body(&mut Call { stored: evaluator.stored, evaluator, arguments, statics })
+}
+
+/// Of the elements that functions make and read.
+const FN_NAMESPACE: &str = "http://www.w3.org/2005/xpath-functions";
+
+fn unprefixed(ns: &str, local: &str) -> Arc<QName> {
+    Arc::new(QName { ns: ns.into(), prefix: "".into(), local: local.into() })
 }
 
 pub(crate) struct Call<'c, 'e> {

@@ -1,13 +1,17 @@
 //! Queries over a small forest, with answers worked out from the specification.
 
 mod expressions;
+mod json;
+mod language;
+mod library;
 mod paths;
 mod trees;
 
 use std::sync::Arc;
 
 use xq_compiler::DEFAULT_MAX_NESTING;
-use xq_compiler::normalize::{Documents, StaticContext, to_core};
+use xq_compiler::core::Query;
+use xq_compiler::normalize::{Documents, Environment, StaticContext, to_core};
 use xq_xdm::{QName, Result, XmlWriter};
 
 use crate::{Event, Forest, Item, TreeBuilder, evaluate_checking_types};
@@ -71,16 +75,20 @@ impl Documents for ByFullName {
     }
 }
 
-fn items(query: &str, forest: &Forest) -> Result<Vec<Item>> {
+fn compile(query: &str, environment: &dyn Environment) -> Result<Query> {
     let namespaces = [("k".to_owned(), "urn:k".to_owned())];
     let context = StaticContext {
         namespaces: &namespaces,
         variables: &[],
         documents: &ByFullName,
-        environment: &(),
+        environment,
         max_nesting: DEFAULT_MAX_NESTING,
     };
-    evaluate_checking_types(&to_core(query, &context)?, forest)
+    to_core(query, &context)
+}
+
+fn items(query: &str, forest: &Forest) -> Result<Vec<Item>> {
+    evaluate_checking_types(&compile(query, &())?, forest)
 }
 
 fn text(item: &Item, forest: &Forest) -> String {
@@ -97,6 +105,6 @@ fn check(query: &str, expected: &str) {
         Ok(items) => {
             assert_eq!(items.iter().map(|item| text(item, &forest)).collect::<Vec<_>>().join(" "), expected, "{query}");
         }
-        Err(error) => assert_eq!(error.code, expected, "{query}: {error}"),
+        Err(error) => assert_eq!(error.written_code(), expected, "{query}: {error}"),
     }
 }

@@ -1,13 +1,12 @@
 //! Functions that compare and search strings under a collation.
 
 use std::ops::Range;
-use std::slice;
 
 use super::string::{both, give_string, words};
 use super::{Arguments, Builtin, give};
 use crate::collation::Place;
 use crate::lexical::trim;
-use crate::{Atomic, Error, Function, Result};
+use crate::{Atomic, Result};
 
 pub(super) const FUNCTIONS: &[Builtin] = &[
     Builtin::new("fn:compare(xs:string?, xs:string?, [collation]) as xs:integer?", |args, out| {
@@ -35,18 +34,11 @@ pub(super) const FUNCTIONS: &[Builtin] = &[
         let mut tokens = args.sequence(0).iter().filter_map(Atomic::as_str).flat_map(words);
         give(out, Atomic::Boolean(!token.is_empty() && tokens.any(|word| collation.compare(word, token).is_eq())))
     }),
-    // GAP: declare the result as xs:base64Binary, drop `fallible` and build the value from the key's bytes.
-    Builtin::new("fn:collation-key(xs:string, [collation]) as xs:anyAtomicType", collation_key).fallible(),
+    Builtin::new("fn:collation-key(xs:string, [collation]) as xs:base64Binary", |args, out| {
+        give(out, Atomic::Base64Binary(args.collation(1)?.key(args.string(0)).into_bytes().into()))
+    }),
 ];
 
 fn find(args: Arguments<'_>, place: Place) -> Result<Option<Range<usize>>> {
     Ok(args.collation(2)?.find(args.string(0), args.string(1), place))
-}
-
-fn collation_key(args: Arguments<'_>, out: &mut Vec<Atomic>) -> Result<()> {
-    let cast = |ty| Function::cast(ty, false).ok_or_else(|| Error::unsupported("xs:base64Binary"));
-    let hex: String = args.collation(1)?.key(args.string(0)).bytes().map(|byte| format!("{byte:02X}")).collect();
-    let mut binary = Vec::new();
-    cast("hexBinary")?.call(&[slice::from_ref(&Atomic::String(hex.into()))], &mut binary)?;
-    cast("base64Binary")?.call(&[&binary], out)
 }

@@ -209,7 +209,7 @@ fn functions() {
         index-of 1 'a 1e0 | 1 => 1 3
         QName () | 'p:a => FOCA0002
         prefix-from-QName QName:xml:a => NCName:xml
-        error QName:FAULT | 'why => FOER0000",
+        error QName:FAULT | 'why => FAULT",
     );
 }
 
