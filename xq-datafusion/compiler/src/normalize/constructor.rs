@@ -38,6 +38,7 @@ impl Normalizer<'_> {
             Constructor::Text(content) => self.computed(NodeKind::Text, None, content, span),
             Constructor::Comment(content) => self.computed(NodeKind::Comment, None, content, span),
             Constructor::Namespace(prefix, uri) => {
+                self.universe.makes_namespace_nodes = true;
                 let (prefix, uri) = (self.computed_name(NodeKind::Namespace, prefix)?, self.expr(uri)?);
                 let uri = self
                     .library_type("xs:string?")

@@ -1,6 +1,6 @@
 //! Function calls, and the built-in functions that look at the context or have a form in Core.
 
-use std::mem::replace;
+use std::mem::{replace, take};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::UNIX_EPOCH;
@@ -12,7 +12,7 @@ use xq_xdm::{
 use super::Normalizer;
 use super::build::{
     access, atomize, boolean, call, cardinality, condition, constant, deferred, exists, library_call, not, raise,
-    string,
+    sequence, string,
 };
 use super::library::{self, Items, Signature};
 use super::names::{ExpandedName, Namespaces};
@@ -182,8 +182,10 @@ impl Normalizer<'_> {
                 .map_or_else(|| Expr::empty(span), |uri| Expr::literal(Atomic::AnyUri(uri), span)),
             ("transform", _) => raise("FOXT0004", "transform() is not supported", span),
             ("load-xquery-module", _) => raise("FOQM0006", "load-xquery-module() is not supported", span),
-            ("random-number-generator", 0) => {
-                let seed = self.now(span)?;
+            ("random-number-generator", _) => {
+                let mut seeds = self.convert_arguments("fn:random-number-generator", take(arguments))?.1;
+                seeds.push(self.now(span)?);
+                let seed = self.head(sequence(seeds, span));
                 self.native_call("fn:random-number-generator", vec![seed], span)?
             }
             ("function-lookup", _) => {

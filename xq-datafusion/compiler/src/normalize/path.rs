@@ -81,14 +81,14 @@ impl Normalizer<'_> {
 
     pub(super) fn path(&mut self, first: &syntax::Expr, rest: &[(Separator, syntax::Expr)]) -> Result<Expr> {
         let start = self.expr(first)?;
-        rest.iter().try_fold(start, |input, (separator, step)| {
+        rest.iter().enumerate().try_fold(start, |input, (index, (separator, step))| {
             let span = Span { start: first.span.start, end: step.span.end };
-            let path = self.continue_path(nodes(input, "XPTY0019"), *separator, step);
+            let path = self.continue_path(nodes(input, "XPTY0019"), *separator, step, index + 1 == rest.len());
             Ok(Expr { span, ..path.map_err(|error| error.at(step.span))? })
         })
     }
 
-    fn continue_path(&mut self, input: Expr, separator: Separator, step: &syntax::Expr) -> Result<Expr> {
+    fn continue_path(&mut self, input: Expr, separator: Separator, step: &syntax::Expr, is_last: bool) -> Result<Expr> {
         if let syntax::ExprKind::AxisStep(step) = &*step.kind {
             return self.axis_step(input, separator, step);
         }
@@ -97,6 +97,7 @@ impl Normalizer<'_> {
             // The order of nodes from different trees is ours to choose.
             (true, false) if mapped.makes_own_nodes() => Ok(mapped),
             (true, false) => Ok(mapped.wrap(ExprKind::Ddo)),
+            (true, true) if !is_last => Ok(nodes(mapped, "XPTY0019").wrap(ExprKind::Ddo)),
             (true, true) => Ok(self.nodes_or_values(mapped)),
             (false, _) => Ok(mapped),
         }

@@ -12,6 +12,8 @@ use crate::core::{Expr, ExprKind, Query, StaticType};
 pub(super) struct Universe {
     items: StaticType,
     was_asked: Cell<bool>,
+    /// A step that is taken to select no namespace node drops its input, so Core may not show the constructor.
+    pub makes_namespace_nodes: bool,
 }
 
 impl Default for Universe {
@@ -22,7 +24,7 @@ impl Default for Universe {
 
 impl Universe {
     fn of(items: StaticType) -> Self {
-        Self { items, was_asked: Cell::new(false) }
+        Self { items, was_asked: Cell::new(false), makes_namespace_nodes: false }
     }
 
     pub fn any(&self) -> StaticType {
@@ -39,7 +41,9 @@ impl Universe {
         let parts =
             query.bodies().flat_map(Expr::all_parts).filter(|part| !matches!(part.kind, ExprKind::Flatten { .. }));
         let mut items = parts.fold(self.items, |items, part| items.or(part.ty));
-        if items.constructed != KindSet::EMPTY {
+        if self.makes_namespace_nodes {
+            items.constructed = KindSet::WITH_NAMESPACES;
+        } else if items.constructed != KindSet::EMPTY {
             items.constructed = items.constructed.union(KindSet::ALL);
         }
         let wider = Self::of(items);

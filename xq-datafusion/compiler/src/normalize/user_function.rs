@@ -194,9 +194,10 @@ impl<'a> Normalizer<'a> {
             .collect();
         let (span, mut globals) = (declared[index].name.span, Vec::new());
         for global in used {
-            if self.global(global, span).map(|value| {
-                constant(&value).is_none() && value.ty.has_items() || matches!(value.kind, ExprKind::Var(_))
-            })? {
+            let value = self.global(global, span)?;
+            let is_computed = constant(&value).is_none() && value.ty.has_items();
+            // One that is being initialized is an error here, and may be a variable when the body is normalized.
+            if is_computed || matches!(value.kind, ExprKind::Var(_)) || self.globals.is_initializing(global) {
                 globals.push(global);
             }
         }

@@ -52,6 +52,10 @@ impl<'a> Globals<'a> {
         &self.declared[index].0.variable.name
     }
 
+    pub fn is_initializing(&self, index: usize) -> bool {
+        matches!(self.declared[index].2, State::Initializing)
+    }
+
     /// The declarations of each name.
     pub fn namesakes(&self) -> impl Iterator<Item = (&ExpandedName, Vec<Origin>)> {
         self.by_name.iter().map(|(name, all)| (name, all.iter().map(|&index| self.declared[index].1).collect()))

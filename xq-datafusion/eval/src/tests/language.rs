@@ -52,6 +52,18 @@ fn dynamic_errors_are_caught_by_name() {
 }
 
 #[test]
+fn a_variable_may_not_depend_on_itself_through_recursion() {
+    check("declare variable $v := local:f(); declare function local:f() { $v, local:f() }; $v", "XQDY0054");
+}
+
+#[test]
+fn steps_over_items_of_any_kind() {
+    check("namespace p { 'urn:p' }/self::namespace-node()/name()", "p");
+    check("/r/(., 1)", "XPTY0018");
+    check("/r/(., 1)/a", "XPTY0019");
+}
+
+#[test]
 fn windows_tumble_and_slide() {
     check("for tumbling window $w in 1 to 5 start at $s when $s mod 2 = 1 return sum($w)", "3 7 5");
     check("for sliding window $w in 1 to 4 start $s when true() only end $e when $e - $s = 2 return sum($w)", "6 9");

@@ -35,6 +35,7 @@ fn higher_order_functions() {
     check("sort((3, -1, -2), (), abs#1), sort(//a) ! string()", "-1 -2 3 0 10 9");
     check("function-lookup(node-name(<fn:abs/>), 1)(-1), function-name(abs#1), function-arity(concat#5)", "1 fn:abs 5");
     check("sort(random-number-generator(1)?permute(1 to 3))", "1 2 3");
+    check("random-number-generator()?number eq random-number-generator(())?number", "true");
 }
 
 #[test]
