@@ -9,4 +9,6 @@ static TARGET: LazyLock<xq_fuzz::Target> = LazyLock::new(|| {
     xq_fuzz::TARGETS.iter().find(|(known, _)| *known == name).expect("XQ_TARGET is xml, dtd or xquery").1
 });
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| _ = TARGET(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    TARGET(bytes);
+});
