@@ -11,6 +11,7 @@ mod rows;
 mod signals;
 mod visible;
 
+use std::num::NonZeroUsize;
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -27,6 +28,15 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 /// DataFusion walks plans recursively, and a long query makes a tall plan. Stack that is not used costs nothing.
 const STACK_BYTES: usize = 256 << 20;
 
+/// Unused stack does count against a cap on the address space, and tokio waits for ever for a thread that cannot start.
+fn stack_bytes(threads: Option<NonZeroUsize>) -> usize {
+    let limits = std::fs::read_to_string("/proc/self/limits").unwrap_or_default();
+    let cap = limits.lines().find_map(|line| line.strip_prefix("Max address space")?.split_whitespace().next());
+    let threads = threads.or(std::thread::available_parallelism().ok()).map_or(1, usize::from);
+    let share = |cap: usize| (cap / 16 / threads.saturating_add(2)).clamp(2 << 20, STACK_BYTES);
+    cap.and_then(|cap| cap.parse().ok()).map_or(STACK_BYTES, share)
+}
+
 fn main() -> ExitCode {
     let arguments = match Arguments::try_parse() {
         Ok(arguments) => arguments,
@@ -38,7 +48,8 @@ fn main() -> ExitCode {
         }
         Err(error) => error.exit(),
     };
-    let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(|| run(arguments));
+    let stack = stack_bytes(arguments.threads);
+    let thread = std::thread::Builder::new().stack_size(stack).spawn(move || run(arguments, stack));
     match thread.map(std::thread::JoinHandle::join) {
         Ok(Ok(Ok(()))) => ExitCode::SUCCESS,
         Ok(Ok(Err(failure))) => failure.report(),
@@ -47,12 +58,12 @@ fn main() -> ExitCode {
     }
 }
 
-fn run(arguments: Arguments) -> Result<(), Failure> {
+fn run(arguments: Arguments, stack: usize) -> Result<(), Failure> {
     let mut builder = tokio::runtime::Builder::new_multi_thread();
     if let Some(threads) = arguments.threads {
         builder.worker_threads(threads.get());
     }
-    let runtime = builder.thread_stack_size(STACK_BYTES).build()?;
+    let runtime = builder.thread_stack_size(stack).build()?;
 
     let mut interrupted = signals::watch()?;
     let program = Program { arguments, interrupted: interrupted.clone() };
