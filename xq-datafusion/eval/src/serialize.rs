@@ -1,8 +1,9 @@
-//! Items as XML text.
+//! Items as XML text, through the writer that plans use too. It has no parameters.
 
 use xq_xdm::{QName, Result, XmlWriter};
 
-use crate::{Declaration, Event, Item, Node, StoredNodes};
+use crate::serialization::Bindings;
+use crate::{Event, Item, Node, StoredNodes};
 
 impl Item {
     /// Writes the item on its own: an atomic value as its string, not escaped, and an attribute as `name="value"`.
@@ -21,25 +22,21 @@ impl Item {
 impl Node {
     /// Writes the subtree, with no declaration that repeats one of an enclosing element.
     pub fn serialize(&self, stored: &dyn StoredNodes, writer: &mut XmlWriter) -> Result<()> {
-        // What the open elements have declared, and where each one's part starts.
-        let mut declared: Vec<Declaration> = Vec::new();
-        let mut starts = Vec::new();
+        let mut bindings = Bindings::default();
         self.walk(stored, &mut |event| {
             match event {
                 Event::StartElement(name, declarations) => {
                     writer.start_element(prefix(name), &name.local);
-                    starts.push(declared.len());
-                    for declaration @ (prefix, uri) in declarations {
-                        let inherited = declared.iter().rfind(|(other, _)| other == prefix).map_or("", |(_, uri)| uri);
-                        if **uri != *inherited && &**prefix != "xml" && (prefix.is_empty() || !uri.is_empty()) {
+                    bindings.enter();
+                    for (prefix, uri) in declarations {
+                        if bindings.declare(prefix, uri) {
                             writer.namespace(prefix, uri);
-                            declared.push(declaration.clone());
                         }
                     }
                 }
                 Event::EndElement => {
                     writer.end_element();
-                    declared.truncate(starts.pop().unwrap_or_default());
+                    bindings.leave();
                 }
                 Event::Attribute(name, value) => writer.attribute(prefix(name), &name.local, value),
                 Event::Namespace(prefix, uri) => writer.namespace(prefix, uri),

@@ -8,6 +8,7 @@ mod map;
 mod node;
 mod resource;
 mod sequence;
+mod serialize;
 mod text;
 
 use std::sync::LazyLock;
@@ -29,6 +30,7 @@ const FAMILIES: &[&[Definition]] = &[
     node::FUNCTIONS,
     resource::FUNCTIONS,
     sequence::FUNCTIONS,
+    serialize::FUNCTIONS,
     text::FUNCTIONS,
 ];
 
