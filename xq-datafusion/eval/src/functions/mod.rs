@@ -9,6 +9,7 @@ mod map;
 mod node;
 mod resource;
 mod sequence;
+mod serialize;
 mod text;
 
 use std::sync::{Arc, LazyLock};
@@ -31,6 +32,7 @@ const FAMILIES: &[&[Definition]] = &[
     node::FUNCTIONS,
     resource::FUNCTIONS,
     sequence::FUNCTIONS,
+    serialize::FUNCTIONS,
     text::FUNCTIONS,
 ];
 
