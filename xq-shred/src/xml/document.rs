@@ -11,6 +11,7 @@ use super::element::{Elements, StartTag};
 use super::entity::Frame;
 use super::error::{Fault, Stop, fault};
 use super::token::{self, Token};
+use super::window::reserve;
 
 /// Where the text under the cursor comes from.
 #[derive(Clone, Copy)]
@@ -289,6 +290,7 @@ impl<'a, S: Sink> Document<'a, S> {
         let Some(text) = entity.plain_text() else { return entity.require(offset, &mut self.context).map(Some) };
         self.context.expand(offset, text.len())?;
         self.context.check_length(offset, self.text.len() + text.len(), "a text node")?;
+        reserve(&mut self.text, text.len(), self.context.options.limits.text_bytes);
         self.text.push_str(text);
         Ok(None)
     }
@@ -302,6 +304,7 @@ impl<'a, S: Sink> Document<'a, S> {
 
     fn append_text(&mut self, text: &str, offset: usize) -> Result<(), Fault> {
         self.check_room(text.len(), offset)?;
+        reserve(&mut self.text, text.len(), self.context.options.limits.text_bytes);
         self.text.push_str(text);
         Ok(())
     }

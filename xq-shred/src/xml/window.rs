@@ -12,6 +12,19 @@ use super::error::{Cause, Position, XmlError, fault};
 /// How far one token may exceed the limit on text. A tag holds names and several values, and a DTD is one token.
 const MARKUP_ALLOWANCE: usize = 16 << 20;
 
+/// More than one call of the decoder appends.
+const DECODED_CHUNK: usize = 256 << 10;
+
+/// Makes room for `more` bytes. The capacity doubles, but its last step ends at `most`, not at up to twice that.
+#[inline]
+pub(super) fn reserve(text: &mut String, more: usize, most: usize) {
+    if text.capacity() - text.len() < more {
+        let doubled = (text.len() + more).max(text.capacity() * 2);
+        let capacity = if doubled > most / 2 { most.max(text.len() + more) } else { doubled };
+        text.reserve_exact(capacity - text.len());
+    }
+}
+
 pub(super) struct Window<'a> {
     decoder: Decoder<'a>,
     name: &'a str,
@@ -57,6 +70,7 @@ impl<'a> Window<'a> {
         }
         let enough = most.min(self.text.len() * 2);
         while self.text.len() <= enough && self.failure.is_none() && !self.decoder.is_finished() {
+            reserve(&mut self.text, DECODED_CHUNK, most.saturating_add(DECODED_CHUNK));
             match self.decoder.decode(&mut self.text) {
                 Ok(None) => {}
                 Ok(Some(doubt)) => self.report(doubt, context),
