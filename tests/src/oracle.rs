@@ -27,8 +27,13 @@ impl Documents for AllInputs {
 }
 
 pub fn core(query: &str) -> Result<xq_compiler::core::Query> {
-    let context =
-        StaticContext { namespaces: &[], variables: &[], documents: &AllInputs, max_nesting: DEFAULT_MAX_NESTING };
+    let context = StaticContext {
+        namespaces: &[],
+        variables: &[],
+        documents: &AllInputs,
+        environment: &(),
+        max_nesting: DEFAULT_MAX_NESTING,
+    };
     to_core(query, &context)
 }
 

@@ -1,6 +1,5 @@
 //! A query, from its text to its result.
 
-
 use std::sync::Arc;
 
 use datafusion::error::DataFusionError;
@@ -56,7 +55,7 @@ impl Query {
     pub fn new(text: impl Into<String>) -> Self {
         Self {
             source: Arc::new(Source::new("query", &text.into())),
-surroundings: Arc::default(),
+            surroundings: Arc::default(),
             variables: Vec::new(),
             namespaces: Vec::new(),
             plan: Plan::default(),
@@ -175,7 +174,9 @@ surroundings: Arc::default(),
 
     fn check_values(&self, documents: &Documents) -> Result<()> {
         if self.surroundings.values().flat_map(|value| &value.stores).any(|store| *store != documents.store) {
-            return Err(Error::request("a value that the query was given comes from other documents than it runs over"));
+            return Err(Error::request(
+                "a value that the query was given comes from other documents than it runs over",
+            ));
         } else if self.surroundings.context_item.as_ref().is_some_and(|item| item.len() > 1) {
             return Err(self.error(&xq_xdm::Error::new("XPTY0004", "the context item is more than one item")));
         }
@@ -215,7 +216,6 @@ surroundings: Arc::default(),
     pub(crate) fn lower(&self, compiled: &Compiled, run: &Arc<Run>) -> Result<LogicalPlan> {
         let store = &run.documents.store;
         let plan = match (compiled, self.plan) {
-            
             (Compiled::Fragment(fragment), Plan::Stacked) => lower_stacked(&xq_compiler::lift(fragment), store),
             (Compiled::Fragment(fragment), _) => lower_isolated(&self.isolate(fragment)?.graph, store),
             (Compiled::Composed(query), _) => lower_composed(query, run),

@@ -63,7 +63,8 @@ impl Value {
             _ => None,
         };
         if let Some(parts) = self.items.iter().map(spelled).collect::<Option<Vec<_>>>() {
-            return <[Expr; 1]>::try_from(parts).map_or_else(|parts| Expr::new(ExprKind::Sequence(parts), span), |[one]| one);
+            return <[Expr; 1]>::try_from(parts)
+                .map_or_else(|parts| Expr::new(ExprKind::Sequence(parts), span), |[one]| one);
         }
         let ty = StaticType {
             stored: if self.stores.is_empty() { KindSet::EMPTY } else { KindSet::ALL },

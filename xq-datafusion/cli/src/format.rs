@@ -40,7 +40,20 @@ impl ValueEnum for Format {
     fn value_variants<'a>() -> &'a [Self] {
         use Format::{Adaptive, Html, Items, Json, Rows, Text, Xhtml, Xml};
         use RowFormat::{Arrow, Csv, Ndjson, Parquet, Table};
-        &[Items, Text, Xml, Xhtml, Html, Json, Adaptive, Rows(Table), Rows(Csv), Rows(Ndjson), Rows(Parquet), Rows(Arrow)]
+        &[
+            Items,
+            Text,
+            Xml,
+            Xhtml,
+            Html,
+            Json,
+            Adaptive,
+            Rows(Table),
+            Rows(Csv),
+            Rows(Ndjson),
+            Rows(Parquet),
+            Rows(Arrow),
+        ]
     }
 
     fn to_possible_value(&self) -> Option<PossibleValue> {
@@ -58,7 +71,7 @@ impl ValueEnum for Format {
 }
 
 /// Extensions that promise what no format here gives.
-const UNSUPPORTED: [&str; 8] = [ "tsv", "xls", "xlsx", "gz", "bz2", "xz", "zst", "zip"];
+const UNSUPPORTED: [&str; 8] = ["tsv", "xls", "xlsx", "gz", "bz2", "xz", "zst", "zip"];
 
 impl Format {
     /// The format that was asked for, by its name or else by the file's extension.
@@ -67,9 +80,9 @@ impl Format {
             (Some(format), _) => Some(format),
             (None, Some("txt")) => Some(Self::Text),
             (None, Some("xml")) => Some(Self::Xml),
-(None, Some("xhtml")) => Some(Self::Xhtml),
-(None, Some("html")) => Some(Self::Html),
-(None, Some("json")) => Some(Self::Json),
+            (None, Some("xhtml")) => Some(Self::Xhtml),
+            (None, Some("html")) => Some(Self::Html),
+            (None, Some("json")) => Some(Self::Json),
             (None, Some(other)) if UNSUPPORTED.contains(&other) => return Err(unknown(other)),
             (None, other) => other.and_then(RowFormat::of_extension).map(Self::Rows),
         })

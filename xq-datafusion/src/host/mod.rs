@@ -105,7 +105,8 @@ impl Host for Run {
 
     fn text(&self, uri: &str, base: Option<&str>, encoding: Option<&str>) -> Result<Arc<str>> {
         let key = (self.outside().path_of(uri, base), encoding.map(str::to_owned));
-        let unreadable = |cause: &dyn std::fmt::Display| Error::new("FOUT1170", format!("cannot read {uri:?}: {cause}"));
+        let unreadable =
+            |cause: &dyn std::fmt::Display| Error::new("FOUT1170", format!("cannot read {uri:?}: {cause}"));
         if uri.contains('#') {
             return Err(unreadable(&"it has a fragment identifier"));
         } else if !self.outside().may_read(&key.0) {
@@ -116,10 +117,8 @@ impl Host for Run {
             return Ok(text.clone());
         }
         let bytes = std::fs::read(&key.0).map_err(|error| unreadable(&error))?;
-        let text = text::decode(&bytes, encoding).map_err(|error| Error {
-            message: format!("cannot read {uri:?}: {}", error.message),
-            ..error
-        })?;
+        let text = text::decode(&bytes, encoding)
+            .map_err(|error| Error { message: format!("cannot read {uri:?}: {}", error.message), ..error })?;
         Ok(texts.entry(key).or_insert(text.into()).clone())
     }
 

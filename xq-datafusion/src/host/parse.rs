@@ -13,7 +13,8 @@ use crate::documents::id_attributes;
 
 pub(super) fn file(path: &Path, uri: &Arc<str>, options: &ReadOptions) -> Result<Node> {
     let failure = |cause: String| Error::new("FODC0002", cause);
-    let input = std::fs::File::open(path).map_err(|error| failure(format!("cannot read {}: {error}", path.display())))?;
+    let input =
+        std::fs::File::open(path).map_err(|error| failure(format!("cannot read {}: {error}", path.display())))?;
     let origin = Origin { base_uri: Some(uri.clone()), document_uri: Some(uri.clone()), ..Origin::default() };
     Tree::new(origin, false).read(input, &path.to_string_lossy(), Some(path), options).map_err(failure)
 }
@@ -73,7 +74,8 @@ impl Tree {
         file: Option<&Path>,
         options: &ReadOptions,
     ) -> std::result::Result<Node, String> {
-        let folder = file.map(|file| if file.is_dir() { Location::local(file) } else { Location::local(file).parent() });
+        let folder =
+            file.map(|file| if file.is_dir() { Location::local(file) } else { Location::local(file).parent() });
         let home = Home { folder: folder.as_ref(), archive: None };
         xml::read(input, name, home, options, &mut self).map_err(|failure| failure.0)?;
         self.builder.finish_with(Some(self.origin)).map_err(|error| error.message)

@@ -10,7 +10,9 @@ mod unnest;
 
 pub(crate) use self::builder::{Builder, append_bytes};
 pub(crate) use self::children::{Nodes, only_child, places};
-pub(crate) use self::encoding::{Constructed, Event, Item, Items, Name, begin_node, end_node, field, push_field, push_node};
+pub(crate) use self::encoding::{
+    Constructed, Event, Item, Items, Name, begin_node, end_node, field, push_field, push_node,
+};
 pub(crate) use self::pack::pack;
 pub(crate) use self::sequences::{Sequences, Values};
 pub(crate) use self::stored::{Located, locate, stored_names, stored_strings};

@@ -128,9 +128,7 @@ impl Lowerer<'_> {
                 lower_part(graph, self.store, bindings.map(|rows| (rows, &parameters[..])), outputs)
             }
             Rel::Compute { column, .. } | Rel::Window { column, .. } if !wanted.contains(column) => input(0),
-            Rel::Compute { column, value, .. } => {
-                extend(input(0)?, wanted, *column, lower_scalar(value, self.run)?)
-            }
+            Rel::Compute { column, value, .. } => extend(input(0)?, wanted, *column, lower_scalar(value, self.run)?),
             Rel::Project { columns, .. } => {
                 let columns = columns.iter().filter(|(output, _)| wanted.contains(output)).unique();
                 project(

@@ -21,7 +21,11 @@ use crate::query::Compiled;
 use crate::scalar::Evaluator;
 
 /// Dropping the stream stops the work, also that of the evaluator.
-pub(crate) async fn execute(state: &SessionState, plan: &LogicalPlan, run: &Arc<Run>) -> Result<SendableRecordBatchStream> {
+pub(crate) async fn execute(
+    state: &SessionState,
+    plan: &LogicalPlan,
+    run: &Arc<Run>,
+) -> Result<SendableRecordBatchStream> {
     let mut batches = execute_stream(state.create_physical_plan(plan).await?, state.task_ctx())?;
     if !run.evaluates.load(Relaxed) {
         return Ok(batches);

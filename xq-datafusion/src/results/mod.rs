@@ -53,7 +53,9 @@ pub enum Item {
 impl fmt::Display for Item {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Node(text) | Self::String(text) | Self::Function(text) | Self::Atomic { text, .. } => f.write_str(text),
+            Self::Node(text) | Self::String(text) | Self::Function(text) | Self::Atomic { text, .. } => {
+                f.write_str(text)
+            }
             Self::Integer(number) => number.fmt(f),
             Self::Double(number) => Atomic::Double(*number).fmt(f),
             Self::Boolean(truth) => truth.fmt(f),

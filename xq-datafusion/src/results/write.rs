@@ -83,7 +83,8 @@ async fn by_batch(
 
 /// Those of the query's parameter document, overruled by its other options, overruled by `output`.
 fn parameters(core: &core::Query, output: Output, run: &Run, nodes: &dyn StoredNodes) -> xq_xdm::Result<Parameters> {
-    let (documents, options): (Vec<_>, Vec<_>) = core.output.iter().partition(|(name, _)| &**name == "parameter-document");
+    let (documents, options): (Vec<_>, Vec<_>) =
+        core.output.iter().partition(|(name, _)| &**name == "parameter-document");
     let mut parameters = Parameters::default();
     if let Some((_, uri)) = documents.first() {
         let document = run.document(uri.trim(), core.statics.base_uri.as_deref());
@@ -126,7 +127,12 @@ fn terminated(
 }
 
 /// An item as [`Format::Items`] writes it.
-pub(super) fn shown(item: &Item, parameters: &Parameters, nodes: &dyn StoredNodes, out: &mut String) -> xq_xdm::Result<()> {
+pub(super) fn shown(
+    item: &Item,
+    parameters: &Parameters,
+    nodes: &dyn StoredNodes,
+    out: &mut String,
+) -> xq_xdm::Result<()> {
     let mut parameters = parameters.clone();
     match item {
         Item::Atomic(value) => {

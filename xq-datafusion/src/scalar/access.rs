@@ -18,7 +18,7 @@ pub(super) fn name(accessor: Accessor) -> &'static str {
     match accessor {
         Accessor::String => "string",
         Accessor::IsNode => "is_node",
-Accessor::Id => "generate_id",
+        Accessor::Id => "generate_id",
         Accessor::Fingerprint => "fingerprint",
         Accessor::Name => "name",
         Accessor::LocalName => "local_name",
@@ -63,7 +63,9 @@ pub(super) fn access(
             for row in 0..rows {
                 let (uri, name) = match items.items(row).next() {
                     None => (None, None),
-                    Some(other @ (Item::Atomic(_) | Item::Function(_))) => check_node("XPTY0004", &other).map(|()| (None, None))?,
+                    Some(other @ (Item::Atomic(_) | Item::Function(_))) => {
+                        check_node("XPTY0004", &other).map(|()| (None, None))?
+                    }
                     Some(Item::Constructed(node)) => (None, Some(node.name())),
                     Some(Item::Stored(_)) => {
                         let (kind, name) = (kinds[next], names.name(next));
@@ -115,7 +117,9 @@ fn with_strings(
     for item in (0..rows).flat_map(|row| items.items(row)) {
         match item {
             Item::Atomic(_) => {}
-            Item::Function(_) => return Err(raised(Error::new("FOTY0014", "a map, an array or a function has no string value"))),
+            Item::Function(_) => {
+                return Err(raised(Error::new("FOTY0014", "a map, an array or a function has no string value")));
+            }
             Item::Stored(pre) => stored.push(pre),
             Item::Constructed(node) => {
                 nested.extend(
@@ -131,7 +135,7 @@ fn with_strings(
     for row in 0..rows {
         column.push_atomics(items.items(row).filter_map(|item| match item {
             Item::Atomic(value) => Some(of_atomic(value)),
-Item::Function(_) => None,
+            Item::Function(_) => None,
             Item::Stored(_) => stored.next().map(|(kind, text)| of_node(kind, text)),
             Item::Constructed(node) if is_container(node.kind) => {
                 Some(of_node(node.kind, &joined_text(node, &mut nested)))

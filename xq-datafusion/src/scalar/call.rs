@@ -20,7 +20,12 @@ pub(super) struct Call {
 impl Call {
     pub(super) fn new(function: &Function, arguments: &[Scalar], repr: Repr) -> Self {
         let arguments = arguments.iter().map(value_type).collect();
-        Self { function: function.clone(), kernel: Kernel::of(function).filter(|_| !function.has_statics()), arguments, repr }
+        Self {
+            function: function.clone(),
+            kernel: Kernel::of(function).filter(|_| !function.has_statics()),
+            arguments,
+            repr,
+        }
     }
 
     /// A result that is narrower than the arguments' representations imply fits only the rows that reach the call.

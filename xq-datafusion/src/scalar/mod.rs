@@ -34,7 +34,6 @@ use crate::items::{Builder, Sequences, only_child};
 use crate::lower::compare;
 use crate::paths::classes_of;
 
-
 pub(crate) fn column_name(column: Column) -> String {
     format!("c{}", column.0)
 }
@@ -65,7 +64,7 @@ struct Operands<'a> {
 impl Operands<'_> {
     fn lower(self) -> Result<Expr> {
         use Volatility::{Immutable, Volatile};
-let (store, evaluator) = (self.run.documents.store.clone(), || Evaluator::new(self.run.clone()));
+        let (store, evaluator) = (self.run.documents.store.clone(), || Evaluator::new(self.run.clone()));
         let Scalar { op, args, repr, .. } = self.scalar;
         let (repr, first) = (*repr, args.first().map(|argument| argument.repr));
         let classes = |paths| classes_of(store.summary(), paths);
@@ -119,14 +118,16 @@ let (store, evaluator) = (self.run.documents.store.clone(), || Evaluator::new(se
             }
             ScalarOp::Evaluate { functions, variables, body } => {
                 self.run.evaluates.store(true, Relaxed);
-let (evaluator, code) = (evaluator(), (functions.clone(), variables.clone(), body.clone()));
+                let (evaluator, code) = (evaluator(), (functions.clone(), variables.clone(), body.clone()));
                 self.function("evaluate", Volatile, move |arguments, rows| {
                     evaluator.evaluate(&code, arguments, rows, repr)
                 })
             }
             &ScalarOp::Access(accessor @ (Accessor::Fingerprint | Accessor::Id), _) => {
                 let evaluator = evaluator();
-                self.unary(access::name(accessor), Volatile, move |items, rows| evaluator.access(accessor, items, rows, repr))
+                self.unary(access::name(accessor), Volatile, move |items, rows| {
+                    evaluator.access(accessor, items, rows, repr)
+                })
             }
             &ScalarOp::Flatten { code } => {
                 let evaluator = evaluator();
@@ -199,7 +200,9 @@ let (evaluator, code) = (evaluator(), (functions.clone(), variables.clone(), bod
     ) -> Expr {
         let Scalar { args, repr, span, .. } = self.scalar;
         let arguments = self.arguments.into_iter().zip(args.iter().map(|argument| argument.repr));
-        RowFunction::new(name, data_type(*repr), volatility, body).at(*span, self.run.source()).call(arguments.collect())
+        RowFunction::new(name, data_type(*repr), volatility, body)
+            .at(*span, self.run.source())
+            .call(arguments.collect())
     }
 
     fn unary(

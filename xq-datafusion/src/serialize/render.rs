@@ -52,7 +52,7 @@ impl Renderer {
     fn node(&mut self, pre: i64, node: Node<'_>, hole: &Hole, inherited: &Inherited) -> Result<()> {
         let writer = &mut self.writer;
         match node.kind() {
-            NodeKind::Document => {}
+            NodeKind::Document | NodeKind::Namespace => {}
             NodeKind::Element => {
                 writer.start_element(node.prefix(), node.name());
                 let own = node.xmlns().into_iter().flat_map(declarations);

@@ -63,7 +63,7 @@ impl TemplateWriter {
                         continue;
                     }
                     Item::Stored(pre) => self.hole(pre, false),
-Item::Function(_) => return Err(unexpected_function()),
+                    Item::Function(_) => return Err(unexpected_function()),
                     Item::Constructed(node) if self.output.format == Format::Text => self.string_value(node),
                     Item::Constructed(node) => self.markup(node)?,
                 }
@@ -143,7 +143,7 @@ Item::Function(_) => return Err(unexpected_function()),
                         }
                         NodeKind::Attribute => self.writer.attribute(prefix, name.local, node.value()),
                         NodeKind::Namespace => self.writer.namespace(name.local, node.value()),
-NodeKind::Text => self.writer.text(node.value()),
+                        NodeKind::Text => self.writer.text(node.value()),
                         NodeKind::Comment => self.writer.comment(node.value()),
                         NodeKind::ProcessingInstruction => self.writer.processing_instruction(name.local, node.value()),
                     }

@@ -25,7 +25,7 @@ impl RelationPlanner for XmlTablePlanner {
             return Ok(RelationPlanning::Original(Box::new(relation)));
         };
         let mut rows = Query::new(text(&scalar(sql, row_expression)?, "the row path of XMLTABLE")?).name("XMLTABLE");
-rows = self.0.permitted(rows);
+        rows = self.0.permitted(rows);
         for namespace in namespaces {
             let is_default = namespace.name.value.eq_ignore_ascii_case("default");
             let uri = text(&scalar(sql, namespace.uri)?, "a namespace")?;

@@ -30,7 +30,7 @@ use crate::items::Sequences;
 use crate::lower::{lower_rows, named, project};
 use crate::paths::classes_of;
 use crate::scalar::RowFunction;
-use crate::{Error, Query};
+use crate::{Documents, Error, Query};
 
 pub(crate) struct XmlTable {
     pub(super) query: Query,

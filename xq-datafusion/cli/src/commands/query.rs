@@ -79,7 +79,9 @@ impl Program {
             None => Query::new(words.next().map_or("", String::as_str)),
         };
         let base = match &source.file {
-            Some(path) if path.is_file() => std::path::absolute(path).ok().and_then(|path| Url::from_file_path(path).ok()),
+            Some(path) if path.is_file() => {
+                std::path::absolute(path).ok().and_then(|path| Url::from_file_path(path).ok())
+            }
             _ => std::env::current_dir().ok().and_then(|folder| Url::from_directory_path(folder).ok()),
         };
         query = base.into_iter().fold(query, Query::base_uri).allow_files(loading.loader.clone());
@@ -89,7 +91,7 @@ impl Program {
         query = query.relational_only(source.relational_only).plan(match source.plan {
             arguments::Plan::Isolated => Plan::Isolated,
             arguments::Plan::Stacked => Plan::Stacked,
-arguments::Plan::Evaluator => Plan::Evaluator,
+            arguments::Plan::Evaluator => Plan::Evaluator,
         });
         let documents = loading.finish(loading.loader.open_for(&query, words))?;
         Ok((query, documents))
@@ -117,7 +119,8 @@ fn takes_rows(run: &Run, asked: Option<Format>) -> bool {
 
 fn shape_of_maps(run: &Run, destination: &Destination) -> Result<Shape, Failure> {
     if run.format.is_some() {
-        let message = "the query returns maps, which are rows; use --format table, csv, ndjson, parquet, arrow, json or items";
+        let message =
+            "the query returns maps, which are rows; use --format table, csv, ndjson, parquet, arrow, json or items";
         return Err(Failure::Usage(message.to_owned()));
     }
     shape_of_rows(run, None, destination)
@@ -126,7 +129,7 @@ fn shape_of_maps(run: &Run, destination: &Destination) -> Result<Shape, Failure>
 fn shape_of_rows(run: &Run, format: Option<RowFormat>, destination: &Destination) -> Result<Shape, Failure> {
     if run.null || run.indent {
         let option = if run.null { "-0 ends" } else { "--indent indents" };
- return Err(Failure::Usage(format!("{option} items, and this result is written as rows")));
+        return Err(Failure::Usage(format!("{option} items, and this result is written as rows")));
     }
     RowOutput::new(format, &run.writing, destination).map(Shape::Rows)
 }

@@ -5,7 +5,9 @@
 
 use std::sync::Arc;
 
-use xq_eval::{Array, Declaration, Event as TreeEvent, Item as TreeItem, Map, Node, Sequence, StoredNodes, TreeBuilder};
+use xq_eval::{
+    Array, Declaration, Event as TreeEvent, Item as TreeItem, Map, Node, Sequence, StoredNodes, TreeBuilder,
+};
 use xq_xdm::{Atomic, Error, NodeKind, QName, Result};
 
 use crate::host::Run;
@@ -132,7 +134,7 @@ fn tree(root: Constructed<'_>, stored: &dyn StoredNodes) -> Result<Node> {
             }
             NodeKind::Attribute => tree.push(TreeEvent::Attribute(&name(), node.value())),
             NodeKind::Namespace => tree.push(TreeEvent::Namespace(local, node.value())),
-NodeKind::Text => tree.push(TreeEvent::Text(node.value())),
+            NodeKind::Text => tree.push(TreeEvent::Text(node.value())),
             NodeKind::Comment => tree.push(TreeEvent::Comment(node.value())),
             NodeKind::ProcessingInstruction => tree.push(TreeEvent::ProcessingInstruction(local, node.value())),
         }?;
@@ -152,7 +154,7 @@ fn encode_event(event: TreeEvent<'_>, open: &mut Vec<usize>, out: &mut Vec<u8>) 
         }
         TreeEvent::Attribute(name, value) => push_node(out, NodeKind::Attribute, Name::from(&**name), value),
         TreeEvent::Namespace(local, uri) => push_node(out, NodeKind::Namespace, Name { local, ..unnamed }, uri),
-TreeEvent::Text(text) => push_node(out, NodeKind::Text, unnamed, text),
+        TreeEvent::Text(text) => push_node(out, NodeKind::Text, unnamed, text),
         TreeEvent::Comment(text) => push_node(out, NodeKind::Comment, unnamed, text),
         TreeEvent::ProcessingInstruction(local, text) => {
             push_node(out, NodeKind::ProcessingInstruction, Name { local, ..unnamed }, text);
