@@ -171,7 +171,7 @@ fn errors_name_their_cause_and_place() {
     assert_eq!(folder.names(), ["bad.xml", "d.xml", "q.xq"]);
     folder.fails(&["query", "-f", "q.xq", "d.xml"], 1, &["XPST0003", "q.xq:2:8", "[. = ]"]);
     folder.fails(&["query", "/r[. > 1]", "d.xml"], 1, &["FORG0001", "\"x\"", "d.xml", "query:1:4"]);
-    folder.fails(&["query", "try { /r } catch * { () }", "d.xml"], 1, &["try", "not supported"]);
+    folder.fails(&["query", "validate { /r }", "d.xml"], 1, &["validate", "not supported"]);
     folder.fails(&["query", "/r", "missing.xml"], 1, &["missing.xml"]);
     folder.fails(&["query", "/r"], 1, &["XPDY0002"]);
     folder.fails(&["query"], 2, &["Usage"]);

@@ -11,6 +11,7 @@ mod cli_terminal;
 mod duckdb;
 mod engines;
 mod everyday_grammar;
+mod host;
 mod isolation;
 mod joins;
 mod library;

@@ -46,7 +46,8 @@ async fn dropping_a_stream_stops_the_work() {
     let context = context_with(&documents);
     let tasks = || tokio::runtime::Handle::current().metrics().num_alive_tasks();
     // Ten billion pairs: it ends only if it is stopped.
-    let query = Query::new("count(for $a in 1 to 100000, $b in 1 to 100000 where $a * $b mod 7 != 1 return 1)");
+    let query =
+        Query::new("count(for $a in 1 to 50000 * count(//p), $b in 1 to 100000 where $a * $b mod 7 != 1 return 1)");
     let mut stream = query.items(&context, &documents).await.unwrap();
     assert!(tokio::time::timeout(Duration::from_millis(300), stream.next()).await.is_err());
     assert!(tasks() > 0);

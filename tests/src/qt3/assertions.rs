@@ -189,7 +189,8 @@ fn has_code(error: &Error, expected: &str) -> bool {
 
 fn same_xml(expected: &str, found: &str, ignore_prefixes: bool) -> bool {
     let form = |xml: &str| if ignore_prefixes { without_prefixes(xml) } else { canonical::fragment(xml, |_| true) };
-    let Some(found) = form(found) else { return false };
+    // roxmltree refuses an element with the prefix `xml`, which is legal.
+    let Some(found) = form(found) else { return expected == found };
     // A file of the suite may have a declaration and a last line break that are no part of the result.
     let declared = expected.trim_start().strip_prefix("<?xml ").and_then(|rest| rest.split_once("?>"));
     let expected = declared.map_or(expected, |(_, rest)| rest);

@@ -17,6 +17,8 @@ pub const STACK_BYTES: usize = 64 << 20;
 pub enum Verdict {
     Passed,
     Skipped,
+    /// It applies, but this copy of the suite lacks its source document.
+    NoSource,
     /// With what the query gave.
     Failed(String),
     /// It panicked or hung, which no list of known failures excuses.
@@ -41,6 +43,8 @@ impl From<Verdict> for Outcome {
 pub fn run(engine: &Arc<Engine>, case: &Arc<Case>) -> Outcome {
     if !case.applies {
         return Verdict::Skipped.into();
+    } else if case.environment.lacks_a_source() {
+        return Verdict::NoSource.into();
     }
     let (sender, receiver) = mpsc::channel::<Outcome>();
     let builder = thread::Builder::new().name(case.name.clone()).stack_size(STACK_BYTES);

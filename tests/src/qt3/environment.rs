@@ -9,6 +9,12 @@ use xq_datafusion::{Plan, Query, Value};
 use super::catalog::{Case, attribute, children, content, is_true, named_file};
 use super::session::{Session, loader};
 
+/// The catalog's name for any collation that ignores the case of ASCII letters, and the standard one that does.
+const CASE_BLIND: (&str, &str) = (
+    "http://www.w3.org/2010/09/qt-fots-catalog/collation/caseblind",
+    "http://www.w3.org/2005/xpath-functions/collation/html-ascii-case-insensitive",
+);
+
 #[derive(Default)]
 pub struct Environment {
     pub needs_schema: bool,
@@ -98,6 +104,11 @@ impl Environment {
         self.sources.iter().any(|source| source.is_context || source.variable.is_some())
     }
 
+    /// Whether this copy of the suite lacks a document that the query starts from.
+    pub fn lacks_a_source(&self) -> bool {
+        self.sources.iter().any(|source| (source.is_context || source.variable.is_some()) && !source.file.exists())
+    }
+
     /// An expression of the catalog's own, for the evaluator alone.
     pub fn expression(&self, xpath: &str) -> Query {
         // These are XPath, in whose literals an ampersand and a carriage return stand for themselves.
@@ -114,7 +125,8 @@ impl Environment {
 pub fn query(case: &Case, session: &Session<'_>) -> xq_datafusion::Result<Query> {
     let environment = &case.environment;
     let (version, rest) = case.query.split_at(prolog_start(&case.query));
-    let mut query = environment.query(&format!("{version}{}{rest}", environment.prolog)).name(case.name.as_str());
+    let text = format!("{version}{}{rest}", environment.prolog).replace(CASE_BLIND.0, CASE_BLIND.1);
+    let mut query = environment.query(&text).name(case.name.as_str());
 
     let base = environment.base_uri.clone().unwrap_or_else(|| file_url(&case.file));
     if base != "#UNDEFINED" {

@@ -25,6 +25,7 @@ struct Tally {
     passed: usize,
     failed: usize,
     skipped: usize,
+    no_source: usize,
     with_source: usize,
     relational: usize,
 }
@@ -34,6 +35,7 @@ impl Tally {
         match outcome.verdict {
             Verdict::Passed => self.passed += 1,
             Verdict::Skipped => self.skipped += 1,
+            Verdict::NoSource => return self.no_source += 1,
             Verdict::Failed(_) | Verdict::Crashed(_) => self.failed += 1,
         }
         self.with_source += usize::from(case.applies && case.environment.binds_a_source());
@@ -67,6 +69,9 @@ impl Report {
             tally.print(name);
         }
         self.total.print("total");
+        for (name, Tally { no_source, .. }) in self.sets.iter().filter(|(_, tally)| tally.no_source > 0) {
+            println!("not run: {no_source} cases of {name}, whose source document is not in this copy of the suite");
+        }
         let Tally { relational, with_source, .. } = self.total;
         let share = percent(relational, with_source);
         println!("relational only: {relational} of {with_source} cases with a source document ({share:.2}%)");

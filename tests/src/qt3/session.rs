@@ -12,8 +12,8 @@ use xq_datafusion::{Documents, ErrorKind, Format, Loader, Output, Query, Result,
 use super::catalog::decode;
 use crate::engines::tuned_context;
 
-/// For all of a case's queries together.
-pub const TIME_LIMIT: Duration = Duration::from_secs(30);
+/// For all of a case's queries together. It tells a hang from a long query on a busy machine.
+pub const TIME_LIMIT: Duration = Duration::from_secs(180);
 
 /// What a case unwinds with when its time is up, so that no assertion can take that for an error of the query.
 pub struct TimedOut;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use xq_compiler::core::{Clause, Expr, ExprKind, Var};
-use xq_xdm::{Atomic, CompareOp, Comparison, Result};
+use xq_xdm::{Atomic, CompareOp, Comparison, Error, Result};
 
 use crate::Sequence;
 use crate::evaluate::Evaluator;
@@ -31,6 +31,20 @@ impl Source {
             Self::Integers(first, _) => range.map(|index| Atomic::Integer(first + index as i64)).collect(),
         }
     }
+
+    fn part(&self, range: Range<usize>) -> Self {
+        match self {
+            Self::Items(items) => Self::Items(items.slice(range)),
+            Self::Integers(first, _) => Self::Integers(first + range.start as i64, range.len()),
+        }
+    }
+
+    fn listed(&self) -> Result<Sequence> {
+        if matches!(self, Self::Integers(_, count) if *count > MOST_LISTED) {
+            return Err(Error::new(Error::LIMIT, format!("a range has more than {MOST_LISTED} items")));
+        }
+        Ok(self.slice(0..self.len()))
+    }
 }
 
 /// A range that is longer is never listed.
@@ -43,14 +57,22 @@ impl Evaluator<'_> {
             _ if self.is_strict => Ok(None),
             ExprKind::Count(input) => self.source(input, scope).map(|items| Some(items.len().into())),
             ExprKind::Exists(input) => self.exists(input, scope).map(|exists| Some(exists.into())),
-            ExprKind::Flwor { clauses, body } => self.at_positions(clauses, body, scope),
+            ExprKind::Flwor { clauses, body } => {
+                self.at_positions(clauses, body, scope)?.map(|items| items.listed()).transpose()
+            }
             _ => Ok(None),
         }
     }
 
-    /// The items of `expr`, which are not listed if it is a range.
+    /// The items of `expr`, which are not listed if it is a range or a part of one.
     #[inline(never)]
     pub fn source(&mut self, expr: &Expr, scope: &Scope) -> Result<Source> {
+        if let ExprKind::Flwor { clauses, body } = &expr.kind
+            && !self.is_strict
+            && let Some(items) = self.deeper(|this| this.at_positions(clauses, body, scope))?
+        {
+            return Ok(items);
+        }
         let ExprKind::Call { function, arguments } = &expr.kind else {
             return self.items(expr, scope).map(Source::Items);
         };
@@ -88,7 +110,7 @@ impl Evaluator<'_> {
 
     /// A filter that only compares the position with integers, such as `$s[1]`, `$s[last()]` and `tail($s)`.
     #[inline(never)]
-    fn at_positions(&mut self, clauses: &[Clause], body: &Expr, scope: &Scope) -> Result<Option<Sequence>> {
+    fn at_positions(&mut self, clauses: &[Clause], body: &Expr, scope: &Scope) -> Result<Option<Source>> {
         let [Clause::For { var, at: Some(at), last, allowing_empty: false, input }, conditions @ ..] = clauses else {
             return Ok(None);
         };
@@ -101,7 +123,7 @@ impl Evaluator<'_> {
         let (mut start, mut end) = (0.0, items.len() as f64);
         for (op, bound) in bounds {
             let bound = if start < end { self.value(bound, &scope)?.and_then(|bound| bound.as_double()) } else { None };
-            let Some(bound) = bound.filter(|bound| !bound.is_nan()) else { return Ok(Some(Sequence::default())) };
+            let Some(bound) = bound.filter(|bound| !bound.is_nan()) else { return Ok(Some(items.part(0..0))) };
             (start, end) = match op {
                 CompareOp::Eq => (f64::max(start, bound.ceil() - 1.0), end.min(bound.floor())),
                 CompareOp::Ge => (start.max(bound.ceil() - 1.0), end),
@@ -110,8 +132,8 @@ impl Evaluator<'_> {
                 CompareOp::Lt | CompareOp::Ne => (start, end.min(bound.ceil() - 1.0)),
             };
         }
-        let kept = if start < end { start as usize..end as usize } else { 0..0 };
-        Ok((kept.len() <= MOST_LISTED).then(|| items.slice(kept)))
+        let kept = if start < end { start as usize..items.len().min(end as usize) } else { 0..0 };
+        Ok(Some(items.part(kept)))
     }
 }
 

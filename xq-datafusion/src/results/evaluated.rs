@@ -61,10 +61,12 @@ pub(super) async fn sequences(
 ) -> Result<BoxStream<'static, Result<Sequence>>> {
     let evaluator = evaluator.clone();
     if run.query.is_evaluated(&core) {
-        let _cancel = Cancel(run.clone());
-        let task = SpawnedTask::spawn_blocking(move || evaluator.query(&core));
-        let items = task.join_unwind().await.map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))??;
-        return Ok(stream::iter([Ok(items)]).boxed());
+        let cancel = Cancel(run.clone());
+        let items = async move {
+            let (_cancel, task) = (cancel, SpawnedTask::spawn_blocking(move || evaluator.query(&core)));
+            task.join_unwind().await.map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))?
+        };
+        return Ok(stream::once(items).boxed());
     }
     let compiled = run.query.compile(&core)?;
     let repr = match &compiled {

@@ -40,10 +40,14 @@ impl Normalizer<'_> {
             }
             "node-name" => self.node_name(optional_node(next()))?,
             "has-children" => Expr::exists(optional_node(next()).step(Axis::Child, NodeTest::default())),
-            // Without a schema, no element is nilled.
+            // Without a schema, no element is nilled, as none lacks a name. Asking for that keeps the check of the argument.
             "nilled" => {
                 let elements = optional_node(next()).step(Axis::SelfNode, of_kind(NodeKind::Element));
-                Expr::flwor(vec![self.vars.each(elements).0], boolean(false, span))
+                let (each, element) = self.vars.each(elements);
+                Expr::flwor(
+                    vec![each],
+                    access(Accessor::LocalName, element).wrap(ExprKind::Boolean).wrap(ExprKind::Not),
+                )
             }
             "innermost" | "outermost" => self.most(nodes(next(), "XPTY0004"), local == "innermost"),
             "lang" => {

@@ -52,7 +52,13 @@ impl<'a> Normalizer<'a> {
         for declaration in
             module.prolog.iter().filter(|it| !is_format(it)).chain(module.prolog.iter().filter(is_format))
         {
-            if let Some((code, setting)) = single_setting(&declaration.kind)
+            // A library may import its own namespace under its own prefix.
+            let is_own = matches!(
+                (&declaration.kind, &module.kind),
+                (DeclarationKind::ModuleImport(import), ModuleKind::Library { prefix, uri, .. })
+                    if import.prefix.as_ref() == Some(prefix) && import.uri == *uri
+            );
+            if let Some((code, setting)) = single_setting(&declaration.kind).filter(|_| !is_own)
                 && let Some(setting) = settled.replace(setting)
             {
                 return Err(Error::new(code, format!("{setting} is declared twice")).at(declaration.span));

@@ -67,9 +67,7 @@ impl Normalizer<'_> {
             syntax::ItemType::AtomicOrUnion(name) => ItemType::Atomic(self.atomic_test(name)?),
             syntax::ItemType::Node(test) => ItemType::Node(self.kind_test(test)?),
             syntax::ItemType::Function { annotations, signature } => {
-                if !self.visibility(annotations)?.is_empty() {
-                    return Err(Error::new("XQST0045", "a function test cannot ask for %public or %private"));
-                }
+                self.visibility(annotations)?;
                 let Some((parameters, result)) = signature else { return Ok(ItemType::Function(None)) };
                 let parameters = parameters.iter().map(|ty| self.sequence_test(ty)).collect::<Result<_>>()?;
                 ItemType::Function(Some(Arc::new(FunctionType { parameters, result: self.sequence_test(result)? })))
