@@ -52,7 +52,7 @@ async fn a_recursive_function_leaves_the_join_around_it_in_the_plan() {
     assert_eq!(query.evaluate(&context, &documents).await.unwrap().as_str(), Some("b6"));
     let plan = query.explain(&context, &documents, Stage::Isolated).await.unwrap();
     let evaluated = Vec::from_iter(plan.lines().filter(|line| line.contains("EVALUATOR")));
-    assert!(matches!(evaluated[..], [call] if call.contains("local:f") && !call.contains("sale")), "{plan}");
+    assert!(matches!(evaluated[..], [call] if call.contains("($found)") && !call.contains("sale")), "{plan}");
 }
 
 /// Dropping the runtime waits for its threads, so this ends only if the evaluator stops.

@@ -82,7 +82,8 @@ async fn sql_reads_no_file_unless_the_program_allows_it() {
     let context = SessionContext::new();
     xq_datafusion::register(&context);
     for (table, refusal) in statements.iter().zip(["allow_files", "FODC0002"]) {
-        let error = context.sql(&format!("SELECT * FROM {table}")).await.unwrap_err();
+        let count = async { context.sql(&format!("SELECT * FROM {table}")).await?.count().await };
+        let error = count.await.unwrap_err();
         assert!(error.to_string().contains(refusal), "{error}");
     }
     xq_datafusion::allow_files(&context, Loader::new());

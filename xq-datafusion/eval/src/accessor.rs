@@ -39,6 +39,10 @@ impl Item {
             (Self::Array(array), _) => xq_compiler::with_stack(|| {
                 array.members().flat_map(|member| member.iter()).try_for_each(|item| item.flatten(code, out))
             }),
+            (Self::Map(_) | Self::Function(_), Some(Error::UNSUPPORTED)) => Err(Error::unsupported(&format!(
+                "in a table, {} that is not simply a row with constant keys",
+                self.described()
+            ))),
             (Self::Map(_) | Self::Function(_), Some(code)) => {
                 Err(Error::new(code, format!("expected a node or an atomic value, found {}", self.described())))
             }

@@ -57,6 +57,11 @@ impl Surroundings {
         self.locations.iter().any(|(_, known)| known == path) || self.files.is_some() && path.is_file()
     }
 
+    /// Why [`Self::may_read`] says no.
+    pub(super) fn refusal(&self) -> &'static str {
+        if self.files.is_some() { "there is no such local file" } else { "this query is not allowed to read files" }
+    }
+
     pub(super) fn given_collection(&self, uri: Option<&str>, base: Option<&str>) -> Option<&Value> {
         let uri = uri.map(|uri| absolute(uri, base)).unwrap_or_default();
         let is_it = |known: &str| if known.is_empty() { uri.is_empty() } else { absolute(known, base) == uri };
@@ -159,7 +164,7 @@ impl Environment for Compiling<'_> {
         }
         let read = |location: &String| match outside.path_of(location, base) {
             path if outside.may_read(&path) => self.0.module_text(Path::new(&path)),
-            _ => Err(Error::new("XQST0059", format!("{location:?} is no file that this query may read"))),
+            _ => Err(Error::new("XQST0059", format!("cannot read the module {location:?}: {}", outside.refusal()))),
         };
         locations.iter().map(read).collect()
     }

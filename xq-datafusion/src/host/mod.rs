@@ -20,6 +20,8 @@ use crate::documents::{find, id_attributes, split_by_folder};
 use crate::error::Source;
 use crate::{Documents, Query};
 
+type PathAndEncoding = (String, Option<String>);
+
 /// One run of a query.
 pub(crate) struct Run {
     pub(crate) query: Query,
@@ -29,7 +31,7 @@ pub(crate) struct Run {
     /// The function items that columns refer to by their index.
     pub(crate) held: Mutex<Vec<Item>>,
     trees: Mutex<HashMap<String, Node>>,
-    texts: Mutex<HashMap<(String, Option<String>), Arc<str>>>,
+    texts: Mutex<HashMap<PathAndEncoding, Arc<str>>>,
     is_cancelled: AtomicBool,
 }
 
@@ -110,7 +112,7 @@ impl Host for Run {
         if uri.contains('#') {
             return Err(unreadable(&"it has a fragment identifier"));
         } else if !self.outside().may_read(&key.0) {
-            return Err(unreadable(&"it is no file that this query may read"));
+            return Err(unreadable(&self.outside().refusal()));
         }
         let mut texts = self.texts.lock();
         if let Some(text) = texts.get(&key) {

@@ -32,7 +32,7 @@ pub(crate) fn query_table(query: &Query, documents: &Documents) -> Result<XmlTab
     let mut items = query.core_over(documents)?;
     if items.body.ty.functions {
         match maps_table(query, documents) {
-            Err(_) if !makes_maps(&items.body) => items.body = items.body.flattened("FOTY0013"),
+            Err(_) if !makes_maps(&items.body) => items.body = items.body.flattened(xq_xdm::Error::UNSUPPORTED),
             table => return table,
         }
     }

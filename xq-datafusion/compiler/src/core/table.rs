@@ -41,6 +41,8 @@ impl Table {
         };
         if let Some((_, value)) = columns.iter().find(|(_, value)| is_nested(value)) {
             return Err(misplaced(value.span));
+        } else if columns.is_empty() {
+            return Err(misplaced(span));
         }
         let columns = columns.into_iter().map(|(name, value)| (name, value.flattened("FOTY0013"))).collect();
         let table = Self { functions, clauses: reader.clauses, columns };
@@ -127,6 +129,10 @@ impl RowReader {
                 self.rows(*otherwise)
             }
             ExprKind::Sequence(maps) => self.listed(maps, span),
+            // An error that is certain, such as that of a missing document, has taken the place of the maps.
+            ExprKind::Call { function, arguments } if arguments.is_empty() => {
+                Err(function.call(&[], &mut Vec::new()).err().unwrap_or_else(|| misplaced(span)).at(span))
+            }
             _ => self.row(expr),
         })
     }

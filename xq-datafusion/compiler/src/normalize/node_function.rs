@@ -4,7 +4,7 @@ use xq_xdm::{CompareOp, Comparison, Function, KindSet, NodeKind, Result, Span};
 
 use super::Normalizer;
 use super::build::{
-    access, all, any, boolean, call, choose, compare, condition, library_call, nodes, optional_node, some, string,
+    access, all, any, call, choose, compare, condition, library_call, nodes, optional_node, some, string,
 };
 use super::function::or_blank;
 use super::names::XML;

@@ -59,7 +59,7 @@ impl Normalizer<'_> {
             item: Some(ItemType::Node(Selection::Test(NodeTest::document()))),
             occurrence: Occurrence::ANY,
         };
-        Ok(self.checked(root, &document, "XPDY0050", "the root of a path"))
+        Ok(self.checked(root, &document, "XPDY0050", "`/`, which must be a document node,"))
     }
 
     /// The root of every stored node is a document node.

@@ -11,6 +11,7 @@ use crate::core::{Axis, Clause, Expr, ExprKind, Native, Var};
 const RECURSION: &str = "it calls a recursive function";
 const NATIVE: &str = "this function or operator has no relational form";
 const NAMESPACES: &str = "it constructs with namespace nodes, or copies without namespaces";
+const IDENTITY: &str = "it asks for the identity of constructed nodes";
 const NAVIGATION: &str = "it navigates constructed nodes";
 
 fn is_constructed(expr: &Expr) -> bool {
@@ -70,7 +71,37 @@ fn needs_identity(flwor: &Expr, clauses: &[Clause]) -> bool {
     flwor.descendants().any(|expr| navigates(expr) && !(is_alone && looks_inside(expr)))
 }
 
+/// Whether a variable holds constructed nodes within a map, an array or a closure, and their identity may matter. A plan
+/// makes such a value once for many iterations, and the nodes in it anew for each call of the evaluator.
+fn hides_nodes(flwor: &Expr) -> bool {
+    let hides = |value: &Expr| value.ty.functions && value.descendants().any(is_constructed);
+    let binds = |clause: &Clause| match clause {
+        Clause::For { input: value, .. } | Clause::Let { value, .. } => hides(value),
+        _ => false,
+    };
+    let compares = |expr: &Expr| match &expr.kind {
+        ExprKind::Step { input, .. } => is_constructed(input) && input.ty.occurrence.may_be_many,
+        ExprKind::Ddo(_) | ExprKind::Intersect { .. } | ExprKind::CompareNodes { .. } => navigates(expr),
+        ExprKind::Apply { arguments, .. } => arguments.iter().any(|argument| argument.ty.functions),
+        _ => false,
+    };
+    flwor.clauses().any(binds) && flwor.all_parts().any(compares)
+}
+
+/// Whether the expression itself puts the identity of a constructed node into a string, which outlives a call of the
+/// evaluator.
+fn names_a_node(expr: &Expr) -> bool {
+    matches!(&expr.kind, ExprKind::Native { op: Native::Function("fn:generate-id", _), .. }) && navigates(expr)
+}
+
 impl<'q> Composer<'q> {
+    fn generates_ids(&self, flwor: &Expr) -> bool {
+        let in_functions = || self.functions.iter().flat_map(|function| function.body.all_parts()).any(names_a_node);
+        flwor
+            .all_parts()
+            .any(|part| names_a_node(part) || matches!(part.kind, ExprKind::Apply { .. }) && in_functions())
+    }
+
     pub(super) fn reason_to_evaluate(&self, expr: &Expr) -> Option<&'static str> {
         match &expr.kind {
             ExprKind::Apply { .. } => Some(RECURSION),
@@ -80,6 +111,7 @@ impl<'q> Composer<'q> {
             {
                 Some(NAMESPACES)
             }
+            ExprKind::Flwor { .. } if hides_nodes(expr) || self.generates_ids(expr) => Some(IDENTITY),
             ExprKind::Flwor { clauses, .. } => needs_identity(expr, clauses).then_some(NAVIGATION),
             _ => navigates(expr).then_some(NAVIGATION),
         }
