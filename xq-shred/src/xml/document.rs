@@ -113,6 +113,7 @@ impl<'a, S: Sink> Document<'a, S> {
                     if self.text.is_empty() && matches!(cursor.rest(), [b'<', next, ..] if *next != b'!') {
                         emit_text(text, &self.elements, &self.context, self.sink)?;
                     } else {
+                        reserve(&mut self.text, text.len(), self.context.options.limits.text_bytes);
                         self.text.push_str(text);
                     }
                 }
