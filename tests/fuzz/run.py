@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Fuzzes the parsers with libFuzzer on stable Rust: `fuzz/run.py [--seconds N] [TARGET...]`.
+"""Fuzzes the parsers with libFuzzer on stable Rust: `tests/fuzz/run.py [--seconds N] [TARGET...]`.
 
 It needs a C++ compiler. The W3C suites in XMLCONF_DIR and QT3_DIR, or in ../shared, add to the seeds.
 """
@@ -32,7 +32,7 @@ def build() -> Path:
     command = ["cargo", "build", "--release", "--workspace", "--features=xq-fuzz/libfuzzer", "--bin=fuzz"]
     environment = {**os.environ, "RUSTC_WORKSPACE_WRAPPER": str(HERE / "run.py")}
     command.append("--message-format=json-render-diagnostics")
-    lines = subprocess.run(command, cwd=HERE.parent, env=environment, check=True, stdout=subprocess.PIPE).stdout
+    lines = subprocess.run(command, cwd=HERE.parents[1], env=environment, check=True, stdout=subprocess.PIPE).stdout
     return Path(next(filter(None, (json.loads(line).get("executable") for line in lines.splitlines()))))
 
 
