@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use tokio::time::timeout;
 use xq_datafusion::datafusion::prelude::SessionContext;
 use xq_datafusion::{Documents, ErrorKind, Loader, Query, Stage};
 
@@ -61,9 +62,16 @@ fn an_endless_recursion_is_stopped_with_its_future() {
     for argument in ["0", "count(//p)"] {
         let query = Query::new(format!("declare function local:f($n) {{ local:f($n) }}; local:f({argument})"));
         let (context, documents) = (SessionContext::new(), shop());
-        let run =
-            async { tokio::time::timeout(Duration::from_millis(500), query.evaluate(&context, &documents)).await };
-        assert!(tokio::runtime::Runtime::new().unwrap().block_on(run).is_err());
+        let registered = SessionContext::new();
+        xq_datafusion::register(&registered);
+        let run = async {
+            let patience = Duration::from_millis(500);
+            assert!(timeout(patience, query.evaluate(&context, &documents)).await.is_err());
+            for context in [&context, &registered] {
+                assert!(timeout(patience, query.dataframe(context, &documents).unwrap().collect()).await.is_err());
+            }
+        };
+        tokio::runtime::Runtime::new().unwrap().block_on(run);
     }
 }
 

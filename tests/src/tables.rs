@@ -163,6 +163,19 @@ async fn a_table_of_plain_paths_streams_in_document_order() {
     }
 }
 
+#[tokio::test(flavor = "multi_thread")]
+async fn functions_and_filters_keep_the_document_order() {
+    let rows: String = (0..2000).map(|n| format!("<row n='{n}'><t>{}</t></row>", "x".repeat(n % 5))).collect();
+    let context = context_with(&Loader::new().parse([("d.xml", &*format!("<rows>{rows}</rows>"))]).unwrap());
+    let table = "XMLTABLE('//row' COLUMNS n BIGINT PATH '@n', t VARCHAR PATH 't')";
+    for (rest, keeps, limit) in
+        [("", 0..5, 2000), ("WHERE length(t) > 1", 2..5, 2000), ("WHERE t > 'x' LIMIT 500", 2..5, 500)]
+    {
+        let expected = (0..2000).filter(|n| keeps.contains(&(n % 5))).take(limit).map(|n| format!("{n} | {}", n % 5));
+        assert_eq!(sql(&context, &format!("SELECT n, length(t) FROM {table} {rest}")).await, Vec::from_iter(expected));
+    }
+}
+
 #[tokio::test]
 async fn the_papers_q6_runs_through_xmltable() {
     let mut xml = Vec::new();

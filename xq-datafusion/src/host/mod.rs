@@ -1,5 +1,6 @@
 //! What lies outside a query: its modules, the files that it may read, and what it holds while it runs.
 
+mod cancel;
 mod environment;
 mod parse;
 mod text;
@@ -7,7 +8,6 @@ mod text;
 use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use foldhash::HashMap;
 use parking_lot::Mutex;
@@ -15,6 +15,7 @@ use url::Url;
 use xq_eval::{Host, Item, Node, Sequence};
 use xq_xdm::{Error, Result, Span, is_uri_reference};
 
+pub(crate) use self::cancel::interruptible;
 pub(crate) use self::environment::{Compiling, Surroundings};
 use crate::documents::{find, id_attributes, split_by_folder};
 use crate::error::Source;
@@ -26,22 +27,10 @@ type PathAndEncoding = (String, Option<String>);
 pub(crate) struct Run {
     pub(crate) query: Query,
     pub(crate) documents: Documents,
-    /// Whether a part of the plan runs in the evaluator, which may never yield.
-    pub(crate) evaluates: AtomicBool,
     /// The function items that columns refer to by their index.
     pub(crate) held: Mutex<Vec<Item>>,
     trees: Mutex<HashMap<String, Node>>,
     texts: Mutex<HashMap<PathAndEncoding, Arc<str>>>,
-    is_cancelled: AtomicBool,
-}
-
-/// Stops the evaluator when it is dropped.
-pub(crate) struct Cancel(pub(crate) Arc<Run>);
-
-impl Drop for Cancel {
-    fn drop(&mut self) {
-        self.0.is_cancelled.store(true, Relaxed);
-    }
 }
 
 impl Run {
@@ -49,11 +38,9 @@ impl Run {
         Arc::new(Self {
             query: query.clone(),
             documents: documents.clone(),
-            evaluates: AtomicBool::new(false),
             held: Mutex::default(),
             trees: Mutex::default(),
             texts: Mutex::default(),
-            is_cancelled: AtomicBool::new(false),
         })
     }
 
@@ -165,6 +152,6 @@ impl Host for Run {
     }
 
     fn is_cancelled(&self) -> bool {
-        self.is_cancelled.load(Relaxed)
+        cancel::is_abandoned()
     }
 }

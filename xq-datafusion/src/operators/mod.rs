@@ -1,5 +1,6 @@
 //! Our operators, each as a logical node and as an `ExecutionPlan`.
 
+mod interruptible;
 mod once;
 mod overlap;
 mod path_scan;
@@ -20,6 +21,7 @@ use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{EquivalenceProperties, PhysicalSortExpr};
 use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
 use datafusion::physical_plan::{Partitioning, PlanProperties};
+pub(crate) use interruptible::with_interruptions;
 pub(crate) use path_scan::{PathScan, ScanColumn};
 pub(crate) use planner::XmlPlanner;
 pub(crate) use prefetch::Planned;

@@ -10,13 +10,16 @@ use datafusion::execution::SessionState;
 use datafusion::execution::context::QueryPlanner;
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion::logical_expr::{LogicalPlan, UserDefinedLogicalNode};
-use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::coop::CooperativeExec;
+use datafusion::physical_plan::repartition::RepartitionExec;
+use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, replace_children_if_necessary};
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 
 use super::shared::is_shared;
 use super::structural_join_exec::StructuralJoinExec;
-use super::{PathScan, StructuralJoin};
+use super::{PathScan, StructuralJoin, with_interruptions};
 use crate::scalar::RowFunction;
 
 /// Plans what has our nodes in it, and leaves all else to the planner that the context had.
@@ -53,8 +56,34 @@ impl QueryPlanner for XmlPlanner {
             }
             None => planner.create_physical_plan(plan, session).await,
         };
-        planned?.transform_up(|node| Ok(yielding(node))).data()
+        let planned = if follows_sort(plan) { in_sequence(planned?)? } else { planned? };
+        with_interruptions(planned.transform_up(|node| Ok(yielding(node))).data()?)
     }
+}
+
+/// Whether the plan takes the rows of a sort one by one, as a `SELECT` does those of an XML table.
+fn follows_sort(mut plan: &LogicalPlan) -> bool {
+    use LogicalPlan::{Copy, Dml, Filter, Limit, Projection, Sort, SubqueryAlias};
+    while let (Projection(_) | Filter(_) | Limit(_) | SubqueryAlias(_) | Copy(_) | Dml(_), [input]) =
+        (plan, &plan.inputs()[..])
+    {
+        plan = input;
+    }
+    matches!(plan, Sort(_))
+}
+
+/// Above a sort, DataFusion deals the rows out to all cores for any function of them, and so loses their order.
+fn in_sequence(plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
+    let [input] = plan.children()[..] else { return Ok(plan) };
+    let input = input.clone();
+    if plan.is::<RepartitionExec>() && input.output_partitioning().partition_count() == 1 {
+        return in_sequence(input);
+    }
+    let passes_rows = plan.maintains_input_order() == [true] || plan.is::<CoalescePartitionsExec>();
+    if !passes_rows || plan.is::<SortPreservingMergeExec>() {
+        return Ok(plan);
+    }
+    replace_children_if_necessary(plan, vec![in_sequence(input)?])
 }
 
 /// DataFusion yields to the runtime only as it reads its inputs, and a join can make billions of rows from one batch.

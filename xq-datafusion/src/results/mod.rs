@@ -146,7 +146,7 @@ impl Query {
                 return Ok(parts.map(move |part| part.and_then(&read)).boxed());
             }
             let composed = self.compose(&core)?;
-            let batches = execute(&state, &lower_composed(&composed, &run)?, &run).await?;
+            let batches = execute(&state, &lower_composed(&composed, &run)?).await?;
             let (column, paths) = &composed.columns[0];
             let (repr, classes) = (composed.plan.repr(*column), classes_of(store.summary(), paths));
             let read = move |batch: RecordBatch| {

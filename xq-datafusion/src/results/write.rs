@@ -70,7 +70,7 @@ async fn by_batch(
     output: Output,
     writer: &mut (dyn Write + Send),
 ) -> Result<u64> {
-    let items = execute(state, &run.query.lower(compiled, run)?, run).await?;
+    let items = execute(state, &run.query.lower(compiled, run)?).await?;
     let (store, tasks) = (&run.documents.store, state.config().target_partitions());
     match compiled {
         Compiled::Fragment(_) => serialize(store, items, output, tasks, writer).await,
@@ -133,12 +133,12 @@ pub(super) fn shown(
     nodes: &dyn StoredNodes,
     out: &mut String,
 ) -> xq_xdm::Result<()> {
+    if let Item::Atomic(value) = item {
+        out.push_str(&value.string_value());
+        return Ok(());
+    }
     let mut parameters = parameters.clone();
     match item {
-        Item::Atomic(value) => {
-            out.push_str(&value.string_value());
-            return Ok(());
-        }
         Item::Node(node) if !matches!(node.kind(nodes)?, NodeKind::Attribute | NodeKind::Namespace) => {}
         _ => parameters.set("method", "adaptive", &[])?,
     }

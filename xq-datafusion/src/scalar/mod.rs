@@ -13,7 +13,6 @@ mod row_function;
 mod sequence;
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use datafusion::arrow::array::ArrayRef;
 use datafusion::arrow::datatypes::DataType;
@@ -117,9 +116,8 @@ impl Operands<'_> {
                 self.unary("data", Volatile, move |items, rows| access::atomize(&store, &classes, items, rows, repr))
             }
             ScalarOp::Evaluate { functions, variables, body } => {
-                self.run.evaluates.store(true, Relaxed);
                 let (evaluator, code) = (evaluator(), (functions.clone(), variables.clone(), body.clone()));
-                self.function("evaluate", Volatile, move |arguments, rows| {
+                self.function(RowFunction::EVALUATE, Volatile, move |arguments, rows| {
                     evaluator.evaluate(&code, arguments, rows, repr)
                 })
             }

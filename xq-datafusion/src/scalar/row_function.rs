@@ -36,6 +36,9 @@ pub(crate) struct RowFunction {
 }
 
 impl RowFunction {
+    /// The name of the function that runs the evaluator.
+    pub(super) const EVALUATE: &str = "evaluate";
+
     /// A function that can fail or reads the store must be `Volatile`, so that DataFusion neither folds nor moves it.
     pub(crate) fn new(
         name: &str,
@@ -75,6 +78,10 @@ impl RowFunction {
 
     pub(crate) fn is_called_in(expr: &Expr) -> bool {
         expr.exists(|part| Ok(as_call::<Self>(part).is_some())).unwrap_or(false)
+    }
+
+    pub(crate) fn may_not_end(&self) -> bool {
+        self.name == Self::EVALUATE
     }
 
     fn placed(&self, error: DataFusionError) -> DataFusionError {

@@ -28,6 +28,7 @@ use crate::functions::Opaque;
 use crate::host::Run;
 use crate::items::Sequences;
 use crate::lower::{lower_rows, named, project};
+use crate::operators::with_interruptions;
 use crate::paths::classes_of;
 use crate::scalar::RowFunction;
 use crate::{Documents, Error, Query};
@@ -163,7 +164,7 @@ impl TableProvider for XmlTable {
         filters: &[Expr],
         _limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
-        session.create_physical_plan(&self.plan(None, projection, filters)?).await
+        with_interruptions(session.create_physical_plan(&self.plan(None, projection, filters)?).await?)
     }
 }
 
