@@ -11,6 +11,7 @@ use xq_compiler::{JoinGraph, core};
 use crate::documents::AnyDocuments;
 use crate::host::Run;
 use crate::operators::shared_tables;
+use crate::planning::session;
 use crate::query::Compiled;
 use crate::{Documents, Plan, Query, Result};
 
@@ -43,7 +44,7 @@ impl Query {
         } else {
             (stage == Stage::Isolated).then_some(Plan::Isolated)
         };
-        let compiled = plan.into_iter().fold(self.clone(), Self::plan).compile(&core)?;
+        let compiled = plan.into_iter().fold(self.clone(), Self::plan).compile(&core, documents)?;
         let text = match (stage, &compiled) {
             (Stage::Core, _) => core.to_string(),
             (Stage::Stacked, Compiled::Fragment(fragment)) => xq_compiler::lift(fragment).to_string(),
@@ -62,7 +63,9 @@ impl Query {
             }
             (Stage::Logical | Stage::Physical, _) => {
                 let plan = self.lower(&compiled, &Run::new(self, documents))?;
-                print_plans(&context.state(), &plan, stage).await.map_err(|error| self.plan_error(&error))?
+                print_plans(&session(context, documents), &plan, stage)
+                    .await
+                    .map_err(|error| self.plan_error(&error))?
             }
         };
         Ok(format!("{}\n", text.trim_end()))
@@ -70,7 +73,7 @@ impl Query {
 
     /// What the stage `Stacked` or `Isolated` prints, as a graph.
     pub(crate) fn diagram(&self, documents: &Documents, plan: Plan) -> Result<Diagram> {
-        Ok(match (self.clone().plan(plan).compile(&self.core_to_explain(documents)?)?, plan) {
+        Ok(match (self.clone().plan(plan).compile(&self.core_to_explain(documents)?, documents)?, plan) {
             (Compiled::Fragment(fragment), Plan::Stacked) => Diagram::from(&xq_compiler::lift(&fragment)),
             (Compiled::Fragment(fragment), _) => Diagram::from(&self.isolate(&fragment)?.plan),
             (Compiled::Composed(query), _) => Diagram::from(&query),

@@ -36,6 +36,7 @@ pub mod notebook;
 mod operators;
 mod optimizer;
 mod paths;
+mod planning;
 mod query;
 mod ranges;
 mod results;
@@ -71,7 +72,7 @@ pub use value::Value;
 pub fn register(context: &SessionContext) {
     let shared_state = context.state_ref();
     let mut state = shared_state.write();
-    if state.optimizers().iter().any(|rule| rule.name() == optimizer::PlanJoinGraphs.name()) {
+    if planning::is_registered(&state) {
         return;
     }
     let ours: [Arc<dyn OptimizerRule + Send + Sync>; 2] =
@@ -80,7 +81,7 @@ pub fn register(context: &SessionContext) {
     *state = SessionStateBuilder::new_from_existing(state.clone())
         .with_session_id(state.session_id().to_owned())
         .with_optimizer_rules(ours.into_iter().chain(state.optimizers().iter().cloned()).chain([last]).collect())
-        .with_query_planner(Arc::new(operators::XmlPlanner { others: state.query_planner().clone() }))
+        .with_query_planner(Arc::new(operators::XmlPlanner { others: Some(state.query_planner().clone()) }))
         .build();
     sql::install(&mut state);
 }

@@ -139,6 +139,26 @@ pub(crate) fn never_repeats(summary: &Summary, paths: &Paths) -> bool {
         && each().map(|class| class.parent).all_unique()
 }
 
+/// Whether a node on `from` can have several on `to`, a downward path from it. `None` if a node on `from` can lie inside
+/// another, or the summary does not list all these paths.
+pub(crate) fn fans_out(summary: &Summary, from: &Paths, to: &Paths) -> Option<bool> {
+    let known = &mut HashMap::default();
+    let (from, to) = (shared_classes_of(summary, from, known), shared_classes_of(summary, to, known));
+    let mut nested = all_listed(summary, &from).then(|| above(summary, &from, Reach::AnyLevel))?;
+    nested.intersect_with(&from);
+    let only_below = |mut class: usize| {
+        while !from.contains(class) {
+            let own = &summary.classes()[class];
+            class = own.parent.filter(|_| own.count == own.parents)?;
+        }
+        Some(class)
+    };
+    let mut starts = foldhash::HashSet::default();
+    let mut is_first = |start| starts.insert(start);
+    (nested.is_empty() && all_listed(summary, &to))
+        .then(|| !to.iter().all(|class| only_below(class).is_some_and(&mut is_first)))
+}
+
 /// The number of nodes.
 pub(crate) fn count(summary: &Summary, classes: &ClassSet) -> u64 {
     classes.iter().map(|class| summary.classes()[class].count).sum()

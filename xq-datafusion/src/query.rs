@@ -8,14 +8,13 @@ use datafusion::logical_expr::LogicalPlan;
 
 use xq_compiler::relational::{Composed, as_fragment, compose, compose_table};
 use xq_compiler::{DEFAULT_MAX_NESTING, Isolated, StaticContext, core, fragment, syntax};
-use xq_shred::Summary;
 use xq_xdm::Atomic;
 
 use crate::documents::Catalog;
 use crate::error::Source;
 use crate::host::{Compiling, Run, Surroundings};
 use crate::lower::{lower_composed, lower_isolated, lower_stacked};
-use crate::paths::never_repeats;
+use crate::paths::fans_out;
 
 use crate::{Documents, Error, Result, Value};
 
@@ -119,7 +118,7 @@ impl Query {
     /// column `item`: a node's `pre`, a boolean, an integer, a double, a string, or else bytes in a private encoding.
     /// For values to work with, use [`dataframe`](Self::dataframe).
     pub fn logical_plan(&self, documents: &Documents) -> Result<LogicalPlan> {
-        self.lower(&self.compile(&self.core_over(documents)?)?, &Run::new(self, documents))
+        self.lower(&self.compile(&self.core_over(documents)?, documents)?, &Run::new(self, documents))
     }
 
     pub(crate) fn source(&self) -> &Arc<Source> {
@@ -188,16 +187,21 @@ impl Query {
         self.plan == Plan::Evaluator || self.plan == Plan::Isolated && core.is_constant()
     }
 
-    pub(crate) fn compile(&self, core: &core::Query) -> Result<Compiled> {
-        as_fragment(core).map_or_else(|| self.compose(core).map(Compiled::Composed), |f| Ok(Compiled::Fragment(f)))
+    pub(crate) fn compile(&self, core: &core::Query, documents: &Documents) -> Result<Compiled> {
+        as_fragment(core)
+            .map_or_else(|| self.compose(core, documents).map(Compiled::Composed), |f| Ok(Compiled::Fragment(f)))
     }
 
-    pub(crate) fn compose(&self, core: &core::Query) -> Result<Composed> {
-        self.allowed(compose(core, self.plan != Plan::Stacked))
+    /// On an object store, each look-up would wait for its own requests, where the scans of joins overlap theirs.
+    pub(crate) fn compose(&self, core: &core::Query, documents: &Documents) -> Result<Composed> {
+        let (isolates, store) = (self.plan != Plan::Stacked, &documents.store);
+        let looks_up = isolates && !store.is_remote() && !store.documents().is_empty();
+        self.allowed(compose(core, isolates, &|from, to| looks_up.then(|| fans_out(store.summary(), from, to))?))
     }
 
-    pub(crate) fn compose_table(&self, table: &core::Table, summary: &Summary) -> Result<Composed> {
-        self.allowed(compose_table(table, self.plan != Plan::Stacked, &|paths| never_repeats(summary, paths)))
+    pub(crate) fn compose_table(&self, table: &core::Table, documents: &Documents) -> Result<Composed> {
+        let summary = documents.store.summary();
+        self.allowed(compose_table(table, self.plan != Plan::Stacked, &|from, to| fans_out(summary, from, to)))
     }
 
     fn allowed(&self, composed: xq_xdm::Result<Composed>) -> Result<Composed> {

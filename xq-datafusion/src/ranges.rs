@@ -34,7 +34,51 @@ pub(crate) fn select_within<'a>(
         };
         window.iter().map(select).collect::<Result<Vec<_>, _>>()
     };
-    windows(store, classes, within).into_iter().map(select).flatten_ok().filter_ok(|rows| !rows.is_empty())
+    windows(store, classes, &within.ranges).into_iter().map(select).flatten_ok().filter_ok(|rows| !rows.is_empty())
+}
+
+/// As [`select_within`] for ascending, disjoint `ranges`, and perhaps with the rows between them. Where those are few,
+/// reading them costs less than leaving them out.
+pub(crate) fn select_around<'a>(
+    store: &'a Store,
+    classes: &'a ClassSet,
+    ranges: &[Range<i64>],
+    columns: &'a [Column],
+) -> impl Iterator<Item = Result<Selection<'a>, xq_shred::Error>> + use<'a> {
+    const ROWS_PER_RANGE: usize = 8;
+    let within = Restriction { column: Column::Pre, ranges: ranges.to_vec() };
+    let select = move |window: Vec<usize>| {
+        store.read_ahead(&window, Outlook { classes, within: Some(&within), needed: columns, likely: &[] })?;
+        let select = |&segment: &usize| {
+            let Range { start, end } = store.segments()[segment];
+            let ranges = &within.ranges[within.ranges.partition_point(|range| range.end <= start)..];
+            if let [first, .., last] = &ranges[..ranges.partition_point(|range| range.start < end)]
+                && !store.is_remote()
+            {
+                let hull = restriction(Column::Pre, std::iter::once(first.start..last.end));
+                let rows = store.select(segment, classes, Some(&hull))?;
+                if rows.len() <= ROWS_PER_RANGE * ranges.partition_point(|range| range.start < end) {
+                    return Ok(rows);
+                }
+            }
+            let rows = store.select(segment, classes, Some(&within))?;
+            rows.read_ahead(columns).map(|()| rows)
+        };
+        window.iter().map(select).collect::<Result<Vec<_>, _>>()
+    };
+    windows(store, classes, ranges).into_iter().map(select).flatten_ok().filter_ok(|rows| !rows.is_empty())
+}
+
+/// The first place in `ascending` that has `wanted` or more. It is mostly at `near`, or just after.
+#[inline]
+pub(crate) fn seek(ascending: &[i64], near: usize, wanted: i64) -> usize {
+    const STEPS: usize = 8;
+    if near > 0 && ascending[near - 1] >= wanted {
+        return ascending[..near].partition_point(|&value| value < wanted);
+    }
+    let ahead = &ascending[near..];
+    let steps = ahead.iter().take(STEPS).take_while(|&&value| value < wanted).count();
+    near + if steps < STEPS { steps } else { ahead.partition_point(|&value| value < wanted) }
 }
 
 /// Lets the first requests of a later [`select_within`] overlap with other work.
@@ -44,13 +88,12 @@ pub(crate) fn start_within(
     within: &Restriction,
     columns: &[Column],
 ) -> xq_shred::Result<()> {
-    let first = store.is_remote().then(|| windows(store, classes, within).into_iter().next()).flatten();
+    let first = store.is_remote().then(|| windows(store, classes, &within.ranges).into_iter().next()).flatten();
     store
         .read_ahead(&first.unwrap_or_default(), Outlook { classes, within: Some(within), needed: columns, likely: &[] })
 }
 
-fn windows(store: &Store, classes: &ClassSet, within: &Restriction) -> Vec<Vec<usize>> {
-    let ranges = &within.ranges;
+fn windows(store: &Store, classes: &ClassSet, ranges: &[Range<i64>]) -> Vec<Vec<usize>> {
     let overlaps = |segment: &Range<i64>| {
         let first = ranges.partition_point(|range| range.end <= segment.start);
         ranges.get(first).is_some_and(|range| range.start < segment.end)

@@ -4,13 +4,12 @@ use datafusion::arrow::array::{Array, ArrayRef, AsArray, Int64Array, UInt32Array
 use datafusion::arrow::compute::{interleave, take};
 use datafusion::arrow::datatypes::Int64Type;
 use datafusion::error::Result;
-use foldhash::HashMap;
 use itertools::Itertools;
 use xq_shred::{ClassSet, Column, Store};
 
 use super::locate;
 use crate::error::from_store;
-use crate::ranges::{restriction, select_within};
+use crate::ranges::{restriction, seek, select_around};
 
 /// Distinct nodes of `classes`.
 pub(crate) struct Nodes<'a> {
@@ -24,11 +23,15 @@ pub(crate) struct Nodes<'a> {
 impl<'a> Nodes<'a> {
     /// The nodes in a column, in document order.
     pub(crate) fn among(store: &Store, classes: &'a ClassSet, column: &Int64Array, with_value: bool) -> Result<Self> {
-        let pre = column.iter().flatten().sorted_unstable().dedup().collect_vec();
+        let is_ready = column.null_count() == 0 && column.values().is_sorted_by(|a, b| a < b);
+        let pre = if is_ready {
+            column.clone()
+        } else {
+            column.iter().flatten().sorted_unstable().dedup().collect_vec().into()
+        };
         let columns = if with_value { &[Column::Size, Column::Value][..] } else { &[Column::Size] };
-        let located = locate(store, classes, &pre, columns)?.columns;
-        let size = located[0].as_primitive::<Int64Type>().iter().map(Option::unwrap_or_default).collect_vec();
-        Ok(Self { classes, pre: pre.into(), size: size.into(), value: located.get(1).cloned() })
+        let located = locate(store, classes, pre.values(), columns)?.columns;
+        Ok(Self { classes, pre, size: located[0].as_primitive().clone(), value: located.get(1).cloned() })
     }
 
     /// Of `values`, which has a row for each of the nodes [among](Self::among) `column`, one for each row of that.
@@ -47,18 +50,20 @@ impl<'a> Nodes<'a> {
         classes: &'c ClassSet,
         with_value: bool,
     ) -> Result<(Nodes<'c>, Vec<usize>)> {
-        let subtrees = self.pre.values().iter().zip(self.size.values());
-        let within = restriction(Column::Pre, subtrees.map(|(pre, size)| pre + 1..pre + size + 1));
-        let places: HashMap<i64, usize> = self.pre.values().iter().copied().zip(0..).collect();
-        let (mut found, mut values, mut counts) = (Vec::new(), Vec::new(), vec![0; places.len()]);
+        let parents = self.pre.values();
+        let within =
+            restriction(Column::Pre, parents.iter().zip(self.size.values()).map(|(pre, size)| pre + 1..pre + size + 1));
+        let (mut found, mut values, mut counts) = (Vec::new(), Vec::new(), vec![0; parents.len()]);
         let columns = &[Column::Parent, Column::Pre, Column::Size, Column::Value][..3 + usize::from(with_value)];
-        for (part, rows) in select_within(store, classes, &within, columns).enumerate() {
+        for (part, rows) in select_around(store, classes, &within.ranges, columns).enumerate() {
             let rows = rows.map_err(from_store)?;
             let read = |column| rows.read(column).map_err(from_store);
             let integers = |column| read(column).map(|array| array.as_primitive::<Int64Type>().values().clone());
             let (parent, pre, size) = (integers(Column::Parent)?, integers(Column::Pre)?, integers(Column::Size)?);
-            for (row, parent) in parent.iter().enumerate() {
-                if let Some(&place) = places.get(parent) {
+            let mut place = 0;
+            for (row, &parent) in parent.iter().enumerate() {
+                place = seek(parents, place, parent);
+                if parents.get(place) == Some(&parent) {
                     found.push((place, pre[row], size[row], (part, row)));
                     counts[place] += 1;
                 }
@@ -82,11 +87,4 @@ pub(crate) fn places(counts: &[usize]) -> UInt32Array {
         (count > 0).then(|| (next - count) as u32)
     };
     counts.iter().map(place).collect()
-}
-
-/// For each of `parents`, which lie in the first classes, its one child in the second, or null.
-pub(crate) fn only_child(store: &Store, [above, below]: &[ClassSet; 2], parents: &Int64Array) -> Result<ArrayRef> {
-    let nodes = Nodes::among(store, above, parents, false)?;
-    let (children, counts) = nodes.children(store, below, false)?;
-    nodes.spread(take(&children.pre, &places(&counts), None)?, parents)
 }

@@ -9,7 +9,7 @@ mod stored;
 mod unnest;
 
 pub(crate) use self::builder::{Builder, append_bytes};
-pub(crate) use self::children::{Nodes, only_child, places};
+pub(crate) use self::children::{Nodes, places};
 pub(crate) use self::encoding::{
     Constructed, Event, Item, Items, Name, begin_node, end_node, field, push_field, push_node,
 };

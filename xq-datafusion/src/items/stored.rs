@@ -1,7 +1,7 @@
 //! Looks stored nodes up in bulk, by `pre` in any order and with repeats.
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringViewArray, new_null_array};
-use datafusion::arrow::compute::interleave;
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringViewArray, UInt64Array, new_null_array};
+use datafusion::arrow::compute::{interleave, take_arrays};
 use datafusion::arrow::datatypes::Int64Type;
 use datafusion::common::internal_err;
 use datafusion::error::Result;
@@ -11,7 +11,7 @@ use xq_xdm::NodeKind;
 
 use super::Name;
 use crate::error::from_store;
-use crate::ranges::{restriction, select_within};
+use crate::ranges::{seek, select_around};
 use crate::string_value::string_values;
 
 /// A row for each `pre` that was asked for. It is null where the node is in none of the classes.
@@ -21,31 +21,49 @@ pub(crate) struct Located {
 }
 
 pub(crate) fn locate(store: &Store, classes: &ClassSet, nodes: &[i64], columns: &[Column]) -> Result<Located> {
+    if classes.is_empty() || nodes.is_sorted_by(|a, b| a < b) {
+        return locate_in_order(store, classes, nodes, columns);
+    }
+    let (mut distinct, mut places) = (Vec::with_capacity(nodes.len()), vec![0; nodes.len()]);
+    // Nodes mostly come in ascending runs, which a merge sort finds.
+    for (pre, index) in nodes.iter().copied().zip(0usize..).sorted_by_key(|&(pre, _)| pre) {
+        distinct.extend((distinct.last() != Some(&pre)).then_some(pre));
+        places[index] = distinct.len() as u64 - 1;
+    }
+    let found = locate_in_order(store, classes, &distinct, columns)?;
+    let classes = places.iter().map(|&place| found.classes[place as usize]).collect();
+    Ok(Located { classes, columns: take_arrays(&found.columns, &UInt64Array::from(places), None)? })
+}
+
+fn locate_in_order(store: &Store, classes: &ClassSet, nodes: &[i64], columns: &[Column]) -> Result<Located> {
     let schema = xq_shred::schema();
     let null = |&column: &Column| vec![new_null_array(schema.field(column as usize).data_type(), 1)];
     let mut arrays = columns.iter().map(null).collect_vec();
     let (mut places, mut found) = (vec![(0, 0); nodes.len()], vec![None; nodes.len()]);
-    let mut wanted = if classes.is_empty() { Vec::new() } else { nodes.iter().copied().zip(0usize..).collect_vec() };
-    wanted.sort_unstable_by_key(|&(pre, _)| pre);
-    let within = restriction(Column::Pre, wanted.iter().map(|&(pre, _)| pre..pre + 1));
+    let ranges = if classes.is_empty() { Vec::new() } else { nodes.iter().map(|&pre| pre..pre + 1).collect() };
     let read = [&[Column::Pre], columns].concat();
-    for (selection, rows) in select_within(store, classes, &within, &read).enumerate() {
+    for (selection, rows) in select_around(store, classes, &ranges, &read).enumerate() {
         let rows = rows.map_err(from_store)?;
-        let pre = rows.read(Column::Pre).map_err(from_store)?;
-        let mut pre = pre.as_primitive::<Int64Type>().values().iter().copied().enumerate();
+        let read = |&column: &Column| rows.read(column).map_err(from_store);
+        let pre = read(&Column::Pre)?;
+        let pre = pre.as_primitive::<Int64Type>().values();
+        if let Ok((class, _)) = rows.runs().exactly_one()
+            && pre[..] == *nodes
+        {
+            found.fill(Some(class as u32));
+            return Ok(Located { classes: found, columns: columns.iter().map(read).try_collect()? });
+        }
+        let (mut pre, mut index) = (pre.iter().copied().enumerate(), 0);
         for (class, count) in rows.runs() {
-            let mut rest = &wanted[..];
             for (row, pre) in pre.by_ref().take(count) {
-                // The node is mostly among the next few.
-                let near = rest.get(..16).filter(|near| near[15].0 >= pre).unwrap_or(rest);
-                rest = &rest[near.partition_point(|&(wanted, _)| wanted < pre)..];
-                for &(_, index) in rest.iter().take_while(|&&(wanted, _)| wanted == pre) {
+                index = seek(nodes, index, pre);
+                if nodes.get(index) == Some(&pre) {
                     (places[index], found[index]) = ((selection + 1, row), Some(class as u32));
                 }
             }
         }
-        for (arrays, &column) in arrays.iter_mut().zip(columns) {
-            arrays.push(rows.read(column).map_err(from_store)?);
+        for (arrays, column) in arrays.iter_mut().zip(columns) {
+            arrays.push(read(column)?);
         }
     }
     let gather = |arrays: &Vec<ArrayRef>| interleave(&arrays.iter().map(AsRef::as_ref).collect_vec(), &places);

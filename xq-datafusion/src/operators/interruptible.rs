@@ -9,13 +9,13 @@ use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, Tr
 use datafusion::common::utils::take_function_args;
 use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PhysicalExpr, PlanProperties};
 use futures::{StreamExt, stream};
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
 
+use super::calls;
 use crate::host::interruptible;
 use crate::scalar::RowFunction;
 
@@ -27,22 +27,11 @@ pub(crate) fn with_interruptions(plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn
     let wrap = |node: Arc<dyn ExecutionPlan>| {
         Ok(match node.downcast_ref::<InterruptibleExec>() {
             Some(InterruptibleExec(input)) if input.is::<InterruptibleExec>() => Transformed::yes(input.clone()),
-            _ if evaluates(&*node)? => Transformed::yes(Arc::new(InterruptibleExec(node)) as _),
+            _ if calls(&*node, RowFunction::may_not_end)? => Transformed::yes(Arc::new(InterruptibleExec(node)) as _),
             _ => Transformed::no(node),
         })
     };
     plan.transform_up(wrap).data()
-}
-
-fn evaluates(node: &dyn ExecutionPlan) -> Result<bool> {
-    let is_evaluator = |expr: &Arc<dyn PhysicalExpr>| {
-        let call = expr.downcast_ref::<ScalarFunctionExpr>();
-        Ok(call.and_then(|call| call.fun().inner().downcast_ref()).is_some_and(RowFunction::may_not_end))
-    };
-    let end = node.apply_expressions(&mut |expr| {
-        Ok(if expr.exists(is_evaluator)? { TreeNodeRecursion::Stop } else { TreeNodeRecursion::Continue })
-    })?;
-    Ok(end == TreeNodeRecursion::Stop)
 }
 
 #[derive(Default)]

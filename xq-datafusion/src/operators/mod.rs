@@ -1,5 +1,6 @@
 //! Our operators, each as a logical node and as an `ExecutionPlan`.
 
+mod concurrent;
 mod interruptible;
 mod once;
 mod overlap;
@@ -17,17 +18,34 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::Statistics;
 use datafusion::common::stats::Precision;
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::error::Result;
 use datafusion::physical_expr::expressions::Column;
-use datafusion::physical_expr::{EquivalenceProperties, PhysicalSortExpr};
+use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr, PhysicalSortExpr, ScalarFunctionExpr};
 use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
-use datafusion::physical_plan::{Partitioning, PlanProperties};
+use datafusion::physical_plan::{ExecutionPlan, Partitioning, PlanProperties};
 pub(crate) use interruptible::with_interruptions;
+pub(crate) use once::spawned;
 pub(crate) use path_scan::{PathScan, ScanColumn};
 pub(crate) use planner::XmlPlanner;
 pub(crate) use prefetch::Planned;
 pub(crate) use shared::{share, shared_tables};
 pub(crate) use span::{Bound, SpanOf};
 pub(crate) use structural_join::{Band, Keep, StructuralJoin};
+
+use crate::scalar::RowFunction;
+
+/// Whether an operator calls a function of ours that passes `test`.
+fn calls(node: &dyn ExecutionPlan, test: impl Fn(&RowFunction) -> bool) -> Result<bool> {
+    let passes = |expr: &Arc<dyn PhysicalExpr>| {
+        let call = expr.downcast_ref::<ScalarFunctionExpr>();
+        Ok(call.and_then(|call| call.fun().inner().downcast_ref()).is_some_and(&test))
+    };
+    let end = node.apply_expressions(&mut |expr| {
+        Ok(if expr.exists(passes)? { TreeNodeRecursion::Stop } else { TreeNodeRecursion::Continue })
+    })?;
+    Ok(end == TreeNodeRecursion::Stop)
+}
 
 /// The properties of a stream whose partitions each ascend in the column `ordered_by`.
 fn properties(schema: SchemaRef, ordered_by: Option<usize>, partitions: usize) -> Arc<PlanProperties> {

@@ -20,13 +20,15 @@ impl<T: Send + Sync + 'static> Once<T> {
         Self(OnceLock::new())
     }
 
-    /// The result of the first caller's `work`. It starts when a caller first waits, in a task of its own, so that a
-    /// tall plan needs no tall stack.
+    /// The result of the first caller's `work`. It starts when a caller first waits.
     pub(super) fn get<F>(&self, work: F) -> BoxFuture<'static, Result<Arc<T>>>
     where
         F: Future<Output = Result<T>> + Send + 'static,
     {
-        let shared = self.0.get_or_init(|| spawned(work).map_ok(Arc::new).map_err(Arc::new).boxed().shared());
+        // Each operator of a tall plan polls the next from here.
+        let mut work = work.boxed();
+        let work = std::future::poll_fn(move |context| xq_compiler::with_stack(|| work.poll_unpin(context)));
+        let shared = self.0.get_or_init(|| work.map_ok(Arc::new).map_err(Arc::new).boxed().shared());
         shared.clone().map_err(DataFusionError::Shared).boxed()
     }
 }
@@ -37,8 +39,12 @@ impl<T> std::fmt::Debug for Once<T> {
     }
 }
 
-async fn spawned<T: Send + 'static>(work: impl Future<Output = Result<T>> + Send + 'static) -> Result<T> {
-    SpawnedTask::spawn(work).join_unwind().await.map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))?
+/// Starts `work` at once, in a task that ends when the future is dropped.
+pub(crate) fn spawned<T: Send + 'static>(
+    work: impl Future<Output = Result<T>> + Send + 'static,
+) -> impl Future<Output = Result<T>> {
+    let task = SpawnedTask::spawn(work);
+    async { task.join_unwind().await.map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))? }
 }
 
 /// The batches of each partition of `plan`, counted against `memory`.

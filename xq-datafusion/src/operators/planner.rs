@@ -17,6 +17,7 @@ use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMerge
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, replace_children_if_necessary};
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 
+use super::concurrent::ConcurrentExec;
 use super::shared::is_shared;
 use super::structural_join_exec::StructuralJoinExec;
 use super::{PathScan, StructuralJoin, with_interruptions};
@@ -25,7 +26,7 @@ use crate::scalar::RowFunction;
 /// Plans what has our nodes in it, and leaves all else to the planner that the context had.
 #[derive(Debug)]
 pub(crate) struct XmlPlanner {
-    pub(crate) others: Arc<dyn QueryPlanner + Send + Sync>,
+    pub(crate) others: Option<Arc<dyn QueryPlanner + Send + Sync>>,
 }
 
 #[async_trait]
@@ -44,20 +45,26 @@ impl QueryPlanner for XmlPlanner {
             has_inequality |= matches!(node, LogicalPlan::Join(join) if join.on.is_empty() && join.filter.is_some());
             Ok(TreeNodeRecursion::Continue)
         })?;
-        if !found {
-            return self.others.create_physical_plan(plan, session).await;
+        if let Some(others) = self.others.as_ref().filter(|_| !found) {
+            return others.create_physical_plan(plan, session).await;
         }
         let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Operators)]);
         // DataFusion's sort-based join for an inequality is off by default. It is turned on for our plans alone.
-        let planned = match session.as_any().downcast_ref::<SessionState>().filter(|_| has_inequality).cloned() {
-            Some(mut state) => {
-                state.config_mut().options_mut().optimizer.enable_piecewise_merge_join = true;
-                planner.create_physical_plan(plan, &state).await
-            }
-            None => planner.create_physical_plan(plan, session).await,
-        };
+        let is_off = !session.config_options().optimizer.enable_piecewise_merge_join;
+        let planned =
+            match session.as_any().downcast_ref::<SessionState>().filter(|_| has_inequality && is_off).cloned() {
+                Some(mut state) => {
+                    state.config_mut().options_mut().optimizer.enable_piecewise_merge_join = true;
+                    planner.create_physical_plan(plan, &state).await
+                }
+                None => planner.create_physical_plan(plan, session).await,
+            };
         let planned = if follows_sort(plan) { in_sequence(planned?)? } else { planned? };
-        with_interruptions(planned.transform_up(|node| Ok(yielding(node))).data()?)
+        let finish = |node| match ConcurrentExec::of(&node, session.config().target_partitions())? {
+            Some(concurrent) => Ok(Transformed::yes(Arc::new(concurrent) as _)),
+            None => Ok(yielding(node)),
+        };
+        with_interruptions(planned.transform_up(finish).data()?)
     }
 }
 

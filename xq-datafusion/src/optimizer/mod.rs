@@ -6,6 +6,7 @@
 mod band;
 mod build;
 mod checks;
+mod coercion;
 mod cost;
 mod graph;
 mod implied;
@@ -20,6 +21,7 @@ mod values;
 
 use std::sync::Arc;
 
+pub(crate) use coercion::CoerceTypes;
 use datafusion::common::tree_node::Transformed;
 use datafusion::common::{DFSchema, DFSchemaRef};
 use datafusion::error::Result;

@@ -35,7 +35,7 @@ pub(super) async fn sequences(
         let items = async move { interruptible(move || evaluator.query(&core)).await? };
         return Ok(stream::once(items).boxed());
     }
-    let compiled = run.query.compile(&core)?;
+    let compiled = run.query.compile(&core, &run.documents)?;
     let repr = match &compiled {
         Compiled::Fragment(_) => Repr::Node,
         Compiled::Composed(query) => query.plan.repr(query.columns[0].0),

@@ -20,6 +20,7 @@ use crate::host::Run;
 use crate::items::{self, Sequences};
 use crate::lower::lower_composed;
 use crate::paths::classes_of;
+use crate::planning::session;
 use crate::scalar::Evaluator;
 use crate::serialize::markup;
 use crate::tables::query_table;
@@ -100,14 +101,16 @@ impl Query {
         writer: &mut (dyn Write + Send),
     ) -> Result<u64> {
         let (core, run) = (self.core_over(documents)?, Run::new(self, documents));
-        write::write(&context.state(), core, &run, output, writer).await.map_err(|error| self.plan_error(&error))
+        write::write(&session(context, documents), core, &run, output, writer)
+            .await
+            .map_err(|error| self.plan_error(&error))
     }
 
     /// Runs the query, and holds all of its result, which another query can take as a [variable](Self::variable).
     pub async fn evaluate(&self, context: &SessionContext, documents: &Documents) -> Result<Value> {
         let (core, run) = (self.core_over(documents)?, Run::new(self, documents));
         let stores = Vec::from_iter((!core.is_constant()).then(|| documents.store.clone()));
-        let (state, evaluator) = (context.state(), Arc::new(Evaluator::new(run.clone())));
+        let (state, evaluator) = (session(context, documents), Arc::new(Evaluator::new(run.clone())));
         let parts = async { sequences(&state, core, &run, &evaluator).await?.try_collect::<Vec<_>>().await };
         let parts = parts.await.map_err(|error| self.plan_error(&error))?;
         Ok(Value { items: parts.into_iter().flat_map(Sequence::into_vec).collect(), stores })
@@ -135,7 +138,7 @@ impl Query {
         documents: &Documents,
     ) -> Result<BoxStream<'static, Result<Item>>> {
         let (core, run) = (self.core_over(documents)?, Run::new(self, documents));
-        let (query, store, state) = (self.clone(), documents.store.clone(), context.state());
+        let (query, store, state) = (self.clone(), documents.store.clone(), session(context, documents));
         let start = async {
             if !is_columnar(self, &core) {
                 let evaluator = Arc::new(Evaluator::new(run.clone()));
@@ -145,7 +148,7 @@ impl Query {
                 };
                 return Ok(parts.map(move |part| part.and_then(&read)).boxed());
             }
-            let composed = self.compose(&core)?;
+            let composed = self.compose(&core, documents)?;
             let batches = execute(&state, &lower_composed(&composed, &run)?).await?;
             let (column, paths) = &composed.columns[0];
             let (repr, classes) = (composed.plan.repr(*column), classes_of(store.summary(), paths));

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use datafusion::error::Result;
 use datafusion::execution::SessionState;
 use futures::TryStreamExt;
-use xq_compiler::core;
+use xq_compiler::core::{self, Framed};
 use xq_eval::{Host, Item, Parameters, Serializer, StoredNodes};
 use xq_xdm::{Error, NodeKind};
 
@@ -14,7 +14,7 @@ use super::evaluated::{execute, sequences};
 use crate::host::Run;
 use crate::query::Compiled;
 use crate::scalar::Evaluator;
-use crate::serialize::{serialize, serialize_items};
+use crate::serialize::BatchWriter;
 use crate::{Format, Output};
 
 /// Text is handed to the writer once there is this much.
@@ -30,7 +30,7 @@ pub(super) async fn write(
 ) -> Result<u64> {
     let is_plain = matches!(output.format, Format::Items | Format::Text | Format::Xml) && !output.indent;
     if is_plain && core.output.is_empty() && super::is_columnar(&run.query, &core) {
-        return by_batch(state, &run.query.compile(&core)?, run, output, writer).await;
+        return by_batch(state, core, run, output, writer).await;
     }
     let evaluator = Arc::new(Evaluator::new(run.clone()));
     let parameters = evaluator.with_nodes(|nodes| parameters(&core, output, run, nodes))?;
@@ -65,20 +65,29 @@ pub(super) async fn write(
 
 async fn by_batch(
     state: &SessionState,
-    compiled: &Compiled,
+    core: core::Query,
     run: &Arc<Run>,
     output: Output,
     writer: &mut (dyn Write + Send),
 ) -> Result<u64> {
-    let items = execute(state, &run.query.lower(compiled, run)?).await?;
-    let (store, tasks) = (&run.documents.store, state.config().target_partitions());
-    match compiled {
-        Compiled::Fragment(_) => serialize(store, items, output, tasks, writer).await,
-        Compiled::Composed(query) => {
-            let (item, paths) = &query.columns[0];
-            serialize_items(store, items, query.plan.repr(*item), paths, output, tasks, writer).await
+    let frame = (output.format != Format::Text).then(|| core.framed()).flatten();
+    let parts = frame.unwrap_or_else(|| vec![Framed::Content(core)]);
+    // No part is written before all are known to compile.
+    let compile = |part: Framed<core::Query>| part.try_map(|core| run.query.compile(&core, &run.documents));
+    let parts = parts.into_iter().map(compile).collect::<Result<Vec<_>, _>>()?;
+    let mut out = BatchWriter::new(&run.documents.store, output, state.config().target_partitions(), writer);
+    for part in &parts {
+        let Some(compiled) = out.frame(part) else { continue };
+        let items = execute(state, &run.query.lower(compiled, run)?).await?;
+        match compiled {
+            Compiled::Fragment(_) => out.nodes(items).await?,
+            Compiled::Composed(query) => {
+                let (item, paths) = &query.columns[0];
+                out.items(items, query.plan.repr(*item), paths).await?;
+            }
         }
     }
+    out.finish()
 }
 
 /// Those of the query's parameter document, overruled by its other options, overruled by `output`.

@@ -5,10 +5,12 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, BooleanArray, Float64Array, Int64Array};
+use datafusion::arrow::array::{Array, ArrayRef, BooleanArray, Float64Array, Int64Array, StringViewArray};
 use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer};
+use datafusion::arrow::compute::is_not_null;
+use datafusion::arrow::compute::kernels::zip::zip;
 use xq_compiler::relational::Repr;
-use xq_xdm::{ArithmeticOp, Atomic, AtomicType, CompareOp, Comparison, Function, parse_double};
+use xq_xdm::{ArithmeticOp, Atomic, AtomicType, CompareOp, Comparison, Function, NodeKind, parse_double};
 
 use crate::items::{Sequences, Values};
 
@@ -22,6 +24,7 @@ pub(super) enum Kernel {
     Arithmetic(ArithmeticOp),
     Test(TextTest),
     ToDouble { optional: bool },
+    AttributeText,
 }
 
 impl Kernel {
@@ -39,6 +42,7 @@ impl Kernel {
         (function.as_comparison().map(Self::Compare))
             .or(arithmetic.map(Self::Arithmetic))
             .or(test.map(|(_, test)| Self::Test(test)))
+            .or(is(Some(Function::node_text(NodeKind::Attribute))).then_some(Self::AttributeText))
             .or(cast.map(|optional| Self::ToDouble { optional }))
     }
 
@@ -54,6 +58,13 @@ impl Kernel {
             }
             (Self::ToDouble { optional }, [only]) if !only.constant && (optional || only.array.null_count() == 0) => {
                 Some((Arc::new(doubles(only)?), Repr::Double))
+            }
+            (
+                Self::AttributeText,
+                [Sequences { values: Values::String(texts) | Values::Untyped(texts), constant: false, .. }],
+            ) => {
+                let texts = zip(&is_not_null(texts).ok()?, texts, &StringViewArray::new_scalar("")).ok()?;
+                Some((texts, Repr::String))
             }
             _ => None,
         }

@@ -9,6 +9,7 @@ mod construct;
 mod evaluate;
 mod kernels;
 mod keys;
+mod lookup;
 mod row_function;
 mod sequence;
 
@@ -16,22 +17,24 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::ArrayRef;
 use datafusion::arrow::datatypes::DataType;
-use datafusion::common::ScalarValue;
 use datafusion::common::cast::as_int64_array;
 use datafusion::common::utils::take_function_args;
+use datafusion::common::{ScalarValue, internal_err};
 use datafusion::error::Result;
 use datafusion::logical_expr::{Expr, Volatility, cast, ident, lit, when};
 use xq_compiler::core::Accessor;
 use xq_compiler::relational::{Column, Repr, Scalar, ScalarOp};
+use xq_shred::Column as Stored;
 
 use self::call::Call;
 use self::construct::Constructor;
 pub(crate) use self::evaluate::Evaluator;
+use self::lookup::Lookup;
 pub(crate) use self::row_function::RowFunction;
 use crate::host::Run;
-use crate::items::{Builder, Sequences, only_child};
+use crate::items::{Builder, Sequences};
 use crate::lower::compare;
-use crate::paths::classes_of;
+use crate::paths::{all_simple, classes_of};
 
 pub(crate) fn column_name(column: Column) -> String {
     format!("c{}", column.0)
@@ -48,9 +51,18 @@ pub(crate) fn data_type(repr: Repr) -> DataType {
 }
 
 pub(crate) fn lower_scalar(scalar: &Scalar, run: &Arc<Run>) -> Result<Expr> {
-    let lower = |argument| xq_compiler::with_stack(|| lower_scalar(argument, run));
-    let arguments = scalar.args.iter().map(lower).collect::<Result<Vec<_>>>()?;
-    Operands { scalar, run, arguments }.lower()
+    let summary = run.documents.store.summary();
+    match (&scalar.op, &scalar.args[..], scalar.repr) {
+        // The look-up has the node's row at hand.
+        (
+            ScalarOp::Atomize(_),
+            [node @ Scalar { op: ScalarOp::Lookup { to, .. }, repr: Repr::Node, .. }],
+            Repr::Untyped,
+        ) if all_simple(summary, &classes_of(summary, to)) => {
+            Operands::of(node, run)?.lookup(Stored::Value, scalar.repr)
+        }
+        _ => Operands::of(scalar, run)?.lower(),
+    }
 }
 
 /// An operator whose arguments are lowered.
@@ -60,7 +72,12 @@ struct Operands<'a> {
     arguments: Vec<Expr>,
 }
 
-impl Operands<'_> {
+impl<'a> Operands<'a> {
+    fn of(scalar: &'a Scalar, run: &'a Arc<Run>) -> Result<Self> {
+        let lower = |argument| xq_compiler::with_stack(|| lower_scalar(argument, run));
+        Ok(Self { scalar, run, arguments: scalar.args.iter().map(lower).collect::<Result<_>>()? })
+    }
+
     fn lower(self) -> Result<Expr> {
         use Volatility::{Immutable, Volatile};
         let (store, evaluator) = (self.run.documents.store.clone(), || Evaluator::new(self.run.clone()));
@@ -104,13 +121,7 @@ impl Operands<'_> {
                 let volatility = if call.can_fail() { Volatile } else { Immutable };
                 self.function(function.name(), volatility, move |arguments, rows| call.run(arguments, rows))
             }
-            ScalarOp::OnlyChild { parents, children } => {
-                let classes = [classes(parents), classes(children)];
-                let path = classes[1].iter().next().map(|class| store.summary().display_path(class));
-                self.unary(&format!("child[{}]", path.unwrap_or_default()), Volatile, move |nodes, rows| {
-                    only_child(&store, &classes, as_int64_array(&nodes.expanded(rows)?)?)
-                })
-            }
+            ScalarOp::Lookup { .. } => self.lookup(Stored::Pre, repr)?,
             ScalarOp::Atomize(paths) => {
                 let classes = classes(paths);
                 self.unary("data", Volatile, move |items, rows| access::atomize(&store, &classes, items, rows, repr))
@@ -162,6 +173,17 @@ impl Operands<'_> {
             ScalarOp::SortClass => self.unary("sort_class", Volatile, keys::sort_class),
             ScalarOp::DoubleKey => self.unary("double_key", Immutable, keys::double),
         })
+    }
+
+    fn lookup(self, column: Stored, repr: Repr) -> Result<Expr> {
+        let ScalarOp::Lookup { from, to, take } = &self.scalar.op else { return internal_err!("no look-up") };
+        let store = self.run.documents.store.clone();
+        let [from, to] = [from, to].map(|paths| classes_of(store.summary(), paths));
+        let path = to.iter().next().map(|class| store.summary().display_path(class));
+        let name = format!("lookup[{take:?} {} {}]", column.name(), path.unwrap_or_default());
+        let lookup = Lookup { store, from, to, take: *take, column };
+        let body = move |starts: &[Sequences], rows| lookup.run(as_int64_array(&starts[0].expanded(rows)?)?);
+        Ok(RowFunction::new(&name, data_type(repr), Volatility::Volatile, body).call(vec![(self.only()?, Repr::Node)]))
     }
 
     fn only(&self) -> Result<Expr> {

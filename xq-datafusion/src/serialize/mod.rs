@@ -15,12 +15,13 @@ use std::io::Write;
 use datafusion::arrow::array::{RecordBatch, StringViewArray, StringViewBuilder};
 use datafusion::common::cast::as_int64_array;
 use datafusion::common::internal_datafusion_err;
-use datafusion::common::runtime::SpawnedTask;
-use datafusion::error::{DataFusionError, Result};
+use datafusion::error::Result;
 use datafusion::execution::SendableRecordBatchStream;
+use futures::future::Either;
 use futures::stream::BoxStream;
 use futures::{Stream, StreamExt, TryStreamExt, stream};
 use itertools::Itertools;
+use xq_compiler::core::Framed;
 use xq_compiler::relational::{Paths, Repr};
 use xq_shred::ClassSet;
 
@@ -28,14 +29,18 @@ use self::chunk::Chunk;
 use self::namespaces::Inherited;
 use self::render::Renderer;
 use self::subtrees::Subtrees;
-use self::template::TemplateWriter;
+use self::template::{Template, TemplateWriter};
 use crate::error::from_store;
 use crate::items::{Builder, Item, Sequences, raised};
+use crate::operators::spawned;
 use crate::paths::classes_of;
 use crate::table::StoreRef;
 
 /// The most nodes that one task fetches and writes.
 const CHUNK_NODES: i64 = 64 * 1024;
+
+/// Fewer nodes than these do not repay a task.
+const TASK_NODES: usize = 1024;
 
 /// How a result is written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -109,47 +114,59 @@ impl Prepared {
     }
 }
 
-/// Writes `nodes`, whose columns are `pre`, `size` and `path`, and returns their number.
-pub(crate) async fn serialize(
-    store: &StoreRef,
-    nodes: SendableRecordBatchStream,
+/// Writes one result, which may come from several plans.
+pub(crate) struct BatchWriter<'a> {
+    store: &'a StoreRef,
+    templates: TemplateWriter,
     output: Output,
     tasks: usize,
-    writer: &mut (dyn Write + Send),
-) -> Result<u64> {
-    let mut templates = TemplateWriter::new(output);
-    let cut = |batch: RecordBatch| {
-        let column = |index| as_int64_array(batch.column(index)).map(|column| column.values());
-        let (sizes, roots) = (column(1)?, classes_of_paths(store, column(2)?));
-        let written = templates.write(&Sequences::new(batch.column(0), Repr::Node)?)?;
-        let each = written.into_iter().zip(sizes.chunks(CHUNK_NODES as usize));
-        Ok(each.flat_map(|(template, sizes)| chunk::cut(template, sizes.iter().copied(), &roots)).collect())
-    };
-    write_chunks(store, flatten(try_map(nodes, cut)), output, tasks, writer).await?;
-    Ok(templates.count)
+    writer: &'a mut (dyn Write + Send),
 }
 
-/// Writes the sequences in the one column of `items`, and returns the number of items.
-///
-/// Their stored nodes lie in `paths`, those within constructed nodes too.
-pub(crate) async fn serialize_items(
-    store: &StoreRef,
-    items: SendableRecordBatchStream,
-    repr: Repr,
-    paths: &Paths,
-    output: Output,
-    tasks: usize,
-    writer: &mut (dyn Write + Send),
-) -> Result<u64> {
-    let classes = classes_of(store.summary(), paths);
-    let mut templates = TemplateWriter::new(output);
-    let written = flatten(try_map(items, |batch| templates.write(&Sequences::new(batch.column(0), repr)?)));
-    let measure = |template| {
-        let (store, classes) = (store.clone(), classes.clone());
-        spawn(move || chunk::measure(&store, template, &classes))
-    };
-    write_chunks(store, flatten(written.map_ok(measure).try_buffered(tasks)), output, tasks, writer).await?;
-    Ok(templates.count)
+impl<'a> BatchWriter<'a> {
+    pub(crate) fn new(store: &'a StoreRef, output: Output, tasks: usize, writer: &'a mut (dyn Write + Send)) -> Self {
+        Self { store, templates: TemplateWriter::new(output), output, tasks, writer }
+    }
+
+    /// Writes a part of the element around the result, or returns what is to come next.
+    pub(crate) fn frame<'p, T>(&mut self, part: &'p Framed<T>) -> Option<&'p T> {
+        self.templates.frame(part)
+    }
+
+    /// Writes `nodes`, whose columns are `pre`, `size` and `path`.
+    pub(crate) async fn nodes(&mut self, nodes: SendableRecordBatchStream) -> Result<()> {
+        let Self { store, templates, output, tasks, writer } = self;
+        let cut = |batch: RecordBatch| {
+            let column = |index| as_int64_array(batch.column(index)).map(|column| column.values());
+            let (sizes, roots) = (column(1)?, classes_of_paths(store, column(2)?));
+            let written = templates.write(&Sequences::new(batch.column(0), Repr::Node)?)?;
+            let each = written.into_iter().zip(sizes.chunks(CHUNK_NODES as usize));
+            Ok(each.flat_map(|(template, sizes)| chunk::cut(template, sizes.iter().copied(), &roots)).collect())
+        };
+        let nodes = nodes.try_filter(|batch| std::future::ready(batch.num_rows() > 0));
+        write_chunks(store, flatten(try_map(nodes, cut)), *output, *tasks, *writer).await
+    }
+
+    /// Writes the sequences in the one column of `items`.
+    ///
+    /// Their stored nodes lie in `paths`, those within constructed nodes too.
+    pub(crate) async fn items(&mut self, items: SendableRecordBatchStream, repr: Repr, paths: &Paths) -> Result<()> {
+        let Self { store, templates, output, tasks, writer } = self;
+        let classes = classes_of(store.summary(), paths);
+        let written = flatten(try_map(items, |batch| templates.write(&Sequences::new(batch.column(0), repr)?)));
+        let measure = |template: Template| {
+            let (store, classes) = (store.clone(), classes.clone());
+            start(store.is_remote(), template.holes.len(), move || chunk::measure(&store, template, &classes))
+        };
+        write_chunks(store, flatten(written.map_ok(measure).try_buffered(*tasks)), *output, *tasks, *writer).await
+    }
+
+    /// Returns the number of items.
+    pub(crate) fn finish(mut self) -> Result<u64> {
+        self.writer.write_all(&self.templates.rest())?;
+        self.writer.flush()?;
+        Ok(self.templates.count)
+    }
 }
 
 /// Each item as [`Format::Items`] writes it. The stored nodes among them lie in `classes`.
@@ -187,15 +204,16 @@ async fn write_chunks(
     writer: &mut (dyn Write + Send),
 ) -> Result<()> {
     let mut pieces = Renderer::new(output.format);
-    let start = |chunk| {
-        let store = store.clone();
-        spawn(move || prepare(&store, chunk, output.format))
+    let begin = |chunk: Chunk| {
+        let (store, nodes) =
+            (store.clone(), chunk.parts.iter().map(|part| (part.last - part.first + 1) as usize).sum());
+        start(store.is_remote(), nodes, move || prepare(&store, chunk, output.format))
     };
-    let mut chunks = chunks.map_ok(start).try_buffered(2 * tasks).boxed();
+    let mut chunks = chunks.map_ok(begin).try_buffered(2 * tasks).boxed();
     while let Some(prepared) = chunks.try_next().await? {
         writer.write_all(&prepared.finish(&mut pieces)?)?;
     }
-    Ok(writer.flush()?)
+    Ok(())
 }
 
 fn prepare(store: &StoreRef, chunk: Chunk, format: Format) -> Result<Prepared> {
@@ -213,14 +231,21 @@ fn prepare(store: &StoreRef, chunk: Chunk, format: Format) -> Result<Prepared> {
     Renderer::new(format).render(&chunk, &subtrees, &inherited).map(Prepared::Written)
 }
 
-/// Starts `work` at once.
-fn spawn<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> impl Future<Output = Result<T>> {
-    let task = SpawnedTask::spawn(async move { work() });
-    async { task.join_unwind().await.map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))? }
+/// Starts `work` on so many nodes at once. It gets a task if it is long, or may wait for an object store.
+fn start<T: Send + 'static>(
+    is_remote: bool,
+    nodes: usize,
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> impl Future<Output = Result<T>> {
+    if is_remote || nodes >= TASK_NODES {
+        Either::Left(spawned(async move { work() }))
+    } else {
+        Either::Right(std::future::ready(work()))
+    }
 }
 
 fn try_map<T>(
-    batches: SendableRecordBatchStream,
+    batches: impl Stream<Item = Result<RecordBatch>>,
     mut map: impl FnMut(RecordBatch) -> Result<T>,
 ) -> impl Stream<Item = Result<T>> {
     batches.map(move |batch| map(batch?))

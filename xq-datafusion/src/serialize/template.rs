@@ -4,11 +4,12 @@ use std::fmt::Write;
 use std::sync::Arc;
 
 use datafusion::error::Result;
+use xq_compiler::core::Framed;
 use xq_xdm::{NodeKind, XmlWriter};
 
 use super::render::lone_attribute;
 use super::{CHUNK_NODES, Format, Output};
-use crate::items::{Constructed, Event, Item, Sequences, unexpected_function};
+use crate::items::{Constructed, Event, Item, Name, Sequences, unexpected_function};
 
 /// The prefixes and URIs that constructed elements have declared around a node, the innermost last.
 pub(super) type Scope = Arc<Vec<(String, String)>>;
@@ -36,6 +37,8 @@ pub(super) struct TemplateWriter {
     full: Vec<Template>,
     after_atomic: bool,
     scope: Option<Scope>,
+    /// The scope around each open element of the frame. Within one, items are its content.
+    frames: Vec<Option<Scope>>,
     /// The number of items so far.
     pub(super) count: u64,
 }
@@ -43,7 +46,41 @@ pub(super) struct TemplateWriter {
 impl TemplateWriter {
     pub(super) fn new(output: Output) -> Self {
         let writer = XmlWriter::default();
-        Self { output, writer, holes: Vec::new(), full: Vec::new(), after_atomic: false, scope: None, count: 0 }
+        Self {
+            output,
+            writer,
+            holes: Vec::new(),
+            full: Vec::new(),
+            after_atomic: false,
+            scope: None,
+            frames: Vec::new(),
+            count: 0,
+        }
+    }
+
+    pub(super) fn frame<'p, T>(&mut self, part: &'p Framed<T>) -> Option<&'p T> {
+        self.after_atomic = false;
+        match part {
+            Framed::Start(name, namespaces) => {
+                self.frames.push(self.scope.clone());
+                let others = namespaces.iter().filter(|(prefix, _)| *prefix != name.prefix);
+                self.start_element(Name::from(&**name), others.map(|(prefix, uri)| (&**prefix, &**uri)));
+            }
+            Framed::Attribute(name, value) => self.writer.attribute(None, name, value),
+            Framed::Text(text) => self.content(text),
+            Framed::Content(content) => return Some(content),
+            Framed::End => {
+                self.scope = self.frames.pop().flatten();
+                self.writer.end_element();
+                self.end_item(false);
+            }
+        }
+        None
+    }
+
+    /// What has been written since the last template.
+    pub(super) fn rest(&mut self) -> Vec<u8> {
+        self.writer.take()
     }
 
     /// The next items, as templates with a chunk of holes at most.
@@ -62,7 +99,7 @@ impl TemplateWriter {
                         self.atomic(&text);
                         continue;
                     }
-                    Item::Stored(pre) => self.hole(pre, false),
+                    Item::Stored(pre) => self.hole(pre, !self.frames.is_empty()),
                     Item::Function(_) => return Err(unexpected_function()),
                     Item::Constructed(node) if self.output.format == Format::Text => self.string_value(node),
                     Item::Constructed(node) => self.markup(node)?,
@@ -75,18 +112,28 @@ impl TemplateWriter {
     }
 
     fn atomic(&mut self, text: &str) {
-        if self.output.format == Format::Xml {
-            self.writer.text(if self.after_atomic { " " } else { "" });
-            self.writer.text(text);
+        if self.output.format == Format::Xml || !self.frames.is_empty() {
+            self.content(if self.after_atomic { " " } else { "" });
+            self.content(text);
         } else {
             self.writer.raw(text.as_bytes());
         }
         self.end_item(true);
     }
 
+    /// An element that gets no text stays empty.
+    fn content(&mut self, text: &str) {
+        if !text.is_empty() {
+            self.writer.text(text);
+        }
+    }
+
     fn end_item(&mut self, atomic: bool) {
-        self.count += 1;
         self.after_atomic = atomic;
+        if !self.frames.is_empty() {
+            return;
+        }
+        self.count += 1;
         if self.output.format != Format::Xml {
             self.writer.raw(if self.output.null_terminated { b"\0" } else { b"\n" });
         }
@@ -118,7 +165,7 @@ impl TemplateWriter {
     }
 
     fn markup(&mut self, root: Constructed<'_>) -> Result<()> {
-        if root.kind == NodeKind::Attribute && self.output.format == Format::Xml {
+        if root.kind == NodeKind::Attribute && self.output.format == Format::Xml && self.frames.is_empty() {
             return Err(lone_attribute(root.name().local));
         }
         // The scope around each open element. Only the root can be a document, whose end finds none.
@@ -127,8 +174,10 @@ impl TemplateWriter {
             match event {
                 Event::Stored(pre) => self.hole(pre, true),
                 Event::End => {
-                    self.scope = outer.pop().flatten();
-                    self.writer.end_element();
+                    if let Some(scope) = outer.pop() {
+                        self.scope = scope;
+                        self.writer.end_element();
+                    }
                 }
                 Event::Node(node) => {
                     let name = node.name();
@@ -137,13 +186,11 @@ impl TemplateWriter {
                         NodeKind::Document => {}
                         NodeKind::Element => {
                             outer.push(self.scope.clone());
-                            self.writer.start_element(prefix, name.local);
-                            self.declare(name.prefix, name.ns);
-                            node.namespaces().for_each(|(prefix, uri)| self.declare(prefix, uri));
+                            self.start_element(name, node.namespaces());
                         }
                         NodeKind::Attribute => self.writer.attribute(prefix, name.local, node.value()),
                         NodeKind::Namespace => self.writer.namespace(name.local, node.value()),
-                        NodeKind::Text => self.writer.text(node.value()),
+                        NodeKind::Text => self.content(node.value()),
                         NodeKind::Comment => self.writer.comment(node.value()),
                         NodeKind::ProcessingInstruction => self.writer.processing_instruction(name.local, node.value()),
                     }
@@ -151,6 +198,13 @@ impl TemplateWriter {
             }
         }
         Ok(())
+    }
+
+    #[inline]
+    fn start_element<'a>(&mut self, name: Name<'_>, namespaces: impl Iterator<Item = (&'a str, &'a str)>) {
+        self.writer.start_element((!name.prefix.is_empty()).then_some(name.prefix), name.local);
+        self.declare(name.prefix, name.ns);
+        namespaces.for_each(|(prefix, uri)| self.declare(prefix, uri));
     }
 
     #[inline]

@@ -65,7 +65,7 @@ pub(super) enum Reading {
 impl XmlTable {
     fn compile(&self, values: &[usize], filters: &[Expr]) -> Result<Composed, Error> {
         let table = match &self.rows {
-            Rows::Items(items) => return self.query.compose(items),
+            Rows::Items(items) => return self.query.compose(items, &self.documents),
             Rows::Maps(table) => table,
         };
         let columns = values.iter().map(|&value| table.columns[value].clone()).collect();
@@ -73,7 +73,7 @@ impl XmlTable {
         for (column, filter) in self.columns.iter().cartesian_product(filters) {
             column.source.iter().for_each(|source| source.restrict(&mut table, &column.field, filter));
         }
-        self.query.compose_table(&table, self.documents.store.summary())
+        self.query.compose_table(&table, &self.documents)
     }
 
     /// Some columns, of the rows that may pass `filters`. No other column is computed.

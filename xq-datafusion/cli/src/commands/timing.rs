@@ -22,7 +22,8 @@ impl Timing {
     /// Reports the run that began at `start`.
     pub fn report(&mut self, start: Instant) {
         if self.is_on {
-            say(format_args!("time: {:.1} ms", start.elapsed().as_secs_f64() * 1000.0));
+            let millis = start.elapsed().as_secs_f64() * 1000.0;
+            say(format_args!("time: {millis:.*} ms", if millis < 10.0 { 3 } else { 1 }));
             let (requests, bytes) = self.loader.traffic();
             if requests > 0 {
                 say(format_args!("read: {} requests, {} bytes", requests - self.before.0, bytes - self.before.1));

@@ -5,6 +5,7 @@
 //! recursive are inlined; every expression carries a static type that all its values have.
 
 mod display;
+mod frame;
 mod native;
 mod sequence_type;
 mod static_type;
@@ -15,6 +16,7 @@ mod walk;
 
 use std::sync::Arc;
 
+pub use frame::Framed;
 pub use native::{Closure, Given, Native};
 pub use sequence_type::{FunctionType, ItemType, Selection, SequenceType};
 pub use step::{Axis, NodeTest};

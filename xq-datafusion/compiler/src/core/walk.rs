@@ -15,7 +15,7 @@ impl Clause {
         }
     }
 
-    fn operands_mut(&mut self) -> Vec<&mut Expr> {
+    pub(crate) fn operands_mut(&mut self) -> Vec<&mut Expr> {
         match self {
             Self::For { input: operand, .. } | Self::Let { value: operand, .. } | Self::Where(operand) => vec![operand],
             Self::Count(_) => Vec::new(),
@@ -102,6 +102,10 @@ impl Expr {
         }
     }
 
+    pub(crate) fn is_var(&self, var: &Var) -> bool {
+        matches!(&self.kind, ExprKind::Var(used) if used == var)
+    }
+
     /// If this is `for $x in E where … return $x`: the variable, `E` and the `where` clauses.
     pub(crate) fn as_filter(&self) -> Option<(&Var, &Self, &[Clause])> {
         let ExprKind::Flwor { clauses, body } = &self.kind else { return None };
@@ -109,7 +113,7 @@ impl Expr {
         else {
             return None;
         };
-        let keeps_item = matches!(&body.kind, ExprKind::Var(kept) if kept == var);
+        let keeps_item = body.is_var(var);
         (keeps_item && later.iter().all(|clause| matches!(clause, Clause::Where(_)))).then_some((var, input, later))
     }
 

@@ -23,7 +23,12 @@ impl<'q> Composer<'q> {
                 self.filter(first, scope)?;
                 return self.filter(second, scope);
             }
-            ExprKind::Exists(items) if self.is_row_wise(items, scope) => None,
+            ExprKind::Exists(items) if self.is_row_wise(items, scope) || self.reads_many(items, scope) => None,
+            ExprKind::Call { arguments, .. }
+                if arguments.iter().all(|it| !it.ty.occurrence.may_be_many && self.is_row_wise(it, scope)) =>
+            {
+                None
+            }
             _ => match (self.as_test(condition, scope)?, &condition.kind) {
                 (Some(graph), _) => Some((graph.rel, graph.keys)),
                 (None, ExprKind::Exists(items)) => Some(self.having_items(items, scope)?),

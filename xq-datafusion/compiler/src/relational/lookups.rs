@@ -1,52 +1,177 @@
-//! Steps in a table's columns that the path summary shows to find at most one node.
+//! Paths that only go down from one node, and so are functions of their row.
 //!
-//! Such a step is a function of its row and needs no join, so that a table of them streams.
+//! Where no start lies inside another, the path summary says which classes such a path ends in, and its result is the
+//! nodes of those classes in the start's subtree. That needs no join and no grouping, so the rows stream, in their order.
 
-use foldhash::HashSet;
+use foldhash::HashMap;
+use xq_xdm::{Atomic, CompareOp, Comparison};
 
-use super::Paths;
 use super::paths::PathTypes;
+use super::rows::{converted, only_lets};
+use super::scope::Loop;
+use super::{Composer, Paths, Repr, Scalar, ScalarOp, Take};
 use crate::core::{Axis, Clause, Expr, ExprKind};
 
-/// Whether no node has two children on these paths, and the summary lists them all.
-pub type NeverRepeats<'a> = &'a dyn Fn(&Paths) -> bool;
+/// For the paths of some starts and of a downward path from them: whether a start can have several such nodes. `None`
+/// where the summary cannot answer the path by its classes.
+pub type Fanout<'a> = &'a dyn Fn(&Paths, &Paths) -> Option<bool>;
 
-/// Finds the steps by their address, and narrows their types. `table` is a FLWOR whose body has the columns.
-pub(super) fn find_lookups(table: &mut Expr, never_repeats: NeverRepeats<'_>) -> HashSet<*const Expr> {
-    let mut finder = Finder { types: PathTypes::of(table), never_repeats, found: HashSet::default() };
-    if let ExprKind::Flwor { clauses, body } = &mut table.kind {
-        let lets =
-            clauses.iter_mut().filter_map(|c| if let Clause::Let { value, .. } = c { Some(value) } else { None });
-        lets.chain([&mut **body]).for_each(|expr| finder.visit(expr));
-    }
+/// What an expression that is a look-up gives.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Lookup {
+    /// The one node that its start can have.
+    Only,
+    All,
+    /// One of all those of the path that it filters.
+    Picked(Take),
+}
+
+/// Finds the look-ups by their address, and narrows the types of those that give at most one node.
+pub(super) fn find_lookups(body: &mut Expr, types: &PathTypes, fanout: Fanout<'_>) -> HashMap<*const Expr, Lookup> {
+    let mut finder = Finder { types, fanout, variables: HashMap::default(), found: HashMap::default() };
+    finder.visit(body);
     finder.found
 }
 
+/// How an expression can go on as a look-up.
+#[derive(Clone)]
+struct Reached {
+    /// The paths of the one node, or none, from which it has only gone down.
+    start: std::sync::Arc<Paths>,
+    is_single: bool,
+}
+
 struct Finder<'a> {
-    types: PathTypes,
-    never_repeats: NeverRepeats<'a>,
-    found: HashSet<*const Expr>,
+    types: &'a PathTypes,
+    fanout: Fanout<'a>,
+    variables: HashMap<u32, Reached>,
+    found: HashMap<*const Expr, Lookup>,
 }
 
 impl Finder<'_> {
-    fn visit(&mut self, expr: &mut Expr) {
-        // The steps of an inner loop are better off in its join graph.
-        if !matches!(&expr.kind, ExprKind::Flwor { clauses, .. } if !super::rows::only_lets(clauses)) {
-            crate::with_stack(|| expr.children_mut().into_iter().for_each(|child| self.visit(child)));
-        }
-        let is_found = |input: &Expr| self.found.contains(&std::ptr::from_ref(input));
-        match &expr.kind {
-            ExprKind::Step { input, axis: Axis::Child | Axis::Attribute, .. }
-                if (is_found(input) || matches!(input.kind, ExprKind::Var(_)))
-                    && input.ty.is_stored()
-                    && !input.ty.occurrence.may_be_many
-                    && (self.never_repeats)(&self.types.get(expr)) =>
-            {
-                self.found.insert(expr);
+    fn visit(&mut self, expr: &mut Expr) -> Option<Reached> {
+        let (address, paths) = (std::ptr::from_ref(expr), self.types.get(expr));
+        let fresh = || Reached { start: paths.clone(), is_single: true };
+        let picked = picked(expr).map(|(path, take)| (std::ptr::from_ref(path), take));
+        let reached = crate::with_stack(|| match &mut expr.kind {
+            ExprKind::Var(var) => self.variables.get(&var.id).cloned(),
+            ExprKind::Step { input, axis, .. } => {
+                let Reached { start, .. } = self.visit(input).filter(|_| goes_down(*axis))?;
+                let is_single = !(self.fanout)(&start, &paths)?;
+                self.found.insert(address, if is_single { Lookup::Only } else { Lookup::All });
+                Some(Reached { start, is_single })
             }
-            ExprKind::Atomize(input) if is_found(input) => {}
-            _ => return,
+            ExprKind::Cardinality { input, occurrence, .. } => {
+                self.visit(input).filter(|_| !occurrence.may_be_many).map(|_| fresh())
+            }
+            ExprKind::Atomize(input) => {
+                if self.visit(input).is_some_and(|input| input.is_single) {
+                    expr.ty.occurrence.may_be_many = false;
+                }
+                None
+            }
+            ExprKind::Flwor { clauses, body } => {
+                clauses.iter_mut().for_each(|clause| self.bind(clause));
+                self.visit(body);
+                if only_lets(clauses) {
+                    expr.ty.occurrence.may_be_many &= body.ty.occurrence.may_be_many;
+                }
+                let (_, take) = picked.filter(|(path, _)| self.found.get(path).is_some_and(Lookup::is_step))?;
+                self.found.insert(address, Lookup::Picked(take));
+                Some(fresh())
+            }
+            _ => {
+                expr.children_mut().into_iter().for_each(|child| _ = self.visit(child));
+                None
+            }
+        })?;
+        expr.ty.occurrence.may_be_many &= !reached.is_single;
+        Some(reached)
+    }
+
+    fn bind(&mut self, clause: &mut Clause) {
+        match clause {
+            Clause::For { var, input, .. } => {
+                self.visit(input);
+                let node = input.ty.is_stored().then(|| Reached { start: self.types.get(input), is_single: true });
+                self.variables.extend(node.map(|node| (var.id, node)));
+            }
+            Clause::Let { var, value } => {
+                let reached = self.visit(value);
+                self.variables.extend(reached.map(|reached| (var.id, reached)));
+            }
+            _ => clause.operands_mut().into_iter().for_each(|operand| _ = self.visit(operand)),
         }
-        expr.ty.occurrence.may_be_many = false;
+    }
+}
+
+impl Lookup {
+    fn is_step(&self) -> bool {
+        matches!(self, Self::Only | Self::All)
+    }
+}
+
+fn goes_down(axis: Axis) -> bool {
+    matches!(axis, Axis::Child | Axis::Attribute | Axis::Descendant | Axis::DescendantOrSelf | Axis::SelfNode)
+}
+
+/// The path and the position, if `expr` is `PATH[n]` or `PATH[last()]`.
+fn picked(expr: &Expr) -> Option<(&Expr, Take)> {
+    let ExprKind::Flwor { clauses, body } = &expr.kind else { return None };
+    let [Clause::For { var, at: Some(at), last, allowing_empty: false, input }, Clause::Where(condition)] =
+        &clauses[..]
+    else {
+        return None;
+    };
+    let ExprKind::Call { function, arguments } = &condition.kind else { return None };
+    let (Comparison::General(CompareOp::Eq) | Comparison::Value(CompareOp::Eq), [position, wanted]) =
+        (function.as_comparison()?, &arguments[..])
+    else {
+        return None;
+    };
+    let take = match &wanted.kind {
+        ExprKind::Literal(Atomic::Integer(number @ 1..)) => Take::At(number.unsigned_abs()),
+        ExprKind::Var(wanted) if Some(wanted) == last.as_ref() => Take::Last,
+        _ => return None,
+    };
+    (body.is_var(var) && position.is_var(at)).then_some((input, take))
+}
+
+impl<'q> Composer<'q> {
+    pub(super) fn lookup(&self, expr: &Expr) -> Option<Lookup> {
+        self.lookups.get(&std::ptr::from_ref(expr)).copied()
+    }
+
+    /// Whether `items` is a look-up that reads any number of nodes for each row.
+    pub(super) fn reads_many(&self, items: &'q Expr, scope: &Loop<'q>) -> bool {
+        matches!(self.lookup(self.resolved(items, scope)), Some(Lookup::All | Lookup::Picked(_)))
+    }
+
+    /// The value of `expr`, if it is a look-up.
+    pub(super) fn looked_up(&mut self, expr: &'q Expr, scope: &mut Loop<'q>) -> xq_xdm::Result<Option<Scalar>> {
+        let (path, take, repr) = match (self.lookup(expr), picked(expr)) {
+            (Some(Lookup::Picked(_)), Some((path, take))) => (path, take, Repr::Node),
+            (Some(Lookup::Only), _) => (expr, Take::At(1), Repr::Node),
+            (Some(Lookup::All), _) => (expr, Take::All, Repr::Items),
+            _ => return Ok(None),
+        };
+        self.take_from(path, take, repr, scope).map(Some)
+    }
+
+    /// The number of `items`, if they are all that a look-up finds.
+    pub(super) fn count_by_lookup(&mut self, items: &'q Expr, scope: &mut Loop<'q>) -> xq_xdm::Result<Option<Scalar>> {
+        let items = self.resolved(items, scope);
+        (self.lookup(items) == Some(Lookup::All))
+            .then(|| self.take_from(items, Take::Count, Repr::Integer, scope))
+            .transpose()
+    }
+
+    fn take_from(&mut self, path: &'q Expr, take: Take, repr: Repr, scope: &mut Loop<'q>) -> xq_xdm::Result<Scalar> {
+        let mut start = path;
+        while let ExprKind::Step { input, .. } = &start.kind {
+            start = self.resolved(input, scope);
+        }
+        let op = ScalarOp::Lookup { from: self.paths.get(start), to: self.paths.get(path), take };
+        Ok(Scalar { op, args: vec![converted(self.value(start, scope)?, Repr::Node)], repr, span: path.span })
     }
 }

@@ -31,12 +31,13 @@ mod tables;
 use std::sync::Arc;
 
 pub use columns::{ColumnPaths, column_paths};
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
+pub use lookups::Fanout;
 pub use plan::{Aggregate, Columns, JoinKind, Output, Parameter, Plan, Rel, RelId, Window};
-pub use scalar::{Column, Paths, Repr, Scalar, ScalarOp};
+pub use scalar::{Column, Paths, Repr, Scalar, ScalarOp, Take};
 use xq_xdm::{Error, Result, Span};
 
-use self::lookups::{NeverRepeats, find_lookups};
+use self::lookups::{Lookup, find_lookups};
 use self::paths::PathTypes;
 use self::prepare::{Prepared, prepare};
 use self::scope::Loop;
@@ -63,16 +64,16 @@ pub fn as_fragment(query: &core::Query) -> Option<fragment::Expr> {
 }
 
 /// Without `isolate`, each step is a join graph of its own.
-pub fn compose(query: &core::Query, isolate: bool) -> Result<Composed> {
-    compose_with(query.body.clone(), &query.functions, isolate, None, |composer, body, unit| {
+pub fn compose(query: &core::Query, isolate: bool, fanout: Fanout<'_>) -> Result<Composed> {
+    compose_with(query.body.clone(), &query.functions, isolate, fanout, |composer, body, unit| {
         let Table { rel, order, item, .. } = composer.table(body, &unit)?;
         Ok((rel, order, vec![(item, composer.paths.get(body))]))
     })
 }
 
 /// A row for each of the table's, with each column's sequence as one value.
-pub fn compose_table(table: &core::Table, isolate: bool, never_repeats: NeverRepeats<'_>) -> Result<Composed> {
-    compose_with(table.as_expr(), &table.functions, isolate, Some(never_repeats), |composer, whole, unit| {
+pub fn compose_table(table: &core::Table, isolate: bool, fanout: Fanout<'_>) -> Result<Composed> {
+    compose_with(table.as_expr(), &table.functions, isolate, fanout, |composer, whole, unit| {
         let (ExprKind::Flwor { clauses, body }, None) = (&whole.kind, composer.reason_to_evaluate(whole)) else {
             return Err(Error::unsupported("a table whose rows navigate constructed nodes"));
         };
@@ -89,11 +90,12 @@ fn compose_with(
     body: Expr,
     functions: &[core::UserFunction],
     isolate: bool,
-    never_repeats: Option<NeverRepeats<'_>>,
+    fanout: Fanout<'_>,
     root: impl for<'q> FnOnce(&mut Composer<'q>, &'q Expr, Loop<'q>) -> Result<Root>,
 ) -> Result<Composed> {
     let Prepared { mut body, anchors, next_variable } = prepare(body);
-    let lookups = never_repeats.map(|never_repeats| find_lookups(&mut body, never_repeats)).unwrap_or_default();
+    let paths = PathTypes::of(&body);
+    let lookups = find_lookups(&mut body, &paths, fanout);
     let mut uses = HashMap::default();
     for part in body.descendants() {
         if let ExprKind::Var(var) = &part.kind {
@@ -106,7 +108,7 @@ fn compose_with(
         anchors: &anchors,
         uses,
         lookups,
-        paths: PathTypes::of(&body),
+        paths,
         functions: functions.into(),
         evaluated: Vec::new(),
         next_variable,
@@ -138,7 +140,7 @@ struct Composer<'q> {
     anchors: &'q HashMap<u32, Vec<Var>>,
     /// How often each variable is read.
     uses: HashMap<u32, usize>,
-    lookups: HashSet<*const Expr>,
+    lookups: HashMap<*const Expr, Lookup>,
     paths: PathTypes,
     functions: Arc<[core::UserFunction]>,
     evaluated: Vec<(Span, &'static str)>,

@@ -15,10 +15,6 @@ pub(super) struct Prefix {
     pub(super) from_end: bool,
 }
 
-fn is_var(expr: &Expr, var: &Var) -> bool {
-    matches!(&expr.kind, ExprKind::Var(used) if used == var)
-}
-
 fn literal(expr: &Expr) -> Option<i64> {
     if let ExprKind::Literal(Atomic::Integer(value)) = expr.kind { Some(value) } else { None }
 }
@@ -27,9 +23,9 @@ fn literal(expr: &Expr) -> Option<i64> {
 fn before_last(expr: &Expr, last: &Var) -> Option<i64> {
     match &expr.kind {
         ExprKind::Call { function, arguments } if *function == Function::arithmetic(ArithmeticOp::Subtract) => {
-            literal(arguments.get(1)?).filter(|_| is_var(&arguments[0], last))
+            literal(arguments.get(1)?).filter(|_| arguments[0].is_var(last))
         }
-        _ => is_var(expr, last).then_some(0),
+        _ => expr.is_var(last).then_some(0),
     }
 }
 
@@ -55,7 +51,7 @@ impl Composer<'_> {
             }
             _ => return None,
         };
-        (is_var(a, position) && (1..=MAX_ITEMS).contains(&items))
+        (a.is_var(position) && (1..=MAX_ITEMS).contains(&items))
             .then_some(Prefix { items: items as usize, from_end: last.is_some() })
     }
 

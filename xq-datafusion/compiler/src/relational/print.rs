@@ -25,6 +25,7 @@ impl Display for Scalar {
             ScalarOp::Literal(value) => return write!(f, "{:?}", value.to_string()),
             ScalarOp::Compare(op) => op.symbol().to_owned(),
             ScalarOp::Call(function) => function.to_string(),
+            ScalarOp::Lookup { take, .. } => format!("lookup {take:?}"),
             ScalarOp::Atomize(_) => "atomize".to_owned(),
             ScalarOp::Access(accessor, _) => format!("{accessor:?}"),
             ScalarOp::Cardinality { .. } => "check-count".to_owned(),

@@ -3,6 +3,7 @@
 use xq_xdm::{Atomic, AtomicType, CompareOp, KindSet, Occurrence, Result, Span};
 
 use super::comparisons::as_op;
+use super::lookups::Lookup;
 use super::scope::{Bound, Loop, covers, keys_of, scalar};
 use super::{Aggregate, Column, Composer, Rel, RelId, Repr, Scalar, ScalarOp, Table};
 use crate::core::{Clause, Constructor, Expr, ExprKind, StaticType};
@@ -65,12 +66,12 @@ impl<'q> Composer<'q> {
         let expr = self.resolved(expr, scope);
         crate::with_stack(|| match &expr.kind {
             _ if self.reason_to_evaluate(expr).is_some() => true,
+            _ if self.lookup(expr).is_some_and(|lookup| lookup != Lookup::All) => true,
             ExprKind::Var(var) => scope.binding(var).is_some_and(|binding| matches!(binding.value, Bound::Column(_))),
             ExprKind::Sequence(items) => items.iter().all(|item| matches!(item.kind, ExprKind::Literal(_))),
             ExprKind::If { .. } => !expr.ty.occurrence.may_be_many,
             ExprKind::Flwor { clauses, body } => only_lets(clauses) && self.is_row_wise(body, scope),
             ExprKind::Atomize(input) | ExprKind::Nodes { input, .. } => self.is_row_wise(input, scope),
-            ExprKind::Step { .. } if self.lookups.contains(&std::ptr::from_ref(expr)) => true,
             ExprKind::Doc(_)
             | ExprKind::Inputs { .. }
             | ExprKind::Step { .. }
@@ -100,7 +101,8 @@ impl<'q> Composer<'q> {
     fn hoisted(&mut self, expr: &'q Expr, scope: &mut Loop<'q>) -> Result<Scalar> {
         let is_costly = match &expr.kind {
             ExprKind::Call { arguments, .. } => arguments.iter().any(|argument| argument.ty.occurrence.may_be_many),
-            _ => self.reason_to_evaluate(expr).is_some(),
+            ExprKind::Count(items) | ExprKind::Exists(items) => self.reads_many(items, scope),
+            _ => self.reason_to_evaluate(expr).is_some() || self.lookup(expr).is_some_and(|it| it != Lookup::Only),
         };
         if !is_costly || self.reads(expr, scope).is_none_or(|read| covers(&keys_of(&read), &scope.identity)) {
             return self.in_each_row(expr, scope);
@@ -116,6 +118,9 @@ impl<'q> Composer<'q> {
         let result = |op, args| Ok(Scalar { op, args, repr, span: expr.span });
         if let Some(reason) = self.reason_to_evaluate(expr) {
             return self.evaluate(expr, reason, repr, scope);
+        }
+        if let Some(nodes) = self.looked_up(expr, scope)? {
+            return Ok(nodes);
         }
         match &expr.kind {
             ExprKind::Literal(value) => result(ScalarOp::Literal(value.clone()), Vec::new()),
@@ -154,7 +159,10 @@ impl<'q> Composer<'q> {
             ExprKind::Exists(items) if self.is_row_wise(items, scope) => {
                 result(ScalarOp::Exists, vec![self.value(items, scope)?])
             }
-            ExprKind::Exists(_) => self.marked(expr, scope),
+            ExprKind::Exists(items) => match self.count_by_lookup(items, scope)? {
+                Some(count) => result(ScalarOp::Compare(CompareOp::Gt), vec![count, integer(0)]),
+                None => self.marked(expr, scope),
+            },
             ExprKind::Count(items) => self.count(items, scope),
             ExprKind::CompareNodes { left, order, right } => {
                 let mut node = |operand| Ok(converted(self.value(operand, scope)?, Repr::Node));
@@ -164,14 +172,10 @@ impl<'q> Composer<'q> {
             ExprKind::Call { function, arguments } => {
                 result(ScalarOp::Call(function.clone()), self.values(arguments, scope)?)
             }
-            ExprKind::Step { input, .. } if self.is_row_wise(expr, scope) => {
-                let op = ScalarOp::OnlyChild { parents: self.paths.get(input), children: self.paths.get(expr) };
-                result(op, vec![converted(self.value(input, scope)?, Repr::Node)])
-            }
             ExprKind::Access { accessor, item } => {
                 result(ScalarOp::Access(*accessor, self.paths.get(item)), vec![self.value(item, scope)?])
             }
-            ExprKind::Atomize(input) if self.is_row_wise(input, scope) => {
+            ExprKind::Atomize(input) if self.is_row_wise(input, scope) || self.reads_many(input, scope) => {
                 result(ScalarOp::Atomize(self.paths.get(input)), vec![self.value(input, scope)?])
             }
             ExprKind::Nodes { input, code } if self.is_row_wise(input, scope) => {
@@ -238,6 +242,9 @@ impl<'q> Composer<'q> {
         if self.is_row_wise(items, scope) {
             return Ok(scalar(ScalarOp::Count, vec![self.value(items, scope)?], Repr::Integer));
         }
+        if let Some(count) = self.count_by_lookup(items, scope)? {
+            return Ok(count);
+        }
         let [count] = match self.count_without_items(items, scope)? {
             Some((rel, keys, count)) => self.attach(scope, rel, &keys, [count]),
             None => {
@@ -267,7 +274,10 @@ impl<'q> Composer<'q> {
         span: Span,
         scope: &mut Loop<'q>,
     ) -> Result<Scalar> {
-        let [value, count] = if self.is_row_wise(input, scope) {
+        if occurrence.may_be_empty && !input.ty.occurrence.may_be_many {
+            return self.value(input, scope);
+        }
+        let [value, count] = if self.is_row_wise(input, scope) || self.reads_many(input, scope) {
             let column = self.column(input, scope)?;
             [self.read(column), scalar(ScalarOp::Count, vec![self.read(column)], Repr::Integer)]
         } else {

@@ -35,6 +35,16 @@ pub enum Paths {
     Either(Arc<Paths>, Arc<Paths>),
 }
 
+/// What is wanted of some nodes in document order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Take {
+    All,
+    Count,
+    /// By its position, from 1.
+    At(u64),
+    Last,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Scalar {
     pub op: ScalarOp,
@@ -69,10 +79,11 @@ pub enum ScalarOp {
     /// The bitwise complement of a `Node`, an `Integer` or a `Key`, which reverses their order. A `Node` gives an `Integer`.
     Complement,
     Call(Function),
-    /// The child or attribute on these paths, of which a `Node` has at most one.
-    OnlyChild {
-        parents: Arc<Paths>,
-        children: Arc<Paths>,
+    /// Of the nodes on the paths `to` in the subtree of a `Node` on the paths `from`, none of which lies inside another.
+    Lookup {
+        from: Arc<Paths>,
+        to: Arc<Paths>,
+        take: Take,
     },
     Atomize(Arc<Paths>),
     Access(Accessor, Arc<Paths>),

@@ -181,7 +181,8 @@ impl<'q> Composer<'q> {
         let names = columns.map(|column| self.plan.fresh(self.plan.repr(column)));
         let columns = keys.iter().map(|&key| (key, key)).chain(names.into_iter().zip(columns)).collect();
         let right = self.plan.add(Rel::Project { input: rel, columns });
-        scope.rel = self.join(JoinKind::Left, scope.rel, right, keys);
+        let has_one_row = matches!(self.plan.rel(rel), Rel::Group { keys, .. } if keys.is_empty());
+        scope.rel = self.join(if has_one_row { JoinKind::Inner } else { JoinKind::Left }, scope.rel, right, keys);
         names.map(|name| self.read(name))
     }
 }

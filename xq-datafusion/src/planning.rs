@@ -1,0 +1,88 @@
+//! The session in which the plan of an XQuery runs.
+//!
+//! DataFusion's rules are made for any SQL. They take longer than most queries here take to run, and lowering leaves
+//! most of them nothing to do.
+
+use std::sync::{Arc, LazyLock};
+
+use datafusion::execution::{SessionState, SessionStateBuilder};
+use datafusion::optimizer::OptimizerRule;
+use datafusion::optimizer::optimize_projections::OptimizeProjections;
+use datafusion::optimizer::propagate_empty_relation::PropagateEmptyRelation;
+use datafusion::optimizer::push_down_limit::PushDownLimit;
+use datafusion::optimizer::replace_distinct_aggregate::ReplaceDistinctWithAggregate;
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_optimizer::combine_partial_final_agg::CombinePartialFinalAggregate;
+use datafusion::physical_optimizer::ensure_coop::EnsureCooperative;
+use datafusion::physical_optimizer::ensure_requirements::EnsureRequirements;
+use datafusion::physical_optimizer::join_selection::JoinSelection;
+use datafusion::physical_optimizer::output_requirements::OutputRequirements;
+use datafusion::physical_optimizer::sanity_checker::SanityCheckPlan;
+use datafusion::prelude::SessionContext;
+
+use crate::Documents;
+use crate::operators::XmlPlanner;
+use crate::optimizer::{CoerceTypes, PlanJoinGraphs};
+
+/// In a smaller store, no join or grouping repays the hashing of its rows into partitions.
+const PARTITIONED_NODES: u64 = 16 << 20;
+
+static RULES: LazyLock<Vec<Arc<dyn OptimizerRule + Send + Sync>>> = LazyLock::new(|| {
+    vec![
+        Arc::new(PlanJoinGraphs),
+        Arc::new(CoerceTypes),
+        Arc::new(ReplaceDistinctWithAggregate::new()),
+        Arc::new(PropagateEmptyRelation::new()),
+        Arc::new(PushDownLimit::new()),
+        Arc::new(OptimizeProjections::new()),
+    ]
+});
+
+static PHYSICAL_RULES: LazyLock<Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>>> = LazyLock::new(|| {
+    let mut rules: Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>> = vec![
+        Arc::new(OutputRequirements::new_add_mode()),
+        Arc::new(JoinSelection::new()),
+        Arc::new(EnsureRequirements::new()),
+        Arc::new(CombinePartialFinalAggregate::new()),
+        Arc::new(OutputRequirements::new_remove_mode()),
+        Arc::new(EnsureCooperative::new()),
+    ];
+    if cfg!(debug_assertions) {
+        rules.push(Arc::new(SanityCheckPlan::new()));
+    }
+    rules
+});
+
+pub(crate) fn is_registered(state: &SessionState) -> bool {
+    state.optimizers().iter().any(|rule| rule.name() == PlanJoinGraphs.name())
+}
+
+/// The context's settings, memory pool and object stores, with few rules. A context that was not given to
+/// [`register`](crate::register) keeps its own.
+pub(crate) fn session(context: &SessionContext, documents: &Documents) -> SessionState {
+    let state = context.state_ref();
+    let state = state.read();
+    if !is_registered(&state) {
+        return state.clone();
+    }
+    let mut config = state.config().clone();
+    let (options, is_large) = (config.options_mut(), documents.node_count() >= PARTITIONED_NODES);
+    options.catalog.create_default_catalog_and_schema = false;
+    let optimizer = &mut options.optimizer;
+    optimizer.max_passes = 1;
+    optimizer.enable_round_robin_repartition = false;
+    optimizer.enable_piecewise_merge_join = true;
+    optimizer.repartition_joins &= is_large;
+    optimizer.repartition_aggregations &= is_large;
+    optimizer.repartition_windows &= is_large;
+    SessionStateBuilder::new()
+        .with_session_id(String::new())
+        .with_config(config)
+        .with_runtime_env(state.runtime_env().clone())
+        .with_table_options(Default::default())
+        .with_analyzer_rules(Vec::new())
+        .with_optimizer_rules(RULES.clone())
+        .with_physical_optimizer_rules(PHYSICAL_RULES.clone())
+        .with_query_planner(Arc::new(XmlPlanner { others: None }))
+        .build()
+}
