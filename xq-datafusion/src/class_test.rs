@@ -12,9 +12,24 @@ use crate::paths::retain;
 /// The classes that may have rows which pass all `filters`.
 pub(crate) fn narrow(store: &Store, mut classes: ClassSet, filters: &[Expr]) -> ClassSet {
     filters.iter().filter_map(as_call::<InClasses>).for_each(|(hint, _)| classes.intersect_with(&hint.classes));
-    filters.iter().filter_map(ClassTest::read).fold(classes, |classes, test| {
-        retain(store.summary(), &classes, |class| test.verdict(store, class) != Some(false))
-    })
+    for test in filters.iter().filter_map(ClassTest::read) {
+        match test {
+            ClassTest::Kind { kind, equal } => {
+                classes.intersect_with(&store.summary().of_kinds(|other| (kind == Some(other)) == equal));
+            }
+            ClassTest::Text { column: Column::Name, text, equal: true } => {
+                classes.intersect_with(&store.summary().named(text))
+            }
+            _ => {}
+        }
+    }
+    filters
+        .iter()
+        .filter_map(ClassTest::read)
+        .filter(|test| !matches!(test, ClassTest::Kind { .. }))
+        .fold(classes, |classes, test| {
+            retain(store.summary(), &classes, |class| test.verdict(store, class) != Some(false))
+        })
 }
 
 /// The filters that some row of `classes` may fail.

@@ -26,13 +26,10 @@ fn shared_classes_of(summary: &Summary, paths: &Paths, known: &mut HashMap<*cons
     if let Some(classes) = known.get(&std::ptr::from_ref(paths)) {
         return classes.clone();
     }
-    let all = summary.classes();
     let mut of = |paths| xq_compiler::with_stack(|| shared_classes_of(summary, paths, known));
     let classes = match paths {
-        Paths::Kinds(kinds) => ClassSet::from_fn(all.len(), |class| kinds.contains(all[class].kind)),
-        Paths::Step(from, axis, test) => {
-            retain(summary, &along(summary, &of(from), *axis), |class| may_pass(class, test))
-        }
+        Paths::Kinds(kinds) => summary.of_kinds(|kind| kinds.contains(kind)),
+        Paths::Step(from, axis, test) => passing(summary, &along(summary, &of(from), *axis), test),
         Paths::Either(left, right) => {
             let mut classes = of(left);
             classes.union_with(&of(right));
@@ -67,23 +64,23 @@ fn along(summary: &Summary, from: &ClassSet, axis: Axis) -> ClassSet {
     }
 }
 
-fn may_pass(class: &xq_shred::Class, test: &NodeTest) -> bool {
-    let in_namespace = |ns: &str| class.path.is_none() || class.ns.as_deref().unwrap_or_default() == ns;
-    test.kind.is_none_or(|kind| kind == class.kind)
-        && test.local.as_deref().is_none_or(|local| class.may_have_name(local))
-        && test.namespace.as_deref().is_none_or(in_namespace)
+/// Those of `classes` in which some node may pass `test`.
+pub(crate) fn passing(summary: &Summary, classes: &ClassSet, test: &NodeTest) -> ClassSet {
+    let mut classes = of_kind(summary, classes, |kind| test.kind.is_none_or(|wanted| wanted == kind));
+    test.local.iter().for_each(|local| classes.intersect_with(&summary.named(local)));
+    let Some(ns) = test.namespace.as_deref() else { return classes };
+    retain(summary, &classes, |class| class.path.is_none() || class.ns.as_deref().unwrap_or_default() == ns)
 }
 
 pub(crate) fn below(summary: &Summary, from: &ClassSet, reach: Reach) -> ClassSet {
-    let classes = summary.classes();
-    let mut found = ClassSet::none(classes.len());
     if from.is_empty() {
-        return found;
+        return from.clone();
     }
-    for (index, class) in classes.iter().enumerate() {
-        let inside = |parent| from.contains(parent) || (reach != Reach::OneLevel && found.contains(parent));
-        if class.path.is_none() || class.parent.is_some_and(inside) {
-            found.insert(index);
+    let (mut found, mut pending) = (summary.unlisted().clone(), from.iter().collect_vec());
+    while let Some(parent) = pending.pop() {
+        for &child in summary.children(parent) {
+            found.insert(child);
+            pending.extend((reach != Reach::OneLevel && !from.contains(child)).then_some(child));
         }
     }
     if reach == Reach::AnyLevelOrSelf {
@@ -121,7 +118,9 @@ pub(crate) fn is_container(kind: NodeKind) -> bool {
 }
 
 pub(crate) fn of_kind(summary: &Summary, classes: &ClassSet, test: impl Fn(NodeKind) -> bool) -> ClassSet {
-    retain(summary, classes, |class| test(class.kind))
+    let mut kept = summary.of_kinds(test);
+    kept.intersect_with(classes);
+    kept
 }
 
 pub(crate) fn retain(summary: &Summary, classes: &ClassSet, test: impl Fn(&xq_shred::Class) -> bool) -> ClassSet {

@@ -56,6 +56,7 @@ impl std::fmt::Display for Name<'_> {
 }
 
 impl Item<'_> {
+    #[inline]
     pub(crate) fn encode(&self, out: &mut Vec<u8>) {
         match self {
             Self::Atomic(value) => value.encode(out),
@@ -116,27 +117,23 @@ pub(crate) enum Event<'a> {
 
 impl<'a> Constructed<'a> {
     pub(crate) fn name(self) -> Name<'a> {
-        if !has_name(self.kind) {
-            return Name::default();
-        }
-        let mut rest = self.body;
-        Name { prefix: text(field(&mut rest)), local: text(field(&mut rest)), ns: text(field(&mut rest)) }
+        self.parts().name()
     }
 
     /// The prefixes and URIs that an element binds, besides that of its own name. Those of its attributes are among them.
     pub(crate) fn namespaces(self) -> impl Iterator<Item = (&'a str, &'a str)> {
-        let mut rest = self.split().0;
+        let mut rest = self.parts().namespaces;
         std::iter::from_fn(move || (!rest.is_empty()).then(|| (text(field(&mut rest)), text(field(&mut rest)))))
     }
 
     /// The attributes and children of a document or an element.
     pub(crate) fn content(self) -> Items<'a> {
-        Items(self.split().1)
+        Items(self.parts().content)
     }
 
     /// The string value of a node that is neither a document nor an element.
     pub(crate) fn value(self) -> &'a str {
-        text(self.split().1)
+        text(self.parts().content)
     }
 
     /// The node and its content in document order. It takes no stack, however deep they nest.
@@ -160,15 +157,38 @@ impl<'a> Constructed<'a> {
         })
     }
 
-    /// The namespaces and the content.
-    fn split(self) -> (&'a [u8], &'a [u8]) {
+    #[inline]
+    pub(crate) fn parts(self) -> Parts<'a> {
         let mut rest = self.body;
-        if has_name(self.kind) {
-            for _ in 0..3 {
-                field(&mut rest);
-            }
-        }
-        (if self.kind == NodeKind::Element { field(&mut rest) } else { &[] }, rest)
+        let mut next = |is_there| if is_there { field(&mut rest) } else { &[] };
+        let named = has_name(self.kind);
+        let (prefix, local, ns) = (next(named), next(named), next(named));
+        Parts { prefix, local, ns, namespaces: next(self.kind == NodeKind::Element), content: rest }
+    }
+}
+
+/// A constructed node's fields, as they are encoded. Those that it lacks are empty.
+pub(crate) struct Parts<'a> {
+    pub(crate) prefix: &'a [u8],
+    pub(crate) local: &'a [u8],
+    pub(crate) ns: &'a [u8],
+    pub(crate) namespaces: &'a [u8],
+    pub(crate) content: &'a [u8],
+}
+
+impl<'a> Parts<'a> {
+    pub(crate) fn name(&self) -> Name<'a> {
+        Name { prefix: text(self.prefix), local: text(self.local), ns: text(self.ns) }
+    }
+
+    /// Writes an attribute with this name and value, and another prefix.
+    #[inline]
+    pub(crate) fn push_attribute(&self, prefix: &[u8], out: &mut Vec<u8>) {
+        out.extend_from_slice(&[CONSTRUCTED + NodeKind::Attribute as u8, 0, 0, 0, 0]);
+        let start = out.len();
+        [prefix, self.local, self.ns].iter().for_each(|part| push_field(out, part));
+        out.extend_from_slice(self.content);
+        end_node(out, start);
     }
 }
 
@@ -208,6 +228,7 @@ fn has_name(kind: NodeKind) -> bool {
 }
 
 /// Writes bytes after their length, which takes seven bits a byte.
+#[inline]
 pub(crate) fn push_field(out: &mut Vec<u8>, bytes: &[u8]) {
     let mut length = bytes.len();
     while length >= 0x80 {

@@ -11,7 +11,7 @@ mod unnest;
 pub(crate) use self::builder::{Builder, append_bytes};
 pub(crate) use self::children::{Nodes, places};
 pub(crate) use self::encoding::{
-    Constructed, Event, Item, Items, Name, begin_node, end_node, field, push_field, push_node,
+    Constructed, Event, Item, Items, Name, Parts, begin_node, end_node, field, push_field, push_node,
 };
 pub(crate) use self::pack::pack;
 pub(crate) use self::sequences::{Sequences, Values};

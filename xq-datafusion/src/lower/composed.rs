@@ -137,7 +137,9 @@ impl Lowerer<'_> {
                 )
             }
             Rel::Select { condition, .. } => filter(input(0)?, vec![named(*condition)]),
-            Rel::Join { kind, keys, on, .. } => lower_join(*kind, input(0)?, input(1)?, keys, *on),
+            Rel::Join { kind, keys, on, right, .. } => {
+                lower_join(*kind, [input(0)?, input(1)?], keys, *on, self.plan.has_one_row_at_most(*right))
+            }
             Rel::CountPartners { keys, on, column, .. } => {
                 let counted = self.count_partners([(input(0)?, &reads[0].1), (input(1)?, &reads[1].1)], keys, *on)?;
                 extend(counted, wanted, *column, ident("number"))
@@ -223,10 +225,10 @@ fn union(mut inputs: Vec<LogicalPlan>) -> Result<LogicalPlan> {
 
 fn lower_join(
     kind: JoinKind,
-    left: LogicalPlan,
-    right: LogicalPlan,
+    [left, right]: [LogicalPlan; 2],
     keys: &[Column],
     on: Option<(Column, CompareOp, Column)>,
+    mut right_is_one_row: bool,
 ) -> Result<LogicalPlan> {
     // The right side's copy of a column that both have gets another name.
     let is_shared = |name: &str| left.schema().has_column_with_unqualified_name(name);
@@ -244,7 +246,7 @@ fn lower_join(
     }
     let is_unconditional = equal.is_empty() && conditions.is_empty();
     if is_unconditional && matches!(kind, JoinKind::Semi | JoinKind::Anti) {
-        right = group(right, Vec::new(), Vec::new())?;
+        (right, right_is_one_row) = (group(right, Vec::new(), Vec::new())?, true);
     }
     let kind = match kind {
         JoinKind::Inner => JoinType::Inner,
@@ -253,8 +255,11 @@ fn lower_join(
         JoinKind::Semi => JoinType::LeftSemi,
         JoinKind::Anti => JoinType::LeftAnti,
     };
-    if is_unconditional && kind != JoinType::Inner {
-        conditions.push(lit(true));
+    match kind {
+        // A product holds its left side, and makes a batch for each of those rows.
+        JoinType::Inner if is_unconditional && right_is_one_row => return join(right, left, kind, equal, conditions),
+        JoinType::Inner => {}
+        _ => conditions.extend(is_unconditional.then(|| lit(true))),
     }
     join(left, right, kind, equal, conditions)
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use datafusion::common::{Column, internal_datafusion_err};
+use datafusion::common::{Column, TableReference, internal_datafusion_err};
 use datafusion::error::Result;
 use datafusion::logical_expr::{Distinct, Expr, JoinType, LogicalPlan, SubqueryAlias};
 use itertools::Itertools;
@@ -17,8 +17,8 @@ use crate::paths::classes_of;
 use crate::scalar::column_name;
 use crate::table::StoreRef;
 
-fn alias(instance: usize) -> String {
-    format!("d{}", instance + 1)
+fn alias(instance: usize) -> TableReference {
+    TableReference::bare(format!("d{}", instance + 1))
 }
 
 fn column(instance: usize, name: &str) -> Expr {

@@ -11,6 +11,7 @@ mod stacked;
 use std::sync::Arc;
 
 pub(crate) use composed::{lower_composed, lower_rows, named};
+use datafusion::common::TableReference;
 use datafusion::datasource::provider_as_source;
 use datafusion::error::Result;
 use datafusion::logical_expr::{Aggregate, Expr, Filter, LogicalPlan, LogicalPlanBuilder, Projection, Sort, ident};
@@ -31,7 +32,7 @@ fn scan_doc<'a>(store: &StoreRef, columns: impl IntoIterator<Item = &'a str>) ->
     let table = provider_as_source(Arc::new(DocTable {
         documents: Documents { store: store.clone(), inputs: store.documents().len(), has_inputs: true },
     }));
-    LogicalPlanBuilder::scan("doc", table, Some(projection))?.build()
+    LogicalPlanBuilder::scan(TableReference::bare("doc"), table, Some(projection))?.build()
 }
 
 pub(crate) fn project(input: LogicalPlan, exprs: impl IntoIterator<Item = Expr>) -> Result<LogicalPlan> {

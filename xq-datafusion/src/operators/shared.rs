@@ -10,8 +10,8 @@ use async_trait::async_trait;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{Session, TableProvider};
-use datafusion::common::plan_datafusion_err;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::common::{TableReference, plan_datafusion_err};
 use datafusion::datasource::{provider_as_source, source_as_provider};
 use datafusion::error::Result;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
@@ -27,7 +27,7 @@ use super::{properties, with_interruptions};
 /// A scan that may be cloned into any number of places, all of which read one run of `plan`.
 pub(crate) fn share(name: String, plan: LogicalPlan) -> Result<LogicalPlan> {
     let table = SharedTable { name: name.clone(), plan, planned: Once::new() };
-    LogicalPlanBuilder::scan(name, provider_as_source(Arc::new(table)), None)?.build()
+    LogicalPlanBuilder::scan(TableReference::bare(name), provider_as_source(Arc::new(table)), None)?.build()
 }
 
 pub(super) fn is_shared(node: &LogicalPlan) -> bool {

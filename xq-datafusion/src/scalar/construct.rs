@@ -7,11 +7,12 @@ use std::sync::Arc;
 use datafusion::arrow::array::ArrayRef;
 use datafusion::common::internal_err;
 use datafusion::error::Result;
+use itertools::Itertools;
 use xq_compiler::relational::Repr;
 use xq_shred::{ClassSet, Column};
 use xq_xdm::{Atomic, Error, NodeKind};
 
-use crate::items::{Builder, Item, Located, Name, Sequences, begin_node, end_node, locate, push_node, raised};
+use crate::items::{Builder, Item, Located, Name, Parts, Sequences, begin_node, end_node, locate, push_node, raised};
 use crate::paths::{is_container, of_kind};
 use crate::table::StoreRef;
 
@@ -28,7 +29,7 @@ pub(super) struct Constructor {
 /// The content of one document or element.
 #[derive(Default)]
 struct Content<'a> {
-    attributes: Vec<(Name<'a>, &'a str)>,
+    attributes: Vec<Parts<'a>>,
     children: Vec<u8>,
     /// Adjacent atomic values, which become one text node.
     text: Vec<u8>,
@@ -58,31 +59,45 @@ impl Constructor {
         let located = parts.iter().map(|part| self.stored_attributes(part, rows)).collect::<Result<Vec<_>>>()?;
         let mut stored = Vec::from_iter(located.iter().map(|it| StoredAttributes { located: it.as_ref(), next: 0 }));
         let (mut column, mut out, mut content) = (Builder::new(Repr::Items, rows), Vec::new(), Content::default());
-        let mut qname = None;
+        let (mut qname, mut head, mut start) = (None, Vec::new(), 0);
         for row in 0..rows {
-            if let Some(names) = names.first().filter(|names| row == 0 || !names.constant) {
-                let Some(Atomic::QName(name)) = names.atomics(row).next() else {
-                    return internal_err!("a constructor's name is no xs:QName");
+            if row == 0 || names.first().is_some_and(|names| !names.constant) {
+                qname = match names.first().map(|names| names.atomics(row).next()) {
+                    None => None,
+                    Some(Some(Atomic::QName(name))) => Some(name),
+                    Some(_) => return internal_err!("a constructor's name is no xs:QName"),
                 };
-                qname = Some(name);
+                head.clear();
+                start = self.begin(qname.as_deref().map(Name::from).unwrap_or_default(), &[], &mut head);
             }
-            let name = qname.as_deref().map(Name::from).unwrap_or_default();
             out.clear();
+            out.extend_from_slice(&head);
             if is_container(self.kind) {
                 content.attributes.clear();
                 content.children.clear();
                 for (part, stored) in parts.iter().zip(&mut stored) {
                     content.add(self.kind, part, row, stored)?;
                 }
-                self.container(name, &content, &mut out)?;
+                check_distinct(&content.attributes)?;
+                if content.attributes.iter().all(|attribute| attribute.ns.is_empty()) {
+                    content.attributes.iter().for_each(|attribute| attribute.push_attribute(&[], &mut out));
+                } else {
+                    out.clear();
+                    self.begin(qname.as_deref().map(Name::from).unwrap_or_default(), &content.attributes, &mut out);
+                }
+                out.extend_from_slice(&content.children);
             } else {
                 let part = parts.first();
                 let converted = || Some(Cow::Owned(part?.atomics(row).next()?.to_string()));
                 match part.and_then(|part| part.text(row)).map(Cow::Borrowed).or_else(converted) {
-                    None if self.kind == NodeKind::Text => {}
-                    text => push_node(&mut out, self.kind, name, &text.unwrap_or_default()),
+                    None if self.kind == NodeKind::Text => {
+                        column.push_encoded(&[])?;
+                        continue;
+                    }
+                    text => out.extend_from_slice(text.unwrap_or_default().as_bytes()),
                 }
             }
+            end_node(&mut out, start);
             column.push_encoded(&out)?;
         }
         Ok(column.finish())
@@ -94,27 +109,21 @@ impl Constructor {
         (!nodes.is_empty()).then(|| locate(&self.store, &self.attributes, &nodes, &columns)).transpose()
     }
 
-    fn container(&self, name: Name<'_>, content: &Content<'_>, out: &mut Vec<u8>) -> Result<()> {
-        check_distinct(&content.attributes)?;
+    /// Writes a node up to its children, and returns what `end_node` takes.
+    fn begin(&self, name: Name<'_>, attributes: &[Parts<'_>], out: &mut Vec<u8>) -> usize {
         let declared = self.namespaces.iter().filter(|(prefix, _)| **prefix != *name.prefix);
         let mut bindings = Vec::from_iter(declared.map(|(prefix, uri)| (Cow::Borrowed(&**prefix), &**uri)));
-        let in_namespace = content.attributes.iter().filter(|(attribute, _)| !attribute.ns.is_empty());
-        let prefixes = Vec::from_iter(in_namespace.map(|&(attribute, _)| bind(attribute, name, &mut bindings)));
-        let start =
-            begin_node(out, self.kind, name, &Vec::from_iter(bindings.iter().map(|(prefix, uri)| (&**prefix, *uri))));
-        let mut prefixes = prefixes.iter();
-        for &(attribute, value) in &content.attributes {
-            let prefix = if attribute.ns.is_empty() { None } else { prefixes.next() };
-            push_node(
-                out,
-                NodeKind::Attribute,
-                Name { prefix: prefix.map_or("", |prefix| prefix), ..attribute },
-                value,
-            );
-        }
-        out.extend_from_slice(&content.children);
-        end_node(out, start);
-        Ok(())
+        let prefixes = Vec::from_iter(attributes.iter().map(|attribute| match attribute.ns {
+            [] => Cow::Borrowed(""),
+            _ => bind(attribute.name(), name, &mut bindings),
+        }));
+        let bindings = Vec::from_iter(bindings.iter().map(|(prefix, uri)| (&**prefix, *uri)));
+        let start = begin_node(out, self.kind, name, &bindings);
+        attributes
+            .iter()
+            .zip(prefixes)
+            .for_each(|(attribute, prefix)| attribute.push_attribute(prefix.as_bytes(), out));
+        start
     }
 }
 
@@ -143,14 +152,14 @@ impl<'a> Content<'a> {
             self.end_text();
             match item {
                 Item::Constructed(node) if node.kind == NodeKind::Attribute => {
-                    self.attribute(parent, node.name(), node.value())?;
+                    self.attribute(parent, node.parts())?;
                 }
                 Item::Constructed(node) if node.kind == NodeKind::Document => {
                     self.children.extend_from_slice(node.content().0);
                 }
                 Item::Constructed(node) if node.kind == NodeKind::Text && node.value().is_empty() => {}
                 Item::Stored(_) => match stored.take() {
-                    Some((name, value)) => self.attribute(parent, name, value)?,
+                    Some(attribute) => self.attribute(parent, attribute)?,
                     None => item.encode(&mut self.children),
                 },
                 _ => item.encode(&mut self.children),
@@ -168,37 +177,45 @@ impl<'a> Content<'a> {
         }
     }
 
-    fn attribute(&mut self, parent: NodeKind, name: Name<'a>, value: &'a str) -> Result<()> {
+    fn attribute(&mut self, parent: NodeKind, attribute: Parts<'a>) -> Result<()> {
         if parent == NodeKind::Document {
-            return Err(raised(Error::new("XPTY0004", format!("a document cannot have the attribute {name}"))));
+            return Err(raised(Error::new(
+                "XPTY0004",
+                format!("a document cannot have the attribute {}", attribute.name()),
+            )));
         }
         if !self.children.is_empty() {
-            return Err(raised(Error::new("XQTY0024", format!("the attribute {name} comes after other content"))));
+            return Err(raised(Error::new(
+                "XQTY0024",
+                format!("the attribute {} comes after other content", attribute.name()),
+            )));
         }
-        self.attributes.push((name, value));
+        self.attributes.push(attribute);
         Ok(())
     }
 }
 
 impl<'a> StoredAttributes<'a> {
-    /// The name and value of the next node, if it is an attribute.
-    fn take(&mut self) -> Option<(Name<'a>, &'a str)> {
+    /// The next node, if it is an attribute.
+    fn take(&mut self) -> Option<Parts<'a>> {
         let (located, row) = (self.located?, self.next);
         self.next += 1;
-        located.classes[row].map(|_| (located.name(row), located.text(Located::NAME.len(), row)))
+        located.classes[row]?;
+        let [prefix, local, ns, content] = [0, 1, 2, 3].map(|column| located.text(column, row).as_bytes());
+        Some(Parts { prefix, local, ns, namespaces: &[], content })
     }
 }
 
-fn check_distinct(attributes: &[(Name<'_>, &str)]) -> Result<()> {
-    if attributes.len() < 2 {
-        return Ok(());
-    }
-    let mut names = Vec::from_iter(attributes.iter().map(|&(name, _)| name));
-    names.sort_unstable_by_key(|name| (name.local, name.ns));
-    match names.windows(2).find(|pair| (pair[0].local, pair[0].ns) == (pair[1].local, pair[1].ns)) {
-        Some(pair) => Err(raised(Error::new("XQDY0025", format!("the element has two attributes named {}", pair[0])))),
-        None => Ok(()),
-    }
+fn check_distinct(attributes: &[Parts<'_>]) -> Result<()> {
+    const FEW: usize = 8;
+    let is_same = |(a, b): &(&Parts<'_>, &Parts<'_>)| (a.local, a.ns) == (b.local, b.ns);
+    let twice = match attributes.len() {
+        ..2 => None,
+        2..FEW => attributes.iter().tuple_combinations().find(is_same),
+        _ => attributes.iter().sorted_unstable_by_key(|it| (it.local, it.ns)).tuple_windows().find(is_same),
+    };
+    let Some((attribute, _)) = twice else { return Ok(()) };
+    Err(raised(Error::new("XQDY0025", format!("the element has two attributes named {}", attribute.name()))))
 }
 
 /// Namespace fix-up: binds the attribute's prefix, or a new one if it has none or its own means something else.

@@ -262,9 +262,6 @@ fn classes_of_paths(store: &StoreRef, paths: &[i64]) -> ClassSet {
     let listed = paths.iter().dedup().filter_map(|&path| summary.class_of_path(path));
     listed.for_each(|class| classes.insert(class));
     // In a union of stores, a path that one of them lists may be past the cap of another.
-    if summary.has_overflow() {
-        let all = summary.classes();
-        classes.union_with(&ClassSet::from_fn(all.len(), |class| all[class].path.is_none()));
-    }
+    classes.union_with(summary.unlisted());
     classes
 }

@@ -9,7 +9,7 @@ use xq_xdm::{NodeKind, XmlWriter};
 
 use super::render::lone_attribute;
 use super::{CHUNK_NODES, Format, Output};
-use crate::items::{Constructed, Event, Item, Name, Sequences, unexpected_function};
+use crate::items::{Constructed, Event, Item, Items, Name, Parts, Sequences, unexpected_function};
 
 /// The prefixes and URIs that constructed elements have declared around a node, the innermost last.
 pub(super) type Scope = Arc<Vec<(String, String)>>;
@@ -85,7 +85,7 @@ impl TemplateWriter {
 
     /// The next items, as templates with a chunk of holes at most.
     pub(super) fn write(&mut self, sequences: &Sequences) -> Result<Vec<Template>> {
-        let mut text = String::new();
+        let (mut text, mut open) = (String::new(), Vec::new());
         for row in 0..sequences.array.len() {
             if let Some(text) = sequences.text(row) {
                 self.atomic(text);
@@ -102,7 +102,7 @@ impl TemplateWriter {
                     Item::Stored(pre) => self.hole(pre, !self.frames.is_empty()),
                     Item::Function(_) => return Err(unexpected_function()),
                     Item::Constructed(node) if self.output.format == Format::Text => self.string_value(node),
-                    Item::Constructed(node) => self.markup(node)?,
+                    Item::Constructed(node) => self.markup(node, &mut open)?,
                 }
                 self.end_item(false);
             }
@@ -164,40 +164,43 @@ impl TemplateWriter {
         }
     }
 
-    fn markup(&mut self, root: Constructed<'_>) -> Result<()> {
+    /// `open` is room for what follows each open element, and for the scope around it. Only the root can be a document.
+    fn markup<'a>(&mut self, root: Constructed<'a>, open: &mut Vec<(Items<'a>, Option<Scope>)>) -> Result<()> {
         if root.kind == NodeKind::Attribute && self.output.format == Format::Xml && self.frames.is_empty() {
             return Err(lone_attribute(root.name().local));
         }
-        // The scope around each open element. Only the root can be a document, whose end finds none.
-        let mut outer = Vec::new();
-        for event in root.events() {
-            match event {
-                Event::Stored(pre) => self.hole(pre, true),
-                Event::End => {
-                    if let Some(scope) = outer.pop() {
-                        self.scope = scope;
+        let (mut node, mut rest) = (root, Items::default());
+        loop {
+            let Parts { prefix, local, ns, namespaces, content } = node.parts();
+            match node.kind {
+                NodeKind::Document => rest = Items(content),
+                NodeKind::Element => {
+                    open.push((std::mem::replace(&mut rest, Items(content)), self.scope.clone()));
+                    if self.scope.is_none() && ns.is_empty() && namespaces.is_empty() {
+                        self.writer.start_utf8_element(prefix, local);
+                    } else {
+                        self.start_element(node.name(), node.namespaces());
+                    }
+                }
+                NodeKind::Attribute => self.writer.utf8_attribute(prefix, local, content),
+                NodeKind::Text if content.is_empty() => {}
+                NodeKind::Text => self.writer.utf8_text(content),
+                NodeKind::Namespace => self.writer.namespace(node.name().local, node.value()),
+                NodeKind::Comment => self.writer.comment(node.value()),
+                NodeKind::ProcessingInstruction => self.writer.processing_instruction(node.name().local, node.value()),
+            }
+            node = loop {
+                match rest.next() {
+                    Some(Item::Constructed(next)) => break next,
+                    Some(Item::Stored(pre)) => self.hole(pre, true),
+                    _ => {
+                        let Some(outer) = open.pop() else { return Ok(()) };
+                        (rest, self.scope) = outer;
                         self.writer.end_element();
                     }
                 }
-                Event::Node(node) => {
-                    let name = node.name();
-                    let prefix = (!name.prefix.is_empty()).then_some(name.prefix);
-                    match node.kind {
-                        NodeKind::Document => {}
-                        NodeKind::Element => {
-                            outer.push(self.scope.clone());
-                            self.start_element(name, node.namespaces());
-                        }
-                        NodeKind::Attribute => self.writer.attribute(prefix, name.local, node.value()),
-                        NodeKind::Namespace => self.writer.namespace(name.local, node.value()),
-                        NodeKind::Text => self.content(node.value()),
-                        NodeKind::Comment => self.writer.comment(node.value()),
-                        NodeKind::ProcessingInstruction => self.writer.processing_instruction(name.local, node.value()),
-                    }
-                }
-            }
+            };
         }
-        Ok(())
     }
 
     #[inline]

@@ -22,11 +22,18 @@ impl XmlWriter {
     }
 
     /// Writes bytes as they are: a separator, or a string value.
+    #[inline]
     pub fn raw(&mut self, bytes: &[u8]) {
         self.out.extend_from_slice(bytes);
     }
 
     pub fn start_element(&mut self, prefix: Option<&str>, local: &str) {
+        self.start_utf8_element(prefix.unwrap_or_default().as_bytes(), local.as_bytes());
+    }
+
+    /// This and the like take text that is known to be UTF-8. An empty prefix is none.
+    #[inline]
+    pub fn start_utf8_element(&mut self, prefix: &[u8], local: &[u8]) {
         self.close_tag();
         let start = self.names.len();
         self.starts.push(start);
@@ -46,6 +53,11 @@ impl XmlWriter {
 
     /// Outside a start tag, this writes `name="value"` alone.
     pub fn attribute(&mut self, prefix: Option<&str>, local: &str, value: &str) {
+        self.utf8_attribute(prefix.unwrap_or_default().as_bytes(), local.as_bytes(), value.as_bytes());
+    }
+
+    #[inline]
+    pub fn utf8_attribute(&mut self, prefix: &[u8], local: &[u8], value: &[u8]) {
         if self.in_tag {
             self.out.push(b' ');
         }
@@ -56,6 +68,7 @@ impl XmlWriter {
         self.out.push(b'"');
     }
 
+    #[inline]
     pub fn end_element(&mut self) {
         let Some(start) = self.starts.pop() else { return };
         if std::mem::take(&mut self.in_tag) {
@@ -68,7 +81,13 @@ impl XmlWriter {
         self.names.truncate(start);
     }
 
+    #[inline]
     pub fn text(&mut self, text: &str) {
+        self.utf8_text(text.as_bytes());
+    }
+
+    #[inline]
+    pub fn utf8_text(&mut self, text: &[u8]) {
         self.close_tag();
         self.escape(text, |byte| (byte == b'&') | (byte == b'<') | (byte == b'>') | (byte == b'\r'));
     }
@@ -85,18 +104,19 @@ impl XmlWriter {
     }
 
     /// Ends an open start tag, as content follows.
+    #[inline]
     pub fn close_tag(&mut self) {
         if std::mem::take(&mut self.in_tag) {
             self.out.push(b'>');
         }
     }
 
-    fn escape(&mut self, text: &str, is_special: impl Fn(u8) -> bool) {
+    fn escape(&mut self, text: &[u8], is_special: impl Fn(u8) -> bool) {
         // Most text has nothing to escape, and a loop without an exit is vectorized.
-        if !text.bytes().fold(false, |found, byte| found | is_special(byte)) {
-            return self.raw(text.as_bytes());
+        if !text.iter().fold(false, |found, &byte| found | is_special(byte)) {
+            return self.raw(text);
         }
-        for piece in text.as_bytes().split_inclusive(|&byte| is_special(byte)) {
+        for piece in text.split_inclusive(|&byte| is_special(byte)) {
             let Some((&last, plain)) = piece.split_last().filter(|&(&last, _)| is_special(last)) else {
                 return self.raw(piece);
             };
@@ -114,10 +134,11 @@ impl XmlWriter {
     }
 }
 
-fn push_name(out: &mut Vec<u8>, prefix: Option<&str>, local: &str) {
-    if let Some(prefix) = prefix {
-        out.extend_from_slice(prefix.as_bytes());
+#[inline]
+fn push_name(out: &mut Vec<u8>, prefix: &[u8], local: &[u8]) {
+    if !prefix.is_empty() {
+        out.extend_from_slice(prefix);
         out.push(b':');
     }
-    out.extend_from_slice(local.as_bytes());
+    out.extend_from_slice(local);
 }

@@ -27,11 +27,13 @@ impl ClassSet {
     }
 
     /// Whether `class` is a member.
+    #[inline]
     pub fn contains(&self, class: usize) -> bool {
         self.words.get(class / 64).is_some_and(|word| word >> (class % 64) & 1 == 1)
     }
 
     /// Adds `class`, which must be below `n`.
+    #[inline]
     pub fn insert(&mut self, class: usize) {
         self.words[class / 64] |= 1 << (class % 64);
     }

@@ -4,9 +4,12 @@ mod class;
 mod class_set;
 mod form;
 mod histogram;
+mod index;
 pub(crate) mod merge;
 pub(crate) mod path;
 mod sketch;
+
+use std::sync::OnceLock;
 
 use foldhash::HashMap;
 use xq_xdm::NodeKind;
@@ -24,13 +27,14 @@ pub(crate) use sketch::Sketch;
 pub struct Summary {
     classes: Vec<Class>,
     by_path: HashMap<i64, usize>,
+    index: OnceLock<index::Index>,
 }
 
 impl Summary {
     pub(crate) fn new(classes: Vec<Class>) -> Self {
         let mut by_path = HashMap::with_capacity_and_hasher(classes.len(), Default::default());
         by_path.extend(classes.iter().enumerate().filter_map(|(index, class)| Some((class.path?, index))));
-        Self { classes, by_path }
+        Self { classes, by_path, index: OnceLock::new() }
     }
 
     /// All classes. A parent's index is below its children's.

@@ -254,7 +254,7 @@ impl Plan {
         mut rewrite: impl FnMut(&mut Self, NodeId, NodeId) -> Result<NodeId, E>,
     ) -> Result<(), E> {
         let readers = self.readers();
-        let old = std::mem::take(&mut self.nodes);
+        let old = std::mem::replace(&mut self.nodes, Vec::with_capacity(2 * readers.len()));
         self.weight = 0;
         let mut moved = vec![NodeId(0); old.len()];
         for (index, node) in old.into_iter().enumerate().filter(|&(index, _)| readers[index] > 0) {

@@ -181,6 +181,13 @@ impl Plan {
         self.reprs[column.0]
     }
 
+    pub fn has_one_row_at_most(&self, mut id: RelId) -> bool {
+        while let Rel::Project { input, .. } | Rel::Compute { input, .. } | Rel::Select { input, .. } = self.rel(id) {
+            id = *input;
+        }
+        matches!(self.rel(id), Rel::Group { keys, .. } | Rel::Distinct { keys, .. } if keys.is_empty())
+    }
+
     pub(super) fn len(&self) -> usize {
         self.rels.len()
     }
