@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use xq_compiler::ValueFacts;
 use xq_compiler::core::NodeTest;
 use xq_shred::xml::IdAttribute;
-use xq_shred::{ClassSet, Document, Store};
+use xq_shred::{ClassSet, Document, SeenNames, Store};
 
 use crate::paths::{all_numeric, all_simple};
 use crate::table::{DocTable, StoreRef};
@@ -22,6 +22,8 @@ pub struct Documents {
     pub(crate) inputs: usize,
     /// Whether anything was opened, even if it gave no document.
     pub(crate) has_inputs: bool,
+    /// The names in the XML, if only some of its nodes were shredded.
+    pub(crate) seen: Option<Arc<SeenNames>>,
 }
 
 impl Documents {

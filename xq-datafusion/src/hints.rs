@@ -56,18 +56,29 @@ fn name_hint(documents: &Documents, test: &NodeTest) -> Option<String> {
     let is_named = |kind| matches!(kind, NodeKind::Element | NodeKind::Attribute);
     let local =
         test.local.as_ref().filter(|_| test.kind.is_some_and(is_named) && documents.classes(test).is_empty())?;
-    let classes = documents.store.summary().classes();
-    let elsewhere = documents.classes(&NodeTest { namespace: None, ..test.clone() });
+    // What a projection has left out is not in the summary.
+    let seen = match &documents.seen {
+        Some(seen) => Some(seen.all()?),
+        None => None,
+    };
+    let listed = documents.store.summary().classes().iter().filter(|class| is_named(class.kind));
+    let listed =
+        listed.filter_map(|class| Some((class.kind, class.ns.as_deref().unwrap_or(""), class.name.as_deref()?)));
+    let names = seen.into_iter().flatten().chain(listed);
+    let namesakes = names.clone().filter(|&(kind, _, name)| Some(kind) == test.kind && name == &**local);
+    let mut namespaces = namesakes.map(|(_, ns, _)| ns);
+    if namespaces.clone().any(|ns| test.namespace.as_deref().is_none_or(|wanted| wanted == ns)) {
+        return None;
+    }
     let shown = |kind, name: &str| format!("`{}{name}`", if kind == Some(NodeKind::Attribute) { "@" } else { "" });
-    let advice = match elsewhere.iter().next().map(|class| &classes[class].ns) {
-        Some(Some(uri)) => format!(
+    let advice = match namespaces.next() {
+        Some("") => format!("but it exists in no namespace: write `Q{{}}{local}`"),
+        Some(uri) => format!(
             "but it exists in the namespace {uri}: write `*:{local}` or `Q{{{uri}}}{local}`, or bind the namespace \
              (--ns ={uri} makes it the default for elements)"
         ),
-        Some(None) => format!("but it exists in no namespace: write `Q{{}}{local}`"),
         None => {
-            let names = classes.iter().filter(|class| is_named(class.kind));
-            let names = names.filter_map(|class| Some((class.name.as_deref()?, Some(class.kind))));
+            let names = names.map(|(kind, _, name)| (name, Some(kind)));
             let lower = local.to_lowercase();
             let distance = |name: &str| strsim::osa_distance(&name.to_lowercase(), &lower);
             let (name, kind) = names.min_by_key(|&(name, kind)| (distance(name), kind != test.kind))?;

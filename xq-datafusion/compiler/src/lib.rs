@@ -9,6 +9,7 @@ mod isolate;
 mod join_graph;
 mod lift;
 pub mod normalize;
+pub mod projection;
 mod properties;
 pub mod relational;
 mod sql;

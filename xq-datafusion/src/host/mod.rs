@@ -77,7 +77,7 @@ impl Host for Run {
         if let Some(given) = self.outside().given_collection(uri, base) {
             return Ok(given.items.clone());
         }
-        let Documents { store, inputs, has_inputs } = &self.documents;
+        let Documents { store, inputs, has_inputs, .. } = &self.documents;
         let Some(uri) = uri else {
             let inputs = store.documents()[..*inputs].iter().map(|document| Node::Stored(document.pre));
             let missing = || Error::new("FODC0002", "there is no default collection");

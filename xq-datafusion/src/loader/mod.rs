@@ -1,5 +1,6 @@
 //! Reads XML into stores.
 
+mod projected;
 mod shred;
 mod upkeep;
 
@@ -12,14 +13,13 @@ use datafusion::execution::runtime_env::RuntimeEnv;
 use itertools::Itertools;
 use xq_shred::input::{Found, Input, NameFilter, expand};
 use xq_shred::xml::ReadOptions;
-use xq_shred::{Locator, Shredder, Store, WriteOptions};
+use xq_shred::{Locator, Projection, SeenNames, Shredder, Store, WriteOptions};
 
 pub use self::shred::Shredded;
 use self::shred::total_bytes;
 pub use self::upkeep::{Vacuum, Vacuumed, Verified};
-use crate::documents::missing_files;
 use crate::table::StoreRef;
-use crate::{Documents, Error, Query, Result};
+use crate::{Documents, Error, Result};
 
 /// One thread numbers the nodes of all parsers, and cannot keep up with more.
 const MOST_PARSERS: usize = 8;
@@ -182,23 +182,7 @@ impl Loader {
 
     /// Opens the stores among `inputs`, and shreds the rest into memory or a temporary store.
     pub fn open(&self, inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Documents> {
-        documents(self.open_all(inputs)?)
-    }
-
-    /// As [`open`](Self::open), and also loads each local file or folder that `query` names in `doc(…)` or
-    /// `collection(…)` and that is no input. Use it only for a query that may read any file of this process.
-    pub fn open_for(&self, query: &Query, inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Documents> {
-        query.parse()?;
-        self.add_files(self.open(inputs)?, query)
-    }
-
-    pub(crate) fn add_files(&self, given: Documents, query: &Query) -> Result<Documents> {
-        let files = missing_files(&given.store, query)?;
-        if files.is_empty() {
-            return Ok(given);
-        }
-        let stores = [Store::clone(&given.store)].into_iter().chain(self.open_all(&files)?).collect();
-        Ok(Documents { inputs: given.inputs, has_inputs: given.has_inputs, ..documents(stores)? })
+        self.open_all(inputs, None)
     }
 
     /// Shreds documents that are given as name and text into memory.
@@ -211,16 +195,22 @@ impl Loader {
         documents(vec![self.finish(&mut shredder)?])
     }
 
-    fn open_all(&self, arguments: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Vec<Store>> {
+    fn open_all(
+        &self,
+        arguments: impl IntoIterator<Item = impl AsRef<str>>,
+        projection: Option<&Projection>,
+    ) -> Result<Documents> {
+        let mut seen = SeenNames::default();
         let Found { inputs, mut passed_over } = self.expand(arguments)?;
         let (is_xml, mut skipped) = (|input: &Input| !matches!(input, Input::Store(_)), 0);
         let open = |group: &[Input]| {
             if let [Input::Store(folder)] = group {
                 return folder.open(&self.locator).map_err(Error::data);
             }
-            let memory_bytes = self.memory_for(total_bytes(group));
+            let memory_bytes = self.memory_for(total_bytes(group), projection.is_some());
             let mut shredder = Shredder::new_in_memory(WriteOptions { memory_bytes, ..self.write.clone() });
-            let tally = self.read_all(&mut shredder, group)?;
+            let tally = self.read_all(&mut shredder, group, projection)?;
+            seen.extend(&tally.names);
             (passed_over, skipped) = (passed_over + tally.passed_over, skipped + tally.skipped.len());
             self.finish(&mut shredder)
         };
@@ -230,15 +220,19 @@ impl Loader {
             let others = counted(passed_over, "other file");
             (self.on_warning)(&format!("read {documents}; {skipped} skipped, {others} passed over"));
         }
-        Ok(stores)
+        Ok(Documents { seen: projection.map(|_| Arc::new(seen)), ..documents(stores)? })
     }
 
     /// How much memory the nodes of inputs of this size may take. XML can be compressed, or grow by its entities.
-    fn memory_for(&self, bytes: Option<u64>) -> usize {
+    fn memory_for(&self, bytes: Option<u64>, is_projected: bool) -> usize {
         const AT_LEAST: u64 = 64 << 20;
-        let wanted = bytes.map_or(AT_LEAST, |bytes| {
-            if bytes > self.in_memory_bytes { 0 } else { AT_LEAST.max(bytes.saturating_mul(16)) }
-        });
+        let wanted = match bytes {
+            None => AT_LEAST,
+            Some(bytes) if bytes <= self.in_memory_bytes => AT_LEAST.max(bytes.saturating_mul(16)),
+            // How much a projection keeps shows only while it is read.
+            Some(_) if is_projected => self.in_memory_bytes.saturating_mul(2),
+            Some(_) => 0,
+        };
         wanted.min(self.in_memory_bytes.saturating_mul(4)).try_into().unwrap_or(usize::MAX)
     }
 
@@ -268,5 +262,5 @@ fn identity(input: &Input) -> PathBuf {
 
 fn documents(stores: Vec<Store>) -> Result<Documents> {
     let (has_inputs, store) = (!stores.is_empty(), Store::union(stores).map_err(Error::data)?);
-    Ok(Documents { has_inputs, inputs: store.documents().len(), store: StoreRef::new(store) })
+    Ok(Documents { has_inputs, inputs: store.documents().len(), store: StoreRef::new(store), seen: None })
 }

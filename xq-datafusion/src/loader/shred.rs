@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use xq_shred::input::{Found, Input};
-use xq_shred::{Feed, Mode, Shredder, Store, Tally, WriteOptions};
+use xq_shred::{Feed, Mode, Projection, Shredder, Store, Tally, WriteOptions};
 
 use super::{Loader, documents};
 use crate::{Documents, Error, Result};
@@ -62,7 +62,8 @@ impl Loader {
                 return Err(Error::data(xq_shred::Error::AlreadyStored(name)));
             }
         }
-        let Tally { bytes, existing, passed_over: in_archives, skipped } = self.read_all(&mut shredder, &inputs)?;
+        let Tally { bytes, existing, passed_over: in_archives, skipped, .. } =
+            self.read_all(&mut shredder, &inputs, None)?;
         let (added, nodes) = shredder.added();
         if mode == Mode::Overwrite && added == 0 && !skipped.is_empty() {
             return Err(Error::data("every document was skipped, so nothing is overwritten"));
@@ -72,12 +73,18 @@ impl Loader {
         Ok(Shredded { documents, added, nodes, bytes, existing, passed_over: passed_over + in_archives, skipped })
     }
 
-    pub(super) fn read_all(&self, shredder: &mut Shredder, inputs: &[Input]) -> Result<Tally> {
+    pub(super) fn read_all(
+        &self,
+        shredder: &mut Shredder,
+        inputs: &[Input],
+        projection: Option<&Projection>,
+    ) -> Result<Tally> {
         self.read.check().map_err(Error::request)?;
         let total = total_bytes(inputs);
         let feed = Feed {
             options: &self.read,
             filter: &self.filter()?,
+            projection,
             threads: self.parsers,
             skip_existing: self.skip_existing,
             stdin_name: self.stdin_name.as_deref().unwrap_or("-"),

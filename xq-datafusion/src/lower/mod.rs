@@ -30,7 +30,7 @@ fn scan_doc<'a>(store: &StoreRef, columns: impl IntoIterator<Item = &'a str>) ->
     let schema = xq_shred::schema();
     let projection: Vec<usize> = columns.into_iter().unique().map(|name| schema.index_of(name)).try_collect()?;
     let table = provider_as_source(Arc::new(DocTable {
-        documents: Documents { store: store.clone(), inputs: store.documents().len(), has_inputs: true },
+        documents: Documents { store: store.clone(), inputs: store.documents().len(), has_inputs: true, seen: None },
     }));
     LogicalPlanBuilder::scan(TableReference::bare("doc"), table, Some(projection))?.build()
 }

@@ -6,7 +6,9 @@ use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::catalog::TableProvider;
 use itertools::Itertools;
 use xq_compiler::core::{self, Axis, NodeTest};
+use xq_compiler::projection::{ProjectedPath, project_table};
 use xq_compiler::syntax::{ExprKind, ModuleKind};
+use xq_compiler::{DEFAULT_MAX_NESTING, StaticContext, to_table};
 use xq_xdm::NodeKind;
 
 use super::ColumnType;
@@ -15,6 +17,7 @@ use super::of_query::{MapColumns, data_type, with_columns};
 use super::provider::{Reading, TableColumn, XmlTable};
 use super::pushdown::{Source, is_number};
 use super::shape::{Content, Member, Tree, expanded};
+use crate::documents::AnyDocuments;
 use crate::paths::{all_numeric, all_simple};
 use crate::{Documents, Error, Query, Result};
 
@@ -103,9 +106,7 @@ impl Table {
             return Err(Error::request(format!("`{name}` cannot be a {invalid}: a decimal has 1 to 38 digits")));
         }
         let path = self.rows.clone().map_or_else(|| documents.guess_rows(), Ok)?;
-        let added = self.columns.iter().map(|(name, path)| (name.as_str(), path.as_str()));
-        let query = with_columns(&self.row_query(&path)?, [(ROW, ".")].into_iter().chain(added))?;
-        let mut table = MapColumns::new(query, documents, true)?;
+        let mut table = MapColumns::new(self.query(&path)?, documents, true)?;
         let (row, classes) = (table.core.columns[0].1.clone(), table.classes(0));
         if !row.ty.is_stored() || classes.is_empty() {
             let hints = table.hints.iter().map(|hint| format!("\nhint: {hint}")).join("");
@@ -136,6 +137,24 @@ impl Table {
             reading: Reading::Below(Arc::new(member)),
         };
         Ok(table.finish(added.into_iter().chain(members.into_iter().map(column)).collect()))
+    }
+
+    /// The paths that it reads, unless that may be all. An error is left for [`Self::infer`] to raise.
+    pub(crate) fn paths(&self) -> Option<Vec<ProjectedPath>> {
+        let context = StaticContext {
+            namespaces: &self.namespaces,
+            variables: &[],
+            documents: &AnyDocuments,
+            environment: &(),
+            max_nesting: DEFAULT_MAX_NESTING,
+        };
+        project_table(&to_table(&self.query(self.rows.as_ref()?).ok()?.source().text, &context, true).ok()?)
+    }
+
+    /// A map for each row, of its node and the added columns.
+    fn query(&self, rows: &str) -> Result<Query> {
+        let added = self.columns.iter().map(|(name, path)| (name.as_str(), path.as_str()));
+        with_columns(&self.row_query(rows)?, [(ROW, ".")].into_iter().chain(added))
     }
 
     fn row_query(&self, path: &str) -> Result<Query> {

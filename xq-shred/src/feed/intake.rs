@@ -10,7 +10,7 @@ use crate::{Error, Result};
 pub(super) struct Intake<'a> {
     pub nodes: &'a mut Nodes,
     feed: &'a Feed<'a>,
-    tally: Tally,
+    pub tally: Tally,
     first_passed_over: Option<String>,
     /// The store before the provisional document.
     checkpoint: Option<Checkpoint>,
@@ -60,6 +60,7 @@ impl<'a> Intake<'a> {
                 self.tally.skipped.push((name, error));
             }
             Event::Warning(warning) => self.nodes.warning(warning),
+            Event::Names(names) => self.tally.names.extend(&names),
             Event::Existing => self.tally.existing += 1,
             Event::PassedOver(name) => {
                 self.tally.passed_over += 1;

@@ -14,6 +14,7 @@ use super::tape::{Event, Tape};
 use super::{JOB_BYTES, Shared};
 use crate::container::{Visitor, unpack};
 use crate::input::Input;
+use crate::projection::Filter;
 use crate::xml::{self, Archive, Home};
 use crate::{Error, Location, Result};
 
@@ -31,6 +32,7 @@ pub(super) struct Job<'a, 's, 'e> {
     scope: &'s Scope<'s, 'e>,
     shared: &'s Shared<'s>,
     recorder: Recorder<'a>,
+    filter: Option<Filter<'s>>,
 }
 
 pub(super) fn run<'s, 'e>(
@@ -39,8 +41,10 @@ pub(super) fn run<'s, 'e>(
     send: &mut dyn FnMut(Message) -> Result<()>,
     work: impl FnOnce(&mut Job<'_, 's, 'e>) -> Result<()>,
 ) -> Result<()> {
-    let mut job = Job { scope, shared, recorder: Recorder::new(shared, send) };
+    let filter = shared.feed.projection.map(Filter::new);
+    let mut job = Job { scope, shared, recorder: Recorder::new(shared, send), filter };
     let outcome = work(&mut job);
+    job.filter.into_iter().for_each(|filter| job.recorder.note(Event::Names(filter.names.into())));
     // The warnings before an error may explain it.
     job.recorder.flush().and(outcome)
 }
@@ -98,7 +102,11 @@ impl<'s> Job<'_, 's, '_> {
     fn parse(&mut self, bytes: impl Read, name: &str, place: &Place<'_>, is_member: bool) -> Result<()> {
         let archive = is_member.then_some((&place.dtds as &dyn Archive, Path::new(name)));
         let home = Home { folder: place.folder.as_ref(), archive };
-        xml::read(self.shared.counted(bytes), name, home, self.shared.feed.options, &mut self.recorder)
+        let (bytes, options) = (self.shared.counted(bytes), self.shared.feed.options);
+        match &mut self.filter {
+            Some(filter) => xml::read(bytes, name, home, options, &mut filter.before(&mut self.recorder)),
+            None => xml::read(bytes, name, home, options, &mut self.recorder),
+        }
     }
 }
 

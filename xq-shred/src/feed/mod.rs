@@ -1,7 +1,7 @@
 //! Reads many inputs at once, and numbers their nodes in the inputs' order.
 //!
 //! A `job` unpacks and parses some inputs on a thread of its own, and records the nodes on `tape`s. The `intake` plays
-//! those into the store, one job after another. A large plain file is parsed straight into the store.
+//! those into the store, one job after another. A large plain file is split among threads, and goes straight into the store.
 
 mod damage;
 mod dtds;
@@ -24,10 +24,11 @@ use self::intake::Intake;
 use self::job::Message;
 use self::stdin::PolledStdin;
 use crate::container::{Format, HEAD_BYTES, Visitor, Watched, unpack};
-use crate::input::{Input, NameFilter};
+use crate::input::{Input, NameFilter, XmlFile};
+use crate::projection::Filter;
 use crate::write::Nodes;
-use crate::xml::{self, Home, ReadOptions};
-use crate::{Error, Result};
+use crate::xml::{self, Home, ReadOptions, Split};
+use crate::{Error, Projection, Result, SeenNames};
 
 /// A job takes inputs until it has this many bytes, or files.
 const JOB_BYTES: u64 = 256 << 10;
@@ -36,12 +37,17 @@ const JOB_FILES: usize = 64;
 /// From this size on, a plain file is not worth recording.
 const DIRECT_BYTES: u64 = 8 << 20;
 
+/// A block's text and survey stay in the processor's cache.
+const BLOCK_BYTES: usize = 192 << 10;
+
 /// How [`Shredder::add_all`](crate::Shredder::add_all) reads its inputs.
 pub struct Feed<'a> {
     /// How XML is read.
     pub options: &'a ReadOptions,
     /// Which members of archives are taken.
     pub filter: &'a NameFilter,
+    /// Which nodes are kept, if not all. The others are checked all the same.
+    pub projection: Option<&'a Projection>,
     /// How many threads unpack and parse. With 0, the calling thread does.
     pub threads: usize,
     /// Passes over a document whose name the store has, which is otherwise an error.
@@ -65,6 +71,8 @@ pub struct Tally {
     pub passed_over: usize,
     /// The documents and files that could not be read, and why.
     pub skipped: Vec<(String, Error)>,
+    /// With a projection, the names of all nodes, kept or not.
+    pub names: SeenNames,
 }
 
 /// What all threads of a load see.
@@ -100,7 +108,7 @@ pub(crate) fn feed(inputs: &[Input], feed: &Feed<'_>, nodes: &mut Nodes) -> Resu
 }
 
 enum Turn<'a> {
-    Direct(&'a Input),
+    Direct(&'a Input, &'a XmlFile),
     Here(&'a [Input]),
     Elsewhere(Receiver<Message>),
 }
@@ -120,14 +128,14 @@ impl Shared<'_> {
             {
                 let job = inputs.split_off(..job_length(inputs)).unwrap_or_default();
                 turns.push_back(match job {
-                    [input] if self.is_direct(input) => Turn::Direct(input),
+                    [input @ Input::File(file)] if self.is_direct(file) => Turn::Direct(input, file),
                     _ if self.feed.threads == 0 => Turn::Here(job),
                     _ => Turn::Elsewhere(job::spawn(scope, self, move |running| running.inputs(job))?),
                 });
             }
             match turns.pop_front() {
                 None => return Ok(()),
-                Some(Turn::Direct(input)) => self.read_directly(input, intake)?,
+                Some(Turn::Direct(input, file)) => self.read_directly(input, file, intake)?,
                 Some(Turn::Here(job)) => {
                     job::run(scope, self, &mut |message| intake.take(message), |running| running.inputs(job))?
                 }
@@ -136,8 +144,7 @@ impl Shared<'_> {
         }
     }
 
-    fn is_direct(&self, input: &Input) -> bool {
-        let Input::File(file) = input else { return false };
+    fn is_direct(&self, file: &XmlFile) -> bool {
         let is_plain = |bytes: Box<dyn Read + Send>| {
             let mut head = Vec::new();
             bytes.take(HEAD_BYTES as u64).read_to_end(&mut head).is_ok() && matches!(Format::of(&head), Format::Plain)
@@ -146,15 +153,18 @@ impl Shared<'_> {
         !may_drop && !file.is_remote() && file.bytes() >= Some(DIRECT_BYTES) && file.open().is_ok_and(is_plain)
     }
 
-    fn read_directly(&self, input: &Input, intake: &mut Intake<'_>) -> Result<()> {
-        let (bytes, folder) = (self.counted(self.open(input)?), input.folder());
-        xml::read(
-            bytes,
-            &input.name(),
-            Home { folder: folder.as_ref(), archive: None },
-            self.feed.options,
-            intake.nodes,
-        )?;
+    fn read_directly(&self, input: &Input, file: &XmlFile, intake: &mut Intake<'_>) -> Result<()> {
+        let bytes = self.counted(Watched(file.open()?, |count| self.report(count)));
+        let (Feed { options, projection, threads, .. }, name, folder) = (self.feed, input.name(), input.folder());
+        let home = Home { folder: folder.as_ref(), archive: None };
+        let landmarks = projection.map_or(&[][..], Projection::landmarks);
+        let split = Split { threads: *threads, block_bytes: BLOCK_BYTES, landmarks };
+        if let Some(mut filter) = projection.map(Filter::new) {
+            xml::read_split(bytes, &name, home, options, split, &mut filter.before(intake.nodes))?;
+            intake.tally.names.extend(&filter.names);
+        } else {
+            xml::read_split(bytes, &name, home, options, split, intake.nodes)?;
+        }
         intake.report_warnings();
         Ok(())
     }
@@ -199,7 +209,7 @@ impl Shared<'_> {
         self.check_stop().map_err(io::Error::other)
     }
 
-    fn counted(&self, xml: impl Read) -> impl Read {
+    fn counted<R: Read>(&self, xml: R) -> Watched<R, impl Fn(usize) -> io::Result<()>> {
         Watched(xml, |count| {
             self.unpacked.fetch_add(count as u64, Relaxed);
             self.report(0)

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::xml::{IdAttribute, Name, Sink, XmlError};
-use crate::{Error, Result};
+use crate::{Error, Result, SeenNames};
 
 /// The numbers are the lengths of strings, which lie end to end in the tape's text.
 #[derive(Clone, Copy)]
@@ -33,6 +33,8 @@ pub(super) enum Event {
     Skipped(String, Error),
     Warning(XmlError),
     Existing,
+    /// What a projection has met.
+    Names(Box<SeenNames>),
     PassedOver(String),
 }
 

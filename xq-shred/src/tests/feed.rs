@@ -32,6 +32,7 @@ impl Load {
         let feed = Feed {
             options: &self.read,
             filter: &NameFilter::default(),
+            projection: None,
             threads: self.threads,
             skip_existing: self.skip_existing,
             stdin_name: "-",

@@ -84,6 +84,17 @@ impl<'a> Cursor<'a> {
         found
     }
 
+    /// Moves past `</name>`, if that comes next.
+    #[inline]
+    pub fn eat_end_tag(&mut self, name: &str) -> bool {
+        let found = matches!(self.rest().get(..name.len() + "</>".len()),
+            Some([b'<', b'/', inner @ .., b'>']) if inner == name.as_bytes());
+        if found {
+            self.at += name.len() + "</>".len();
+        }
+        found
+    }
+
     #[inline]
     pub fn expect(&mut self, word: &str) -> Result<(), Fault> {
         if self.eat(word) { Ok(()) } else { Err(self.expected(&format!("`{word}`"))) }

@@ -10,8 +10,11 @@ use super::charset::{Basis, Charset, Detected};
 /// Small enough for a chunk to stay in the processor's cache through all passes over it.
 const CHUNK: usize = 64 << 10;
 
-pub(super) struct Decoder<'a> {
-    input: Bytes<'a>,
+/// More than one call of the decoder appends.
+pub(super) const DECODED_CHUNK: usize = 4 * CHUNK;
+
+pub(super) struct Decoder<R> {
+    input: Bytes<R>,
     pub detected: Detected,
     method: Method,
     /// One chunk as UTF-8, where the input is something else.
@@ -39,15 +42,15 @@ enum Method {
     Library(encoding_rs::Decoder),
 }
 
-struct Bytes<'a> {
-    source: Box<dyn Read + 'a>,
+struct Bytes<R> {
+    source: R,
     buffer: Vec<u8>,
     /// How much of `buffer` waits to be decoded.
     length: usize,
     ended: bool,
 }
 
-impl Bytes<'_> {
+impl<R: Read> Bytes<R> {
     fn read(&mut self) -> Result<(), String> {
         while !self.ended && self.length < self.buffer.len() {
             match self.source.read(&mut self.buffer[self.length..]) {
@@ -73,8 +76,8 @@ impl Bytes<'_> {
     }
 }
 
-impl<'a> Decoder<'a> {
-    pub fn new(source: Box<dyn Read + 'a>, encoding: Option<&str>) -> Result<Self, String> {
+impl<R: Read> Decoder<R> {
+    pub fn new(source: R, encoding: Option<&str>) -> Result<Self, String> {
         let mut input = Bytes { source, buffer: vec![0; CHUNK], length: 0, ended: false };
         while !input.ended && input.length < CHUNK && !input.waiting().contains(&b'>') {
             input.read()?;

@@ -10,6 +10,7 @@ use super::dtd::Dtd;
 use super::element::{Elements, StartTag};
 use super::entity::Frame;
 use super::error::{Fault, Stop, fault};
+use super::replay::{Replay, Surroundings};
 use super::token::{self, Token};
 use super::window::reserve;
 
@@ -82,16 +83,30 @@ impl<'a, S: Sink> Document<'a, S> {
         self.elements.depth()
     }
 
-    /// Consumes tokens from the cursor for as long as it can.
-    pub fn read(&mut self, cursor: &mut Cursor<'_>, origin: Origin) -> Result<Pause, Stop<S::Error>> {
+    /// Consumes tokens from the cursor for as long as it can. `replay` is about the cursor's text.
+    pub fn read(
+        &mut self,
+        cursor: &mut Cursor<'_>,
+        origin: Origin,
+        replay: &mut Replay,
+    ) -> Result<Pause, Stop<S::Error>> {
         let (dropped, complete, floor) = match origin {
             Origin::Input { dropped, complete } => (Some(dropped), complete, 0),
             Origin::Entity { depth } => (None, true, depth),
         };
         let (mut attributes, limits) = (Vec::new(), self.context.options.limits);
         cursor.name_bytes = limits.name_bytes;
+        let mut due = replay.due();
         while cursor.at < cursor.text.len() {
             let offset = cursor.at;
+            if offset >= due {
+                self.take_element(cursor, replay)?;
+                due = replay.due();
+                if cursor.at > offset {
+                    self.context.consumed = dropped.unwrap_or(0) + cursor.at as u64;
+                    continue;
+                }
+            }
             let token = match token::scan(cursor, &mut attributes, limits.attributes, complete) {
                 Ok(token) => token,
                 Err(fault) if !complete && fault.may_be_cut(cursor.text.len()) => {
@@ -158,6 +173,21 @@ impl<'a, S: Sink> Document<'a, S> {
             }
         }
         Ok(Pause::Exhausted)
+    }
+
+    /// Moves past the element at the cursor, if the survey has its nodes.
+    #[inline(never)]
+    fn take_element(&mut self, cursor: &mut Cursor<'_>, replay: &mut Replay) -> Result<(), Stop<S::Error>> {
+        let Self { sink, context, number, dtd, elements, text, .. } = self;
+        let around = Surroundings { window: cursor.text, document: *number, elements, dtd, context };
+        if let Some(element) = replay.find(cursor.at, &around, *sink) {
+            if !text.is_empty() {
+                emit_text(text, elements, context, *sink)?;
+                text.clear();
+            }
+            cursor.at = replay.play(element, &around, *sink)?;
+        }
+        Ok(())
     }
 
     /// Checks that a text, which has ended at `offset`, closed what it opened.

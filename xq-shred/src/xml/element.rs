@@ -75,6 +75,11 @@ impl Elements {
         self.open.last().map(|open| &self.names[open.name_start..])
     }
 
+    #[inline]
+    pub fn namespaces(&self) -> &Namespaces {
+        &self.namespaces
+    }
+
     /// Whether `xml:space="preserve"` is in force.
     #[inline]
     pub fn preserves_space(&self) -> bool {

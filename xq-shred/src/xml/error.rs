@@ -35,6 +35,12 @@ impl Position {
         }
     }
 
+    /// As [`Self::after`], for a text that is known to end at `extent` if it begins at the start.
+    pub fn plus(self, extent: Self) -> Self {
+        let column = if extent.line == 1 { self.column + extent.column - 1 } else { extent.column };
+        Self { line: self.line + extent.line - 1, column }
+    }
+
     pub fn error(self, file: &str, message: String) -> XmlError {
         XmlError { file: file.to_owned(), line: self.line, column: self.column, message }
     }

@@ -10,8 +10,12 @@
 //! 3. `token` cuts that text into tags, character data and references.
 //! 4. `document` checks their order and builds nodes, with `element`, `namespaces` and `dtd`.
 //! 5. `reader` drives all this, and switches between the window and the text of entities.
+//!
+//! On several threads, `blocks` decodes ahead and has a `survey` made of each block. The reader still goes through the
+//! text in order, but `replay` lets it take most elements from the surveys. So errors come from the reader alone.
 
 mod attribute;
+mod blocks;
 mod chars;
 mod charset;
 mod code_pages;
@@ -28,15 +32,18 @@ mod external;
 mod namespaces;
 mod options;
 mod reader;
+mod replay;
 mod sink;
+mod survey;
 #[cfg(test)]
 mod tests;
 mod token;
 mod window;
 
+pub use blocks::Split;
 pub(crate) use code_pages::IBM_437;
 pub use error::XmlError;
 pub use external::{Archive, Home};
 pub use options::{Limits, ReadOptions};
-pub use reader::read;
+pub use reader::{read, read_split};
 pub use sink::{IdAttribute, Name, Sink};

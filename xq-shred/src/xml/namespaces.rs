@@ -20,9 +20,16 @@ pub(super) struct Namespaces {
     shadowed: Vec<Option<usize>>,
     default: Option<usize>,
     prefixes: HashMap<String, Option<usize>>,
+    changes: u64,
 }
 
 impl Namespaces {
+    /// A number that differs whenever the bindings in scope do.
+    #[inline]
+    pub fn changes(&self) -> u64 {
+        self.changes
+    }
+
     /// The state to give to `since` and `restore`.
     #[inline]
     pub fn mark(&self) -> usize {
@@ -60,6 +67,7 @@ impl Namespaces {
             return Err(format!("the attribute `xmlns{colon}{prefix}` appears twice"));
         }
         self.shadowed.push(hidden);
+        self.changes += 1;
         if index == self.bindings.len() {
             self.bindings.push(Default::default());
         }
@@ -71,6 +79,7 @@ impl Namespaces {
     #[inline]
     pub fn restore(&mut self, mark: usize) {
         while self.shadowed.len() > mark {
+            self.changes += 1;
             let hidden = self.shadowed.pop().flatten();
             let prefix = &self.bindings[self.shadowed.len()].0;
             *self.prefixes.get_mut(prefix).unwrap_or(&mut self.default) = hidden;

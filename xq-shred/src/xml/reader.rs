@@ -2,12 +2,14 @@
 
 use std::io::Read;
 
+use super::blocks::{Blocks, Split};
 use super::context::Context;
 use super::cursor::Cursor;
 use super::document::{Document, Origin, Pause};
 use super::entity::{Frame, trace};
 use super::error::{Cause, Fault, Stop};
-use super::window::Window;
+use super::replay::Replay;
+use super::window::{Supply, Window, decoder};
 use super::{Home, ReadOptions, Sink, XmlError};
 
 /// Reads the XML in `input` and hands its nodes to `sink`.
@@ -21,8 +23,34 @@ pub fn read<S: Sink>(
     options: &ReadOptions,
     sink: &mut S,
 ) -> Result<(), S::Error> {
+    read_window(Window::open(input, name, options.encoding.as_deref()), name, home, options, sink)
+}
+
+/// As [`read`], with the same nodes and errors, but most of the parsing is done on other threads.
+pub fn read_split<S: Sink>(
+    input: impl Read + Send,
+    name: &str,
+    home: Home<'_>,
+    options: &ReadOptions,
+    split: Split<'_>,
+    sink: &mut S,
+) -> Result<(), S::Error> {
+    std::thread::scope(|scope| {
+        let window = decoder(input, name, options.encoding.as_deref())
+            .map(|decoder| Window::new(Supply::Blocks(Blocks::start(scope, decoder, options, split)), name));
+        read_window(window, name, home, options, sink)
+    })
+}
+
+fn read_window<S: Sink>(
+    window: Result<Window<'_>, XmlError>,
+    name: &str,
+    home: Home<'_>,
+    options: &ReadOptions,
+    sink: &mut S,
+) -> Result<(), S::Error> {
     sink.start_document(name)?;
-    let window = match Window::open(input, name, options.encoding.as_deref()) {
+    let window = match window {
         Err(error) if options.skip_errors => return sink.skip_document(error),
         window => window?,
     };
@@ -51,14 +79,14 @@ fn needed_by(mut error: XmlError, document: &str) -> XmlError {
     error
 }
 
-struct Reader<'a, S> {
-    window: Window<'a>,
+struct Reader<'w, 'a, S> {
+    window: Window<'w>,
     /// The entities being read, outermost first.
     entities: Vec<(Frame, Origin)>,
     document: Document<'a, S>,
 }
 
-impl<S: Sink> Reader<'_, S> {
+impl<S: Sink> Reader<'_, '_, S> {
     fn run(&mut self) -> Result<(), Stop<S::Error>> {
         loop {
             let (origin, pause) = self.read_innermost()?;
@@ -81,11 +109,11 @@ impl<S: Sink> Reader<'_, S> {
 
     fn read_innermost(&mut self) -> Result<(Origin, Pause), Stop<S::Error>> {
         if let Some((frame, origin)) = self.entities.last_mut() {
-            return Ok((*origin, frame.scan(|cursor| self.document.read(cursor, *origin))?));
+            return Ok((*origin, frame.scan(|cursor| self.document.read(cursor, *origin, &mut Replay::default()))?));
         }
         let origin = Origin::Input { dropped: self.window.dropped, complete: self.window.is_complete() };
         let mut cursor = Cursor::new(&self.window.text, self.window.at);
-        let pause = self.document.read(&mut cursor, origin)?;
+        let pause = self.document.read(&mut cursor, origin, &mut self.window.replay)?;
         self.window.at = cursor.at;
         Ok((origin, pause))
     }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use xq_xdm::NodeKind;
 
 use super::XmlError;
 
@@ -46,6 +47,15 @@ pub trait Sink {
 
     /// What the document's DTD declares, if that is anything.
     fn id_attributes(&mut self, _declared: &Arc<[IdAttribute]>) {}
+
+    /// Whether the next child element may matter, given which of the [landmarks](super::Split::landmarks) are local
+    /// names in it: bit `i` stands for landmark `i`. If not, the reader may leave it out. It is checked all the same.
+    fn wants(&self, _landmarks: u64) -> bool {
+        true
+    }
+
+    /// The name of an element or attribute that comes soon. Of what is left out, the sink is told each name at least once.
+    fn name_ahead(&mut self, _kind: NodeKind, _name: Name<'_>) {}
 
     /// An element begins. `declarations` holds the namespaces declared on it, as prefix and URI. The prefix `""` is
     /// the default namespace, and the URI `""` undeclares it.

@@ -2,18 +2,17 @@
 
 use std::io::Read;
 
+use super::blocks::Blocks;
 use super::charset::Detected;
 use super::context::Context;
 use super::cursor::Cursor;
 use super::declaration::Declaration;
-use super::decoder::{Decoder, Doubt};
+use super::decoder::{DECODED_CHUNK, Decoder, Doubt};
 use super::error::{Cause, Position, XmlError, fault};
+use super::replay::Replay;
 
 /// How far one token may exceed the limit on text. A tag holds names and several values, and a DTD is one token.
 const MARKUP_ALLOWANCE: usize = 16 << 20;
-
-/// More than one call of the decoder appends.
-const DECODED_CHUNK: usize = 256 << 10;
 
 /// Makes room for `more` bytes. The capacity doubles, but its last step ends at `most`, not at up to twice that.
 #[inline]
@@ -25,8 +24,18 @@ pub(super) fn reserve(text: &mut String, more: usize, most: usize) {
     }
 }
 
+/// Where the text comes from.
+pub(super) enum Supply<'a> {
+    Decoder(Box<Decoder<Box<dyn Read + 'a>>>),
+    Blocks(Blocks<'a>),
+}
+
 pub(super) struct Window<'a> {
-    decoder: Decoder<'a>,
+    supply: Supply<'a>,
+    /// What is known of the last block of `text`.
+    pub replay: Replay,
+    /// The extent of `text`, if that is known.
+    extent: Option<Position>,
     name: &'a str,
     pub text: String,
     /// How much of `text` is consumed.
@@ -38,20 +47,37 @@ pub(super) struct Window<'a> {
     failure: Option<String>,
 }
 
+pub(super) fn decoder<R: Read>(input: R, name: &str, encoding: Option<&str>) -> Result<Decoder<R>, XmlError> {
+    Decoder::new(input, encoding).map_err(|message| Position::START.error(name, message))
+}
+
 impl<'a> Window<'a> {
     pub fn open(input: impl Read + 'a, name: &'a str, encoding: Option<&str>) -> Result<Self, XmlError> {
-        let decoder =
-            Decoder::new(Box::new(input), encoding).map_err(|message| Position::START.error(name, message))?;
-        Ok(Self { decoder, name, text: String::new(), at: 0, dropped: 0, start: Position::START, failure: None })
+        Ok(Self::new(Supply::Decoder(Box::new(decoder(Box::new(input) as _, name, encoding)?)), name))
+    }
+
+    pub fn new(supply: Supply<'a>, name: &'a str) -> Self {
+        let (replay, extent, text, at, dropped, failure) = Default::default();
+        Self { supply, replay, extent, name, text, at, dropped, start: Position::START, failure }
     }
 
     pub fn encoding(&self) -> Detected {
-        self.decoder.detected
+        match &self.supply {
+            Supply::Decoder(decoder) => decoder.detected,
+            Supply::Blocks(blocks) => blocks.detected,
+        }
     }
 
     /// Whether `text` reaches to the end of the input.
     pub fn is_complete(&self) -> bool {
-        self.failure.is_none() && self.decoder.is_finished()
+        self.failure.is_none() && self.is_supplied()
+    }
+
+    fn is_supplied(&self) -> bool {
+        match &self.supply {
+            Supply::Decoder(decoder) => decoder.is_finished(),
+            Supply::Blocks(blocks) => blocks.is_finished,
+        }
     }
 
     /// Drops the consumed text and reads on. The rest at least doubles, so that scanning a long token again after
@@ -60,7 +86,11 @@ impl<'a> Window<'a> {
         if let Some(message) = self.failure.take() {
             return Err(self.place(*fault(self.text.len(), message)));
         }
-        self.start = self.start.after(&self.text[..self.at]);
+        self.start = match self.extent.take() {
+            Some(extent) if self.at == self.text.len() => self.start.plus(extent),
+            _ => self.start.after(&self.text[..self.at]),
+        };
+        self.replay.end();
         self.dropped += self.at as u64;
         self.text.drain(..self.at);
         self.at = 0;
@@ -69,15 +99,31 @@ impl<'a> Window<'a> {
             return Err(self.place(*context.too_long(0, "the markup that begins here")));
         }
         let enough = most.min(self.text.len() * 2);
-        while self.text.len() <= enough && self.failure.is_none() && !self.decoder.is_finished() {
-            reserve(&mut self.text, DECODED_CHUNK, most.saturating_add(DECODED_CHUNK));
-            match self.decoder.decode(&mut self.text) {
+        while self.text.len() <= enough && self.failure.is_none() && !self.is_supplied() {
+            match self.decode(most) {
                 Ok(None) => {}
                 Ok(Some(doubt)) => self.report(doubt, context),
                 Err(message) => self.failure = Some(message),
             }
         }
         Ok(())
+    }
+
+    fn decode(&mut self, most: usize) -> Result<Option<Doubt>, String> {
+        match &mut self.supply {
+            Supply::Decoder(decoder) => {
+                reserve(&mut self.text, DECODED_CHUNK, most.saturating_add(DECODED_CHUNK));
+                decoder.decode(&mut self.text)
+            }
+            Supply::Blocks(blocks) => {
+                let base = self.text.len();
+                reserve(&mut self.text, blocks.most_bytes, most.saturating_add(blocks.most_bytes));
+                let outcome = blocks.decode(&mut self.text, &mut self.replay.survey);
+                self.replay.begin(base);
+                self.extent = blocks.extent.filter(|_| base == 0);
+                outcome
+            }
+        }
     }
 
     /// Moves to the first XML declaration at or after `from`, past any fault, and says whether there is one.
@@ -101,7 +147,12 @@ impl<'a> Window<'a> {
     fn report(&mut self, Doubt { offset, message, is_breach }: Doubt, context: &mut Context<'_>) {
         if is_breach && context.options.strict {
             self.text.truncate(offset);
-            self.decoder.stop();
+            self.replay.end();
+            self.extent = None;
+            match &mut self.supply {
+                Supply::Decoder(decoder) => decoder.stop(),
+                Supply::Blocks(blocks) => blocks.is_finished = true,
+            }
             self.failure = Some(Context::refusal(&message));
         } else {
             context.warn(self.place(*fault(offset, message)).into());

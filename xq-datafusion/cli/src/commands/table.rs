@@ -19,12 +19,13 @@ impl Program {
 
     pub(super) async fn table(&self, table: &Table) -> Result<(), Failure> {
         write(&table.writing, || {
-            let documents = self.loading(&table.reading).open(&table.inputs)?;
+            let (loading, definition) = (self.loading(&table.reading), definition(table));
+            let documents = loading.finish(loading.loader.open_for_table(&definition, &table.inputs))?;
             let path = table.rows.clone().map_or_else(|| documents.guess_rows(), Ok)?;
             if table.rows.is_none() {
                 say(format_args!("rows: {path} (a guess; choose others with --rows)"));
             }
-            let rows = self.context()?.read_table(definition(table).rows(path).provider(&documents)?)?;
+            let rows = self.context()?.read_table(definition.rows(path).provider(&documents)?)?;
             advise(xq_datafusion::hints(rows.logical_plan()));
             Ok(table.limit.into_iter().try_fold(rows, |rows, limit| rows.limit(0, Some(limit as usize)))?)
         })
@@ -33,7 +34,7 @@ impl Program {
 }
 
 fn definition(options: &Table) -> xq_datafusion::Table {
-    let mut table = xq_datafusion::Table::new();
+    let mut table = options.rows.iter().fold(xq_datafusion::Table::new(), |table, path| table.rows(path));
     table = options.namespaces.iter().fold(table, |table, (prefix, uri)| table.namespace(prefix, uri));
     table = options.columns.iter().fold(table, |table, (name, path)| table.column(name, path));
     if options.filename {

@@ -36,6 +36,13 @@ pub(super) struct AttributeList {
     pub defaults: Vec<AttributeDefault>,
 }
 
+impl AttributeList {
+    /// Whether an element may have other attributes or values than it would without the list.
+    pub fn changes_attributes(&self) -> bool {
+        !self.defaults.is_empty() || self.declarations.values().any(|declaration| declaration.is_tokenized)
+    }
+}
+
 pub(super) struct AttributeDeclaration {
     /// Whether its type is other than CDATA.
     pub is_tokenized: bool,
