@@ -1,4 +1,5 @@
-//! The queries of Grust, Mayr and Rittinger, *XQuery Join Graph Isolation*, under the paper's numbers.
+//! The queries of Grust, Mayr and Rittinger, *XQuery Join Graph Isolation*, under the paper's numbers, and
+//! those for the other generated documents.
 //!
 //! Q1 and Q2 expect a document named `auction.xml`. The others start at the root of the input.
 
@@ -29,6 +30,11 @@ pub const Q5: &str = r#"/dblp/*[@key = "conf/vldb2001" and editor and title]/tit
 /// The theses that Q6 turns into tuples (DBLP).
 pub const Q6_SELECTION: &str = r#"/dblp/phdthesis[year < "1994" and author and title]"#;
 
+/// Title, author and year of the theses before 1994 (DBLP). An element stands for the paper's `return-tuple`, which is
+/// not XQuery.
+pub const Q6: &str = r#"for $thesis in /dblp/phdthesis[year < "1994" and author and title]
+return <tuple>{ $thesis/title, $thesis/author, $thesis/year }</tuple>"#;
+
 /// A query with the name that reports give it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Query {
@@ -47,5 +53,108 @@ pub const XMARK: &[Query] = &[
     Query { name: LISTITEM_KEYWORD, text: LISTITEM_KEYWORD },
 ];
 
-/// The queries for DBLP-shaped data.
+/// The queries for DBLP-shaped data, as far as they are in the paper's language.
 pub const DBLP: &[Query] = &[Query { name: "Q5", text: Q5 }, Query { name: "Q6 selection", text: Q6_SELECTION }];
+
+/// Binds a prefix for each kind of document of [`crate::generate::tpox`].
+macro_rules! with_namespaces {
+    ($body:literal) => {
+        concat!(
+            "declare namespace c = 'urn:example:customer';\n",
+            "declare namespace o = 'urn:example:order';\n",
+            "declare namespace s = 'urn:example:security';\n",
+            $body
+        )
+    };
+}
+
+/// Look-ups and joins in the style of TPoX. No answer depends on the order of the documents, which is an engine's choice.
+pub const TPOX: &[Query] = &[
+    Query { name: "get-order", text: with_namespaces!("collection()/o:FIXML/o:Order[@ID = 'O0']") },
+    Query { name: "get-security", text: with_namespaces!("collection()/s:Security[s:Symbol/text() = 'SYM0']") },
+    Query {
+        name: "customer-profile",
+        text: with_namespaces!(
+            "for $customer in collection()/c:Customer[@id = 'C1']
+             return <Profile id='{ $customer/@id }'>{
+               $customer/c:Name, $customer/c:DateOfBirth, $customer/c:Nationality,
+               $customer/c:Addresses/c:Address[@primary = 'Yes'], $customer/c:Email
+             }</Profile>"
+        ),
+    },
+    Query {
+        name: "search-securities",
+        text: with_namespaces!(
+            "for $security in collection()/s:Security
+               [s:SecurityInformation/*/s:Sector/text() = 'Energy' and s:PE[. >= 30 and . < 35] and s:Yield > 4.5]
+             order by string($security/s:Symbol)
+             return <Found>{ $security/s:Symbol, $security/s:Name, $security/s:PE, $security/s:Yield }</Found>"
+        ),
+    },
+    Query {
+        name: "account-summary",
+        text: with_namespaces!(
+            "for $customer in collection()/c:Customer[@id = 'C2']
+             return <Summary id='{ $customer/@id }'>{
+               $customer/c:Name,
+               for $account in $customer/c:Accounts/c:Account
+               return <Account id='{ $account/@id }' balance='{ $account/c:Balance }'>{
+                 $account/c:Holdings/c:Position/c:Symbol
+               }</Account>
+             }</Summary>"
+        ),
+    },
+    Query {
+        name: "security-price",
+        text: with_namespaces!(
+            "for $security in collection()/s:Security[s:Symbol/text() = 'SYM0']
+             return <Price>{ $security/s:Name/text() } opened at { $security/s:Price/s:PriceToday/s:Open/text() }</Price>"
+        ),
+    },
+    Query {
+        name: "customer-max-order",
+        text: with_namespaces!(
+            "max(for $account in collection()/c:Customer[@id = 'C0']/c:Accounts/c:Account,
+                     $order in collection()/o:FIXML/o:Order[@Acct = $account/@id]
+                 return $order/o:OrdQty/@Cash)"
+        ),
+    },
+];
+
+const COUNT: Query = Query { name: "count", text: "count(//*)" };
+const WILDCARD: Query = Query { name: "wildcard", text: "//*/*/text()" };
+const NAMES: Query = Query { name: "name()", text: "for $element in //* return name($element)" };
+const GROUPS: Query = Query {
+    name: "group by name",
+    text: "for $element in //* group by $name := name($element) order by $name return concat($name, ' ', count($element))",
+};
+const STRING_VALUE: Query = Query { name: "string value", text: "string(/book)" };
+const EVERYTHING: Query = Query { name: "serialize all", text: "/book" };
+
+/// The queries for [`crate::generate::deep`].
+pub const DEEP: &[Query] = &[
+    Query { name: "descendant", text: "//section//title" },
+    Query { name: "descendant test", text: "count(//section[.//leaf])" },
+    Query { name: "ancestor", text: "//title/ancestor::section/title" },
+    Query { name: "child", text: "//section/section/title" },
+    WILDCARD,
+    COUNT,
+    NAMES,
+    GROUPS,
+    STRING_VALUE,
+    EVERYTHING,
+];
+
+/// The queries for [`crate::generate::many_names`].
+pub const MANY_NAMES: &[Query] = &[
+    Query { name: "descendant", text: "//group//*" },
+    Query { name: "one name", text: "//n000007" },
+    Query { name: "ancestor", text: "//text()/ancestor::group/string(@id)" },
+    Query { name: "child", text: "/book/group/*[1]" },
+    WILDCARD,
+    COUNT,
+    NAMES,
+    GROUPS,
+    STRING_VALUE,
+    EVERYTHING,
+];

@@ -1,14 +1,18 @@
 //! XML in the shape of well-known data sets, of any size.
 //!
-//! The same size and seed give the same bytes on every platform. Output is buffered and streamed in constant memory.
+//! The same size and seed give the same bytes on every platform. Output is buffered and streamed.
 
 mod dblp;
 mod dice;
 mod prose;
+mod shapes;
+mod tpox;
 mod words;
 mod xmark;
 
 pub use dblp::dblp;
+pub use shapes::{deep, many_names};
+pub use tpox::tpox;
 pub use xmark::xmark;
 
 #[cfg(test)]

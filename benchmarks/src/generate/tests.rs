@@ -3,7 +3,7 @@ use std::io;
 
 use roxmltree::{Document, Node};
 
-use super::{dblp, xmark};
+use super::{dblp, deep, many_names, tpox, xmark};
 
 type Generator = fn(&mut dyn io::Write, u64, u64) -> io::Result<()>;
 
@@ -99,4 +99,35 @@ fn dblp_titles_have_markup_and_non_ascii_text() {
     let document = Document::parse(&xml).unwrap();
     assert!(!select(&document, "title/i").is_empty());
     assert!(select(&document, "title").iter().any(|title| !title.text().unwrap().is_ascii()));
+}
+
+#[test]
+fn shapes_have_the_depth_and_the_names_asked_for() {
+    let xml = text(|out, depth, seed| deep(out, depth, seed), 30, 1);
+    let document = Document::parse(&xml).unwrap();
+    assert_eq!(document.descendants().map(|node| node.ancestors().filter(Node::is_element).count()).max(), Some(30));
+
+    let xml = text(|out, names, seed| many_names(out, names, seed), 250, 1);
+    let document = Document::parse(&xml).unwrap();
+    let children = select(&document, "book/group").into_iter().flat_map(|group| group.children());
+    assert_eq!(children.map(|node| node.tag_name().name()).collect::<HashSet<_>>().len(), 250);
+}
+
+#[test]
+fn tpox_has_the_documents_asked_for_and_valid_references() {
+    let mut files = Vec::new();
+    tpox(200, 1, |_, xml| {
+        files.push(String::from_utf8(xml.to_vec()).unwrap());
+        Ok(())
+    })
+    .unwrap();
+    let documents: Vec<_> = files.iter().map(|xml| Document::parse(xml).unwrap()).collect();
+    let all = |path| documents.iter().flat_map(move |document| select(document, path));
+    assert_eq!(["Security", "Customer", "FIXML"].map(|root| all(root).count()), [8, 32, 160]);
+    let accounts: HashSet<_> = all("Account").map(|node| node.attribute("id")).collect();
+    assert_eq!(accounts.len(), all("Account").count());
+    assert!(all("Order").all(|order| accounts.contains(&order.attribute("Acct"))));
+    let symbols: HashSet<_> = all("Security/Symbol").map(|node| node.text()).collect();
+    assert!(all("Instrmt").all(|node| symbols.contains(&node.attribute("Sym"))));
+    assert!(all("Position/Symbol").all(|node| symbols.contains(&node.text())));
 }

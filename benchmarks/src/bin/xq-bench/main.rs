@@ -2,15 +2,18 @@
 
 mod answer;
 mod engine;
+mod growth;
 mod job;
+mod lineup;
+mod markdown;
 mod measure;
+mod others;
+mod raw;
 mod real;
-mod report;
 mod run;
 mod s3;
 mod setup;
 mod tables;
-mod targets;
 mod workload;
 
 use std::fs::File;
@@ -46,6 +49,27 @@ enum Action {
     /// Needs basex, GNU time and Python's saxonche. The XMark queries come from the QT3 suite in QT3_DIR, or else in
     /// ../shared/qt3 beside the checkout. A wrong answer gives exit status 1; a missed target is only reported.
     Run(run::Options),
+    /// Time the paper's Q4 on an XMark file that is in no store, against xmllint
+    ///
+    /// Needs xmllint and GNU time. Answers that differ give exit status 1.
+    Raw(raw::Options),
+    /// Time shredding and the 24 queries on a generated XMark document, and on one of ten times the size
+    ///
+    /// Needs GNU time, the QT3 suite as `run` does, and room under TMPDIR for 25 times the size. A query that fails is
+    /// reported as a miss.
+    Scale(growth::scale::Options),
+    /// Time a very deep document and one with very many names at three sizes, and flag costs that outgrow the input
+    ///
+    /// Needs GNU time and Python's saxonche. A query that fails, or whose answer is not Saxon's, is reported as a miss.
+    Shapes(growth::shapes::Options),
+    /// Time the paper's Q5 and Q6 on a generated bibliography, against BaseX
+    ///
+    /// Needs basex and GNU time. Answers that differ give exit status 1.
+    Dblp(others::DblpOptions),
+    /// Time look-ups and joins in the style of TPoX over many generated documents, against BaseX
+    ///
+    /// Needs basex and GNU time. Answers that differ give exit status 1.
+    Tpox(others::TpoxOptions),
     /// Check everyday queries on real files against Saxon-HE
     ///
     /// Needs Python's saxonche, and Debian's shared-mime-info, iso-codes and unicode-cldr-core. The exit status is 1
@@ -74,6 +98,11 @@ fn main() -> ExitCode {
     let outcome = match Action::parse() {
         Action::Generate { shape, size, seed, output } => write_document(shape, size, seed, output),
         Action::Run(options) => run::run(&options),
+        Action::Raw(options) => raw::run(&options),
+        Action::Scale(options) => growth::scale::run(&options),
+        Action::Shapes(options) => growth::shapes::run(&options),
+        Action::Dblp(options) => others::dblp(&options),
+        Action::Tpox(options) => others::tpox(&options),
         Action::Real(options) => real::run(&options),
         Action::Tables(options) => tables::run(&options),
         Action::S3(options) => s3::run(&options),

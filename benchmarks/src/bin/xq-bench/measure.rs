@@ -13,6 +13,8 @@ use crate::job::Job;
 /// No run of a query may take longer.
 pub const STOP: Duration = Duration::from_secs(30);
 pub const PROCESS_RUNS: usize = 5;
+/// So many processes are enough where each takes over a second.
+pub const SLOW_PROCESS_RUNS: usize = 3;
 pub const LOAD_RUNS: usize = 3;
 
 /// Queries need the store, so a load is given up only when it must be stuck.
@@ -57,10 +59,28 @@ impl Time {
     }
 }
 
+/// The geometric mean of the speed-ups of the first time over the second, in the pairs where both finished.
+pub fn mean_speedup(pairs: impl Iterator<Item = (Time, Time)>) -> Option<f64> {
+    let logarithms: Vec<_> = pairs.filter_map(|(ours, theirs)| ours.speedup(theirs)).map(f64::ln).collect();
+    (!logarithms.is_empty()).then(|| (logarithms.iter().sum::<f64>() / logarithms.len() as f64).exp())
+}
+
+/// Our time, and that of the faster peer.
+pub fn against_faster_peer(times: &[Time]) -> (Time, Time) {
+    (times[0], Time::fastest(&times[1..]))
+}
+
 pub struct Load {
     pub time: Time,
     pub peak_bytes: u64,
     pub store_bytes: u64,
+}
+
+impl Load {
+    /// The store's size as a share of the XML's.
+    pub fn percent_of(&self, xml_bytes: u64) -> f64 {
+        100.0 * self.store_bytes as f64 / xml_bytes as f64
+    }
 }
 
 /// Loads the document `runs` times and keeps the last store.
@@ -82,15 +102,23 @@ pub struct Usage {
 }
 
 pub fn usage(runs: usize, scratch: &Path, job_of_run: impl Fn(usize) -> Result<Job>) -> Result<Usage> {
-    let peak_file = scratch.join("peak");
     let mut times = Vec::new();
     let mut peak_bytes = 0;
     for run in 0..runs {
-        let job = job_of_run(run)?.under(Job::new("/usr/bin/time").args(["-f", "%M", "-o"]).arg(&peak_file));
-        times.push(Time::of(job.time(LOAD_STOP)?.ok_or("the process did not end within an hour")?).at_least());
-        peak_bytes = peak_bytes.max(1024 * fs::read_to_string(&peak_file)?.trim().parse::<u64>()?);
+        let once = usage_once(job_of_run(run)?, LOAD_STOP, scratch)?.ok_or("the process did not end within an hour")?;
+        times.push(once.time.at_least());
+        peak_bytes = peak_bytes.max(once.peak_bytes);
     }
     Ok(Usage { time: median(&mut times), peak_bytes })
+}
+
+/// `None` if the job was stopped at `limit`.
+pub fn usage_once(job: Job, limit: Duration, scratch: &Path) -> Result<Option<Usage>> {
+    let peak_file = scratch.join("peak");
+    let job = job.under(Job::new("/usr/bin/time").args(["-f", "%M", "-o"]).arg(&peak_file));
+    let Some(elapsed) = job.time(limit)? else { return Ok(None) };
+    let kibibytes: u64 = fs::read_to_string(&peak_file)?.trim().parse()?;
+    Ok(Some(Usage { time: Time::of(elapsed), peak_bytes: 1024 * kibibytes }))
 }
 
 fn folder_bytes(folder: &Path) -> io::Result<u64> {
@@ -160,6 +188,9 @@ pub fn whole_process(engine: &dyn Stored, query: &str) -> Result<Time> {
     for _ in 0..PROCESS_RUNS {
         let Some(elapsed) = engine.query(query, Path::new(DISCARD)).time(STOP)? else { return Ok(Time::Stopped) };
         times.push(Time::of(elapsed).at_least());
+        if times.len() == SLOW_PROCESS_RUNS && times.iter().all(|&millis| millis > 1e3) {
+            break;
+        }
     }
     Ok(median(&mut times))
 }

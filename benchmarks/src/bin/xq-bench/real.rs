@@ -6,8 +6,8 @@ use std::path::{self, Path, PathBuf};
 use clap::Args;
 
 use crate::engine::{Engine, Saxon, Xqdf};
+use crate::markdown::millis;
 use crate::measure::{self, STOP, Time};
-use crate::report::millis;
 use crate::{Result, setup, workload};
 
 /// Each Debian package, with the queries on its files.
@@ -23,9 +23,8 @@ const PACKAGES: [(&str, &str); 3] = [
 
 #[derive(Args)]
 pub struct Options {
-    /// The binary to check [default: build it with cargo, in release mode]
-    #[arg(long, value_name = "PATH")]
-    xqdf: Option<PathBuf>,
+    #[command(flatten)]
+    binary: setup::Binary,
     /// Run only these queries
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     queries: Vec<String>,
@@ -60,10 +59,10 @@ pub fn run(options: &Options) -> Result<()> {
             return Err(format!("there is no {}; install Debian's {}", missing.display(), case.package).into());
         }
     }
-    let folder = tempfile::Builder::new().prefix("xq-bench").tempdir()?;
-    let scratch = &path::absolute(folder.path())?;
+    let folder = setup::scratch()?;
+    let scratch = folder.path();
     let saxon_version = Saxon::new(&data, scratch)?.version()?;
-    let xqdf = Xqdf::new(options.xqdf.clone().map_or_else(setup::build_xqdf, Ok)?, scratch);
+    let xqdf = Xqdf::new(options.binary.path()?, scratch);
 
     let mut out = io::stdout();
     writeln!(out, "- Hardware: {}\n- Versions: {}; {saxon_version}", setup::hardware(), xqdf.version()?)?;

@@ -10,8 +10,8 @@ use clap::Args;
 use xq_s3_server::{BUCKET, Fate, Server, round_trips};
 
 use crate::job::Job;
+use crate::markdown::{grouped, table};
 use crate::measure::LOAD_STOP;
-use crate::report::{grouped, table};
 use crate::{Result, setup, workload};
 
 const DELAY: Duration = Duration::from_millis(30);
@@ -20,9 +20,8 @@ const DELAY: Duration = Duration::from_millis(30);
 pub struct Options {
     /// An XMark document, plain or .xz
     xmark_file: PathBuf,
-    /// The binary to measure [default: build it with cargo, in release mode]
-    #[arg(long, value_name = "PATH")]
-    xqdf: Option<PathBuf>,
+    #[command(flatten)]
+    binary: setup::Binary,
     /// Only these queries, with commas between them
     #[arg(long, value_delimiter = ',')]
     queries: Vec<String>,
@@ -36,7 +35,7 @@ struct Results {
 pub fn run(options: &Options) -> Result<()> {
     let (folder, server, queries) = (tempfile::tempdir()?, Server::start()?, workload::load(&options.queries)?);
     let (xml, local) = (setup::place_document(&options.xmark_file, folder.path())?, folder.path().join("store"));
-    let program = options.xqdf.clone().map_or_else(setup::build_xqdf, Ok)?;
+    let program = options.binary.path()?;
     let xqdf = || server.environment().into_iter().fold(Job::new(&program), |job, (name, value)| job.env(name, value));
     let finish =
         |job: Job| -> Result<Duration> { Ok(job.time(LOAD_STOP)?.ok_or("a process did not end within an hour")?) };

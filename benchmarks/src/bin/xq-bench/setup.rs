@@ -2,16 +2,50 @@
 
 use std::env;
 use std::fs::{self, File};
-use std::path::{Path, PathBuf};
+use std::io;
+use std::path::{self, Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::thread;
 
+use clap::Args;
 use serde_json::Value;
+use tempfile::TempDir;
 
 use crate::Result;
 
 /// The name by which the queries ask for the document.
 pub const DOCUMENT: &str = "auction.xml";
+
+/// The size of XMark's document at scale 1, by which it is recognized.
+pub const PAPER_DOCUMENT_BYTES: u64 = 116_517_344;
+
+#[derive(Args)]
+pub struct Binary {
+    /// The binary to run [default: build it with cargo, in release mode]
+    #[arg(long, value_name = "PATH")]
+    xqdf: Option<PathBuf>,
+}
+
+impl Binary {
+    pub fn path(&self) -> Result<PathBuf> {
+        self.xqdf.clone().map_or_else(build_xqdf, Ok)
+    }
+}
+
+/// A temporary folder. Its path is absolute, because a peer may run in another folder.
+pub fn scratch() -> Result<TempDir> {
+    Ok(tempfile::Builder::new().prefix("xq-bench").tempdir_in(path::absolute(env::temp_dir())?)?)
+}
+
+/// Writes a generated document and returns its size. It waits for the disk, which would else slow what is timed next.
+pub fn write_document(path: &Path, generate: impl FnOnce(&mut File) -> io::Result<()>) -> Result<u64> {
+    let written = File::create(path).and_then(|mut file| {
+        generate(&mut file)?;
+        file.sync_all()?;
+        file.metadata()
+    });
+    Ok(written.map_err(|error| format!("cannot write {}: {error}", path.display()))?.len())
+}
 
 /// Puts the document into `scratch` under the name [`DOCUMENT`], unpacking an `.xz` file.
 pub fn place_document(source: &Path, scratch: &Path) -> Result<PathBuf> {
@@ -31,7 +65,7 @@ pub fn place_document(source: &Path, scratch: &Path) -> Result<PathBuf> {
 }
 
 /// Builds `xqdf` in release mode and returns its path.
-pub fn build_xqdf() -> Result<PathBuf> {
+fn build_xqdf() -> Result<PathBuf> {
     let mut cargo = xq_benchmarks::cargo::build_xqdf();
     cargo.args(["--release", "--message-format=json-render-diagnostics"]).stderr(Stdio::inherit());
     let output = cargo.output().map_err(|error| format!("cannot run cargo: {error}; name a binary with --xqdf"))?;

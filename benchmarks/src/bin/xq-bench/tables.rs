@@ -1,31 +1,44 @@
 //! XML as tables: `xqdf table` against a script with lxml and pyarrow, and the paper's SQL against its XQuery.
 
 use std::fmt::{self, Display, Formatter};
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, Write};
-use std::path::{self, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 use xq_benchmarks::{generate, queries};
 
 use crate::engine::{Engine, Stored, Xqdf};
 use crate::job::Job;
+use crate::markdown::{self, Verdict, grouped, megabytes, millis, ratio, table};
 use crate::measure::{self, LOAD_STOP, Time, Usage};
-use crate::report::{grouped, millis, ratio, table};
 use crate::{Result, setup};
 
 const SCRIPT: &str = include_str!("people.py");
 const RUNS: usize = 5;
 /// The sizes of the generated documents, as multiples of the given one's.
 const SCALES: [u64; 2] = [4, 10];
+const SPEEDUP: f64 = 4.0;
 
 #[derive(Args)]
 pub struct Options {
     /// An XMark document, plain or .xz
     xmark_file: PathBuf,
-    /// The binary to measure [default: build it with cargo, in release mode]
-    #[arg(long, value_name = "PATH")]
-    xqdf: Option<PathBuf>,
+    #[command(flatten)]
+    binary: setup::Binary,
+    /// Measure only these parts
+    #[arg(long, value_name = "PARTS", value_delimiter = ',', default_value = "script,larger,sql")]
+    only: Vec<Part>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Part {
+    /// The given document to Parquet, against the script
+    Script,
+    /// Generated documents of 4 and 10 times the size to Parquet
+    Larger,
+    /// The paper's SQL against its XQuery
+    Sql,
 }
 
 struct Conversion {
@@ -50,25 +63,32 @@ struct Results {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    let folder = tempfile::Builder::new().prefix("xq-bench").tempdir()?;
-    let scratch = &path::absolute(folder.path())?;
+    let folder = setup::scratch()?;
+    let scratch = folder.path();
     // A missing library should show before a long build does.
-    let libraries = printed(script().arg("versions"), scratch)?;
+    let with_script = options.only.contains(&Part::Script);
+    let libraries = with_script.then(|| printed(script().arg("versions"), scratch)).transpose()?;
     let xml = &setup::place_document(&options.xmark_file, scratch)?;
-    let program = options.xqdf.clone().map_or_else(setup::build_xqdf, Ok)?;
+    let program = options.binary.path()?;
     let bench = Bench { xqdf: Xqdf::new(program.clone(), scratch), program, scratch };
 
-    let given = bench.against_script(options.xmark_file.file_name().unwrap_or_default().display().to_string(), xml)?;
-    bench.xqdf.load(xml).time(LOAD_STOP)?.ok_or("the load did not end")?;
-    let comparisons = vec![bench.compare("Q1", queries::Q1)?, bench.compare("Q2", queries::Q2)?];
-    let bytes = given.bytes;
-    let mut conversions = vec![given];
-    for scale in SCALES {
-        let larger = scratch.join("generated.xml");
-        generate::xmark(&mut File::create(&larger)?, scale * bytes, 1)?;
-        conversions.push(bench.convert(format!("generated, {scale}×"), &larger, 1)?);
+    let (mut conversions, mut comparisons) = (Vec::new(), Vec::new());
+    if with_script {
+        let document = options.xmark_file.file_name().unwrap_or_default().display().to_string();
+        conversions.push(bench.against_script(document, xml)?);
     }
-    let versions = format!("{}; {}", bench.xqdf.version()?, libraries.trim());
+    if options.only.contains(&Part::Sql) {
+        bench.xqdf.load(xml).time(LOAD_STOP)?.ok_or("the load did not end")?;
+        comparisons = vec![bench.compare("Q1", queries::Q1)?, bench.compare("Q2", queries::Q2)?];
+    }
+    if options.only.contains(&Part::Larger) {
+        let (bytes, larger) = (fs::metadata(xml)?.len(), scratch.join("generated.xml"));
+        for scale in SCALES {
+            setup::write_document(&larger, |file| generate::xmark(file, scale * bytes, 1))?;
+            conversions.push(bench.convert(format!("generated, {scale}×"), &larger, 1)?);
+        }
+    }
+    let versions = bench.xqdf.version()? + &libraries.map_or(String::new(), |text| format!("; {}", text.trim()));
     Ok(write!(io::stdout(), "{}", Results { versions, conversions, comparisons })?)
 }
 
@@ -133,7 +153,6 @@ fn printed(job: Job, scratch: &Path) -> Result<String> {
 impl Display for Results {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         writeln!(f, "- Hardware: {}\n- Versions: {}", setup::hardware(), self.versions)?;
-        let megabytes = |bytes: u64| grouped((bytes + 500_000) / 1_000_000);
         let rows = self.conversions.iter().map(|Conversion { document, bytes, rows, ours, script }| {
             let ours_shown =
                 [document.clone(), megabytes(*bytes), grouped(*rows), millis(ours.time), megabytes(ours.peak_bytes)];
@@ -156,6 +175,17 @@ impl Display for Results {
         });
         let note = "What `xqdf explain --stage sql` prints, run by `xqdf sql` on a store. Times are warm. The SQL has a \
                     row for each of the XQuery's items. It writes those rows as CSV, and the XQuery their subtrees as XML.";
-        table(f, "The paper's SQL", note, &["query", "rows", "XQuery (ms)", "SQL (ms)", "SQL ÷ XQuery"], rows.collect())
+        table(
+            f,
+            "The paper's SQL",
+            note,
+            &["query", "rows", "XQuery (ms)", "SQL (ms)", "SQL ÷ XQuery"],
+            rows.collect(),
+        )?;
+
+        let verdicts = self.conversions.iter().filter_map(|Conversion { ours, script, .. }| {
+            Some(Verdict::faster("`person` to Parquet", ours.time, SPEEDUP, "the lxml script", script.as_ref()?.time))
+        });
+        markdown::verdicts(f, "The target is set for the XMark document at scale 1.", verdicts)
     }
 }

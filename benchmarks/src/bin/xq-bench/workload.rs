@@ -18,8 +18,15 @@ pub struct Query {
 pub enum Set {
     /// These get every part of the benchmark.
     Paper,
-    /// These get answers and warm times.
+    /// These get no stacked plan, and shorter series.
     XMark,
+}
+
+/// How many queries the targets are about: the paper's Q1 to Q4, and XMark's Q1 to Q20.
+pub const JUDGED: usize = 24;
+
+pub fn is_judged(name: &str) -> bool {
+    name != queries::LISTITEM_KEYWORD
 }
 
 /// The queries with the given names, or all where there are none.

@@ -115,5 +115,5 @@ impl Stored for BaseX {
 }
 
 fn run_time(line: &str) -> Option<f64> {
-    line.strip_prefix("Query ")?.rsplit_once("executed in ")?.1.split_once(" ms")?.0.parse().ok()
+    series::printed_millis(line.strip_prefix("Query ")?.rsplit_once("executed in ")?.1.split_once(" ms")?.0)
 }

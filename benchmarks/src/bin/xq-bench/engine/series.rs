@@ -31,6 +31,14 @@ pub fn follow(job: Job, run_time: fn(&str) -> Option<f64>, again: &mut dyn FnMut
     }
 }
 
+/// Reads a time with any number of decimals. One that was rounded to zero counts as the most that it can have been,
+/// which keeps ratios finite.
+pub fn printed_millis(number: &str) -> Option<f64> {
+    let decimals = number.split_once('.').map_or(0, |(_, decimals)| decimals.len());
+    let millis: f64 = number.parse().ok()?;
+    Some(if millis == 0.0 { 0.5 / 10_f64.powi(decimals.try_into().ok()?) } else { millis })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -42,6 +50,18 @@ mod tests {
             times.len() < 2
         })?;
         Ok(times)
+    }
+
+    #[test]
+    fn printed_times_are_never_zero() {
+        let times = ["12.3", "0.0421", "7", "0.00", "soon"].map(printed_millis);
+        assert_eq!(times, [Some(12.3), Some(0.0421), Some(7.0), Some(0.005), None]);
+    }
+
+    #[test]
+    fn a_fast_query_may_use_up_its_runs() {
+        let job = Job::new("seq").arg(RUNS.to_string());
+        assert!(follow(job, printed_millis, &mut |_| true).unwrap());
     }
 
     #[test]

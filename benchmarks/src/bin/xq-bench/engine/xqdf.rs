@@ -96,5 +96,5 @@ impl Stored for Xqdf {
 }
 
 fn run_time(line: &str) -> Option<f64> {
-    line.strip_prefix("time: ")?.split_once(" ms")?.0.parse().ok()
+    series::printed_millis(line.strip_prefix("time: ")?.split_once(" ms")?.0)
 }
