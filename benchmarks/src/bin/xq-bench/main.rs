@@ -60,7 +60,7 @@ enum Action {
     Scale(growth::scale::Options),
     /// Time a very deep document and one with very many names at three sizes, and flag costs that outgrow the input
     ///
-    /// Needs GNU time and Python's saxonche. A query that fails, or whose answer is not Saxon's, is reported as a miss.
+    /// Needs basex, GNU time and Python's saxonche. A query that fails, or gives a wrong answer, is reported as a miss.
     Shapes(growth::shapes::Options),
     /// Time the paper's Q5 and Q6 on a generated bibliography, against BaseX
     ///

@@ -1,7 +1,7 @@
 //! Documents of an extreme shape, at a quarter, half and all of what makes them extreme.
 
 use std::fmt::{self, Display, Formatter};
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -9,9 +9,10 @@ use clap::{Args, ValueEnum, value_parser};
 use xq_benchmarks::generate;
 use xq_benchmarks::queries::{DEEP, MANY_NAMES, Query};
 
-use super::{Cost, Outcome, Sample, growth, outcome, padded};
+use super::{Cost, Outcome, Sample, growth, outcome, padded, stopped};
 use crate::answer::Answer;
-use crate::engine::{Engine, Saxon, Xqdf};
+use crate::engine::{BaseX, Engine, Saxon, Xqdf};
+use crate::lineup::step;
 use crate::markdown::{self, Verdict, factor, grouped, millis, table};
 use crate::measure::{self, Time};
 use crate::{Result, setup};
@@ -46,6 +47,7 @@ enum Shape {
 /// Each triple is in the order of size.
 struct Series {
     title: &'static str,
+    peer: &'static str,
     sizes: [u64; 3],
     bytes: [u64; 3],
     shredding: [Time; 3],
@@ -60,53 +62,53 @@ struct Results {
 pub fn run(options: &Options) -> Result<()> {
     let (folder, program) = (setup::scratch()?, options.binary.path()?);
     let version = Xqdf::new(program.clone(), folder.path()).version()?;
-    let bench = Bench { program: &program, scratch: folder.path() };
-    let mut series = Vec::new();
-    if options.only.contains(&Shape::Depth) {
-        series.push(bench.series("Depth", options.depth, DEEP, |file, size| generate::deep(file, size, 1))?);
-    }
-    if options.only.contains(&Shape::Names) {
-        series
-            .push(bench.series("Names", options.names, MANY_NAMES, |file, size| generate::many_names(file, size, 1))?);
-    }
+    let shapes = options.only.iter().map(|&shape| series(shape, options, &program, folder.path()));
+    let series = shapes.collect::<Result<_>>()?;
     Ok(write!(io::stdout(), "{}", Results { version, series })?)
 }
 
-struct Bench<'a> {
-    program: &'a Path,
-    scratch: &'a Path,
-}
-
-impl Bench<'_> {
-    fn series(
-        &self,
-        title: &'static str,
-        full: u64,
-        queries: &[Query],
-        generate: fn(&mut File, u64) -> io::Result<()>,
-    ) -> Result<Series> {
-        let sample =
-            |size| Sample::new(self.program, self.scratch.join(format!("{title}-{size}")), |file| generate(file, size));
-        let sizes = [full / 4, full / 2, full];
-        let samples = [sample(sizes[0])?, sample(sizes[1])?, sample(sizes[2])?];
-        let [quarter, half, whole] = &samples;
-        let saxon = Saxon::new(&whole.folder.join(setup::DOCUMENT), self.scratch)?;
-        // A missing peer is no miss of ours.
-        saxon.version()?;
-        let costs = |query| {
-            let costs = [quarter.cost(query)?, half.cost(query)?, whole.cost(query)?];
-            let expected = measure::first_run(&saxon, query, self.scratch)?.ok_or("Saxon was stopped")?;
-            Answer::new(&fs::read_to_string(whole.answer())?).must_equal("xqdf", &expected.answer, saxon.name())?;
+fn series(shape: Shape, options: &Options, program: &Path, scratch: &Path) -> Result<Series> {
+    let (title, full, queries) = match shape {
+        Shape::Depth => ("Depth", options.depth, DEEP),
+        Shape::Names => ("Names", options.names, MANY_NAMES),
+    };
+    let sample = |size| {
+        Sample::new(program, scratch.join(format!("{title}-{size}")), |file| match shape {
+            Shape::Depth => generate::deep(file, size, 1),
+            Shape::Names => generate::many_names(file, size, 1),
+        })
+    };
+    let sizes = [full / 4, full / 2, full];
+    let samples = [sample(sizes[0])?, sample(sizes[1])?, sample(sizes[2])?];
+    let [quarter, half, whole] = &samples;
+    let peer = peer(shape, &whole.folder)?;
+    let measure = |&Query { name, text }: &Query| {
+        eprintln!("{title}: {name}");
+        // The peer's failure is no miss of ours, so it ends the run.
+        let expected = step(name, &*peer, || Ok(measure::first_run(&*peer, text, scratch)?.ok_or_else(stopped)?))?;
+        let costs = || {
+            let costs = [quarter.cost(text)?, half.cost(text)?, whole.cost(text)?];
+            Answer::new(&fs::read_to_string(whole.answer())?).must_equal("xqdf", &expected.answer, peer.name())?;
             Ok(costs)
         };
-        let queries = queries.iter().map(|&Query { name, text }| {
-            eprintln!("{title}: {name}");
-            (name, outcome(costs(text)))
-        });
-        let bytes = samples.each_ref().map(|sample| sample.bytes);
-        let shredding = samples.each_ref().map(|sample| sample.load.time);
-        Ok(Series { title, sizes, bytes, shredding, queries: queries.collect() })
+        Ok((name, outcome(costs())))
+    };
+    let queries = queries.iter().map(measure).collect::<Result<_>>()?;
+    let bytes = samples.each_ref().map(|sample| sample.bytes);
+    let shredding = samples.each_ref().map(|sample| sample.load.time);
+    Ok(Series { title, peer: peer.name(), sizes, bytes, shredding, queries })
+}
+
+/// The engine that checks the answers on the document in `folder`. Saxon's parser limits the depth, and BaseX the
+/// number of names.
+fn peer(shape: Shape, folder: &Path) -> Result<Box<dyn Engine>> {
+    let xml = folder.join(setup::DOCUMENT);
+    if shape == Shape::Names {
+        return Ok(Box::new(Saxon::new(&xml, folder)?));
     }
+    let basex = BaseX::new(folder)?;
+    measure::load(&basex, &xml, 1, folder)?;
+    Ok(Box::new(basex))
 }
 
 impl Series {
@@ -150,9 +152,10 @@ impl Series {
         }
         let note = format!(
             "At {}, which is {} bytes of XML. Growth is from the first to the last. At the last, each answer that has \
-             a time agrees with Saxon's.",
+             a time agrees with {}'s.",
             self.sizes.map(grouped).join(" / "),
             self.bytes.map(grouped).join(" / "),
+            self.peer,
         );
         table(f, self.title, &note, &header, rows)?;
         missed.extend(failed);
@@ -196,7 +199,8 @@ mod tests {
             ("broken", Err("stopped".into())),
         ];
         let shredding = [1.0, 2.0, 4.0].map(Time::Millis);
-        let series = vec![Series { title: "Depth", sizes: [1, 2, 4], bytes: [10, 20, 40], shredding, queries }];
+        let series =
+            vec![Series { title: "Depth", peer: "", sizes: [1, 2, 4], bytes: [10, 20, 40], shredding, queries }];
         let report = Results { version: String::new(), series }.to_string();
         assert!(report.ends_with("| quadratic, broken failed | **missed** |\n"), "{report}");
     }
