@@ -1,4 +1,4 @@
-//! The four ways to run a query.
+//! The ways to run a query.
 
 use xq_datafusion::datafusion::arrow::array::AsArray;
 use xq_datafusion::datafusion::arrow::datatypes::Int64Type;
@@ -19,7 +19,7 @@ pub fn tuned_context(config: SessionConfig) -> SessionContext {
 }
 
 /// The relational paths, each with a name.
-pub struct Engines(pub [(&'static str, Plan, SessionContext); 3]);
+pub struct Engines(pub [(&'static str, Plan, SessionContext); 4]);
 
 impl Engines {
     /// Batches are tiny, so that small documents have many.
@@ -33,8 +33,9 @@ impl Engines {
             .unwrap();
         Self([
             ("tuned", Plan::Isolated, tuned_context(config.clone())),
-            ("stacked", Plan::Stacked, tuned_context(config)),
+            ("stacked", Plan::Stacked, tuned_context(config.clone())),
             ("stock", Plan::Isolated, SessionContext::new_with_config_rt(SessionConfig::new(), bounded)),
+            ("sorting", Plan::Isolated, tuned_context(config.set_bool("datafusion.optimizer.prefer_hash_join", false))),
         ])
     }
 }

@@ -15,6 +15,7 @@ mod host;
 mod isolation;
 mod joins;
 mod library;
+mod memory;
 mod notebook;
 mod oracle;
 mod plans;

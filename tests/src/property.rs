@@ -102,8 +102,8 @@ async fn every_path_gives_the_evaluators_sequence() {
             }
             results.push(found);
         }
-        if let Some(stock) = results.get(2) {
-            assert_eq!(results[0].as_ref().ok(), stock.as_ref().ok(), "tuned and stock differ, {case}");
+        for other in &results[2..] {
+            assert_eq!(results[0].as_ref().ok(), other.as_ref().ok(), "the isolated plans differ, {case}");
         }
         assert!(results[1].is_err() || results[1] == results[0], "stacked and tuned differ, {case}");
         with_items += u64::from(expected.is_ok_and(|nodes| !nodes.is_empty()));

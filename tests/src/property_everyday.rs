@@ -5,7 +5,8 @@
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use xq_datafusion::{ErrorKind, Query};
+use xq_datafusion::datafusion::prelude::SessionContext;
+use xq_datafusion::{ErrorKind, Loader, Plan, Query};
 use xq_eval::Forest;
 
 use crate::engines::{Engines, written_items};
@@ -54,6 +55,29 @@ fn fault(expected: &Expected, found: &xq_datafusion::Result<Vec<String>>) -> Opt
         (Err(_), Err(error)) if error.kind() == ErrorKind::Query => None,
         (_, Err(error)) => Some(format!("fails with {error}")),
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_nodes_that_a_query_can_reach_give_its_result() {
+    let (context, mut smaller, seeds) = (SessionContext::new(), 0, seeds(1500));
+    for seed in seeds.clone() {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let texts = random_xml::documents(&mut random);
+        let forest = forest(texts.iter().map(|(name, text)| (name.as_str(), text.as_str())));
+        let (text, _) = draw(&mut random, texts.len(), &forest);
+        let folder = tempfile::tempdir().unwrap();
+        texts.iter().for_each(|(name, text)| std::fs::write(folder.path().join(name), text).unwrap());
+        let (loader, query) = (Loader::new().threads(1), Query::new(&text).plan(Plan::Evaluator));
+        let inputs = [folder.path().to_str().unwrap()];
+        let (whole, part) = (loader.open(inputs).unwrap(), loader.open_for(&query, inputs).unwrap());
+        if part.node_count() < whole.node_count() {
+            let items = async |documents| written_items(&context, &query, documents).await.map_err(|e| e.to_string());
+            assert_eq!(items(&part).await, items(&whole).await, "XQ_SEED={seed}\n{text}\n{texts:?}");
+            smaller += 1;
+        }
+    }
+    println!("{smaller} cases left nodes out");
+    assert!(smaller >= (seeds.end - seeds.start) / 5, "only {smaller} cases left nodes out");
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -10,7 +10,7 @@ use xq_compiler::core::NodeTest;
 use xq_shred::xml::IdAttribute;
 use xq_shred::{ClassSet, Document, SeenNames, Store};
 
-use crate::paths::{all_numeric, all_simple};
+use crate::paths::{all_numeric, all_simple, passing};
 use crate::table::{DocTable, StoreRef};
 use crate::{Error, Loader, Query, Result, Value};
 
@@ -57,14 +57,8 @@ impl Documents {
 
     /// The classes in which some node may pass `test`.
     pub(crate) fn classes(&self, test: &NodeTest) -> ClassSet {
-        let classes = self.store.summary().classes();
-        ClassSet::from_fn(classes.len(), |index| {
-            let class = &classes[index];
-            let is_in = |uri: &Arc<str>| class.path.is_none() || class.ns.as_deref().unwrap_or_default() == &**uri;
-            test.kind.is_none_or(|kind| kind == class.kind)
-                && test.local.as_ref().is_none_or(|local| class.may_have_name(local))
-                && test.namespace.as_ref().is_none_or(is_in)
-        })
+        let summary = self.store.summary();
+        passing(summary, &ClassSet::all(summary.classes().len()), test)
     }
 
     pub(crate) fn facts(&self, test: &NodeTest) -> ValueFacts {

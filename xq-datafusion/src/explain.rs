@@ -5,6 +5,7 @@ use datafusion::execution::context::SessionContext;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::displayable;
 use xq_compiler::algebra::Diagram;
+use xq_compiler::core::Framed;
 use xq_compiler::relational::Rel;
 use xq_compiler::{JoinGraph, core};
 
@@ -38,13 +39,39 @@ impl Query {
     /// simple content of the right type.
     pub async fn explain(&self, context: &SessionContext, documents: &Documents, stage: Stage) -> Result<String> {
         let core = self.core_to_explain(documents)?;
+        let has_plans = matches!(stage, Stage::Logical | Stage::Physical) && documents.names().len() > 0;
+        let core = if has_plans { self.core_to_run(documents)? } else { core };
+        if has_plans && self.is_evaluated(&core) {
+            return Ok(
+                "No plan: the evaluator runs the query, with the counts that the path summary knows.\n".to_owned()
+            );
+        }
+        let Some(parts) = has_plans.then(|| core.framed()).flatten() else {
+            return self.print(context, documents, &core, stage).await;
+        };
+        let mut text = "-- The outermost elements are written as tags, around the results of these plans.\n".to_owned();
+        for part in &parts {
+            if let Framed::Content(part) = part {
+                text += &format!("\n{}", self.print(context, documents, part, stage).await?);
+            }
+        }
+        Ok(text)
+    }
+
+    async fn print(
+        &self,
+        context: &SessionContext,
+        documents: &Documents,
+        core: &core::Query,
+        stage: Stage,
+    ) -> Result<String> {
         let sql = |graph: &JoinGraph| graph.to_sql(&|test| documents.facts(test));
         let plan = if stage == Stage::Stacked {
             Some(Plan::Stacked)
         } else {
             (stage == Stage::Isolated).then_some(Plan::Isolated)
         };
-        let compiled = plan.into_iter().fold(self.clone(), Self::plan).compile(&core, documents)?;
+        let compiled = plan.into_iter().fold(self.clone(), Self::plan).compile(core, documents)?;
         let text = match (stage, &compiled) {
             (Stage::Core, _) => core.to_string(),
             (Stage::Stacked, Compiled::Fragment(fragment)) => xq_compiler::lift(fragment).to_string(),

@@ -163,6 +163,12 @@ pub(crate) fn count(summary: &Summary, classes: &ClassSet) -> u64 {
     classes.iter().map(|class| summary.classes()[class].count).sum()
 }
 
+/// The number of nodes on a downward path from all documents, if the summary lists them all.
+pub(crate) fn census(summary: &Summary, paths: &Paths) -> Option<u64> {
+    let classes = classes_of(summary, paths);
+    all_listed(summary, &classes).then(|| count(summary, &classes))
+}
+
 /// Whether `value` is the string value of every node.
 pub(crate) fn all_simple(summary: &Summary, classes: &ClassSet) -> bool {
     classes.iter().map(|class| &summary.classes()[class]).all(|class| class.with_value == class.count)

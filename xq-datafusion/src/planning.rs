@@ -72,7 +72,7 @@ pub(crate) fn session(context: &SessionContext, documents: &Documents) -> Sessio
     optimizer.max_passes = 1;
     optimizer.enable_round_robin_repartition = false;
     optimizer.enable_piecewise_merge_join = true;
-    optimizer.repartition_joins &= is_large;
+    optimizer.repartition_joins &= is_large || !optimizer.prefer_hash_join;
     optimizer.repartition_aggregations &= is_large;
     optimizer.repartition_windows &= is_large;
     SessionStateBuilder::new()
@@ -85,4 +85,17 @@ pub(crate) fn session(context: &SessionContext, documents: &Documents) -> Sessio
         .with_physical_optimizer_rules(PHYSICAL_RULES.clone())
         .with_query_planner(Arc::new(XmlPlanner { others: None }))
         .build()
+}
+
+/// The same session with joins that sort their inputs, and so can spill. `None` if that would change nothing.
+pub(crate) fn spilling(state: &SessionState) -> Option<SessionState> {
+    if !state.config_options().optimizer.prefer_hash_join || !state.runtime_env().disk_manager.tmp_files_enabled() {
+        return None;
+    }
+    let mut state = state.clone();
+    let options = state.config_mut().options_mut();
+    // DataFusion plans a sort-merge join only between partitions.
+    options.execution.target_partitions = options.execution.target_partitions.max(2);
+    (options.optimizer.prefer_hash_join, options.optimizer.repartition_joins) = (false, true);
+    Some(state)
 }

@@ -3,10 +3,8 @@
 use std::sync::Arc;
 
 use datafusion::error::DataFusionError;
-
 use datafusion::logical_expr::LogicalPlan;
-
-use xq_compiler::relational::{Composed, as_fragment, compose, compose_table};
+use xq_compiler::relational::{Composed, answer_counts, as_fragment, compose, compose_table};
 use xq_compiler::{DEFAULT_MAX_NESTING, Isolated, StaticContext, core, fragment, syntax};
 use xq_xdm::Atomic;
 
@@ -14,8 +12,7 @@ use crate::documents::Catalog;
 use crate::error::Source;
 use crate::host::{Compiling, Run, Surroundings};
 use crate::lower::{lower_composed, lower_isolated, lower_stacked};
-use crate::paths::fans_out;
-
+use crate::paths::{census, fans_out};
 use crate::{Documents, Error, Result, Value};
 
 /// How a query is run.
@@ -164,6 +161,15 @@ impl Query {
     pub(crate) fn core_over(&self, documents: &Documents) -> Result<core::Query> {
         self.check_values(documents)?;
         self.core(&Catalog(documents))
+    }
+
+    /// With the counts that the summary knows in their place.
+    pub(crate) fn core_to_run(&self, documents: &Documents) -> Result<core::Query> {
+        let mut core = self.core_over(documents)?;
+        if self.plan == Plan::Isolated {
+            answer_counts(&mut core, &|paths| census(documents.store.summary(), paths));
+        }
+        Ok(core)
     }
 
     pub(crate) fn maps(&self, documents: &Documents, any_namespace: bool) -> Result<core::Table> {

@@ -11,6 +11,7 @@ use xq_datafusion::{Documents, Loader};
 
 use crate::arguments::{Arguments, OnError, Reading};
 use crate::failure::{Failure, say};
+use crate::memory::Memory;
 
 /// A load that ends sooner shows no bar.
 const QUIET: Duration = Duration::from_millis(300);
@@ -25,8 +26,9 @@ pub struct Loading {
 }
 
 impl Loading {
-    pub fn new(arguments: &Arguments, reading: &Reading, interrupted: &watch::Receiver<bool>) -> Self {
-        let mut loader = Loader::new()
+    pub fn new(arguments: &Arguments, memory: Memory, reading: &Reading, interrupted: &watch::Receiver<bool>) -> Self {
+        let mut loader = memory
+            .bound(Loader::new())
             .strip_whitespace(reading.strip_whitespace)
             .encoding(reading.encoding.clone())
             .concatenated(reading.concatenated)
@@ -35,7 +37,7 @@ impl Loading {
             .strict(reading.strict)
             .external_entities(reading.external_entities)
             .no_sign_request(reading.no_sign_request);
-        let numbers: [(_, Setter); 9] = [
+        let numbers: [(_, Setter); 8] = [
             (reading.max_depth, Loader::max_depth),
             (reading.max_text_size, Loader::max_text_size),
             (reading.max_entity_expansion, Loader::max_entity_expansion),
@@ -44,8 +46,6 @@ impl Loading {
             (reading.max_compression_ratio, Loader::max_compression_ratio),
             (reading.max_paths, Loader::max_paths),
             (arguments.threads.map(usize::from), Loader::threads),
-            // Nodes in memory take several times the size of their XML.
-            (arguments.memory_limit, |loader, limit| loader.in_memory_bytes((limit as u64 / 8).min(128 << 20))),
         ];
         for (value, set) in numbers {
             if let Some(value) = value {

@@ -7,6 +7,7 @@ mod examples;
 mod failure;
 mod format;
 mod loading;
+mod memory;
 mod rows;
 mod signals;
 mod visible;
@@ -20,6 +21,7 @@ use clap::Parser;
 use crate::arguments::Arguments;
 use crate::commands::Program;
 use crate::failure::Failure;
+use crate::memory::Memory;
 use crate::visible::is_control;
 
 #[global_allocator]
@@ -66,7 +68,7 @@ fn run(arguments: Arguments, stack: usize) -> Result<(), Failure> {
     let runtime = builder.thread_stack_size(stack).build()?;
 
     let mut interrupted = signals::watch()?;
-    let program = Program { arguments, interrupted: interrupted.clone() };
+    let program = Program { memory: Memory::new(arguments.memory_limit), arguments, interrupted: interrupted.clone() };
     let result = runtime.block_on(async {
         tokio::select! {
             result = program.run() => result,

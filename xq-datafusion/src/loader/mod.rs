@@ -45,6 +45,7 @@ pub struct Loader {
     skip_existing: bool,
     stdin_name: Option<String>,
     in_memory_bytes: u64,
+    cache_bytes: usize,
     on_progress: Arc<Progress>,
     on_warning: Arc<dyn Fn(&str) + Send + Sync>,
 }
@@ -62,6 +63,7 @@ impl Default for Loader {
             skip_existing: false,
             stdin_name: None,
             in_memory_bytes: 128 << 20,
+            cache_bytes: 256 << 20,
             on_progress: Arc::new(|_, _| ControlFlow::Continue(())),
             on_warning: Arc::new(|_| {}),
         }
@@ -129,6 +131,8 @@ impl Loader {
         /// [`open`](Self::open) holds up to this much XML in memory, and puts more in temporary files. The
         /// default is 128 MiB.
         in_memory_bytes(u64) => in_memory_bytes;
+        /// How much of their decoded pages the [`Documents`] keep from query to query. The default is 256 MiB.
+        cache_bytes(usize) => cache_bytes;
     }
 
     /// Finds URLs in the object stores that are registered on `context`, now or later.
@@ -192,7 +196,7 @@ impl Loader {
             let outcome = shredder.add(text.as_bytes(), name, &self.read);
             self.warned(&mut shredder, outcome)?;
         }
-        documents(vec![self.finish(&mut shredder)?])
+        self.documents(vec![self.finish(&mut shredder)?])
     }
 
     fn open_all(
@@ -220,7 +224,13 @@ impl Loader {
             let others = counted(passed_over, "other file");
             (self.on_warning)(&format!("read {documents}; {skipped} skipped, {others} passed over"));
         }
-        Ok(Documents { seen: projection.map(|_| Arc::new(seen)), ..documents(stores)? })
+        Ok(Documents { seen: projection.map(|_| Arc::new(seen)), ..self.documents(stores)? })
+    }
+
+    fn documents(&self, stores: Vec<Store>) -> Result<Documents> {
+        let has_inputs = !stores.is_empty();
+        let store = Store::union(stores).map_err(Error::data)?.with_cache_bytes(self.cache_bytes);
+        Ok(Documents { has_inputs, inputs: store.documents().len(), store: StoreRef::new(store), seen: None })
     }
 
     /// How much memory the nodes of inputs of this size may take. XML can be compressed, or grow by its entities.
@@ -258,9 +268,4 @@ fn counted(count: usize, noun: &str) -> String {
 /// Paths that differ only in doubled or final separators are one input.
 fn identity(input: &Input) -> PathBuf {
     input.name().into()
-}
-
-fn documents(stores: Vec<Store>) -> Result<Documents> {
-    let (has_inputs, store) = (!stores.is_empty(), Store::union(stores).map_err(Error::data)?);
-    Ok(Documents { has_inputs, inputs: store.documents().len(), store: StoreRef::new(store), seen: None })
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use xq_compiler::projection::{Need, ProjectedPath, project};
 use xq_shred::{Keep, PathStep, Projection, SeenNames, Store};
 
-use super::{Loader, documents};
+use super::Loader;
 use crate::documents::{AnyDocuments, missing_files};
 use crate::{Documents, Query, Result, Table};
 
@@ -46,7 +46,7 @@ impl Loader {
         let (added, mut seen) = (self.open_all(&files, projection)?, SeenNames::default());
         given.seen.iter().chain(&added.seen).for_each(|names| seen.extend(names));
         let seen = given.seen.or(added.seen).map(|_| Arc::new(seen));
-        let all = documents(vec![Store::clone(&given.store), Store::clone(&added.store)])?;
+        let all = self.documents(vec![Store::clone(&given.store), Store::clone(&added.store)])?;
         Ok(Documents { inputs: given.inputs, has_inputs: given.has_inputs, seen, ..all })
     }
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use xq_shred::input::{Found, Input};
 use xq_shred::{Feed, Mode, Projection, Shredder, Store, Tally, WriteOptions};
 
-use super::{Loader, documents};
+use super::Loader;
 use crate::{Documents, Error, Result};
 
 /// What [`Loader::shred`] did.
@@ -68,7 +68,7 @@ impl Loader {
         if mode == Mode::Overwrite && added == 0 && !skipped.is_empty() {
             return Err(Error::data("every document was skipped, so nothing is overwritten"));
         }
-        let documents = documents(vec![self.finish(&mut shredder)?])?;
+        let documents = self.documents(vec![self.finish(&mut shredder)?])?;
         let skipped = skipped.into_iter().map(|(name, error)| (name, Error::data(error))).collect();
         Ok(Shredded { documents, added, nodes, bytes, existing, passed_over: passed_over + in_archives, skipped })
     }

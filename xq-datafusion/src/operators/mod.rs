@@ -4,14 +4,18 @@ mod concurrent;
 mod interruptible;
 mod once;
 mod overlap;
+mod partners;
 mod path_scan;
 mod path_scan_exec;
 mod planner;
 mod prefetch;
 mod shared;
+mod single_run;
 mod span;
+mod spool;
 mod structural_join;
 mod structural_join_exec;
+mod structural_merge_exec;
 
 use std::sync::Arc;
 

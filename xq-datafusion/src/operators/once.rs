@@ -2,14 +2,15 @@
 
 use std::sync::{Arc, OnceLock};
 
-use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use datafusion::arrow::datatypes::DataType;
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::error::{DataFusionError, Result};
-use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::MemoryReservation;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use futures::future::{BoxFuture, Shared, try_join_all};
-use futures::{FutureExt, TryFutureExt, TryStreamExt};
+use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt};
 
 type Outcome<T> = std::result::Result<Arc<T>, Arc<DataFusionError>>;
 
@@ -47,27 +48,43 @@ pub(crate) fn spawned<T: Send + 'static>(
     async { task.join_unwind().await.map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))? }
 }
 
+/// Runs `read` on each partition of `plan`, all at once.
+pub(super) async fn each_partition<T: Send + 'static, F: Future<Output = Result<T>> + Send + 'static>(
+    plan: &Arc<dyn ExecutionPlan>,
+    context: &Arc<TaskContext>,
+    read: impl Fn(SendableRecordBatchStream) -> F,
+) -> Result<Vec<T>> {
+    let partitions = 0..plan.output_partitioning().partition_count();
+    let reads = partitions.map(|partition| plan.execute(partition, context.clone()).map(&read));
+    match <[F; 1]>::try_from(reads.collect::<Result<Vec<_>>>()?) {
+        Ok([only]) => Ok(vec![only.await?]),
+        Err(several) => try_join_all(several.into_iter().map(spawned)).await,
+    }
+}
+
 /// The batches of each partition of `plan`, counted against `memory`.
 pub(super) async fn collect(
     plan: &Arc<dyn ExecutionPlan>,
     context: &Arc<TaskContext>,
     memory: &Arc<MemoryReservation>,
 ) -> Result<Vec<Vec<RecordBatch>>> {
-    let read = |partition| {
-        let (plan, context, memory) = (plan.clone(), context.clone(), memory.clone());
-        async move {
-            let mut stream = plan.execute(partition, context)?;
-            let mut batches = Vec::new();
-            while let Some(batch) = stream.try_next().await? {
-                // Batches are slices of larger buffers, so the buffers' sizes would count those many times.
-                memory.try_grow(batch.num_rows() * batch.num_columns() * size_of::<i64>())?;
-                batches.push(batch);
-            }
-            Ok(batches)
-        }
+    let read = |rows: SendableRecordBatchStream| {
+        let memory = memory.clone();
+        rows.map(move |batch| batch.and_then(|batch| memory.try_grow(bytes_of(&batch)).map(|()| batch))).try_collect()
     };
-    match plan.output_partitioning().partition_count() {
-        1 => Ok(vec![read(0).await?]),
-        partitions => try_join_all((0..partitions).map(|partition| spawned(read(partition)))).await,
-    }
+    each_partition(plan, context, read).await
+}
+
+/// What a batch's own values take. Batches are slices of larger buffers, whose sizes would count those many times.
+pub(super) fn bytes_of(batch: &RecordBatch) -> usize {
+    let views = batch.num_rows() * size_of::<u128>();
+    let bytes = |column: &ArrayRef| match column.data_type() {
+        DataType::Utf8View => views + column.as_string_view().total_buffer_bytes_used(),
+        DataType::BinaryView => views + column.as_binary_view().total_buffer_bytes_used(),
+        other => match other.primitive_width() {
+            Some(width) => width * column.len(),
+            None => column.to_data().get_slice_memory_size().unwrap_or_else(|_| column.get_array_memory_size()),
+        },
+    };
+    batch.columns().iter().map(bytes).sum()
 }

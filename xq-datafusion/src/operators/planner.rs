@@ -18,8 +18,11 @@ use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, replace_
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 
 use super::concurrent::ConcurrentExec;
+use super::path_scan_exec::PathScanExec;
 use super::shared::is_shared;
+use super::single_run::without_second_runs;
 use super::structural_join_exec::StructuralJoinExec;
+use super::structural_merge_exec::StructuralMergeExec;
 use super::{PathScan, StructuralJoin, with_interruptions};
 use crate::scalar::RowFunction;
 
@@ -46,7 +49,9 @@ impl QueryPlanner for XmlPlanner {
             Ok(TreeNodeRecursion::Continue)
         })?;
         if let Some(others) = self.others.as_ref().filter(|_| !found) {
-            return others.create_physical_plan(plan, session).await;
+            let planned = others.create_physical_plan(plan, session).await?;
+            let reads_xml = planned.exists(|node| Ok(node.is::<PathScanExec>()))?;
+            return if reads_xml { without_second_runs(planned) } else { Ok(planned) };
         }
         let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Operators)]);
         // DataFusion's sort-based join for an inequality is off by default. It is turned on for our plans alone.
@@ -64,7 +69,7 @@ impl QueryPlanner for XmlPlanner {
             Some(concurrent) => Ok(Transformed::yes(Arc::new(concurrent) as _)),
             None => Ok(yielding(node)),
         };
-        with_interruptions(planned.transform_up(finish).data()?)
+        with_interruptions(without_second_runs(planned.transform_up(finish).data()?)?)
     }
 }
 
@@ -117,7 +122,11 @@ impl ExtensionPlanner for Operators {
         _: &PhysicalPlanningContext,
     ) -> Result<Option<Arc<dyn ExecutionPlan>>> {
         if let Some(join) = node.as_any().downcast_ref::<StructuralJoin>() {
-            return Ok(Some(Arc::new(StructuralJoinExec::new(join, inputs.to_vec())?)));
+            return Ok(Some(if session.config_options().optimizer.prefer_hash_join {
+                Arc::new(StructuralJoinExec::new(join, inputs.to_vec())?)
+            } else {
+                Arc::new(StructuralMergeExec::new(join, inputs.to_vec())?)
+            }));
         }
         node.as_any().downcast_ref::<PathScan>().map(|scan| scan.plan(session)).transpose()
     }

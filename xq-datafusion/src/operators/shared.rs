@@ -14,14 +14,14 @@ use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{TableReference, plan_datafusion_err};
 use datafusion::datasource::{provider_as_source, source_as_provider};
 use datafusion::error::Result;
-use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 use datafusion::execution::{SendableRecordBatchStream, SessionState, TaskContext};
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, TableType};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PhysicalExpr, PlanProperties};
-use futures::{TryFutureExt, stream};
+use futures::{StreamExt, TryFutureExt, TryStreamExt, stream};
 
-use super::once::{Once, collect};
+use super::once::{Once, each_partition};
+use super::spool::Spool;
 use super::{properties, with_interruptions};
 
 /// A scan that may be cloned into any number of places, all of which read one run of `plan`.
@@ -64,7 +64,7 @@ struct SharedTable {
 #[derive(Debug)]
 struct Planned {
     plan: Arc<dyn ExecutionPlan>,
-    rows: Once<(Vec<RecordBatch>, Arc<MemoryReservation>)>,
+    rows: Once<Vec<Spool>>,
 }
 
 #[async_trait]
@@ -143,8 +143,11 @@ impl ExecutionPlan for SharedExec {
     fn execute(&self, _: usize, context: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
         let (plan, name) = (self.planned.plan.clone(), self.name.clone());
         let rows = self.planned.rows.get(async move {
-            let memory = Arc::new(MemoryConsumer::new(name).register(context.memory_pool()));
-            Ok((collect(&plan, &context, &memory).await?.concat(), memory))
+            let spool = |rows| {
+                let (name, context) = (name.clone(), context.clone());
+                async move { Spool::of(rows, &name, &context).await }
+            };
+            each_partition(&plan, &context, spool).await
         });
         let (columns, schema) = (self.columns.clone(), self.schema());
         // The optimizer may have proved more about nulls than the logical schema says, so the batches get that back.
@@ -153,7 +156,8 @@ impl ExecutionPlan for SharedExec {
             let columns = columns.iter().map(|&index| batch.column(index).clone()).collect();
             Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
         };
-        let batches = rows.map_ok(|rows| stream::iter(rows.0.clone().into_iter().map(project))).try_flatten_stream();
+        let parts = rows.map_ok(|spools| stream::iter(0..spools.len()).map(move |part| spools[part].read()));
+        let batches = parts.try_flatten_stream().try_flatten().map(move |batch| project(batch?));
         Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), batches)))
     }
 }

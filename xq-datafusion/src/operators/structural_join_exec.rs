@@ -6,13 +6,12 @@
 use std::fmt;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions, UInt64Array};
-use datafusion::arrow::buffer::BooleanBuffer;
-use datafusion::arrow::compute::{concat_batches, filter_record_batch, take};
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::compute::concat_batches;
 use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::common::Statistics;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::utils::take_function_args;
-use datafusion::common::{Statistics, internal_datafusion_err};
 use datafusion::error::Result;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
@@ -27,6 +26,7 @@ use futures::{StreamExt, TryFutureExt, TryStreamExt};
 
 use super::once::{Once, collect};
 use super::overlap::{Overlaps, Span};
+use super::partners::{have_partner, pairs, selected};
 use super::path_scan_exec::{HandedRanges, PathScanExec};
 use super::structural_join::describe;
 use super::{Band, Keep, SpanOf, StructuralJoin, estimate, properties};
@@ -47,7 +47,7 @@ pub(super) struct StructuralJoinExec {
 /// What all partitions share.
 struct Prepared {
     /// The spans of the side that does not stream.
-    overlaps: Overlaps,
+    overlaps: Arc<Overlaps>,
     /// The left rows: by partition for [`Keep::Left`], and as one batch for [`Keep::Pairs`].
     left: Vec<Vec<RecordBatch>>,
     _memory: Arc<MemoryReservation>,
@@ -97,7 +97,7 @@ impl StructuralJoinExec {
             Keep::Right => (Overlaps::pruned(spans(&band.left, &contexts)?), Vec::new()),
             Keep::Left => (Overlaps::pruned(spans(&band.right, &collect(&right, &context, &memory).await?)?), contexts),
         };
-        Ok(Prepared { overlaps, left, _memory: memory })
+        Ok(Prepared { overlaps: Arc::new(overlaps), left, _memory: memory })
     }
 
     fn stream(
@@ -122,7 +122,11 @@ impl StructuralJoinExec {
             }
             Keep::Pairs => {
                 let rows = self.inputs[1].execute(partition, context)?;
-                let pairs = move |batch| pairs(batch?, &band.right, prepared.clone(), schema.clone(), batch_size);
+                let pairs = move |batch: Result<RecordBatch>| {
+                    let (batch, held) = (batch?, (prepared.left[0][0].clone(), prepared.overlaps.clone()));
+                    let spans = band.right.evaluate(&batch)?;
+                    Result::<_>::Ok(pairs((batch, spans), held, schema.clone(), batch_size))
+                };
                 rows.map(pairs).map_ok(stream::iter).try_flatten().boxed()
             }
         })
@@ -138,45 +142,8 @@ fn streamed_properties(inputs: &[Arc<dyn ExecutionPlan>; 2], keep: Keep, schema:
     properties(schema, ordered_by, streamed.output_partitioning().partition_count())
 }
 
-/// A batch of `rows` rows, each of whose columns is found by name.
-fn assemble(schema: &SchemaRef, rows: usize, find: impl Fn(&str) -> Option<Result<ArrayRef>>) -> Result<RecordBatch> {
-    let column = |name: &String| find(name).ok_or_else(|| internal_datafusion_err!("no column {name}"))?;
-    let columns = schema.fields().iter().map(|field| column(field.name())).collect::<Result<_>>()?;
-    let options = RecordBatchOptions::new().with_row_count(Some(rows));
-    Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
-}
-
 fn with_partner(batch: &RecordBatch, of: &SpanOf, overlaps: &Overlaps, schema: &SchemaRef) -> Result<RecordBatch> {
-    let (spans, mut cursor) = (of.evaluate(batch)?, 0);
-    let mask = BooleanBuffer::collect_bool(spans.len(), |row| overlaps.any(&mut cursor, spans[row]));
-    let rows = assemble(schema, spans.len(), |name| batch.column_by_name(name).cloned().map(Ok))?;
-    Ok(filter_record_batch(&rows, &BooleanArray::new(mask, None))?)
-}
-
-/// The pairs of one right batch, a batch at a time: there may be very many.
-fn pairs(
-    right: RecordBatch,
-    of: &SpanOf,
-    prepared: Arc<Prepared>,
-    schema: SchemaRef,
-    batch_size: usize,
-) -> Result<impl Iterator<Item = Result<RecordBatch>> + use<>> {
-    let (mut spans, mut cursor) = (of.evaluate(&right)?.into_iter().zip(0_u64..), 0);
-    Ok(std::iter::from_fn(move || {
-        let (mut left_rows, mut right_rows) = (Vec::new(), Vec::new());
-        while left_rows.len() < batch_size
-            && let Some((span, row)) = spans.next()
-        {
-            prepared.overlaps.for_each(&mut cursor, span, |partner| left_rows.push(partner as u64));
-            right_rows.resize(left_rows.len(), row);
-        }
-        let count = left_rows.len();
-        let sides = [(&prepared.left[0][0], UInt64Array::from(left_rows)), (&right, UInt64Array::from(right_rows))];
-        let find = |name: &str| {
-            sides.iter().find_map(|(side, rows)| Some(take(side.column_by_name(name)?, rows, None).map_err(Into::into)))
-        };
-        (count > 0).then(|| assemble(&schema, count, find))
-    }))
+    selected(batch, &have_partner(&of.evaluate(batch)?, overlaps), schema)
 }
 
 impl DisplayAs for StructuralJoinExec {

@@ -3,28 +3,21 @@
 use std::sync::Arc;
 
 use datafusion::error::Result;
-use datafusion::execution::{SendableRecordBatchStream, SessionState};
-use datafusion::logical_expr::LogicalPlan;
-use datafusion::physical_plan::execute_stream;
+use datafusion::execution::SessionState;
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 use xq_compiler::core;
 use xq_compiler::relational::Repr;
 use xq_eval::Sequence;
 
+use super::execute::execute;
 use crate::host::{Run, interruptible};
 use crate::items::Sequences;
-use crate::operators::with_interruptions;
 use crate::query::Compiled;
 use crate::scalar::Evaluator;
 
-/// Dropping the stream stops the work, also that of the evaluator.
-pub(crate) async fn execute(state: &SessionState, plan: &LogicalPlan) -> Result<SendableRecordBatchStream> {
-    execute_stream(with_interruptions(state.create_physical_plan(plan).await?)?, state.task_ctx())
-}
-
 /// The result, a part at a time.
-pub(super) async fn sequences(
+pub(super) fn sequences(
     state: &SessionState,
     core: core::Query,
     run: &Arc<Run>,
@@ -40,8 +33,7 @@ pub(super) async fn sequences(
         Compiled::Fragment(_) => Repr::Node,
         Compiled::Composed(query) => query.plan.repr(query.columns[0].0),
     };
-    let batches = execute(state, &run.query.lower(&compiled, run)?).await?;
-    Ok(batches
+    Ok(execute(state, compiled, run)
         .and_then(move |batch| {
             std::future::ready(Sequences::new(batch.column(0), repr).and_then(|column| evaluator.items(&column)))
         })

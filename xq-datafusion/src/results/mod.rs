@@ -1,6 +1,7 @@
 //! A query's result: written out, as a `DataFrame`, as a stream of items, or as a value.
 
 mod evaluated;
+mod execute;
 mod write;
 
 use std::fmt;
@@ -15,12 +16,13 @@ use xq_compiler::core;
 use xq_eval::{Parameters, Sequence};
 use xq_xdm::{Atomic, NodeKind};
 
-use self::evaluated::{execute, sequences};
+use self::evaluated::sequences;
+use self::execute::execute;
 use crate::host::Run;
 use crate::items::{self, Sequences};
-use crate::lower::lower_composed;
 use crate::paths::classes_of;
 use crate::planning::session;
+use crate::query::Compiled;
 use crate::scalar::Evaluator;
 use crate::serialize::markup;
 use crate::tables::query_table;
@@ -100,7 +102,7 @@ impl Query {
         output: Output,
         writer: &mut (dyn Write + Send),
     ) -> Result<u64> {
-        let (core, run) = (self.core_over(documents)?, Run::new(self, documents));
+        let (core, run) = (self.core_to_run(documents)?, Run::new(self, documents));
         write::write(&session(context, documents), core, &run, output, writer)
             .await
             .map_err(|error| self.plan_error(&error))
@@ -108,10 +110,10 @@ impl Query {
 
     /// Runs the query, and holds all of its result, which another query can take as a [variable](Self::variable).
     pub async fn evaluate(&self, context: &SessionContext, documents: &Documents) -> Result<Value> {
-        let (core, run) = (self.core_over(documents)?, Run::new(self, documents));
+        let (core, run) = (self.core_to_run(documents)?, Run::new(self, documents));
         let stores = Vec::from_iter((!core.is_constant()).then(|| documents.store.clone()));
         let (state, evaluator) = (session(context, documents), Arc::new(Evaluator::new(run.clone())));
-        let parts = async { sequences(&state, core, &run, &evaluator).await?.try_collect::<Vec<_>>().await };
+        let parts = async { sequences(&state, core, &run, &evaluator)?.try_collect::<Vec<_>>().await };
         let parts = parts.await.map_err(|error| self.plan_error(&error))?;
         Ok(Value { items: parts.into_iter().flat_map(Sequence::into_vec).collect(), stores })
     }
@@ -137,21 +139,21 @@ impl Query {
         context: &SessionContext,
         documents: &Documents,
     ) -> Result<BoxStream<'static, Result<Item>>> {
-        let (core, run) = (self.core_over(documents)?, Run::new(self, documents));
+        let (core, run) = (self.core_to_run(documents)?, Run::new(self, documents));
         let (query, store, state) = (self.clone(), documents.store.clone(), session(context, documents));
-        let start = async {
+        let start = || {
             if !is_columnar(self, &core) {
                 let evaluator = Arc::new(Evaluator::new(run.clone()));
-                let parts = sequences(&state, core, &run, &evaluator).await?;
+                let parts = sequences(&state, core, &run, &evaluator)?;
                 let read = move |part: Sequence| {
                     evaluator.with_nodes(|nodes| part.iter().map(|item| evaluated(item, nodes)).collect())
                 };
                 return Ok(parts.map(move |part| part.and_then(&read)).boxed());
             }
             let composed = self.compose(&core, documents)?;
-            let batches = execute(&state, &lower_composed(&composed, &run)?).await?;
             let (column, paths) = &composed.columns[0];
             let (repr, classes) = (composed.plan.repr(*column), classes_of(store.summary(), paths));
+            let batches = execute(&state, Compiled::Composed(composed), &run);
             let read = move |batch: RecordBatch| {
                 let sequences = Sequences::new(batch.column(0), repr)?;
                 let texts = markup(&store, &classes, &sequences)?;
@@ -163,7 +165,7 @@ impl Query {
             };
             datafusion::error::Result::Ok(batches.map(move |batch| batch.and_then(&read)).boxed())
         };
-        let parts = start.await.map_err(|error| self.plan_error(&error))?;
+        let parts = start().map_err(|error| self.plan_error(&error))?;
         let parts = parts.map_ok(|part| stream::iter(part).map(Ok)).map_err(move |error| query.plan_error(&error));
         Ok(parts.try_flatten().boxed())
     }

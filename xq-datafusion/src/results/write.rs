@@ -10,7 +10,8 @@ use xq_compiler::core::{self, Framed};
 use xq_eval::{Host, Item, Parameters, Serializer, StoredNodes};
 use xq_xdm::{Error, NodeKind};
 
-use super::evaluated::{execute, sequences};
+use super::evaluated::sequences;
+use super::execute::execute;
 use crate::host::Run;
 use crate::query::Compiled;
 use crate::scalar::Evaluator;
@@ -36,7 +37,7 @@ pub(super) async fn write(
     let parameters = evaluator.with_nodes(|nodes| parameters(&core, output, run, nodes))?;
     let is_whole = !matches!(output.format, Format::Items | Format::Text) || !core.output.is_empty();
     let mut whole = evaluator.with_nodes(|_| is_whole.then(|| Serializer::new(parameters.clone())).transpose())?;
-    let (mut parts, mut text, mut count) = (sequences(state, core, run, &evaluator).await?, String::new(), 0);
+    let (mut parts, mut text, mut count) = (sequences(state, core, run, &evaluator)?, String::new(), 0);
     let mut flush = |text: &mut String| {
         let mut bytes = Vec::new();
         parameters.encode(&std::mem::take(text), &mut bytes);
@@ -76,14 +77,14 @@ async fn by_batch(
     let compile = |part: Framed<core::Query>| part.try_map(|core| run.query.compile(&core, &run.documents));
     let parts = parts.into_iter().map(compile).collect::<Result<Vec<_>, _>>()?;
     let mut out = BatchWriter::new(&run.documents.store, output, state.config().target_partitions(), writer);
-    for part in &parts {
-        let Some(compiled) = out.frame(part) else { continue };
-        let items = execute(state, &run.query.lower(compiled, run)?).await?;
-        match compiled {
-            Compiled::Fragment(_) => out.nodes(items).await?,
+    for part in parts {
+        out.frame(&part);
+        let Framed::Content(compiled) = part else { continue };
+        match &compiled {
+            Compiled::Fragment(_) => out.nodes(execute(state, compiled, run)).await?,
             Compiled::Composed(query) => {
-                let (item, paths) = &query.columns[0];
-                out.items(items, query.plan.repr(*item), paths).await?;
+                let (repr, paths) = (query.plan.repr(query.columns[0].0), query.columns[0].1.clone());
+                out.items(execute(state, compiled, run), repr, &paths).await?;
             }
         }
     }

@@ -16,7 +16,6 @@ use datafusion::arrow::array::{RecordBatch, StringViewArray, StringViewBuilder};
 use datafusion::common::cast::as_int64_array;
 use datafusion::common::internal_datafusion_err;
 use datafusion::error::Result;
-use datafusion::execution::SendableRecordBatchStream;
 use futures::future::Either;
 use futures::stream::BoxStream;
 use futures::{Stream, StreamExt, TryStreamExt, stream};
@@ -128,13 +127,13 @@ impl<'a> BatchWriter<'a> {
         Self { store, templates: TemplateWriter::new(output), output, tasks, writer }
     }
 
-    /// Writes a part of the element around the result, or returns what is to come next.
-    pub(crate) fn frame<'p, T>(&mut self, part: &'p Framed<T>) -> Option<&'p T> {
-        self.templates.frame(part)
+    /// Writes a part of the element around the result, or prepares for its content.
+    pub(crate) fn frame<T>(&mut self, part: &Framed<T>) {
+        self.templates.frame(part);
     }
 
     /// Writes `nodes`, whose columns are `pre`, `size` and `path`.
-    pub(crate) async fn nodes(&mut self, nodes: SendableRecordBatchStream) -> Result<()> {
+    pub(crate) async fn nodes(&mut self, nodes: BoxStream<'static, Result<RecordBatch>>) -> Result<()> {
         let Self { store, templates, output, tasks, writer } = self;
         let cut = |batch: RecordBatch| {
             let column = |index| as_int64_array(batch.column(index)).map(|column| column.values());
@@ -150,7 +149,12 @@ impl<'a> BatchWriter<'a> {
     /// Writes the sequences in the one column of `items`.
     ///
     /// Their stored nodes lie in `paths`, those within constructed nodes too.
-    pub(crate) async fn items(&mut self, items: SendableRecordBatchStream, repr: Repr, paths: &Paths) -> Result<()> {
+    pub(crate) async fn items(
+        &mut self,
+        items: BoxStream<'static, Result<RecordBatch>>,
+        repr: Repr,
+        paths: &Paths,
+    ) -> Result<()> {
         let Self { store, templates, output, tasks, writer } = self;
         let classes = classes_of(store.summary(), paths);
         let written = flatten(try_map(items, |batch| templates.write(&Sequences::new(batch.column(0), repr)?)));

@@ -58,7 +58,7 @@ impl TemplateWriter {
         }
     }
 
-    pub(super) fn frame<'p, T>(&mut self, part: &'p Framed<T>) -> Option<&'p T> {
+    pub(super) fn frame<T>(&mut self, part: &Framed<T>) {
         self.after_atomic = false;
         match part {
             Framed::Start(name, namespaces) => {
@@ -68,14 +68,13 @@ impl TemplateWriter {
             }
             Framed::Attribute(name, value) => self.writer.attribute(None, name, value),
             Framed::Text(text) => self.content(text),
-            Framed::Content(content) => return Some(content),
+            Framed::Content(_) => {}
             Framed::End => {
                 self.scope = self.frames.pop().flatten();
                 self.writer.end_element();
                 self.end_item(false);
             }
         }
-        None
     }
 
     /// What has been written since the last template.

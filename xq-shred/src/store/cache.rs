@@ -13,7 +13,7 @@ use crate::Column;
 pub(super) type PageKey = (u32, Column, usize);
 
 pub(super) struct PageCache {
-    pub capacity: usize,
+    capacity: usize,
     state: Mutex<State>,
 }
 

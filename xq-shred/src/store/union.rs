@@ -2,7 +2,6 @@
 
 use foldhash::HashSet;
 
-use super::cache::PageCache;
 use super::{Document, Run, Store};
 use crate::format::manifest::Manifest;
 use crate::summary::merge::{Part, merge};
@@ -23,9 +22,6 @@ impl Store {
         let (classes, renumberings) = merge(&parts, usize::MAX).map_err(same_hash)?;
         let (summary, is_remote) = (Summary::new(classes), stores.iter().any(Self::is_remote));
         let mut union = Self { summary, is_remote, ..Self::temporary(Manifest::default(), Vec::new(), None) };
-        if let Some(capacity) = stores.iter().map(|store| store.cache.capacity).max() {
-            union.cache = PageCache::new(capacity);
-        }
         for (store, classes) in stores.into_iter().zip(renumberings) {
             let (shift, first_file) = (union.segments.last().map_or(0, |last| last.end), union.files.len() as u32);
             if store.segments.last().is_some_and(|last| last.end.checked_add(shift).is_none()) {

@@ -28,7 +28,7 @@ pub struct Arguments {
     #[arg(long, global = true, value_name = "N", help_heading = "Resources")]
     pub threads: Option<NonZeroUsize>,
 
-    /// Fail if a query's joins and sorts need more memory than this, such as 512M
+    /// Spill to TMPDIR past this much memory, such as 512M [default: two thirds of the machine's or container's]
     #[arg(long, global = true, value_name = "SIZE", value_parser = size, help_heading = "Resources")]
     pub memory_limit: Option<usize>,
 }

@@ -8,23 +8,21 @@ mod timing;
 
 use std::io::{self, Write};
 use std::path::Path;
-use std::sync::Arc;
 
 use clap::CommandFactory;
 use clap_complete::Shell;
 use tokio::sync::watch;
 use xq_datafusion::datafusion::execution::SessionStateBuilder;
-use xq_datafusion::datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
-use xq_datafusion::datafusion::execution::memory_pool::GreedyMemoryPool;
-use xq_datafusion::datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
 
 use crate::arguments::{Arguments, Command, Reading};
 use crate::failure::{Failure, say};
 use crate::loading::Loading;
+use crate::memory::Memory;
 
 pub struct Program {
     pub arguments: Arguments,
+    pub memory: Memory,
     pub interrupted: watch::Receiver<bool>,
 }
 
@@ -44,7 +42,7 @@ impl Program {
     }
 
     fn loading(&self, reading: &Reading) -> Loading {
-        Loading::new(&self.arguments, reading, &self.interrupted)
+        Loading::new(&self.arguments, self.memory, reading, &self.interrupted)
     }
 
     /// A context without SQL's functions and file formats. Only SQL needs them, and they take time to set up.
@@ -58,13 +56,7 @@ impl Program {
         if let Some(threads) = self.arguments.threads {
             config = config.with_target_partitions(threads.get());
         }
-        // DataFusion 55 panics when a nested loop join spills, as it then runs its input a second time.
-        let no_spilling = DiskManagerBuilder::default().with_mode(DiskManagerMode::Disabled);
-        let mut runtime = RuntimeEnvBuilder::new().with_disk_manager_builder(no_spilling);
-        if let Some(limit) = self.arguments.memory_limit {
-            runtime = runtime.with_memory_pool(Arc::new(GreedyMemoryPool::new(limit)));
-        }
-        Ok(SessionStateBuilder::new().with_config(config).with_runtime_env(runtime.build_arc()?))
+        Ok(self.memory.session(config)?)
     }
 }
 

@@ -11,13 +11,15 @@ mod table;
 use futures::TryStreamExt;
 use xq_datafusion::datafusion::arrow::array::RecordBatch;
 use xq_datafusion::datafusion::arrow::datatypes::DataType;
-use xq_datafusion::datafusion::error::Result;
+use xq_datafusion::datafusion::error::{DataFusionError, Result};
+use xq_datafusion::datafusion::execution::SendableRecordBatchStream;
 use xq_datafusion::datafusion::prelude::DataFrame;
 
 use crate::arguments::Writing;
 use crate::destination::Destination;
 use crate::failure::Failure;
 use crate::format::RowFormat;
+use crate::memory::with_spilling_joins;
 
 trait RowWriter {
     fn write(&mut self, batch: &RecordBatch) -> Result<()>;
@@ -38,12 +40,16 @@ impl RowOutput {
     }
 
     pub async fn write(&self, rows: DataFrame, to: &mut Destination) -> Result<(), Failure> {
-        let mut batches = rows.execute_stream().await?;
+        // A query that fails at once leaves no header behind.
+        let (mut next, mut batches) = match start(rows.clone()).await {
+            Err(error) if matches!(error.find_root(), DataFusionError::ResourcesExhausted(_)) => {
+                start(with_spilling_joins(rows)).await?
+            }
+            started => started?,
+        };
         // Views share their buffers, which an Arrow file would repeat in each batch. Few of its readers know them, too.
         let text = if self.format == RowFormat::Arrow { DataType::LargeUtf8 } else { DataType::Utf8View };
         let schema = plain::schema(&batches.schema(), &text);
-        // A query that fails at once leaves no header behind.
-        let mut next = batches.try_next().await?;
         let mut writer: Box<dyn RowWriter> = match self.format {
             RowFormat::Table => Box::new(table::Table::new(&schema, to)),
             RowFormat::Csv => Box::new(csv::Csv::new(&schema, !self.csv_raw, to)?),
@@ -57,4 +63,9 @@ impl RowOutput {
         }
         Ok(writer.finish()?)
     }
+}
+
+async fn start(rows: DataFrame) -> Result<(Option<RecordBatch>, SendableRecordBatchStream)> {
+    let mut batches = rows.execute_stream().await?;
+    Ok((batches.try_next().await?, batches))
 }

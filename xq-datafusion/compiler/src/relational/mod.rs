@@ -9,6 +9,7 @@
 //! Guarantee: an operator that can fail sees only rows on which a plain, eager evaluation would run it too.
 
 mod boundary;
+mod census;
 mod columns;
 mod comparisons;
 mod conditions;
@@ -30,6 +31,7 @@ mod tables;
 
 use std::sync::Arc;
 
+pub use census::{Census, answer_counts};
 pub use columns::{ColumnPaths, column_paths};
 use foldhash::HashMap;
 pub use lookups::Fanout;

@@ -4,7 +4,7 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Event, Trickle, record};
+use super::{Event, Trickle, record, record_split};
 use crate::xml::ReadOptions;
 
 const PROLOG: &str = "<?xml version='1.0' encoding='UTF-8'?><!DOCTYPE r [<!ELEMENT r (a|(b,c)*)+>\
@@ -135,7 +135,31 @@ fn damaged_documents_end_the_same_way_wherever_they_are_cut() {
         let whole = record(&bytes[..], None, &options).map(|recording| recording.events);
         let trickled = record(Trickle(&bytes), None, &options).map(|recording| recording.events);
         assert_eq!(whole, trickled, "{:?}", String::from_utf8_lossy(&bytes));
+        let how = (random.random_range(0..3), random.random_range(1..400));
+        let split = record_split(&bytes, None, &options, how).map(|recording| recording.events);
+        assert_eq!(whole, split, "{how:?} {:?}", String::from_utf8_lossy(&bytes));
         refused += usize::from(whole.is_err());
     }
     assert!(refused > 1500, "only {refused} were refused");
+}
+
+/// Markup that is none, where a block may begin.
+#[test]
+fn a_split_inside_a_comment_or_cdata_changes_nothing() {
+    let mut random = ChaCha8Rng::seed_from_u64(3);
+    for _ in 0..500 {
+        let mut part = || {
+            let (start, end) =
+                *[("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?pi ", "?>"), ("", "")].choose(&mut random).unwrap();
+            let inner = ["<a>", "</a>", "<a k='1'>t</a>", "<p:a/>", "<b><a/> &amp; </b>", "<![CDATA[", "<?", "t"];
+            let inner = if start.is_empty() { &inner[2..5] } else { &inner };
+            format!("{start}{}{end}", (0..4).map(|_| pick(&mut random, inner)).collect::<String>())
+        };
+        let parts: String = (0..6).map(|_| format!("<e>{}</e>{}", part(), part())).collect();
+        let xml = format!("{PROLOG}<r xmlns:p='urn:p' xmlns:q='urn:q'>{parts}{}</r>", element(&mut random, 3));
+        let options = ReadOptions { strip_whitespace: random.random(), ..ReadOptions::default() };
+        let how = (random.random_range(0..3), random.random_range(1..300));
+        let whole = record(xml.as_bytes(), None, &options).unwrap();
+        assert_eq!(record_split(xml.as_bytes(), None, &options, how).unwrap(), whole, "{how:?} {xml}");
+    }
 }

@@ -10,7 +10,7 @@ mod limits;
 use std::io::Read;
 use std::path::Path;
 
-use super::{Name, ReadOptions, Sink, XmlError, read};
+use super::{Name, ReadOptions, Sink, Split, XmlError, read, read_split};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Event {
@@ -98,6 +98,23 @@ fn record(input: impl Read, folder: Option<&Path>, options: &ReadOptions) -> Res
         .map(|()| recording)
 }
 
+/// As [`record`], with the text surveyed in blocks of about this size.
+fn record_split(
+    bytes: &[u8],
+    folder: Option<&Path>,
+    options: &ReadOptions,
+    (threads, block_bytes): (usize, usize),
+) -> Result<Recording, XmlError> {
+    let (mut recording, folder) = (Recording::default(), folder.map(crate::Location::local));
+    let (home, split) =
+        (super::Home { folder: folder.as_ref(), archive: None }, Split { threads, block_bytes, landmarks: &[] });
+    let outcome = match block_bytes < bytes.len() {
+        true => read_split(Trickle(bytes), "t.xml", home, options, split, &mut recording),
+        false => read_split(bytes, "t.xml", home, options, split, &mut recording),
+    };
+    outcome.map(|()| recording)
+}
+
 /// Gives one byte a call, as a slow pipe might.
 struct Trickle<'a>(&'a [u8]);
 
@@ -149,14 +166,16 @@ impl Sample {
         Self { folder: Some(folder.to_owned()), ..self }
     }
 
-    /// Reads the input. A short one is also read byte by byte and cut at every offset, which must change nothing.
+    /// Reads the input. A short one is also read byte by byte, cut at every offset and in blocks of every size, which must change nothing.
     #[track_caller]
     fn read(&self) -> Result<Recording, XmlError> {
         let read = |input: &mut dyn Read| record(input, self.folder.as_deref(), &self.options);
         let whole = read(&mut &self.bytes[..]);
+        let nodes = |outcome: &Result<Recording, _>| outcome.as_ref().map(Recording::outline).map_err(XmlError::clone);
+        let split = |how| nodes(&record_split(&self.bytes, self.folder.as_deref(), &self.options, how));
+        assert_eq!(split((1, self.bytes.len().max(1 << 16))), nodes(&whole), "surveyed");
         if self.bytes.len() < 400 {
-            let nodes =
-                |outcome: &Result<Recording, _>| outcome.as_ref().map(Recording::outline).map_err(XmlError::clone);
+            (1..self.bytes.len()).for_each(|bytes| assert_eq!(split((0, bytes)), nodes(&whole), "blocks of {bytes}"));
             assert_eq!(nodes(&read(&mut Trickle(&self.bytes))), nodes(&whole), "byte by byte");
             for cut in 1..self.bytes.len() {
                 let (head, tail) = self.bytes.split_at(cut);

@@ -1,0 +1,56 @@
+//! Under a memory limit, queries spill and give the same answers.
+
+use xq_benchmarks::generate;
+use xq_datafusion::datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
+use xq_datafusion::datafusion::execution::memory_pool::FairSpillPool;
+use xq_datafusion::datafusion::execution::runtime_env::RuntimeEnvBuilder;
+use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
+use xq_datafusion::{ErrorKind, Loader, Output, Query};
+
+use crate::engines::{tuned_context, written};
+
+fn limited(bytes: usize, disk: DiskManagerMode) -> SessionContext {
+    let runtime = RuntimeEnvBuilder::new()
+        .with_memory_pool(std::sync::Arc::new(FairSpillPool::new(bytes)))
+        .with_disk_manager_builder(DiskManagerBuilder::default().with_mode(disk));
+    let config = SessionConfig::new().with_target_partitions(2).with_batch_size(128);
+    let context = SessionContext::new_with_config_rt(
+        config.with_sort_spill_reservation_bytes(4 << 10),
+        runtime.build_arc().unwrap(),
+    );
+    xq_datafusion::register(&context);
+    context
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn what_does_not_fit_in_memory_goes_through_the_disk() {
+    let mut xml = Vec::new();
+    generate::xmark(&mut xml, 4_000_000, 1).unwrap();
+    let documents = Loader::new().parse([("a.xml", std::str::from_utf8(&xml).unwrap())]).unwrap();
+    let queries = [
+        "count(//*[*]//text()[. != 'x'])",
+        "count(//*[.//text() != 'x'])",
+        "count(for $t in //text() where $t = //*/@*/concat(., '') or $t = //text()/lower-case(.) return 1)",
+        "for $t in //text() order by string($t), string-length($t) return string-length($t)",
+        "count(for $t in //text() group by $key := string($t) return $key)",
+    ];
+    for text in queries {
+        let query = Query::new(text);
+        let run = async |context| written(&context, &query, &documents, Output::default()).await;
+        let refusal = run(limited(1 << 20, DiskManagerMode::Disabled)).await.map(drop).map_err(|error| error.kind());
+        assert_eq!(refusal, Err(ErrorKind::Memory), "{text}");
+        let spilled =
+            run(limited(1 << 20, DiskManagerMode::OsTmpDirectory)).await.unwrap_or_else(|e| panic!("{text}: {e}"));
+        assert!(spilled == run(tuned_context(SessionConfig::new())).await.unwrap(), "{text}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_nested_loop_join_that_does_not_fit_is_refused() {
+    let documents = Loader::new().parse([("a.xml", &*format!("<r>{}</r>", "<a/>".repeat(50_000)))]).unwrap();
+    let context = limited(100 << 10, DiskManagerMode::OsTmpDirectory);
+    context.register_table("doc", documents.table()).unwrap();
+    let sql = "SELECT count(*) FROM doc a LEFT JOIN doc b ON a.pre * b.pre = a.size + b.level";
+    let error = context.sql(sql).await.unwrap().collect().await.unwrap_err();
+    assert_eq!(xq_datafusion::Error::from(error).kind(), ErrorKind::Memory);
+}

@@ -1,0 +1,58 @@
+//! How the memory limit is found, and shared out.
+
+use std::sync::Arc;
+
+use sysinfo::{MemoryRefreshKind, System};
+use xq_datafusion::Loader;
+use xq_datafusion::datafusion::error::Result;
+use xq_datafusion::datafusion::execution::SessionStateBuilder;
+use xq_datafusion::datafusion::execution::memory_pool::FairSpillPool;
+use xq_datafusion::datafusion::execution::runtime_env::RuntimeEnvBuilder;
+use xq_datafusion::datafusion::prelude::{DataFrame, SessionConfig};
+
+#[derive(Clone, Copy)]
+pub struct Memory {
+    limit: usize,
+}
+
+impl Memory {
+    /// Without a given limit, two thirds of the machine's or the container's memory: not all that a query takes is counted.
+    pub fn new(limit: Option<usize>) -> Self {
+        let of_machine = || {
+            let mut system = System::new();
+            system.refresh_memory_specifics(MemoryRefreshKind::nothing().with_ram());
+            let total = system.cgroup_limits().map_or(system.total_memory(), |limits| limits.total_memory);
+            usize::try_from(total / 3 * 2).ok().filter(|&bytes| bytes > 0).unwrap_or(usize::MAX)
+        };
+        Self { limit: limit.unwrap_or_else(of_machine) }
+    }
+
+    fn cache_bytes(self) -> usize {
+        (self.limit / 4).min(256 << 20)
+    }
+
+    pub fn bound(self, loader: Loader) -> Loader {
+        // Nodes in memory take several times the size of their XML.
+        loader.cache_bytes(self.cache_bytes()).in_memory_bytes((self.limit as u64 / 8).min(128 << 20))
+    }
+
+    /// A session whose operators share what the cache leaves, and spill past it.
+    pub fn session(self, config: SessionConfig) -> Result<SessionStateBuilder> {
+        let pool = self.limit - self.cache_bytes();
+        // Each sort sets this much aside before it starts, and a plan has many.
+        let for_merging = config.options().execution.sort_spill_reservation_bytes.min(pool / 256);
+        let runtime = RuntimeEnvBuilder::new().with_memory_pool(Arc::new(FairSpillPool::new(pool))).build_arc()?;
+        let config = config.with_sort_spill_reservation_bytes(for_merging);
+        Ok(SessionStateBuilder::new().with_config(config).with_runtime_env(runtime))
+    }
+}
+
+/// The same rows, by joins that sort their inputs and so can spill.
+pub fn with_spilling_joins(rows: DataFrame) -> DataFrame {
+    let (mut state, plan) = rows.into_parts();
+    let options = state.config_mut().options_mut();
+    // DataFusion plans a sort-merge join only between partitions.
+    options.execution.target_partitions = options.execution.target_partitions.max(2);
+    options.optimizer.prefer_hash_join = false;
+    DataFrame::new(state, plan)
+}
