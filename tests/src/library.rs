@@ -47,11 +47,13 @@ async fn dropping_a_stream_stops_the_work() {
     let tasks = || tokio::runtime::Handle::current().metrics().num_alive_tasks();
     // Ten billion pairs: it ends only if it is stopped.
     let query =
-        Query::new("count(for $a in 1 to 50000 * count(//p), $b in 1 to 100000 where $a * $b mod 7 != 1 return 1)");
-    let mut stream = query.items(&context, &documents).await.unwrap();
-    assert!(tokio::time::timeout(Duration::from_millis(300), stream.next()).await.is_err());
+        Query::new("count(for $p in //p, $a in 1 to 50000, $b in 1 to 100000 where $a * $b mod 7 != 1 return 1)");
+    let mut items = query.items(&context, &documents).await.unwrap();
+    assert!(tokio::time::timeout(Duration::from_millis(300), items.next()).await.is_err());
+    let mut rows = query.dataframe(&context, &documents).unwrap().execute_stream().await.unwrap();
+    assert!(tokio::time::timeout(Duration::from_millis(300), rows.next()).await.is_err());
     assert!(tasks() > 0);
-    drop(stream);
+    drop((items, rows));
     let stopped = async {
         while tasks() > 0 {
             tokio::time::sleep(Duration::from_millis(20)).await;

@@ -26,7 +26,7 @@ fn limited(bytes: usize, disk: DiskManagerMode) -> SessionContext {
 async fn what_does_not_fit_in_memory_goes_through_the_disk() {
     let mut xml = Vec::new();
     generate::xmark(&mut xml, 4_000_000, 1).unwrap();
-    let documents = Loader::new().parse([("a.xml", std::str::from_utf8(&xml).unwrap())]).unwrap();
+    let documents = Loader::new().segment_rows(1000).parse([("a.xml", std::str::from_utf8(&xml).unwrap())]).unwrap();
     let queries = [
         "count(//*[*]//text()[. != 'x'])",
         "count(//*[.//text() != 'x'])",

@@ -142,7 +142,8 @@ async fn filters_and_limits_give_what_they_give_on_a_copy() {
 #[tokio::test]
 async fn only_selected_columns_are_read_and_a_filter_reaches_the_scan() {
     let context = with_sold();
-    for table in SOLD {
+    // The rows have no positions here, since those count the rows that a filter drops.
+    for table in SOLD.map(|table| table.replace(" at $i", "").replace("where $i mod 3 != 0", "")) {
         for (filter, path) in [("type = 'Regular'", "/type]"), ("price > 100", "/price]")] {
             let plan = sql(&context, &format!("EXPLAIN SELECT quantity FROM {table} WHERE {filter}")).await;
             let is_filtered = |line: &str| line.contains("PathScan") && line.contains(path) && line.contains("filter=");

@@ -91,8 +91,8 @@ impl Error {
         }
         let (kind, text) = match error.find_root() {
             DataFusionError::IoError(cause) => (ErrorKind::Output(cause.kind()), format!("cannot write: {cause}")),
-            DataFusionError::ResourcesExhausted(_) => {
-                (ErrorKind::Memory, "the query needs more memory than its limit".to_owned())
+            DataFusionError::ResourcesExhausted(cause) => {
+                (ErrorKind::Memory, format!("the query needs more memory than its limit: {cause}"))
             }
             DataFusionError::SQL(..) | DataFusionError::Plan(_) | DataFusionError::SchemaError(..) => {
                 (ErrorKind::Request, error.to_string())

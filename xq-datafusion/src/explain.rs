@@ -12,7 +12,7 @@ use xq_compiler::{JoinGraph, core};
 use crate::documents::AnyDocuments;
 use crate::host::Run;
 use crate::operators::shared_tables;
-use crate::planning::session;
+use crate::planning::{Rules, session};
 use crate::query::Compiled;
 use crate::{Documents, Plan, Query, Result};
 
@@ -89,10 +89,9 @@ impl Query {
                 )
             }
             (Stage::Logical | Stage::Physical, _) => {
-                let plan = self.lower(&compiled, &Run::new(self, documents))?;
-                print_plans(&session(context, documents), &plan, stage)
-                    .await
-                    .map_err(|error| self.plan_error(&error))?
+                let state = session(context, documents);
+                let plan = self.lower(&compiled, &Run::new(self, documents), Rules::of(&state))?;
+                print_plans(&state, &plan, stage).await.map_err(|error| self.plan_error(&error))?
             }
         };
         Ok(format!("{}\n", text.trim_end()))

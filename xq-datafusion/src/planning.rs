@@ -53,6 +53,21 @@ static PHYSICAL_RULES: LazyLock<Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>
     rules
 });
 
+/// Which rules may rewrite a plan.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Rules {
+    /// Those above.
+    Few,
+    Any,
+}
+
+impl Rules {
+    /// Of a state that [`session`] gave.
+    pub(crate) fn of(session: &SessionState) -> Self {
+        if is_registered(session) { Self::Few } else { Self::Any }
+    }
+}
+
 pub(crate) fn is_registered(state: &SessionState) -> bool {
     state.optimizers().iter().any(|rule| rule.name() == PlanJoinGraphs.name())
 }

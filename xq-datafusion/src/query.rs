@@ -13,6 +13,7 @@ use crate::error::Source;
 use crate::host::{Compiling, Run, Surroundings};
 use crate::lower::{lower_composed, lower_isolated, lower_stacked};
 use crate::paths::{census, fans_out};
+use crate::planning::Rules;
 use crate::{Documents, Error, Result, Value};
 
 /// How a query is run.
@@ -115,7 +116,7 @@ impl Query {
     /// column `item`: a node's `pre`, a boolean, an integer, a double, a string, or else bytes in a private encoding.
     /// For values to work with, use [`dataframe`](Self::dataframe).
     pub fn logical_plan(&self, documents: &Documents) -> Result<LogicalPlan> {
-        self.lower(&self.compile(&self.core_over(documents)?, documents)?, &Run::new(self, documents))
+        self.lower(&self.compile(&self.core_over(documents)?, documents)?, &Run::new(self, documents), Rules::Any)
     }
 
     pub(crate) fn source(&self) -> &Arc<Source> {
@@ -223,12 +224,12 @@ impl Query {
         xq_compiler::isolate(xq_compiler::lift(fragment)).map_err(|error| self.error(&error))
     }
 
-    pub(crate) fn lower(&self, compiled: &Compiled, run: &Arc<Run>) -> Result<LogicalPlan> {
+    pub(crate) fn lower(&self, compiled: &Compiled, run: &Arc<Run>, rules: Rules) -> Result<LogicalPlan> {
         let store = &run.documents.store;
         let plan = match (compiled, self.plan) {
             (Compiled::Fragment(fragment), Plan::Stacked) => lower_stacked(&xq_compiler::lift(fragment), store),
             (Compiled::Fragment(fragment), _) => lower_isolated(&self.isolate(fragment)?.graph, store),
-            (Compiled::Composed(query), _) => lower_composed(query, run),
+            (Compiled::Composed(query), _) => lower_composed(query, run, rules),
         };
         plan.map_err(|error| self.plan_error(&error))
     }

@@ -27,5 +27,6 @@ pub use syntax::DEFAULT_MAX_NESTING;
 
 /// Runs one level of a recursion whose depth follows the query, on a new piece of stack if this one is short.
 pub fn with_stack<R>(level: impl FnOnce() -> R) -> R {
-    stacker::maybe_grow(128 * 1024, 2 * 1024 * 1024, level)
+    // A level may run DataFusion's optimizer, whose frames are large in an unoptimized build.
+    stacker::maybe_grow(512 << 10, 4 << 20, level)
 }

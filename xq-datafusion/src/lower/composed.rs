@@ -19,25 +19,26 @@ use xq_compiler::relational::{Aggregate, Column, Columns, Composed, JoinKind, Pl
 use xq_xdm::CompareOp;
 
 use super::isolated::lower_part;
-use super::{compare, filter, group, join, project};
+use super::{compare, compute, filter, group, join, project};
 use crate::functions::Opaque;
 use crate::host::Run;
 use crate::items::{pack, unnest};
 use crate::operators::share;
+use crate::planning::Rules;
 use crate::scalar::{column_name, data_type, lower_scalar};
 use crate::table::StoreRef;
 
 /// The result has the one column `item`.
-pub(crate) fn lower_composed(query: &Composed, run: &Arc<Run>) -> Result<LogicalPlan> {
-    let rows = lower_rows(query, run)?;
+pub(crate) fn lower_composed(query: &Composed, run: &Arc<Run>, rules: Rules) -> Result<LogicalPlan> {
+    let rows = lower_rows(query, run, rules)?;
     project(sort(rows, ascending(&query.order)), [named(query.columns[0].0).alias("item")])
 }
 
 /// The query's columns and those of its order, unsorted.
-pub(crate) fn lower_rows(query: &Composed, run: &Arc<Run>) -> Result<LogicalPlan> {
+pub(crate) fn lower_rows(query: &Composed, run: &Arc<Run>, rules: Rules) -> Result<LogicalPlan> {
     let plan = &query.plan;
     let demands = plan.demands(query.root, query.result_columns());
-    let mut lowerer = Lowerer { plan, store: &run.documents.store, run, lowered: vec![None; demands.len()] };
+    let mut lowerer = Lowerer { plan, store: &run.documents.store, run, rules, lowered: vec![None; demands.len()] };
     for (index, (wanted, readers)) in demands.iter().enumerate().filter(|(_, (_, readers))| *readers > 0) {
         let id = RelId(index);
         let mut result = narrow(lowerer.rel(id, wanted)?, wanted)?;
@@ -85,12 +86,6 @@ fn unqualified(input: LogicalPlan) -> Result<LogicalPlan> {
     project(input, columns)
 }
 
-/// The columns `wanted`, of which `column` is `value`.
-fn extend(input: LogicalPlan, wanted: &Columns, column: Column, value: Expr) -> Result<LogicalPlan> {
-    let others = wanted.iter().filter(|&&other| other != column);
-    project(input, all_named(others).into_iter().chain([value.alias(column_name(column))]))
-}
-
 fn over(function: Arc<AggregateUDF>, argument: Expr) -> Expr {
     Expr::from(WindowFunction::new(function, vec![argument]))
 }
@@ -106,10 +101,18 @@ struct Lowerer<'a> {
     plan: &'a Plan,
     store: &'a StoreRef,
     run: &'a Arc<Run>,
+    rules: Rules,
     lowered: Vec<Option<LogicalPlan>>,
 }
 
 impl Lowerer<'_> {
+    /// The columns `wanted`, of which `column` is `value`.
+    fn extend(&self, input: LogicalPlan, wanted: &Columns, column: Column, value: Expr) -> Result<LogicalPlan> {
+        let mut columns = all_named(wanted.iter().filter(|&&other| other != column));
+        columns.push(value.alias(column_name(column)));
+        compute(input, columns, self.rules)
+    }
+
     /// A plan with at least the columns `wanted`.
     fn rel(&self, id: RelId, wanted: &Columns) -> Result<LogicalPlan> {
         let reads = self.plan.reads(id, wanted);
@@ -128,7 +131,9 @@ impl Lowerer<'_> {
                 lower_part(graph, self.store, bindings.map(|rows| (rows, &parameters[..])), outputs)
             }
             Rel::Compute { column, .. } | Rel::Window { column, .. } if !wanted.contains(column) => input(0),
-            Rel::Compute { column, value, .. } => extend(input(0)?, wanted, *column, lower_scalar(value, self.run)?),
+            Rel::Compute { column, value, .. } => {
+                self.extend(input(0)?, wanted, *column, lower_scalar(value, self.run)?)
+            }
             Rel::Project { columns, .. } => {
                 let columns = columns.iter().filter(|(output, _)| wanted.contains(output)).unique();
                 project(
@@ -142,7 +147,7 @@ impl Lowerer<'_> {
             }
             Rel::CountPartners { keys, on, column, .. } => {
                 let counted = self.count_partners([(input(0)?, &reads[0].1), (input(1)?, &reads[1].1)], keys, *on)?;
-                extend(counted, wanted, *column, ident("number"))
+                self.extend(counted, wanted, *column, ident("number"))
             }
             Rel::Distinct { .. } => {
                 // Grouping by a double would turn -0 into 0.
@@ -173,7 +178,7 @@ impl Lowerer<'_> {
                     Window::Min(of) => (over(min_udaf(), named(*of)), Vec::new()),
                 };
                 let numbered = window(input(0)?, function, all_named(keys), order)?;
-                extend(numbered, wanted, *column, cast(ident("number"), DataType::Int64))
+                self.extend(numbered, wanted, *column, cast(ident("number"), DataType::Int64))
             }
             Rel::Top { order, rows, .. } => top(input(0)?, order, *rows),
             Rel::Union(inputs) => {

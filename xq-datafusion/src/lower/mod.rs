@@ -14,7 +14,9 @@ pub(crate) use composed::{lower_composed, lower_rows, named};
 use datafusion::common::TableReference;
 use datafusion::datasource::provider_as_source;
 use datafusion::error::Result;
-use datafusion::logical_expr::{Aggregate, Expr, Filter, LogicalPlan, LogicalPlanBuilder, Projection, Sort, ident};
+use datafusion::logical_expr::{
+    Aggregate, Expr, Filter, LogicalPlan, LogicalPlanBuilder, Partitioning, Projection, Sort, ident,
+};
 pub(crate) use isolated::lower_isolated;
 use itertools::Itertools;
 pub(crate) use predicate::compare;
@@ -22,6 +24,7 @@ pub(crate) use stacked::lower_stacked;
 
 use crate::Documents;
 use crate::functions::Opaque;
+use crate::planning::Rules;
 use crate::table::{DocTable, StoreRef};
 
 const RESULT_COLUMNS: [&str; 3] = ["pre", "size", "path"];
@@ -37,6 +40,17 @@ fn scan_doc<'a>(store: &StoreRef, columns: impl IntoIterator<Item = &'a str>) ->
 
 pub(crate) fn project(input: LogicalPlan, exprs: impl IntoIterator<Item = Expr>) -> Result<LogicalPlan> {
     Projection::try_new(exprs.into_iter().collect(), Arc::new(input)).map(LogicalPlan::Projection)
+}
+
+/// A projection whose functions run on exactly the rows of `input`.
+///
+/// DataFusion 55 copies even a volatile function into a filter on its result, and joins that to a filter right below,
+/// which may be its guard. A repartitioning keeps the two apart, and is dropped by a later rule.
+pub(crate) fn compute(input: LogicalPlan, exprs: Vec<Expr>, rules: Rules) -> Result<LogicalPlan> {
+    if rules == Rules::Few || !exprs.iter().any(Expr::is_volatile) {
+        return project(input, exprs);
+    }
+    project(LogicalPlanBuilder::from(input).repartition(Partitioning::RoundRobinBatch(1))?.build()?, exprs)
 }
 
 pub(crate) fn filter(input: LogicalPlan, conjuncts: Vec<Expr>) -> Result<LogicalPlan> {

@@ -11,7 +11,7 @@ use futures::{StreamExt, TryFutureExt, TryStreamExt};
 
 use crate::host::Run;
 use crate::operators::with_interruptions;
-use crate::planning::spilling;
+use crate::planning::{Rules, spilling};
 use crate::query::Compiled;
 
 /// Dropping the stream stops the work, also that of the evaluator.
@@ -41,7 +41,7 @@ async fn start(
     compiled: &Compiled,
     run: &Arc<Run>,
 ) -> Result<(Option<RecordBatch>, stream::Fuse<SendableRecordBatchStream>)> {
-    let plan = state.create_physical_plan(&run.query.lower(compiled, run)?).await?;
+    let plan = state.create_physical_plan(&run.query.lower(compiled, run, Rules::of(state))?).await?;
     let mut batches = execute_stream(with_interruptions(plan)?, state.task_ctx())?.fuse();
     Ok((batches.try_next().await?, batches))
 }

@@ -27,9 +27,10 @@ use super::shape::Member;
 use crate::functions::Opaque;
 use crate::host::Run;
 use crate::items::Sequences;
-use crate::lower::{lower_rows, named, project};
+use crate::lower::{compute, lower_rows, named, project};
 use crate::operators::with_interruptions;
 use crate::paths::classes_of;
+use crate::planning::Rules;
 use crate::scalar::RowFunction;
 use crate::{Documents, Error, Query};
 
@@ -101,8 +102,9 @@ impl XmlTable {
             key.alias(format!("key{index}"))
         };
         let keys = query.order.iter().enumerate().map(key);
-        let rows = lower_rows(&query, &Run::new(&self.query, &self.documents))?;
-        let mut rows = LogicalPlanBuilder::from(project(rows, wanted.iter().enumerate().map(cell).chain(keys))?);
+        let rows = lower_rows(&query, &Run::new(&self.query, &self.documents), Rules::Any)?;
+        let cells = wanted.iter().enumerate().map(cell).chain(keys).collect();
+        let mut rows = LogicalPlanBuilder::from(compute(rows, cells, Rules::Any)?);
         if !query.order.is_empty() {
             rows = rows.sort((0..query.order.len()).map(|index| ident(format!("key{index}")).sort(true, false)))?;
         }
