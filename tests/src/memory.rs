@@ -30,9 +30,10 @@ async fn what_does_not_fit_in_memory_goes_through_the_disk() {
     let queries = [
         "count(//*[*]//text()[. != 'x'])",
         "count(//*[.//text() != 'x'])",
-        "count(for $t in //text() where $t = //*/@*/concat(., '') or $t = //text()/lower-case(.) return 1)",
+        "count(for $t in //text() where $t = //text()/lower-case(.) return 1)",
         "for $t in //text() order by string($t), string-length($t) return string-length($t)",
         "count(for $t in //text() group by $key := string($t) return $key)",
+        "for $n in 0 to 1 return <r>{//*[count(@*) = $n] ! <an-element-with-a-long-name of='{name()}'/>}</r>",
     ];
     for text in queries {
         let query = Query::new(text);

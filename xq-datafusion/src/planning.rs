@@ -13,7 +13,6 @@ use datafusion::optimizer::push_down_limit::PushDownLimit;
 use datafusion::optimizer::replace_distinct_aggregate::ReplaceDistinctWithAggregate;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::combine_partial_final_agg::CombinePartialFinalAggregate;
-use datafusion::physical_optimizer::ensure_coop::EnsureCooperative;
 use datafusion::physical_optimizer::ensure_requirements::EnsureRequirements;
 use datafusion::physical_optimizer::join_selection::JoinSelection;
 use datafusion::physical_optimizer::output_requirements::OutputRequirements;
@@ -45,7 +44,6 @@ static PHYSICAL_RULES: LazyLock<Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>
         Arc::new(EnsureRequirements::new()),
         Arc::new(CombinePartialFinalAggregate::new()),
         Arc::new(OutputRequirements::new_remove_mode()),
-        Arc::new(EnsureCooperative::new()),
     ];
     if cfg!(debug_assertions) {
         rules.push(Arc::new(SanityCheckPlan::new()));
@@ -102,9 +100,9 @@ pub(crate) fn session(context: &SessionContext, documents: &Documents) -> Sessio
         .build()
 }
 
-/// The same session with joins that sort their inputs, and so can spill. `None` if that would change nothing.
+/// The same session with joins that sort their inputs, and so can spill. `None` if there is no disk for that.
 pub(crate) fn spilling(state: &SessionState) -> Option<SessionState> {
-    if !state.config_options().optimizer.prefer_hash_join || !state.runtime_env().disk_manager.tmp_files_enabled() {
+    if !state.runtime_env().disk_manager.tmp_files_enabled() {
         return None;
     }
     let mut state = state.clone();

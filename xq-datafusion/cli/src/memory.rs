@@ -1,6 +1,7 @@
 //! How the memory limit is found, and shared out.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use sysinfo::{MemoryRefreshKind, System};
 use xq_datafusion::Loader;
@@ -28,7 +29,7 @@ impl Memory {
     }
 
     fn cache_bytes(self) -> usize {
-        (self.limit / 4).min(256 << 20)
+        (self.limit / 4).min(1 << 30)
     }
 
     pub fn bound(self, loader: Loader) -> Loader {
@@ -48,8 +49,13 @@ impl Memory {
 }
 
 /// The same rows, by joins that sort their inputs and so can spill.
-pub fn with_spilling_joins(rows: DataFrame) -> DataFrame {
+pub async fn with_spilling_joins(rows: DataFrame) -> DataFrame {
     let (mut state, plan) = rows.into_parts();
+    // The tasks of the plan that failed may still hold memory.
+    let failed = Instant::now();
+    while state.runtime_env().memory_pool.reserved() > 0 && failed.elapsed() < Duration::from_secs(2) {
+        tokio::task::yield_now().await;
+    }
     let options = state.config_mut().options_mut();
     // DataFusion plans a sort-merge join only between partitions.
     options.execution.target_partitions = options.execution.target_partitions.max(2);

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, BinaryViewBuilder, BooleanArray, LargeBinaryArray};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, BinaryViewBuilder, BooleanArray, LargeBinaryBuilder};
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Int64Type};
 use datafusion::common::{ScalarValue, internal_err};
 use datafusion::error::Result;
@@ -131,7 +131,10 @@ impl GroupsAccumulator for Groups {
     }
 
     fn state(&mut self, emit_to: EmitTo) -> Result<Vec<ArrayRef>> {
-        Ok(vec![Arc::new(LargeBinaryArray::from_iter_values(self.take(emit_to)))])
+        let groups = self.take(emit_to);
+        let mut column = LargeBinaryBuilder::with_capacity(groups.len(), groups.iter().map(Vec::len).sum());
+        groups.into_iter().for_each(|records| column.append_value(records));
+        Ok(vec![Arc::new(column.finish())])
     }
 
     fn convert_to_state(&self, values: &[ArrayRef], filter: Option<&BooleanArray>) -> Result<Vec<ArrayRef>> {
@@ -144,16 +147,16 @@ impl GroupsAccumulator for Groups {
     fn evaluate(&mut self, emit_to: EmitTo) -> Result<ArrayRef> {
         let groups = self.take(emit_to);
         let mut column = BinaryViewBuilder::with_capacity(groups.len());
-        let (mut records, mut sequence) = (Vec::new(), Vec::new());
-        for group in &groups {
-            let mut rest = &group[..];
+        let mut sequence = Vec::new();
+        for group in groups {
+            let (mut rest, mut records) = (&group[..], Vec::new());
             while !rest.is_empty() {
                 records.push((field(&mut rest), field(&mut rest)));
             }
             // Rows arrive in ordered runs, which a merge sort finds.
             records.sort_by_key(|&(key, _)| key);
             sequence.clear();
-            records.drain(..).for_each(|(_, items)| sequence.extend_from_slice(items));
+            records.into_iter().for_each(|(_, items)| sequence.extend_from_slice(items));
             append_bytes(&mut column, &sequence)?;
         }
         Ok(Arc::new(column.finish()))

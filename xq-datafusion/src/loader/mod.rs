@@ -63,7 +63,7 @@ impl Default for Loader {
             skip_existing: false,
             stdin_name: None,
             in_memory_bytes: 128 << 20,
-            cache_bytes: 256 << 20,
+            cache_bytes: 1 << 30,
             on_progress: Arc::new(|_, _| ControlFlow::Continue(())),
             on_warning: Arc::new(|_| {}),
         }
@@ -131,7 +131,8 @@ impl Loader {
         /// [`open`](Self::open) holds up to this much XML in memory, and puts more in temporary files. The
         /// default is 128 MiB.
         in_memory_bytes(u64) => in_memory_bytes;
-        /// How much of their decoded pages the [`Documents`] keep from query to query. The default is 256 MiB.
+        /// How much of their decoded pages the [`Documents`] keep from query to query. The default is 1 GiB, of
+        /// which all past 256 MiB goes to pages that are read again and again.
         cache_bytes(usize) => cache_bytes;
     }
 

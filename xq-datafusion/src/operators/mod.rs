@@ -26,7 +26,7 @@ use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::error::Result;
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr, PhysicalSortExpr, ScalarFunctionExpr};
-use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
+use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType, SchedulingType};
 use datafusion::physical_plan::{ExecutionPlan, Partitioning, PlanProperties};
 pub(crate) use interruptible::with_interruptions;
 pub(crate) use once::spawned;
@@ -51,17 +51,18 @@ fn calls(node: &dyn ExecutionPlan, test: impl Fn(&RowFunction) -> bool) -> Resul
     Ok(end == TreeNodeRecursion::Stop)
 }
 
-/// The properties of a stream whose partitions each ascend in the column `ordered_by`.
+/// The properties of a stream that yields to the runtime, and whose partitions each ascend in the column `ordered_by`.
 fn properties(schema: SchemaRef, ordered_by: Option<usize>, partitions: usize) -> Arc<PlanProperties> {
     let order = ordered_by.map(|index| {
         [PhysicalSortExpr::new_default(Arc::new(Column::new(schema.field(index).name(), index))).asc().nulls_last()]
     });
-    Arc::new(PlanProperties::new(
+    let properties = PlanProperties::new(
         EquivalenceProperties::new_with_orderings(schema, order),
         Partitioning::UnknownPartitioning(partitions),
         EmissionType::Incremental,
         Boundedness::Bounded,
-    ))
+    );
+    Arc::new(properties.with_scheduling_type(SchedulingType::Cooperative))
 }
 
 /// Statistics from which DataFusion picks the same build side of a hash join as the join order did.

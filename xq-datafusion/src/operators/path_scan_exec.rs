@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch, RecordBatchOptions};
-use datafusion::arrow::compute::take_arrays;
+use datafusion::arrow::compute::{concat, take_arrays};
 use datafusion::arrow::datatypes::{Int64Type, SchemaRef};
 use datafusion::catalog::Session;
 use datafusion::common::Statistics;
@@ -13,6 +13,7 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::Operator::{Eq, Gt, GtEq, Lt, LtEq, NotEq};
+use datafusion::physical_plan::coop::cooperative;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, PhysicalExpr, PlanProperties, StatisticsArgs,
@@ -84,13 +85,21 @@ impl PathScanExec {
         let mut rows = self.scan.store.select(segment, &self.scan.classes, within).map_err(from_store)?;
         for filter in self.filters.iter() {
             if !rows.is_empty() {
-                let input =
-                    batch(&filter.schema, self.read_columns(&rows, &filter.columns, filter.enough)?, rows.len())?;
-                rows.retain(as_boolean_array(&filter.predicate.evaluate(&input)?.into_array(rows.len())?)?);
+                rows.retain(as_boolean_array(&self.verdicts(filter, &rows)?)?);
             }
         }
         rows.read_ahead(&self.reads.results).map_err(from_store)?;
         Ok(rows)
+    }
+
+    fn verdicts(&self, filter: &RowFilter, rows: &Selection<'_>) -> Result<ArrayRef> {
+        let test = |columns, rows| filter.predicate.evaluate(&batch(&filter.schema, columns, rows)?)?.into_array(rows);
+        let [ScanColumn::Stored(column)] = filter.columns[..] else {
+            return test(self.read_columns(rows, &filter.columns, filter.enough)?, rows.len());
+        };
+        let parts = rows.read_parts(column).map_err(from_store)?;
+        let verdicts: Vec<_> = parts.iter().map(|part| test(vec![part.clone()], part.len())).try_collect()?;
+        Ok(concat(&verdicts.iter().map(AsRef::as_ref).collect_vec())?)
     }
 
     fn read_rows(&self, rows: &Selection<'_>) -> Result<RecordBatch> {
@@ -196,6 +205,7 @@ impl ExecutionPlan for PathScanExec {
         let windows = self.scan.store.windows(self.partitions[partition].iter().copied(), &self.scan.classes);
         let batches = (0..windows.len()).map(move |at| scan.read_window(&windows[at..], within.as_deref()));
         let batches = batches.flatten_ok().map_ok(slices);
-        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), futures::stream::iter(batches.flatten_ok()))))
+        let batches = futures::stream::iter(batches.flatten_ok());
+        Ok(Box::pin(cooperative(RecordBatchStreamAdapter::new(self.schema(), batches))))
     }
 }

@@ -16,6 +16,7 @@ use datafusion::datasource::{provider_as_source, source_as_provider};
 use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, SessionState, TaskContext};
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, TableType};
+use datafusion::physical_plan::coop::cooperative;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PhysicalExpr, PlanProperties};
 use futures::{StreamExt, TryFutureExt, TryStreamExt, stream};
@@ -158,6 +159,6 @@ impl ExecutionPlan for SharedExec {
         };
         let parts = rows.map_ok(|spools| stream::iter(0..spools.len()).map(move |part| spools[part].read()));
         let batches = parts.try_flatten_stream().try_flatten().map(move |batch| project(batch?));
-        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), batches)))
+        Ok(Box::pin(cooperative(RecordBatchStreamAdapter::new(self.schema(), batches.boxed()))))
     }
 }

@@ -33,7 +33,7 @@ pub(super) fn sequences(
         Compiled::Fragment(_) => Repr::Node,
         Compiled::Composed(query) => query.plan.repr(query.columns[0].0),
     };
-    Ok(execute(state, compiled, run)
+    Ok(execute(state, compiled, None, run)
         .and_then(move |batch| {
             std::future::ready(Sequences::new(batch.column(0), repr).and_then(|column| evaluator.items(&column)))
         })

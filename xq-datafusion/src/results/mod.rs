@@ -153,7 +153,7 @@ impl Query {
             let composed = self.compose(&core, documents)?;
             let (column, paths) = &composed.columns[0];
             let (repr, classes) = (composed.plan.repr(*column), classes_of(store.summary(), paths));
-            let batches = execute(&state, Compiled::Composed(composed), &run);
+            let batches = execute(&state, Compiled::Composed(composed), None, &run);
             let read = move |batch: RecordBatch| {
                 let sequences = Sequences::new(batch.column(0), repr)?;
                 let texts = markup(&store, &classes, &sequences)?;

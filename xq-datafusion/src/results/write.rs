@@ -74,17 +74,20 @@ async fn by_batch(
     let frame = (output.format != Format::Text).then(|| core.framed()).flatten();
     let parts = frame.unwrap_or_else(|| vec![Framed::Content(core)]);
     // No part is written before all are known to compile.
-    let compile = |part: Framed<core::Query>| part.try_map(|core| run.query.compile(&core, &run.documents));
-    let parts = parts.into_iter().map(compile).collect::<Result<Vec<_>, _>>()?;
+    let compile =
+        |part: Framed<core::Query>| part.try_map(|core| Ok((run.query.compile(&core, &run.documents)?, core)));
+    let parts = parts.into_iter().map(compile).collect::<crate::Result<Vec<_>>>()?;
     let mut out = BatchWriter::new(&run.documents.store, output, state.config().target_partitions(), writer);
     for part in parts {
         out.frame(&part);
-        let Framed::Content(compiled) = part else { continue };
+        let Framed::Content((compiled, core)) = part else { continue };
         match &compiled {
-            Compiled::Fragment(_) => out.nodes(execute(state, compiled, run)).await?,
+            Compiled::Fragment(_) => out.nodes(execute(state, compiled, None, run)).await?,
             Compiled::Composed(query) => {
                 let (repr, paths) = (query.plan.repr(query.columns[0].0), query.columns[0].1.clone());
-                out.items(execute(state, compiled, run), repr, &paths).await?;
+                let has_marks = output.format != Format::Text && core.may_unfold();
+                let items = execute(state, compiled, has_marks.then_some(core), run);
+                out.items(items, repr, &paths, has_marks).await?;
             }
         }
     }

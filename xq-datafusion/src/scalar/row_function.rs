@@ -99,6 +99,11 @@ impl ScalarUDFImpl for RowFunction {
         &self.name
     }
 
+    /// A call is always given an alias. The default would print its arguments, at each level of a nested call.
+    fn schema_name(&self, _: &[Expr]) -> Result<String> {
+        Ok(self.name.clone())
+    }
+
     fn signature(&self) -> &Signature {
         &self.signature
     }

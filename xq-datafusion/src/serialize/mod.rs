@@ -148,14 +148,16 @@ impl<'a> BatchWriter<'a> {
 
     /// Writes the sequences in the one column of `items`.
     ///
-    /// Their stored nodes lie in `paths`, those within constructed nodes too.
+    /// Their stored nodes lie in `paths`, those within constructed nodes too. With `has_marks`, they may be unfolded.
     pub(crate) async fn items(
         &mut self,
         items: BoxStream<'static, Result<RecordBatch>>,
         repr: Repr,
         paths: &Paths,
+        has_marks: bool,
     ) -> Result<()> {
         let Self { store, templates, output, tasks, writer } = self;
+        templates.takes_marks = has_marks;
         let classes = classes_of(store.summary(), paths);
         let written = flatten(try_map(items, |batch| templates.write(&Sequences::new(batch.column(0), repr)?)));
         let measure = |template: Template| {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use datafusion::error::Result;
 use xq_compiler::core::Framed;
-use xq_xdm::{NodeKind, XmlWriter};
+use xq_xdm::{Atomic, NodeKind, XmlWriter};
 
 use super::render::lone_attribute;
 use super::{CHUNK_NODES, Format, Output};
@@ -39,6 +39,10 @@ pub(super) struct TemplateWriter {
     scope: Option<Scope>,
     /// The scope around each open element of the frame. Within one, items are its content.
     frames: Vec<Option<Scope>>,
+    /// Whether booleans are the marks of an [unfolded](xq_compiler::core::Query::unfolded) result.
+    pub(super) takes_marks: bool,
+    /// Whether the next element stays open.
+    is_marked: bool,
     /// The number of items so far.
     pub(super) count: u64,
 }
@@ -54,6 +58,8 @@ impl TemplateWriter {
             after_atomic: false,
             scope: None,
             frames: Vec::new(),
+            takes_marks: false,
+            is_marked: false,
             count: 0,
         }
     }
@@ -69,12 +75,14 @@ impl TemplateWriter {
             Framed::Attribute(name, value) => self.writer.attribute(None, name, value),
             Framed::Text(text) => self.content(text),
             Framed::Content(_) => {}
-            Framed::End => {
-                self.scope = self.frames.pop().flatten();
-                self.writer.end_element();
-                self.end_item(false);
-            }
+            Framed::End => self.end_frame(),
         }
+    }
+
+    fn end_frame(&mut self) {
+        self.scope = self.frames.pop().flatten();
+        self.writer.end_element();
+        self.end_item(false);
     }
 
     /// What has been written since the last template.
@@ -92,6 +100,13 @@ impl TemplateWriter {
             }
             for item in sequences.items(row) {
                 match item {
+                    Item::Atomic(Atomic::Boolean(opens)) if self.takes_marks => {
+                        self.is_marked = opens;
+                        if !opens {
+                            self.end_frame();
+                        }
+                        continue;
+                    }
                     Item::Atomic(value) => {
                         text.clear();
                         write!(text, "{value}")?;
@@ -194,6 +209,10 @@ impl TemplateWriter {
                     Some(Item::Stored(pre)) => self.hole(pre, true),
                     _ => {
                         let Some(outer) = open.pop() else { return Ok(()) };
+                        if open.is_empty() && std::mem::take(&mut self.is_marked) {
+                            self.frames.push(outer.1);
+                            return Ok(());
+                        }
                         (rest, self.scope) = outer;
                         self.writer.end_element();
                     }

@@ -1,18 +1,24 @@
 //! A bounded cache of decoded pages, with second-chance eviction.
+//!
+//! It grows past its first size only by pages that are read again after their eviction. So one pass over a large store
+//! takes little memory, and repeated ones find their pages.
 
 use std::collections::VecDeque;
 use std::collections::hash_map::Entry;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use arrow::array::ArrayRef;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use crate::Column;
 
 /// A file's index in its store, a column, and a page of it.
 pub(super) type PageKey = (u32, Column, usize);
 
+const FIRST_BYTES: usize = 256 << 20;
+
 pub(super) struct PageCache {
+    first: usize,
     capacity: usize,
     state: Mutex<State>,
 }
@@ -23,6 +29,26 @@ struct State {
     /// The keys of `pages`, next to be evicted first.
     queue: VecDeque<PageKey>,
     bytes: usize,
+    /// How much more than its first size it may hold by now.
+    growth: usize,
+    /// The pages that it would still hold at its full capacity, oldest first, with their sizes.
+    evicted: VecDeque<(PageKey, usize)>,
+    evicted_keys: HashSet<PageKey>,
+    evicted_bytes: usize,
+}
+
+impl State {
+    fn remember(&mut self, key: PageKey, bytes: usize, most: usize) {
+        self.evicted.push_back((key, bytes));
+        self.evicted_keys.insert(key);
+        self.evicted_bytes += bytes;
+        while self.evicted_bytes > most
+            && let Some((oldest, bytes)) = self.evicted.pop_front()
+        {
+            self.evicted_keys.remove(&oldest);
+            self.evicted_bytes -= bytes;
+        }
+    }
 }
 
 struct Cached {
@@ -34,7 +60,7 @@ struct Cached {
 
 impl Default for PageCache {
     fn default() -> Self {
-        Self::new(256 << 20)
+        Self::new(FIRST_BYTES)
     }
 }
 
@@ -46,7 +72,7 @@ impl Clone for PageCache {
 
 impl PageCache {
     pub fn new(capacity: usize) -> Self {
-        Self { capacity, state: Mutex::default() }
+        Self { first: capacity.min(FIRST_BYTES), capacity, state: Mutex::default() }
     }
 
     fn lock(&self) -> MutexGuard<'_, State> {
@@ -65,21 +91,27 @@ impl PageCache {
 
     pub fn insert(&self, key: PageKey, array: &ArrayRef) {
         let bytes = array.get_array_memory_size();
-        if bytes > self.capacity {
+        if bytes > self.first {
             return;
         }
         let state = &mut *self.lock();
         let Entry::Vacant(slot) = state.pages.entry(key) else { return };
         slot.insert(Cached { array: array.clone(), bytes, used: false });
         state.bytes += bytes;
-        while state.bytes > self.capacity
+        let room = self.capacity - self.first;
+        if state.evicted_keys.remove(&key) {
+            state.growth = room.min(state.growth + bytes);
+        }
+        while state.bytes > self.first + state.growth
             && let Some(oldest) = state.queue.pop_front()
             && let Entry::Occupied(mut cached) = state.pages.entry(oldest)
         {
             if std::mem::take(&mut cached.get_mut().used) {
                 state.queue.push_back(oldest);
             } else {
-                state.bytes -= cached.remove().bytes;
+                let bytes = cached.remove().bytes;
+                state.bytes -= bytes;
+                state.remember(oldest, bytes, room);
             }
         }
         state.queue.push_back(key);
@@ -106,5 +138,18 @@ mod tests {
         cache.insert(key(4), &(Arc::new(Int64Array::from(vec![0; 1000])) as ArrayRef));
         let kept: Vec<_> = cache.get((0..5).map(key)).iter().map(Option::is_some).collect();
         assert_eq!(kept, [true, false, true, true, false]);
+    }
+
+    #[test]
+    fn grows_only_for_pages_that_are_read_again() {
+        let array: ArrayRef = Arc::new(Int64Array::from(vec![0; 100]));
+        let size = array.get_array_memory_size();
+        let cache = PageCache { first: 2 * size, ..PageCache::new(6 * size) };
+        let keys = |pages| (0..pages).map(|page| (0, Column::Pre, page));
+        let held_after = |pages| {
+            keys(pages).for_each(|key| cache.insert(key, &array));
+            cache.get(keys(pages)).iter().flatten().count()
+        };
+        assert_eq!([5, 5, 8, 8, 8].map(held_after), [2, 5, 5, 6, 6]);
     }
 }

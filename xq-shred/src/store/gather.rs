@@ -13,6 +13,8 @@ use crate::Result;
 
 /// From this length on, copying a piece as a whole repays the cost of slicing an array.
 const LONG_PIECE: usize = 64;
+/// From this length on, it costs less to work on each piece than to copy them together.
+const SEPARATE_PIECE: usize = 512;
 
 #[derive(Clone, Copy)]
 pub(super) enum Piece {
@@ -34,6 +36,33 @@ pub(super) fn gather(pieces: &[Piece], pages: &[ArrayRef], constants: &ArrayRef,
         DataType::Float64 => Ok(numbers::<Float64Type>(pieces, pages, constants, len)),
         _ => strings(pieces, pages, constants, len),
     }
+}
+
+/// The same rows, as one array for each piece if those are long.
+pub(super) fn gather_parts(
+    pieces: &[Piece],
+    pages: &[ArrayRef],
+    constants: &ArrayRef,
+    len: usize,
+) -> Result<Vec<ArrayRef>> {
+    if !pieces.is_empty() && pieces.len() * SEPARATE_PIECE <= len {
+        each_piece(pieces, pages, constants)
+    } else {
+        Ok(vec![gather(pieces, pages, constants, len)?])
+    }
+}
+
+fn each_piece(pieces: &[Piece], pages: &[ArrayRef], constants: &ArrayRef) -> Result<Vec<ArrayRef>> {
+    let array = |&piece: &Piece| match piece {
+        Piece::Slice { page, start, rows } => Ok(pages[page as usize].slice(start as usize, rows as usize)),
+        Piece::Repeat { constant, rows } if constants.is_null(constant as usize) => {
+            Ok(new_null_array(constants.data_type(), rows as usize))
+        }
+        Piece::Repeat { constant, rows } => {
+            Ok(take(constants, &UInt32Array::from_value(constant, rows as usize), None)?)
+        }
+    };
+    pieces.iter().map(array).collect()
 }
 
 fn numbers<T: ArrowPrimitiveType>(pieces: &[Piece], pages: &[ArrayRef], constants: &ArrayRef, len: usize) -> ArrayRef {
@@ -85,16 +114,7 @@ fn strings(pieces: &[Piece], pages: &[ArrayRef], constants: &ArrayRef, len: usiz
         return Ok(take(constants, &UInt32Array::from(indices), None)?);
     }
     if pieces.len() * LONG_PIECE <= len {
-        let array = |&piece: &Piece| match piece {
-            Piece::Slice { page, start, rows } => Ok(pages[page as usize].slice(start as usize, rows as usize)),
-            Piece::Repeat { constant, rows } if constants.is_null(constant as usize) => {
-                Ok(new_null_array(constants.data_type(), rows as usize))
-            }
-            Piece::Repeat { constant, rows } => {
-                take(constants, &UInt32Array::from_value(constant, rows as usize), None)
-            }
-        };
-        let arrays = pieces.iter().map(array).collect::<Result<Vec<_>, _>>()?;
+        let arrays = each_piece(pieces, pages, constants)?;
         return Ok(concat(&arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>())?);
     }
     let mut indices = Vec::with_capacity(len);

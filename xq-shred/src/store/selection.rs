@@ -10,7 +10,7 @@ use arrow::array::{
 use arrow::datatypes::Int64Type;
 use xq_xdm::NodeKind;
 
-use super::gather::{Piece, gather};
+use super::gather::{Piece, gather, gather_parts};
 use super::order::sorting_indices;
 use super::{Run, Store};
 use crate::{Class, Column, Result};
@@ -128,7 +128,21 @@ impl<'a> Selection<'a> {
         }
     }
 
-    fn read_unless(&self, column: Column, is_constant: impl Fn(&Class, Column) -> bool) -> Result<ArrayRef> {
+    /// What [`read`](Self::read) gives, in one part or more. Long stretches of text pages are not copied together.
+    pub fn read_parts(&self, column: Column) -> Result<Vec<ArrayRef>> {
+        if column != Column::Value {
+            return Ok(vec![self.read(column)?]);
+        }
+        let (pieces, pages, constants) = self.pieces(column, is_constant)?;
+        gather_parts(&pieces, &pages, &constants, self.len)
+    }
+
+    /// Where the rows lie: in the returned pages, or among the returned constants.
+    fn pieces(
+        &self,
+        column: Column,
+        is_constant: impl Fn(&Class, Column) -> bool,
+    ) -> Result<(Vec<Piece>, Vec<ArrayRef>, ArrayRef)> {
         let (mut pieces, mut pages, mut constant) = (Vec::with_capacity(self.spans.len()), Vec::new(), Vec::new());
         for part in &self.parts {
             let class = self.class(part);
@@ -154,7 +168,12 @@ impl<'a> Selection<'a> {
                 }
             }
         }
-        let array = gather(&pieces, &self.store.load(column, &pages)?, &constants(&constant, column), self.len)?;
+        Ok((pieces, self.store.load(column, &pages)?, constants(&constant, column)))
+    }
+
+    fn read_unless(&self, column: Column, is_constant: impl Fn(&Class, Column) -> bool) -> Result<ArrayRef> {
+        let (pieces, pages, constants) = self.pieces(column, is_constant)?;
+        let array = gather(&pieces, &pages, &constants, self.len)?;
         // A segment's files all come from one store, and so have one shift.
         match self.parts.first().map_or(0, |part| self.store.files[part.run.file as usize].shift) {
             shift if shift != 0 && matches!(column, Column::Pre | Column::Parent) => {

@@ -43,7 +43,7 @@ impl RowOutput {
         // A query that fails at once leaves no header behind.
         let (mut next, mut batches) = match start(rows.clone()).await {
             Err(error) if matches!(error.find_root(), DataFusionError::ResourcesExhausted(_)) => {
-                start(with_spilling_joins(rows)).await?
+                start(with_spilling_joins(rows).await).await?
             }
             started => started?,
         };

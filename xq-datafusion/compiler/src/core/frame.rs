@@ -57,6 +57,13 @@ impl<T> Framed<T> {
     }
 }
 
+impl Constructor {
+    /// Whether its children can be written after its start tag, as they are.
+    pub(super) fn keeps_its_tag(&self) -> bool {
+        self.preserves && self.inherits && !self.takes_namespaces
+    }
+}
+
 fn named(expr: &Expr, kind: NodeKind) -> Option<(&Arc<QName>, &Constructor)> {
     let ExprKind::Construct(constructor) = &expr.kind else { return None };
     let ExprKind::Literal(Atomic::QName(name)) = &constructor.name.as_ref()?.kind else { return None };
@@ -65,12 +72,11 @@ fn named(expr: &Expr, kind: NodeKind) -> Option<(&Arc<QName>, &Constructor)> {
 
 /// Adds nothing unless `element` is one whose content cannot change its start tag, or clash with it.
 fn open<'q>(element: &'q Expr, parts: &mut Vec<Framed<&'q Expr>>) -> Option<()> {
-    let (name, Constructor { namespaces, content, preserves, inherits, takes_namespaces, .. }) =
-        named(element, NodeKind::Element)?;
+    let (name, constructor @ Constructor { namespaces, content, .. }) = named(element, NodeKind::Element)?;
     let plain = |part| named(part, NodeKind::Attribute).filter(|(name, _)| name.ns.is_empty());
     let attributes = content.iter().map_while(plain).collect_vec();
     let children = &content[attributes.len()..];
-    if !(*preserves && *inherits && !takes_namespaces && attributes.iter().map(|(name, _)| &name.local).all_unique())
+    if !(constructor.keeps_its_tag() && attributes.iter().map(|(name, _)| &name.local).all_unique())
         || children.iter().any(|child| child.ty.kinds().contains(NodeKind::Attribute))
     {
         return None;

@@ -12,6 +12,7 @@ mod static_type;
 mod step;
 mod table;
 mod typing;
+mod unfold;
 mod walk;
 
 use std::sync::Arc;
