@@ -1,13 +1,11 @@
 //! How the memory limit is found, and shared out.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use sysinfo::{MemoryRefreshKind, System};
 use xq_datafusion::Loader;
 use xq_datafusion::datafusion::error::Result;
 use xq_datafusion::datafusion::execution::SessionStateBuilder;
-use xq_datafusion::datafusion::execution::memory_pool::FairSpillPool;
 use xq_datafusion::datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use xq_datafusion::datafusion::prelude::{DataFrame, SessionConfig};
 
@@ -42,7 +40,7 @@ impl Memory {
         let pool = self.limit - self.cache_bytes();
         // Each sort sets this much aside before it starts, and a plan has many.
         let for_merging = config.options().execution.sort_spill_reservation_bytes.min(pool / 256);
-        let runtime = RuntimeEnvBuilder::new().with_memory_pool(Arc::new(FairSpillPool::new(pool))).build_arc()?;
+        let runtime = RuntimeEnvBuilder::new().with_memory_pool(xq_datafusion::memory_pool(pool)).build_arc()?;
         let config = config.with_sort_spill_reservation_bytes(for_merging);
         Ok(SessionStateBuilder::new().with_config(config).with_runtime_env(runtime))
     }

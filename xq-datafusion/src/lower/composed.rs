@@ -3,16 +3,16 @@
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, FieldRef};
-use datafusion::common::{DFSchema, ScalarValue, internal_datafusion_err};
+use datafusion::common::{DFSchema, NullEquality, ScalarValue, internal_datafusion_err};
 use datafusion::error::Result;
 use datafusion::functions_aggregate::count::{count, count_udaf};
 use datafusion::functions_aggregate::first_last::first_value;
-use datafusion::functions_aggregate::min_max::{max, min, min_udaf};
+use datafusion::functions_aggregate::min_max::{max, min};
 use datafusion::functions_window::expr_fn::row_number;
 use datafusion::logical_expr::expr::WindowFunction;
 use datafusion::logical_expr::{
-    AggregateUDF, EmptyRelation, Expr, ExprFunctionExt, JoinType, LogicalPlan, LogicalPlanBuilder, Sort, SortExpr,
-    Union, WindowFrame, cast, ident, lit,
+    EmptyRelation, Expr, ExprFunctionExt, JoinType, LogicalPlan, LogicalPlanBuilder, Sort, SortExpr, Union,
+    WindowFrame, cast, ident, lit,
 };
 use itertools::Itertools;
 use xq_compiler::relational::{Aggregate, Column, Columns, Composed, JoinKind, Plan, Rel, RelId, Repr, Window};
@@ -86,15 +86,27 @@ fn unqualified(input: LogicalPlan) -> Result<LogicalPlan> {
     project(input, columns)
 }
 
-fn over(function: Arc<AggregateUDF>, argument: Expr) -> Expr {
-    Expr::from(WindowFunction::new(function, vec![argument]))
-}
-
-/// `input` with the column `number`. Without an order, the frame is the whole partition.
+/// `input` with the column `number`, a function of the rows so far.
 fn window(input: LogicalPlan, function: Expr, keys: Vec<Expr>, order: Vec<SortExpr>) -> Result<LogicalPlan> {
-    let frame = WindowFrame::new((!order.is_empty()).then_some(true));
+    let frame = WindowFrame::new(Some(true));
     let function = function.partition_by(keys).order_by(order).window_frame(frame).build()?;
     LogicalPlanBuilder::from(input).window([function.alias("number")])?.build()
+}
+
+/// `input` with the column `number`, an aggregate of the rows that have the same `keys`. As a window over a whole
+/// partition, DataFusion would hold all of `input`, uncounted and unable to spill.
+fn with_total(id: RelId, input: LogicalPlan, total: Expr, keys: &[Column]) -> Result<LogicalPlan> {
+    let rows = unqualified(share(format!("{id}'"), input)?)?;
+    let totals = group(rows.clone(), all_named(keys), vec![total.alias("number")])?;
+    let copy = |key: Column| format!("{}'", column_name(key));
+    let copies = keys.iter().unique().map(|&key| named(key).alias(copy(key)));
+    let totals = project(totals, copies.chain([ident("number")]))?;
+    let equal = keys.iter().unique().map(|&key| (ident(copy(key)), named(key))).collect();
+    let mut joined = join(totals, rows, JoinType::Inner, equal, Vec::new())?;
+    if let LogicalPlan::Join(join) = &mut joined {
+        join.null_equality = NullEquality::NullEqualsNull;
+    }
+    Ok(joined)
 }
 
 struct Lowerer<'a> {
@@ -172,12 +184,11 @@ impl Lowerer<'_> {
                 group(input(0)?, all_named(keys), aggregates.iter().map(aggregate).collect())
             }
             Rel::Window { keys, column, function, .. } => {
-                let (function, order) = match function {
-                    Window::RowNumber { order } => (row_number(), ascending(order)),
-                    Window::Count => (over(count_udaf(), lit(1_i64)), Vec::new()),
-                    Window::Min(of) => (over(min_udaf(), named(*of)), Vec::new()),
-                };
-                let numbered = window(input(0)?, function, all_named(keys), order)?;
+                let numbered = match function {
+                    Window::RowNumber { order } => window(input(0)?, row_number(), all_named(keys), ascending(order)),
+                    Window::Count => with_total(id, input(0)?, count(lit(1_i64)), keys),
+                    Window::Min(of) => with_total(id, input(0)?, min(named(*of)), keys),
+                }?;
                 self.extend(numbered, wanted, *column, cast(ident("number"), DataType::Int64))
             }
             Rel::Top { order, rows, .. } => top(input(0)?, order, *rows),
@@ -211,7 +222,8 @@ impl Lowerer<'_> {
         let (is_greater, is_strict) =
             (matches!(op, CompareOp::Gt | CompareOp::Ge), matches!(op, CompareOp::Gt | CompareOp::Lt));
         let order = vec![ident("value").sort(is_greater, false), ident("is_right").sort(true, is_strict)];
-        let counted = window(both, over(count_udaf(), ident("is_right")), all_named(keys), order)?;
+        let so_far = Expr::from(WindowFunction::new(count_udaf(), vec![ident("is_right")]));
+        let counted = window(both, so_far, all_named(keys), order)?;
         filter(counted, vec![ident("is_right").is_null()])
     }
 }

@@ -1,5 +1,6 @@
 //! Our operators, each as a logical node and as an `ExecutionPlan`.
 
+mod compact;
 mod concurrent;
 mod interruptible;
 mod once;

@@ -17,6 +17,7 @@ use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMerge
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, replace_children_if_necessary};
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 
+use super::compact::with_compact_sorts;
 use super::concurrent::ConcurrentExec;
 use super::path_scan_exec::PathScanExec;
 use super::shared::is_shared;
@@ -65,6 +66,8 @@ impl QueryPlanner for XmlPlanner {
                 None => planner.create_physical_plan(plan, session).await,
             };
         let planned = if follows_sort(plan) { in_sequence(planned?)? } else { planned? };
+        let spills = !session.config_options().optimizer.prefer_hash_join;
+        let planned = if spills { with_compact_sorts(planned, session.config().batch_size())? } else { planned };
         let finish = |node| match ConcurrentExec::of(&node, session.config().target_partitions())? {
             Some(concurrent) => Ok(Transformed::yes(Arc::new(concurrent) as _)),
             None => Ok(yielding(node)),
