@@ -27,7 +27,7 @@ impl Memory {
     }
 
     fn cache_bytes(self) -> usize {
-        (self.limit / 4).min(1 << 30)
+        self.limit / 4
     }
 
     pub fn bound(self, loader: Loader) -> Loader {
