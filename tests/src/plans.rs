@@ -78,6 +78,26 @@ async fn order_and_keys_leave_no_sort_and_no_distinct() {
 }
 
 #[tokio::test]
+async fn a_loop_over_few_nodes_below_a_row_needs_no_join() {
+    let nested = "for $a in //open_auction return <a>{for $b in $a/bidder[increase > 9] return <b>{$b/date}</b>}</a>";
+    let plan = physical(nested).await;
+    assert_eq!(join_order(&plan), ["/site/open_auctions/open_auction"], "{plan}");
+    let plan = physical("for $p in //people return <a>{$p/person[name = 'x']}</a>").await;
+    assert!(!plan.contains("each("), "{plan}");
+}
+
+#[tokio::test]
+async fn a_scan_is_split_only_if_its_join_leaves_it_many_rows() {
+    let xml = format!("<r>{}</r>", (0..70_000).map(|n| format!("<a k='x{n}'><b/></a>")).collect::<String>());
+    let documents = Loader::new().segment_rows(20_000).parse([("d.xml", xml.as_str())]).unwrap();
+    let split_scans = async |query| {
+        let plan = explain(&Query::new(query), &documents, Stage::Physical).await;
+        plan.matches("partitions=2").count()
+    };
+    assert_eq!((split_scans("//a[@k = 'x7']/b").await, split_scans("//a[@k != 'x7']/b").await), (1, 3));
+}
+
+#[tokio::test]
 async fn comparisons_read_value_and_data_where_the_summary_allows() {
     let plan = physical("//closed_auction[price > 500 and type = 'Regular']").await;
     assert!(plan.contains(".data > ") && plan.contains(".value = ") && !plan.contains("checked"), "{plan}");

@@ -12,7 +12,7 @@ use xq_compiler::{JoinGraph, core};
 use crate::documents::AnyDocuments;
 use crate::host::Run;
 use crate::operators::shared_tables;
-use crate::planning::{Rules, session};
+use crate::planning::{Rules, optimized, physical_plan, session};
 use crate::query::Compiled;
 use crate::{Documents, Plan, Query, Result};
 
@@ -121,8 +121,8 @@ async fn print_plans(state: &SessionState, plan: &LogicalPlan, stage: Stage) -> 
     for (heading, plan) in [(String::new(), plan.clone())].into_iter().chain(shared) {
         text += &heading;
         text += &match stage {
-            Stage::Logical => format!("{}\n", state.optimize(&plan)?.display_indent()),
-            _ => displayable(&*state.create_physical_plan(&plan).await?).indent(false).to_string(),
+            Stage::Logical => format!("{}\n", optimized(state, plan)?.display_indent()),
+            _ => displayable(&*physical_plan(state, plan).await?).indent(false).to_string(),
         };
     }
     Ok(text)

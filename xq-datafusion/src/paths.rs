@@ -5,7 +5,7 @@
 use foldhash::HashMap;
 use itertools::Itertools;
 use xq_compiler::core::{Axis, NodeTest};
-use xq_compiler::relational::Paths;
+use xq_compiler::relational::{Paths, Spread};
 use xq_shred::{ClassSet, Summary};
 use xq_xdm::NodeKind;
 
@@ -138,9 +138,10 @@ pub(crate) fn never_repeats(summary: &Summary, paths: &Paths) -> bool {
         && each().map(|class| class.parent).all_unique()
 }
 
-/// Whether a node on `from` can have several on `to`, a downward path from it. `None` if a node on `from` can lie inside
-/// another, or the summary does not list all these paths.
-pub(crate) fn fans_out(summary: &Summary, from: &Paths, to: &Paths) -> Option<bool> {
+/// How many nodes on `to`, a downward path, a node on `from` has. `None` if a node on `from` can lie inside another, or
+/// the summary does not list all these paths.
+pub(crate) fn fans_out(summary: &Summary, from: &Paths, to: &Paths) -> Option<Spread> {
+    const FEW: u64 = 64;
     let known = &mut HashMap::default();
     let (from, to) = (shared_classes_of(summary, from, known), shared_classes_of(summary, to, known));
     let mut nested = all_listed(summary, &from).then(|| above(summary, &from, Reach::AnyLevel))?;
@@ -154,8 +155,15 @@ pub(crate) fn fans_out(summary: &Summary, from: &Paths, to: &Paths) -> Option<bo
     };
     let mut starts = foldhash::HashSet::default();
     let mut is_first = |start| starts.insert(start);
-    (nested.is_empty() && all_listed(summary, &to))
-        .then(|| !to.iter().all(|class| only_below(class).is_some_and(&mut is_first)))
+    (nested.is_empty() && all_listed(summary, &to)).then(|| {
+        if to.iter().all(|class| only_below(class).is_some_and(&mut is_first)) {
+            Spread::AtMostOne
+        } else if count(summary, &to) <= FEW * count(summary, &from) {
+            Spread::Few
+        } else {
+            Spread::Many
+        }
+    })
 }
 
 /// The number of nodes.

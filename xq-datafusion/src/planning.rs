@@ -5,7 +5,10 @@
 
 use std::sync::{Arc, LazyLock};
 
+use datafusion::common::tree_node::{TransformedResult, TreeNode};
+use datafusion::error::Result;
 use datafusion::execution::{SessionState, SessionStateBuilder};
+use datafusion::logical_expr::LogicalPlan;
 use datafusion::optimizer::OptimizerRule;
 use datafusion::optimizer::optimize_projections::OptimizeProjections;
 use datafusion::optimizer::propagate_empty_relation::PropagateEmptyRelation;
@@ -17,10 +20,11 @@ use datafusion::physical_optimizer::ensure_requirements::EnsureRequirements;
 use datafusion::physical_optimizer::join_selection::JoinSelection;
 use datafusion::physical_optimizer::output_requirements::OutputRequirements;
 use datafusion::physical_optimizer::sanity_checker::SanityCheckPlan;
+use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionContext;
 
 use crate::Documents;
-use crate::operators::XmlPlanner;
+use crate::operators::{XmlPlanner, plan_directly, with_interruptions};
 use crate::optimizer::{CoerceTypes, PlanJoinGraphs};
 
 /// In a smaller store, no join or grouping repays the hashing of its rows into partitions.
@@ -28,7 +32,6 @@ const PARTITIONED_NODES: u64 = 16 << 20;
 
 static RULES: LazyLock<Vec<Arc<dyn OptimizerRule + Send + Sync>>> = LazyLock::new(|| {
     vec![
-        Arc::new(PlanJoinGraphs),
         Arc::new(CoerceTypes),
         Arc::new(ReplaceDistinctWithAggregate::new()),
         Arc::new(PropagateEmptyRelation::new()),
@@ -54,15 +57,14 @@ static PHYSICAL_RULES: LazyLock<Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>
 /// Which rules may rewrite a plan.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Rules {
-    /// Those above.
+    /// [`PlanJoinGraphs`], and those above.
     Few,
     Any,
 }
 
 impl Rules {
-    /// Of a state that [`session`] gave.
     pub(crate) fn of(session: &SessionState) -> Self {
-        if is_registered(session) { Self::Few } else { Self::Any }
+        session.config().get_extension().map_or(Self::Any, |rules| *rules)
     }
 }
 
@@ -78,7 +80,7 @@ pub(crate) fn session(context: &SessionContext, documents: &Documents) -> Sessio
     if !is_registered(&state) {
         return state.clone();
     }
-    let mut config = state.config().clone();
+    let mut config = state.config().clone().with_extension(Arc::new(Rules::Few));
     let (options, is_large) = (config.options_mut(), documents.node_count() >= PARTITIONED_NODES);
     options.catalog.create_default_catalog_and_schema = false;
     let optimizer = &mut options.optimizer;
@@ -98,6 +100,29 @@ pub(crate) fn session(context: &SessionContext, documents: &Documents) -> Sessio
         .with_physical_optimizer_rules(PHYSICAL_RULES.clone())
         .with_query_planner(Arc::new(XmlPlanner { others: None }))
         .build()
+}
+
+/// The plan after all logical rules.
+pub(crate) fn optimized(state: &SessionState, plan: LogicalPlan) -> Result<LogicalPlan> {
+    state.optimize(&if Rules::of(state) == Rules::Few { with_planned_graphs(state, plan)? } else { plan })
+}
+
+/// DataFusion's optimizer would first check and hash all of the plan, which this rule then makes much smaller.
+fn with_planned_graphs(state: &SessionState, plan: LogicalPlan) -> Result<LogicalPlan> {
+    plan.transform_down(|node| PlanJoinGraphs.rewrite(node, state)).data()
+}
+
+pub(crate) async fn physical_plan(state: &SessionState, plan: LogicalPlan) -> Result<Arc<dyn ExecutionPlan>> {
+    if Rules::of(state) == Rules::Any {
+        return with_interruptions(state.create_physical_plan(&plan).await?);
+    }
+    let plan = with_planned_graphs(state, plan)?;
+    if state.config_options().optimizer.prefer_hash_join
+        && let Some(direct) = plan_directly(&plan, state)?
+    {
+        return Ok(direct);
+    }
+    state.create_physical_plan(&plan).await
 }
 
 /// The same session with joins that sort their inputs, and so can spill. `None` if there is no disk for that.

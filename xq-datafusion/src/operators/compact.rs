@@ -5,19 +5,19 @@
 
 use std::sync::Arc;
 
-use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::common::tree_node::Transformed;
 use datafusion::error::Result;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::{ExecutionPlan, replace_children_if_necessary};
 
 #[expect(deprecated, reason = "no other operator copies its input")]
-pub(super) fn with_compact_sorts(plan: Arc<dyn ExecutionPlan>, batch_size: usize) -> Result<Arc<dyn ExecutionPlan>> {
+pub(super) fn with_compact_input(
+    node: Arc<dyn ExecutionPlan>,
+    batch_size: usize,
+) -> Result<Transformed<Arc<dyn ExecutionPlan>>> {
     use datafusion::physical_plan::coalesce_batches::CoalesceBatchesExec;
-    let compact = |node: Arc<dyn ExecutionPlan>| {
-        let Some(sort) = node.downcast_ref::<SortExec>() else { return Ok(Transformed::no(node)) };
-        // It copies only batches of at most half its size.
-        let copied = Arc::new(CoalesceBatchesExec::new(sort.input().clone(), 2 * batch_size));
-        replace_children_if_necessary(node, vec![copied]).map(Transformed::yes)
-    };
-    plan.transform_up(compact).data()
+    let Some(sort) = node.downcast_ref::<SortExec>() else { return Ok(Transformed::no(node)) };
+    // It copies only batches of at most half its size.
+    let copied = Arc::new(CoalesceBatchesExec::new(sort.input().clone(), 2 * batch_size));
+    replace_children_if_necessary(node, vec![copied]).map(Transformed::yes)
 }

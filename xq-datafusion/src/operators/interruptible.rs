@@ -24,14 +24,15 @@ struct InterruptibleExec(Arc<dyn ExecutionPlan>);
 
 /// The plan, with each operator that calls the evaluator below one [`InterruptibleExec`].
 pub(crate) fn with_interruptions(plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
-    let wrap = |node: Arc<dyn ExecutionPlan>| {
-        Ok(match node.downcast_ref::<InterruptibleExec>() {
-            Some(InterruptibleExec(input)) if input.is::<InterruptibleExec>() => Transformed::yes(input.clone()),
-            _ if calls(&*node, RowFunction::may_not_end)? => Transformed::yes(Arc::new(InterruptibleExec(node)) as _),
-            _ => Transformed::no(node),
-        })
-    };
-    plan.transform_up(wrap).data()
+    plan.transform_up(interruptible_if_needed).data()
+}
+
+pub(super) fn interruptible_if_needed(node: Arc<dyn ExecutionPlan>) -> Result<Transformed<Arc<dyn ExecutionPlan>>> {
+    Ok(match node.downcast_ref::<InterruptibleExec>() {
+        Some(InterruptibleExec(input)) if input.is::<InterruptibleExec>() => Transformed::yes(input.clone()),
+        _ if calls(&*node, RowFunction::may_not_end)? => Transformed::yes(Arc::new(InterruptibleExec(node))),
+        _ => Transformed::no(node),
+    })
 }
 
 #[derive(Default)]

@@ -2,6 +2,8 @@
 
 mod compact;
 mod concurrent;
+mod direct;
+mod finish;
 mod interruptible;
 mod once;
 mod overlap;
@@ -29,6 +31,7 @@ use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr, PhysicalSortExpr, ScalarFunctionExpr};
 use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType, SchedulingType};
 use datafusion::physical_plan::{ExecutionPlan, Partitioning, PlanProperties};
+pub(crate) use direct::plan_directly;
 pub(crate) use interruptible::with_interruptions;
 pub(crate) use once::spawned;
 pub(crate) use path_scan::{PathScan, ScanColumn};

@@ -14,6 +14,7 @@ use itertools::Itertools;
 use xq_shred::{ClassSet, Column};
 
 use super::path_scan_exec::PathScanExec;
+use crate::paths::count;
 use crate::table::StoreRef;
 
 /// A column of `doc`, or one that the scan works out.
@@ -68,6 +69,8 @@ pub(crate) struct PathScan {
     pub(super) columns: Vec<ScanColumn>,
     /// An estimate.
     pub(super) rows: u64,
+    /// About how many rows it looks at, which is fewer than its classes have if a join narrows it.
+    pub(super) visits: u64,
     pub(super) schema: DFSchemaRef,
 }
 
@@ -81,7 +84,13 @@ impl PathScan {
         rows: u64,
     ) -> Result<Self> {
         let schema = Arc::new(schema_of(alias.as_deref(), &columns)?);
-        Ok(Self { store, alias, classes, filters, columns, rows, schema })
+        let visits = count(store.summary(), &classes);
+        Ok(Self { store, alias, classes, filters, columns, rows, visits, schema })
+    }
+
+    /// The same scan below a join that will want about this share of its rows.
+    pub(crate) fn narrowed(&self, share: f64) -> Self {
+        Self { visits: (self.visits as f64 * share.min(1.0)) as u64, ..self.clone() }
     }
 
     pub(super) fn schema_of(&self, columns: &[ScanColumn]) -> Result<DFSchema> {

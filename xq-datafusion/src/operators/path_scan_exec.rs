@@ -147,7 +147,7 @@ fn split(scan: &PathScan, most: usize) -> Vec<Vec<usize>> {
     let rows = (0..scan.store.segments().len()).map(|segment| (segment, scan.store.rows_in(segment, &scan.classes)));
     let rows = rows.filter(|&(_, rows)| rows > 0).collect_vec();
     let total: usize = rows.iter().map(|&(_, rows)| rows).sum();
-    let count = (total / ROWS_PER_PARTITION).min(most).max(1);
+    let count = (scan.visits as usize / ROWS_PER_PARTITION).min(most).max(1);
     let mut partitions = vec![Vec::new(); count];
     let mut before = 0;
     for (segment, rows) in rows {

@@ -4,27 +4,25 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::catalog::Session;
-use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
+use datafusion::common::tree_node::{TransformedResult, TreeNode, TreeNodeRecursion};
 use datafusion::error::Result;
 use datafusion::execution::SessionState;
 use datafusion::execution::context::QueryPlanner;
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion::logical_expr::{LogicalPlan, UserDefinedLogicalNode};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
-use datafusion::physical_plan::coop::CooperativeExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, replace_children_if_necessary};
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 
-use super::compact::with_compact_sorts;
-use super::concurrent::ConcurrentExec;
+use super::finish::finish;
 use super::path_scan_exec::PathScanExec;
 use super::shared::is_shared;
-use super::single_run::without_second_runs;
+use super::single_run::with_single_run;
 use super::structural_join_exec::StructuralJoinExec;
 use super::structural_merge_exec::StructuralMergeExec;
-use super::{PathScan, StructuralJoin, with_interruptions};
+use super::{PathScan, StructuralJoin};
 use crate::scalar::RowFunction;
 
 /// Plans what has our nodes in it, and leaves all else to the planner that the context had.
@@ -52,7 +50,7 @@ impl QueryPlanner for XmlPlanner {
         if let Some(others) = self.others.as_ref().filter(|_| !found) {
             let planned = others.create_physical_plan(plan, session).await?;
             let reads_xml = planned.exists(|node| Ok(node.is::<PathScanExec>()))?;
-            return if reads_xml { without_second_runs(planned) } else { Ok(planned) };
+            return if reads_xml { planned.transform_up(with_single_run).data() } else { Ok(planned) };
         }
         let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Operators)]);
         // DataFusion's sort-based join for an inequality is off by default. It is turned on for our plans alone.
@@ -65,14 +63,7 @@ impl QueryPlanner for XmlPlanner {
                 }
                 None => planner.create_physical_plan(plan, session).await,
             };
-        let planned = if follows_sort(plan) { in_sequence(planned?)? } else { planned? };
-        let spills = !session.config_options().optimizer.prefer_hash_join;
-        let planned = if spills { with_compact_sorts(planned, session.config().batch_size())? } else { planned };
-        let finish = |node| match ConcurrentExec::of(&node, session.config().target_partitions())? {
-            Some(concurrent) => Ok(Transformed::yes(Arc::new(concurrent) as _)),
-            None => Ok(yielding(node)),
-        };
-        with_interruptions(without_second_runs(planned.transform_up(finish).data()?)?)
+        finish(if follows_sort(plan) { in_sequence(planned?)? } else { planned? }, session.config())
     }
 }
 
@@ -101,16 +92,6 @@ fn in_sequence(plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
     replace_children_if_necessary(plan, vec![in_sequence(input)?])
 }
 
-/// DataFusion yields to the runtime only as it reads its inputs, and a join can make billions of rows from one batch.
-/// Until it yields, dropping the stream cannot stop it.
-fn yielding(node: Arc<dyn ExecutionPlan>) -> Transformed<Arc<dyn ExecutionPlan>> {
-    if node.name().contains("Join") && !node.is::<StructuralJoinExec>() {
-        Transformed::yes(Arc::new(CooperativeExec::new(node)))
-    } else {
-        Transformed::no(node)
-    }
-}
-
 struct Operators;
 
 #[async_trait]
@@ -124,13 +105,22 @@ impl ExtensionPlanner for Operators {
         session: &dyn Session,
         _: &PhysicalPlanningContext,
     ) -> Result<Option<Arc<dyn ExecutionPlan>>> {
-        if let Some(join) = node.as_any().downcast_ref::<StructuralJoin>() {
-            return Ok(Some(if session.config_options().optimizer.prefer_hash_join {
-                Arc::new(StructuralJoinExec::new(join, inputs.to_vec())?)
-            } else {
-                Arc::new(StructuralMergeExec::new(join, inputs.to_vec())?)
-            }));
-        }
-        node.as_any().downcast_ref::<PathScan>().map(|scan| scan.plan(session)).transpose()
+        plan_operator(node, inputs.to_vec(), session)
     }
+}
+
+/// `None` if the node is not ours.
+pub(super) fn plan_operator(
+    node: &dyn UserDefinedLogicalNode,
+    inputs: Vec<Arc<dyn ExecutionPlan>>,
+    session: &dyn Session,
+) -> Result<Option<Arc<dyn ExecutionPlan>>> {
+    if let Some(join) = node.as_any().downcast_ref::<StructuralJoin>() {
+        return Ok(Some(if session.config_options().optimizer.prefer_hash_join {
+            Arc::new(StructuralJoinExec::new(join, inputs)?)
+        } else {
+            Arc::new(StructuralMergeExec::new(join, inputs)?)
+        }));
+    }
+    node.as_any().downcast_ref::<PathScan>().map(|scan| scan.plan(session)).transpose()
 }

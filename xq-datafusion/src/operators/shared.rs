@@ -22,8 +22,9 @@ use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, Phy
 use futures::{StreamExt, TryFutureExt, TryStreamExt, stream};
 
 use super::once::{Once, each_partition};
+use super::properties;
 use super::spool::Spool;
-use super::{properties, with_interruptions};
+use crate::planning::physical_plan;
 
 /// A scan that may be cloned into any number of places, all of which read one run of `plan`.
 pub(crate) fn share(name: String, plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -88,9 +89,7 @@ impl TableProvider for SharedTable {
         let state = session.as_any().downcast_ref::<SessionState>().cloned();
         let state = state.ok_or_else(|| plan_datafusion_err!("a shared sub-plan needs a SessionState"))?;
         let plan = self.plan.clone();
-        let planning = async move {
-            Ok(Planned { plan: with_interruptions(state.create_physical_plan(&plan).await?)?, rows: Once::new() })
-        };
+        let planning = async move { Ok(Planned { plan: physical_plan(&state, plan).await?, rows: Once::new() }) };
         let planned = self.planned.get(planning).await?;
         let columns = projection.cloned().unwrap_or_else(|| (0..self.schema().fields().len()).collect());
         let properties = properties(Arc::new(self.schema().project(&columns)?), None, 1);

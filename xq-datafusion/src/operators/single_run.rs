@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use datafusion::common::resources_err;
-use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
+use datafusion::common::tree_node::{Transformed, TreeNodeRecursion};
 use datafusion::common::utils::take_function_args;
 use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
@@ -23,13 +23,10 @@ struct SingleRunExec {
     has_run: AtomicBool,
 }
 
-pub(super) fn without_second_runs(plan: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
-    let guard = |node: Arc<dyn ExecutionPlan>| {
-        let Some(join) = node.downcast_ref::<NestedLoopJoinExec>() else { return Ok(Transformed::no(node)) };
-        let inputs = vec![single_run(join.left().clone()), join.right().clone()];
-        replace_children_if_necessary(node, inputs).map(Transformed::yes)
-    };
-    plan.transform_up(guard).data()
+pub(super) fn with_single_run(node: Arc<dyn ExecutionPlan>) -> Result<Transformed<Arc<dyn ExecutionPlan>>> {
+    let Some(join) = node.downcast_ref::<NestedLoopJoinExec>() else { return Ok(Transformed::no(node)) };
+    let inputs = vec![single_run(join.left().clone()), join.right().clone()];
+    replace_children_if_necessary(node, inputs).map(Transformed::yes)
 }
 
 fn single_run(input: Arc<dyn ExecutionPlan>) -> Arc<dyn ExecutionPlan> {

@@ -56,6 +56,11 @@ fn extension(node: impl UserDefinedLogicalNode + 'static) -> LogicalPlan {
     LogicalPlan::Extension(Extension { node: Arc::new(node) })
 }
 
+fn narrowed(plan: LogicalPlan, share: f64) -> LogicalPlan {
+    let LogicalPlan::Extension(Extension { node }) = &plan else { return plan };
+    node.as_any().downcast_ref::<PathScan>().map(|scan| extension(scan.narrowed(share))).unwrap_or(plan)
+}
+
 fn distinct(plan: LogicalPlan) -> Result<LogicalPlan> {
     let columns = plan.schema().columns().into_iter().map(Expr::Column).collect();
     group(plan, columns, Vec::new())
@@ -165,7 +170,8 @@ impl Builder<'_> {
             Keep::Right => right.identity,
         };
 
-        let inputs = [left.plan, right.plan];
+        let share = driver.filter(|_| band.is_some()).and_then(|edge| self.share_reached(edge, &step.sides[0]));
+        let inputs = [left.plan, share.into_iter().fold(right.plan, narrowed)];
         let plan = if let Some(band) = band {
             let join = StructuralJoin::new(inputs, band, step.keep, rows as u64, |name| joined.contains(name))?;
             filter(extension(join), others)?
@@ -173,6 +179,16 @@ impl Builder<'_> {
             ValueJoin::plan(inputs, others, step.keep, step.pairs > 4.0 * (step.sides[0].rows + step.sides[1].rows))?
         };
         Ok(Built { plan: narrow(plan, wanted)?, identity })
+    }
+
+    /// About what share of the nodes at its far end an edge reaches from `left`, if only those will be read.
+    fn share_reached(&self, edge: &Edge, left: &Tree) -> Option<f64> {
+        let near = match *edge {
+            Edge::Axis { from, axis: Axis::Below(_), .. } if left.relations.contains(&from) => from,
+            Edge::Axis { to, axis: Axis::Below(Reach::OneLevel), .. } => to,
+            _ => return None,
+        };
+        Some(left.rows / count(self.graph.summary(), self.graph.classes(near)?).max(1) as f64)
     }
 
     /// Gives each row of `lower` each ancestor of its `to` that could be a `from`, as the instance `copy`. A node has

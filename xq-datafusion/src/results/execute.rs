@@ -13,8 +13,7 @@ use futures::{StreamExt, TryFutureExt, TryStreamExt};
 use xq_compiler::core;
 
 use crate::host::Run;
-use crate::operators::with_interruptions;
-use crate::planning::{Rules, spilling};
+use crate::planning::{Rules, physical_plan, spilling};
 use crate::query::Compiled;
 
 type Started = (Option<RecordBatch>, stream::Fuse<SendableRecordBatchStream>);
@@ -84,7 +83,7 @@ async fn attempt(state: &SessionState, compiled: &Compiled, run: &Arc<Run>) -> R
 }
 
 async fn start(state: &SessionState, compiled: &Compiled, run: &Arc<Run>) -> Result<Started> {
-    let plan = state.create_physical_plan(&run.query.lower(compiled, run, Rules::of(state))?).await?;
-    let mut batches = execute_stream(with_interruptions(plan)?, state.task_ctx())?.fuse();
+    let plan = physical_plan(state, run.query.lower(compiled, run, Rules::of(state))?).await?;
+    let mut batches = execute_stream(plan, state.task_ctx())?.fuse();
     Ok((batches.try_next().await?, batches))
 }

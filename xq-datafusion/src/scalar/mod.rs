@@ -6,6 +6,7 @@
 mod access;
 mod call;
 mod construct;
+mod each;
 mod evaluate;
 mod kernels;
 mod keys;
@@ -28,6 +29,7 @@ use xq_shred::Column as Stored;
 
 use self::call::Call;
 use self::construct::Constructor;
+use self::each::Each;
 pub(crate) use self::evaluate::Evaluator;
 use self::lookup::Lookup;
 pub(crate) use self::row_function::RowFunction;
@@ -122,6 +124,10 @@ impl<'a> Operands<'a> {
                 self.function(function.name(), volatility, move |arguments, rows| call.run(arguments, rows))
             }
             ScalarOp::Lookup { .. } => self.lookup(Stored::Pre, repr)?,
+            ScalarOp::Each(each) => {
+                let each = Each::new(each, &args[1..], self.run)?;
+                self.function("each", Volatile, move |arguments, rows| each.run(arguments, rows))
+            }
             ScalarOp::Atomize(paths) => {
                 let classes = classes(paths);
                 self.unary("data", Volatile, move |items, rows| access::atomize(&store, &classes, items, rows, repr))

@@ -12,16 +12,26 @@ use super::scope::Loop;
 use super::{Composer, Paths, Repr, Scalar, ScalarOp, Take};
 use crate::core::{Axis, Clause, Expr, ExprKind};
 
-/// For the paths of some starts and of a downward path from them: whether a start can have several such nodes. `None`
-/// where the summary cannot answer the path by its classes.
-pub type Fanout<'a> = &'a dyn Fn(&Paths, &Paths) -> Option<bool>;
+/// For the paths of some starts and of a downward path from them: how many such nodes a start has. `None` where the
+/// summary cannot answer the path by its classes.
+pub type Fanout<'a> = &'a dyn Fn(&Paths, &Paths) -> Option<Spread>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Spread {
+    AtMostOne,
+    /// On average so few that the nodes of a whole batch of starts can be held.
+    Few,
+    Many,
+}
 
 /// What an expression that is a look-up gives.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Lookup {
     /// The one node that its start can have.
     Only,
-    All,
+    All {
+        is_few: bool,
+    },
     /// One of all those of the path that it filters.
     Picked(Take),
 }
@@ -57,9 +67,12 @@ impl Finder<'_> {
             ExprKind::Var(var) => self.variables.get(&var.id).cloned(),
             ExprKind::Step { input, axis, .. } => {
                 let Reached { start, .. } = self.visit(input).filter(|_| goes_down(*axis))?;
-                let is_single = !(self.fanout)(&start, &paths)?;
-                self.found.insert(address, if is_single { Lookup::Only } else { Lookup::All });
-                Some(Reached { start, is_single })
+                let lookup = match (self.fanout)(&start, &paths)? {
+                    Spread::AtMostOne => Lookup::Only,
+                    spread => Lookup::All { is_few: spread == Spread::Few },
+                };
+                self.found.insert(address, lookup);
+                Some(Reached { start, is_single: lookup == Lookup::Only })
             }
             ExprKind::Cardinality { input, occurrence, .. } => {
                 self.visit(input).filter(|_| !occurrence.may_be_many).map(|_| fresh())
@@ -107,7 +120,7 @@ impl Finder<'_> {
 
 impl Lookup {
     fn is_step(&self) -> bool {
-        matches!(self, Self::Only | Self::All)
+        matches!(self, Self::Only | Self::All { .. })
     }
 }
 
@@ -144,7 +157,7 @@ impl<'q> Composer<'q> {
 
     /// Whether `items` is a look-up that reads any number of nodes for each row.
     pub(super) fn reads_many(&self, items: &'q Expr, scope: &Loop<'q>) -> bool {
-        matches!(self.lookup(self.resolved(items, scope)), Some(Lookup::All | Lookup::Picked(_)))
+        matches!(self.lookup(self.resolved(items, scope)), Some(Lookup::All { .. } | Lookup::Picked(_)))
     }
 
     /// The value of `expr`, if it is a look-up.
@@ -152,7 +165,7 @@ impl<'q> Composer<'q> {
         let (path, take, repr) = match (self.lookup(expr), picked(expr)) {
             (Some(Lookup::Picked(_)), Some((path, take))) => (path, take, Repr::Node),
             (Some(Lookup::Only), _) => (expr, Take::At(1), Repr::Node),
-            (Some(Lookup::All), _) => (expr, Take::All, Repr::Items),
+            (Some(Lookup::All { .. }), _) => (expr, Take::All, Repr::Items),
             _ => return Ok(None),
         };
         self.take_from(path, take, repr, scope).map(Some)
@@ -161,7 +174,7 @@ impl<'q> Composer<'q> {
     /// The number of `items`, if they are all that a look-up finds.
     pub(super) fn count_by_lookup(&mut self, items: &'q Expr, scope: &mut Loop<'q>) -> xq_xdm::Result<Option<Scalar>> {
         let items = self.resolved(items, scope);
-        (self.lookup(items) == Some(Lookup::All))
+        matches!(self.lookup(items), Some(Lookup::All { .. }))
             .then(|| self.take_from(items, Take::Count, Repr::Integer, scope))
             .transpose()
     }

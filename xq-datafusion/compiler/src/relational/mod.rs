@@ -13,6 +13,7 @@ mod census;
 mod columns;
 mod comparisons;
 mod conditions;
+mod each;
 mod flwor;
 mod graphs;
 mod implied;
@@ -33,10 +34,10 @@ use std::sync::Arc;
 
 pub use census::{Census, answer_counts};
 pub use columns::{ColumnPaths, column_paths};
-use foldhash::HashMap;
-pub use lookups::Fanout;
+use foldhash::{HashMap, HashSet};
+pub use lookups::{Fanout, Spread};
 pub use plan::{Aggregate, Columns, JoinKind, Output, Parameter, Plan, Rel, RelId, Window};
-pub use scalar::{Column, Paths, Repr, Scalar, ScalarOp, Take};
+pub use scalar::{Column, Each, EachStep, Paths, Repr, Scalar, ScalarOp, Take};
 use xq_xdm::{Error, Result, Span};
 
 use self::lookups::{Lookup, find_lookups};
@@ -110,6 +111,7 @@ fn compose_with(
         anchors: &anchors,
         uses,
         lookups,
+        tables: HashSet::default(),
         paths,
         functions: functions.into(),
         evaluated: Vec::new(),
@@ -143,6 +145,8 @@ struct Composer<'q> {
     /// How often each variable is read.
     uses: HashMap<u32, usize>,
     lookups: HashMap<*const Expr, Lookup>,
+    /// The loops that could not stay inside a row.
+    tables: HashSet<*const Expr>,
     paths: PathTypes,
     functions: Arc<[core::UserFunction]>,
     evaluated: Vec<(Span, &'static str)>,

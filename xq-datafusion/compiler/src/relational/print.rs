@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 
 use itertools::Itertools;
 
-use super::{Aggregate, Column, Composed, Output, Rel, RelId, Scalar, ScalarOp, Window};
+use super::{Aggregate, Column, Composed, EachStep, Output, Rel, RelId, Scalar, ScalarOp, Window};
 
 impl Display for Column {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -26,6 +26,18 @@ impl Display for Scalar {
             ScalarOp::Compare(op) => op.symbol().to_owned(),
             ScalarOp::Call(function) => function.to_string(),
             ScalarOp::Lookup { take, .. } => format!("lookup {take:?}"),
+            ScalarOp::Each(each) => {
+                let steps = each.steps.iter().map(|step| match step {
+                    EachStep::Compute(column, value) => format!("{column} := {value}; "),
+                    EachStep::Select(condition) => format!("σ {condition}; "),
+                });
+                format!(
+                    "each {} {{ {}{} }}",
+                    each.item,
+                    crate::with_stack(|| steps.format("").to_string()),
+                    each.result.0
+                )
+            }
             ScalarOp::Atomize(_) => "atomize".to_owned(),
             ScalarOp::Access(accessor, _) => format!("{accessor:?}"),
             ScalarOp::Cardinality { .. } => "check-count".to_owned(),

@@ -66,7 +66,7 @@ impl<'q> Composer<'q> {
         let expr = self.resolved(expr, scope);
         crate::with_stack(|| match &expr.kind {
             _ if self.reason_to_evaluate(expr).is_some() => true,
-            _ if self.lookup(expr).is_some_and(|lookup| lookup != Lookup::All) => true,
+            _ if self.lookup(expr).is_some_and(|lookup| !matches!(lookup, Lookup::All { .. })) => true,
             ExprKind::Var(var) => scope.binding(var).is_some_and(|binding| matches!(binding.value, Bound::Column(_))),
             ExprKind::Sequence(items) => items.iter().all(|item| matches!(item.kind, ExprKind::Literal(_))),
             ExprKind::If { .. } => !expr.ty.occurrence.may_be_many,
@@ -208,6 +208,9 @@ impl<'q> Composer<'q> {
 
     /// A table as one value in each row.
     fn packed(&mut self, expr: &'q Expr, scope: &mut Loop<'q>) -> Result<Scalar> {
+        if let Some(items) = self.each(expr, scope)? {
+            return Ok(items);
+        }
         let table = self.table(expr, scope)?;
         if !expr.ty.occurrence.may_be_many {
             let [item] = self.attach(scope, table.rel, &table.keys, [table.item]);

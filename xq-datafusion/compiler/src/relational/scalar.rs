@@ -55,6 +55,20 @@ pub struct Scalar {
     pub span: Span,
 }
 
+/// A loop within a row. Each iteration starts as that row with `item`, and goes through the `steps`.
+#[derive(Debug, PartialEq)]
+pub struct Each {
+    pub item: Column,
+    pub steps: Vec<EachStep>,
+    pub result: (Column, Repr),
+}
+
+#[derive(Debug, PartialEq)]
+pub enum EachStep {
+    Compute(Column, Scalar),
+    Select(Column),
+}
+
 /// An operator runs on exactly the rows that reach it, and its arguments too, unless it says otherwise.
 #[derive(Clone, Debug, PartialEq)]
 pub enum ScalarOp {
@@ -85,6 +99,8 @@ pub enum ScalarOp {
         to: Arc<Paths>,
         take: Take,
     },
+    /// The concatenated results of a loop over the nodes of the first argument. The others are the columns that it reads.
+    Each(Arc<Each>),
     Atomize(Arc<Paths>),
     Access(Accessor, Arc<Paths>),
     /// The first argument, or the error if the second, a number of items, does not fit the occurrence.
