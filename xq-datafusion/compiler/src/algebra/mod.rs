@@ -223,7 +223,7 @@ impl Plan {
                 self.cols(*left).union(self.cols(*right))
             }
             Op::Attach { input, column, .. } | Op::RowId { input, column } | Op::RowRank { input, column, .. } => {
-                self.cols(*input).iter().chain([*column]).collect()
+                self.cols(*input).with([*column])
             }
             Op::Doc => Field::ALL.into_iter().map(Field::col).collect(),
             Op::Literal { column, .. } => ColSet::from_iter([*column]),

@@ -48,13 +48,15 @@ impl Copies {
 
     fn inherited(&self, plan: &Plan, node: NodeId) -> ColSet {
         match plan.op(node) {
+            op if op.inputs().all(|input| self.by_node[input.index()].is_empty()) => ColSet::default(),
             Op::Project { input, columns } => {
                 columns.iter().filter(|&&(_, source)| self.has(*input, source)).map(|&(output, _)| output).collect()
             }
             // No join sinks through these.
             Op::RowId { .. } | Op::RowRank { .. } => ColSet::default(),
             op => {
-                let mut copies: ColSet = op.inputs().flat_map(|input| self.by_node[input.index()].iter()).collect();
+                let mut copies =
+                    op.inputs().fold(ColSet::default(), |all, input| all.union(&self.by_node[input.index()]));
                 if let Some(EquiJoin { a, b, .. }) = EquiJoin::at(plan, node)
                     && (copies.contains(a) || copies.contains(b))
                 {

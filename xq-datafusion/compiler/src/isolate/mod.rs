@@ -83,8 +83,7 @@ impl Rewriter {
         }
         // What still joins on `iter` belongs to the one iteration of the outermost loop.
         self.sweep(plan, &[Rule::CrossConstantJoin, Rule::DropDistinct])?;
-        self.remove_joins(plan, Field::Pre.col())?;
-        self.sweep(plan, &CLEANING)
+        if self.remove_joins(plan, Field::Pre.col())? { Ok(()) } else { self.sweep(plan, &CLEANING) }
     }
 
     /// Cleans, and applies (8) where `set` ends: below the root and below each `#`. After that, `set` holds for every join.
@@ -102,14 +101,15 @@ impl Rewriter {
         })
     }
 
-    /// Removes the joins between copies of one anchor's key.
-    fn remove_joins(&mut self, plan: &mut Plan, key: Col) -> Result<()> {
+    /// Removes the joins between copies of one anchor's key, and cleans after that. Returns whether there were any.
+    fn remove_joins(&mut self, plan: &mut Plan, key: Col) -> Result<bool> {
         // Each join widens the path that it sinks along. Cleaning in between keeps that from adding up.
         const WEIGHT_PER_ROUND: usize = 100_000;
-        let mut is_unfinished = {
+        let has_joins = {
             let mut copies = Copies::of(key);
             plan.reachable().any(|node| copies.are_joined_at(plan, node))
         };
+        let mut is_unfinished = has_joins;
         while std::mem::take(&mut is_unfinished) {
             let (mut copies, most) = (Copies::of(key), plan.weight() + WEIGHT_PER_ROUND);
             self.rebuild(plan, |rewriter, plan, _, node, demand| {
@@ -121,7 +121,7 @@ impl Rewriter {
             })?;
             self.sweep(plan, &CLEANING)?;
         }
-        Ok(())
+        Ok(has_joins)
     }
 
     /// Applies `rules` at every node, from the leaves up, until none applies there.

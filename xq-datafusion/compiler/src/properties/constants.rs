@@ -1,10 +1,12 @@
 //! The property `const` (Table III).
 
+use smallvec::SmallVec;
+
 use crate::algebra::{Col, Op, Plan};
 
 /// The columns that hold one value in all rows.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Constants(Vec<(Col, i64)>);
+pub(crate) struct Constants(SmallVec<[(Col, i64); 2]>);
 
 impl Constants {
     pub(crate) fn get(&self, column: Col) -> Option<i64> {
@@ -17,14 +19,18 @@ impl Constants {
 }
 
 pub(crate) fn infer_constants(plan: &Plan, op: &Op) -> Constants {
-    let inherited = op.inputs().flat_map(|input| plan.constants(input).0.iter().copied());
-    Constants(match op {
+    let mut constants = SmallVec::new();
+    match op {
         Op::Project { input, columns } => {
-            columns.iter().filter_map(|&(a, b)| Some((a, plan.constants(*input).get(b)?))).collect()
+            for &(constant, value) in &plan.constants(*input).0 {
+                let copies = columns.iter().filter(|&&(_, source)| source == constant);
+                copies.for_each(|&(output, _)| constants.push((output, value)));
+            }
         }
-        Op::Attach { column, value, .. } | Op::Literal { column, value } => {
-            inherited.chain([(*column, *value)]).collect()
-        }
-        _ => inherited.collect(),
-    })
+        _ => op.inputs().for_each(|input| constants.extend_from_slice(&plan.constants(input).0)),
+    }
+    if let Op::Attach { column, value, .. } | Op::Literal { column, value } = *op {
+        constants.push((column, value));
+    }
+    Constants(constants)
 }

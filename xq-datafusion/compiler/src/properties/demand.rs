@@ -1,6 +1,6 @@
 //! The properties `icols` (Table II) and `set` (Table V): what the plan above a node asks of it.
 
-use crate::algebra::{Col, ColSet, Op, Plan, Predicate};
+use crate::algebra::{ColSet, Op, Plan};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Demand {
@@ -16,17 +16,20 @@ pub(crate) fn infer_demands(plan: &Plan) -> Vec<Demand> {
     for node in plan.reachable().rev() {
         let op = plan.op(node);
         let Demand { icols, set } = &demands[node.index()];
-        let read: Vec<Col> = match op {
-            Op::Serialize { pos, item, .. } => vec![*pos, *item],
+        let mut read = match op {
+            Op::Serialize { pos, item, .. } => ColSet::from_iter([*pos, *item]),
             Op::Project { columns, .. } => {
                 columns.iter().filter(|&&(output, _)| icols.contains(output)).map(|&(_, source)| source).collect()
             }
             // Unlike in the paper: every column decides how many rows δ keeps, so where that number matters, δ
             // reads them all.
-            Op::Distinct { input } if !set => plan.cols(*input).iter().collect(),
-            Op::RowRank { order, .. } => icols.iter().chain(order.iter().copied()).collect(),
-            _ => icols.iter().chain(op.predicates().iter().flat_map(Predicate::columns)).collect(),
+            Op::Distinct { input } if !set => plan.cols(*input).clone(),
+            Op::RowRank { order, .. } => icols.with(order.iter().copied()),
+            _ => icols.clone(),
         };
+        for predicate in op.predicates() {
+            predicate.map(&mut |column| read.insert(column));
+        }
         let set = match op {
             Op::Serialize { .. } => false,
             Op::Distinct { .. } => true,
@@ -36,7 +39,7 @@ pub(crate) fn infer_demands(plan: &Plan) -> Vec<Demand> {
         };
         for input in op.inputs() {
             let demand = &mut demands[input.index()];
-            read.iter().filter(|&&column| plan.cols(input).contains(column)).for_each(|&c| demand.icols.insert(c));
+            demand.icols.insert_common(&read, plan.cols(input));
             demand.set &= set;
         }
     }
