@@ -1,4 +1,4 @@
-//! Plans scans and structural joins that need no sort, with functions of their rows, in one pass.
+//! Plans scans and structural joins, with functions of their rows and sorts of their nodes, in one pass.
 //!
 //! Such a plan leaves DataFusion's rules nothing to decide, and they take longer than a look-up takes to run.
 
@@ -14,11 +14,13 @@ use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{LexOrdering, PhysicalExpr, PhysicalSortExpr};
 use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 
 use super::finish::finish;
 use super::planner::plan_operator;
+use super::structural_join_exec::StructuralJoinExec;
 use crate::functions::{Opaque, as_call};
 
 /// The rows of a logical plan, whose column `i` is the column `columns[i]` of `plan`.
@@ -27,7 +29,7 @@ struct Rows {
     columns: Vec<usize>,
 }
 
-/// `None` if the plan has other operators, or rows that are not in the order of a sort yet.
+/// `None` if the plan has other operators, or a sort that may be better placed further down.
 pub(crate) fn plan_directly(plan: &LogicalPlan, session: &dyn Session) -> Result<Option<Arc<dyn ExecutionPlan>>> {
     use LogicalPlan::{Extension, Filter, Projection, Sort};
     if plan.exists(|node| Ok(!matches!(node, Extension(_) | Filter(_) | Projection(_) | Sort(_))))? {
@@ -61,7 +63,7 @@ fn rows(plan: &LogicalPlan, session: &dyn Session) -> Result<Option<Rows>> {
             below(&projection.input)?.map(|rows| rows.project(projection, session)).transpose()
         }
         LogicalPlan::Filter(filter) => below(&filter.input)?.map(|rows| rows.filter(filter, session)).transpose(),
-        LogicalPlan::Sort(sort) => below(&sort.input)?.map_or(Ok(None), |rows| rows.merge(sort)),
+        LogicalPlan::Sort(sort) => below(&sort.input)?.map_or(Ok(None), |rows| rows.sort(sort)),
         _ => Ok(None),
     }
 }
@@ -114,14 +116,17 @@ impl Rows {
         Ok(Self { plan: Arc::new(FilterExec::try_new(predicate, self.plan)?), ..self })
     }
 
-    fn merge(self, Sort { expr, input, fetch }: &Sort) -> Result<Option<Self>> {
+    fn sort(mut self, Sort { expr, input, fetch }: &Sort) -> Result<Option<Self>> {
         let keys = expr.iter().map(|key| {
             let options = SortOptions::new(!key.asc, key.nulls_first);
             Some(PhysicalSortExpr::new(self.column(copied(&key.expr, input.schema())?), options))
         });
         let Some(order) = keys.collect::<Option<Vec<_>>>().and_then(LexOrdering::new) else { return Ok(None) };
-        if fetch.is_some() || !self.plan.equivalence_properties().ordering_satisfy(order.clone())? {
+        let is_sorted = self.plan.equivalence_properties().ordering_satisfy(order.clone())?;
+        if fetch.is_some() || !(is_sorted || self.plan.is::<StructuralJoinExec>()) {
             return Ok(None);
+        } else if !is_sorted {
+            self.plan = Arc::new(SortExec::new(order.clone(), self.plan).with_preserve_partitioning(true));
         }
         Ok(Some(match self.plan.output_partitioning().partition_count() {
             1 => self,

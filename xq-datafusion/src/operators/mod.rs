@@ -3,6 +3,7 @@
 mod compact;
 mod concurrent;
 mod direct;
+mod equal;
 mod finish;
 mod interruptible;
 mod once;

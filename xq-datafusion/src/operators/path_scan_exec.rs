@@ -22,6 +22,7 @@ use itertools::Itertools;
 use parking_lot::Mutex;
 use xq_shred::{Column, Restriction, Selection};
 
+use super::equal::equal_to;
 use super::prefetch::Reads;
 use super::{PathScan, ScanColumn, estimate, properties};
 use crate::class_test::column_against_constant;
@@ -42,6 +43,17 @@ struct RowFilter {
     predicate: Arc<dyn PhysicalExpr>,
     /// How many bytes of a string value decide the predicate.
     enough: usize,
+    /// The string that its one column must be, if that is the predicate.
+    wanted: Option<String>,
+}
+
+impl RowFilter {
+    fn test(&self, columns: Vec<ArrayRef>, rows: usize) -> Result<ArrayRef> {
+        match (&self.wanted, columns.first().and_then(|column| column.as_string_view_opt())) {
+            (Some(wanted), Some(values)) => Ok(Arc::new(equal_to(values, wanted))),
+            _ => self.predicate.evaluate(&batch(&self.schema, columns, rows)?)?.into_array(rows),
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -61,10 +73,12 @@ impl PathScanExec {
             let columns = expr.column_refs().into_iter().filter_map(|c| ScanColumn::from_name(&c.name)).collect_vec();
             let schema = scan.schema_of(&columns)?;
             let predicate = session.create_physical_expr(expr.clone(), &schema)?;
-            let enough = column_against_constant(expr)
+            let comparison = column_against_constant(expr)
                 .filter(|(_, op, _)| matches!(op, Eq | NotEq | Lt | LtEq | Gt | GtEq))
-                .and_then(|(.., constant)| Some(constant.try_as_str()??.len()));
-            Ok(RowFilter { columns, schema: schema.inner().clone(), predicate, enough: enough.unwrap_or(usize::MAX) })
+                .and_then(|(_, op, constant)| Some((op, constant.try_as_str()??)));
+            let enough = comparison.map_or(usize::MAX, |(_, text)| text.len());
+            let wanted = comparison.filter(|&(op, _)| op == Eq).map(|(_, text)| text.to_owned());
+            Ok(RowFilter { columns, schema: schema.inner().clone(), predicate, enough, wanted })
         };
         let filters: Arc<[RowFilter]> = scan.filters.iter().map(filter).collect::<Result<_>>()?;
         let partitions = split(&scan, session.config().target_partitions());
@@ -93,12 +107,11 @@ impl PathScanExec {
     }
 
     fn verdicts(&self, filter: &RowFilter, rows: &Selection<'_>) -> Result<ArrayRef> {
-        let test = |columns, rows| filter.predicate.evaluate(&batch(&filter.schema, columns, rows)?)?.into_array(rows);
         let [ScanColumn::Stored(column)] = filter.columns[..] else {
-            return test(self.read_columns(rows, &filter.columns, filter.enough)?, rows.len());
+            return filter.test(self.read_columns(rows, &filter.columns, filter.enough)?, rows.len());
         };
         let parts = rows.read_parts(column).map_err(from_store)?;
-        let verdicts: Vec<_> = parts.iter().map(|part| test(vec![part.clone()], part.len())).try_collect()?;
+        let verdicts: Vec<_> = parts.iter().map(|part| filter.test(vec![part.clone()], part.len())).try_collect()?;
         Ok(concat(&verdicts.iter().map(AsRef::as_ref).collect_vec())?)
     }
 
