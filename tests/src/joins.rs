@@ -1,6 +1,6 @@
 //! Wherever a query compares with an outer variable, its plan has a join that scales.
 
-use xq_compiler::relational::{JoinKind, Rel, compose};
+use xq_compiler::relational::{JoinKind, Known, Rel, compose};
 use xq_datafusion::datafusion::prelude::SessionConfig;
 use xq_datafusion::{ErrorKind, Output, Query, Stage};
 use xq_xdm::CompareOp;
@@ -13,7 +13,7 @@ const SOLD: &str = "/site/closed_auctions/closed_auction";
 
 /// Whether the query pairs all rows of two relations that may both have many.
 fn has_product(query: &str) -> bool {
-    let composed = compose(&core(query).unwrap(), true, &|_, _| None).unwrap();
+    let composed = compose(&core(query).unwrap(), true, Known::NOTHING).unwrap();
     let is_one_row = |id| matches!(composed.plan.rel(id), Rel::Distinct { keys, .. } if keys.is_empty());
     composed.operators().any(|(_, rel)| match rel {
         Rel::Join { kind: JoinKind::Inner, left, right, keys, on: None } => {
@@ -88,13 +88,13 @@ async fn a_quantifier_over_an_inequality_lists_no_pairs() {
 #[test]
 fn a_difference_from_every_item_is_found_by_equality() {
     let query = core("//person[every $b in //buyer satisfies $b/@person != @id]").unwrap();
-    let composed = compose(&query, true, &|_, _| None).unwrap();
+    let composed = compose(&query, true, Known::NOTHING).unwrap();
     assert!(composed.operators().any(|(_, rel)| matches!(rel, Rel::Join { on: Some((_, CompareOp::Eq, _)), .. })));
 }
 
 /// Whether a join graph returns each context node with each `b` that it reaches.
 fn lists_pairs_sideways(query: &str) -> bool {
-    let composed = compose(&core(query).unwrap(), true, &|_, _| None).unwrap();
+    let composed = compose(&core(query).unwrap(), true, Known::NOTHING).unwrap();
     composed.operators().any(|(_, rel)| match rel {
         Rel::Graph { graph, outputs, .. } => {
             outputs.len() > 1 && graph.predicates.iter().any(|p| p.to_string().contains("'b'"))

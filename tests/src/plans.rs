@@ -152,7 +152,8 @@ async fn the_lowered_plan_has_only_stock_operators() {
         Ok(TreeNodeRecursion::Continue)
     };
     Query::new(Q2).logical_plan(&AUCTION).unwrap().apply(count).unwrap();
-    assert_eq!((scans, distincts, sorts), (12, 1, 1));
+    // The paper's 12, less the document, which the summary shows to hold all that the query names.
+    assert_eq!((scans, distincts, sorts), (11, 1, 1));
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use datafusion::error::DataFusionError;
 use datafusion::logical_expr::LogicalPlan;
-use xq_compiler::relational::{Composed, answer_counts, as_fragment, compose, compose_table};
+use xq_compiler::relational::{Composed, Known, answer_counts, as_fragment, compose, compose_table, shortened};
 use xq_compiler::{DEFAULT_MAX_NESTING, Isolated, StaticContext, core, fragment, syntax};
 use xq_xdm::Atomic;
 
@@ -203,12 +203,14 @@ impl Query {
     pub(crate) fn compose(&self, core: &core::Query, documents: &Documents) -> Result<Composed> {
         let (isolates, store) = (self.plan != Plan::Stacked, &documents.store);
         let looks_up = isolates && !store.is_remote() && !store.documents().is_empty();
-        self.allowed(compose(core, isolates, &|from, to| looks_up.then(|| fans_out(store.summary(), from, to))?))
+        let fanout = &|from: &_, to: &_| looks_up.then(|| fans_out(store.summary(), from, to))?;
+        self.allowed(compose(core, isolates, Known { fanout, census: &|paths| census(store.summary(), paths) }))
     }
 
     pub(crate) fn compose_table(&self, table: &core::Table, documents: &Documents) -> Result<Composed> {
         let summary = documents.store.summary();
-        self.allowed(compose_table(table, self.plan != Plan::Stacked, &|from, to| fans_out(summary, from, to)))
+        let known = Known { fanout: &|from, to| fans_out(summary, from, to), census: &|paths| census(summary, paths) };
+        self.allowed(compose_table(table, self.plan != Plan::Stacked, known))
     }
 
     fn allowed(&self, composed: xq_xdm::Result<Composed>) -> Result<Composed> {
@@ -228,7 +230,10 @@ impl Query {
         let store = &run.documents.store;
         let plan = match (compiled, self.plan) {
             (Compiled::Fragment(fragment), Plan::Stacked) => lower_stacked(&xq_compiler::lift(fragment), store),
-            (Compiled::Fragment(fragment), _) => lower_isolated(&self.isolate(fragment)?.graph, store),
+            (Compiled::Fragment(fragment), _) => {
+                let fragment = shortened(fragment.clone(), &|paths| census(store.summary(), paths));
+                lower_isolated(&self.isolate(&fragment)?.graph, store)
+            }
             (Compiled::Composed(query), _) => lower_composed(query, run, rules),
         };
         plan.map_err(|error| self.plan_error(&error))

@@ -5,22 +5,23 @@ use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::datasource::source_as_provider;
 use datafusion::error::Result;
 use datafusion::logical_expr::utils::split_conjunction_owned;
-use datafusion::logical_expr::{Expr, JoinType, LogicalPlan, TableScan, ident};
+use datafusion::logical_expr::{BinaryExpr, Expr, JoinType, LogicalPlan, TableScan, binary_expr, ident};
 use xq_shred::{ClassSet, Column};
 
 use super::graph::{Graph, Relation, Source, doc_expr, other_name};
 use crate::operators::ScanColumn;
 use crate::table::{DocTable, StoreRef};
 
-/// The graph without its edges, and the conjuncts to make them from. `None` unless `doc` is joined with something.
+/// The graph without its edges, and the conjuncts to make them from. `None` unless `doc` is joined with something, or
+/// made distinct.
 pub(super) fn read(joins: &LogicalPlan, outputs: &[Expr], set: bool) -> Result<Option<(Graph, Vec<Expr>)>> {
     let mut reader = Reader::default();
     let columns = reader.node(joins)?;
     let Reader { store: Some(store), relations, conjuncts } = reader else { return Ok(None) };
-    if relations.len() < 2 || outputs.iter().any(is_correlated) {
+    if (relations.len() < 2 && !set) || outputs.iter().any(is_correlated) {
         return Ok(None);
     }
-    let outputs = outputs.iter().map(|output| substitute(output.clone().unalias(), joins.schema(), &columns));
+    let outputs = outputs.iter().map(|output| substitute(output, joins.schema(), &columns));
     Ok(Some((Graph { store, relations, edges: Vec::new(), outputs: outputs.collect::<Result<_>>()?, set }, conjuncts)))
 }
 
@@ -44,12 +45,12 @@ impl Reader {
             LogicalPlan::SubqueryAlias(alias) => self.node(&alias.input),
             LogicalPlan::Filter(filter) if is_movable(&filter.predicate) => {
                 let columns = self.node(&filter.input)?;
-                self.require(substitute(filter.predicate.clone(), filter.input.schema(), &columns)?);
+                self.require(substitute(&filter.predicate, filter.input.schema(), &columns)?);
                 Ok(columns)
             }
             LogicalPlan::Projection(projection) if projection.expr.iter().all(is_renaming) => {
                 let columns = self.node(&projection.input)?;
-                let output = |expr: &Expr| substitute(expr.clone().unalias(), projection.input.schema(), &columns);
+                let output = |expr: &Expr| substitute(expr, projection.input.schema(), &columns);
                 projection.expr.iter().map(output).collect()
             }
             LogicalPlan::Join(join)
@@ -61,12 +62,12 @@ impl Reader {
             {
                 let (left, right) = (self.node(&join.left)?, self.node(&join.right)?);
                 for (a, b) in &join.on {
-                    let a = substitute(a.clone(), join.left.schema(), &left)?;
-                    self.require(a.eq(substitute(b.clone(), join.right.schema(), &right)?));
+                    let a = substitute(a, join.left.schema(), &left)?;
+                    self.require(a.eq(substitute(b, join.right.schema(), &right)?));
                 }
                 let columns = [left, right].concat();
                 if let Some(filter) = &join.filter {
-                    self.require(substitute(filter.clone(), &join.schema, &columns)?);
+                    self.require(substitute(filter, &join.schema, &columns)?);
                 }
                 Ok(columns)
             }
@@ -93,7 +94,7 @@ impl Reader {
             column.ok_or_else(|| datafusion::common::plan_datafusion_err!("doc has no column {name}"))
         };
         for filter in &scan.filters {
-            self.require(map_columns(filter.clone(), |column| named(&column.name))?);
+            self.require(map_columns(filter, &|column| named(&column.name))?);
         }
         scan.projected_schema.fields().iter().map(|field| named(field.name())).collect()
     }
@@ -111,16 +112,24 @@ impl Reader {
     }
 }
 
-fn map_columns(expr: Expr, map: impl Fn(&datafusion::common::Column) -> Result<Expr>) -> Result<Expr> {
+fn map_columns(expr: &Expr, map: &impl Fn(&datafusion::common::Column) -> Result<Expr>) -> Result<Expr> {
     let replace = |expr| match expr {
         Expr::Column(column) => map(&column).map(Transformed::yes),
         other => Ok(Transformed::no(other)),
     };
-    expr.transform_up(replace).data()
+    // The first two are most of a join graph, and need no copy to work on.
+    match expr {
+        Expr::Column(column) => map(column),
+        Expr::BinaryExpr(BinaryExpr { left, op, right }) => {
+            xq_compiler::with_stack(|| Ok(binary_expr(map_columns(left, map)?, *op, map_columns(right, map)?)))
+        }
+        _ => expr.clone().transform_up(replace).data(),
+    }
 }
 
-fn substitute(expr: Expr, schema: &DFSchema, columns: &[Expr]) -> Result<Expr> {
-    map_columns(expr, |column| Ok(columns[schema.index_of_column(column)?].clone()))
+fn substitute(expr: &Expr, schema: &DFSchema, columns: &[Expr]) -> Result<Expr> {
+    let expr = if let Expr::Alias(alias) = expr { &alias.expr } else { expr };
+    map_columns(expr, &|column| Ok(columns[schema.index_of_column(column)?].clone()))
 }
 
 fn is_renaming(expr: &Expr) -> bool {

@@ -71,6 +71,11 @@ impl Axis {
         matches!(self, Self::Parent | Self::Ancestor | Self::AncestorOrSelf | Self::Preceding | Self::PrecedingSibling)
     }
 
+    /// Whether it stays within the subtree of its start.
+    pub(crate) fn goes_down(self) -> bool {
+        matches!(self, Self::Child | Self::Attribute | Self::Descendant | Self::DescendantOrSelf | Self::SelfNode)
+    }
+
     /// The kind of node that a name test selects on this axis.
     pub fn principal_kind(self) -> NodeKind {
         if self == Self::Attribute { NodeKind::Attribute } else { NodeKind::Element }

@@ -25,6 +25,8 @@ pub enum Expr {
     },
     /// All stored nodes: what a free variable ranges over. The plan around the graph keeps those of these kinds.
     Any(KindSet),
+    /// All stored nodes that pass a test, in document order.
+    Passing(NodeTest),
     Var(Var),
     For {
         var: Var,

@@ -68,6 +68,10 @@ impl Lifter {
                 let all = self.rule_doc(Vec::new(), scope);
                 self.rule_ddo(Table { kinds: *kinds, ..all })
             }
+            Expr::Passing(test) => {
+                let all = self.rule_doc(step::node_test(test), scope);
+                self.rule_ddo(Table { kinds: test.kind.map_or(KindSet::ALL, |kind| KindSet::of(&[kind])), ..all })
+            }
             Expr::Var(var) => Self::rule_var(var, scope),
             Expr::For { var, input, body } => self.rule_for(var, input, body, scope),
             Expr::Let { var, value, body } => {

@@ -133,7 +133,7 @@ impl Lifter {
 }
 
 /// `kindt(n) ∧ namet(n)`
-fn node_test(test: &NodeTest) -> Vec<Predicate<Col>> {
+pub(super) fn node_test(test: &NodeTest) -> Vec<Predicate<Col>> {
     let kind = test.kind.map(|kind| Predicate::kind(Field::Kind.col(), Eq, kind));
     let local = test.local.clone().map(|local| Predicate::Text(Field::Name.col(), Eq, local));
     let namespace = test.namespace.clone().map(|uri| {

@@ -6,7 +6,7 @@ use foldhash::{HashMap, HashSet};
 use xq_xdm::Atomic;
 
 use super::Paths;
-use crate::core::{Axis, Clause, Expr, ExprKind, Query};
+use crate::core::{Clause, Expr, ExprKind, Query};
 
 /// The exact number of nodes on a downward path from all documents, if that is known.
 pub type Census<'a> = &'a dyn Fn(&Paths) -> Option<u64>;
@@ -36,12 +36,9 @@ impl Counter<'_> {
             ExprKind::Doc(_) => Some(documents()).filter(|paths| self.has_one(paths)),
             ExprKind::Var(var) => self.value_of(var.id),
             ExprKind::Ddo(input) => crate::with_stack(|| self.whole(input)),
-            ExprKind::Step {
-                input,
-                axis:
-                    axis @ (Axis::SelfNode | Axis::Child | Axis::Attribute | Axis::Descendant | Axis::DescendantOrSelf),
-                test,
-            } => Some(Arc::new(Paths::Step(crate::with_stack(|| self.whole(input))?, *axis, test.clone()))),
+            ExprKind::Step { input, axis, test } if axis.goes_down() => {
+                Some(Arc::new(Paths::Step(crate::with_stack(|| self.whole(input))?, *axis, test.clone())))
+            }
             _ => None,
         }
     }

@@ -7,6 +7,7 @@ use xq_xdm::{KindSet, Result};
 
 use super::rows::test;
 use super::scope::{Bound, Loop, merged};
+use super::shorten::shortened;
 use super::{Column, Composer, JoinKind, Output, Parameter, Paths, Rel, RelId, Repr, ScalarOp, Table};
 use crate::algebra::{Comparand, Predicate};
 use crate::core::{Axis, Expr, ExprKind, NodeTest, Var};
@@ -153,7 +154,7 @@ impl<'q> Composer<'q> {
     }
 
     fn graph(&mut self, nodes: fragment::Expr, free: Vec<Free>, scope: &Loop<'q>) -> Result<Table> {
-        let (graph, parameters) = isolated(nodes, &free)?;
+        let (graph, parameters) = isolated(shortened(nodes, self.census), &free)?;
         let keys = parameters.iter().map(|parameter| parameter.column).collect_vec();
         let mut outputs =
             parameters.iter().map(|parameter| (parameter.column, Output::Pre(parameter.instance))).collect_vec();

@@ -10,7 +10,7 @@ use super::paths::PathTypes;
 use super::rows::{converted, only_lets};
 use super::scope::Loop;
 use super::{Composer, Paths, Repr, Scalar, ScalarOp, Take};
-use crate::core::{Axis, Clause, Expr, ExprKind};
+use crate::core::{Clause, Expr, ExprKind};
 
 /// For the paths of some starts and of a downward path from them: how many such nodes a start has. `None` where the
 /// summary cannot answer the path by its classes.
@@ -66,7 +66,7 @@ impl Finder<'_> {
         let reached = crate::with_stack(|| match &mut expr.kind {
             ExprKind::Var(var) => self.variables.get(&var.id).cloned(),
             ExprKind::Step { input, axis, .. } => {
-                let Reached { start, .. } = self.visit(input).filter(|_| goes_down(*axis))?;
+                let Reached { start, .. } = self.visit(input).filter(|_| axis.goes_down())?;
                 let lookup = match (self.fanout)(&start, &paths)? {
                     Spread::AtMostOne => Lookup::Only,
                     spread => Lookup::All { is_few: spread == Spread::Few },
@@ -122,10 +122,6 @@ impl Lookup {
     fn is_step(&self) -> bool {
         matches!(self, Self::Only | Self::All { .. })
     }
-}
-
-fn goes_down(axis: Axis) -> bool {
-    matches!(axis, Axis::Child | Axis::Attribute | Axis::Descendant | Axis::DescendantOrSelf | Axis::SelfNode)
 }
 
 /// The path and the position, if `expr` is `PATH[n]` or `PATH[last()]`.

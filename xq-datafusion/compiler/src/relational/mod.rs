@@ -27,6 +27,7 @@ mod print;
 mod rows;
 mod scalar;
 mod scope;
+mod shorten;
 mod sideways;
 mod tables;
 
@@ -38,6 +39,7 @@ use foldhash::{HashMap, HashSet};
 pub use lookups::{Fanout, Spread};
 pub use plan::{Aggregate, Columns, JoinKind, Output, Parameter, Plan, Rel, RelId, Window};
 pub use scalar::{Column, Each, EachStep, Paths, Repr, Scalar, ScalarOp, Take};
+pub use shorten::shortened;
 use xq_xdm::{Error, Result, Span};
 
 use self::lookups::{Lookup, find_lookups};
@@ -61,22 +63,33 @@ pub struct Composed {
     pub evaluated: Vec<(Span, &'static str)>,
 }
 
+/// What the path summary of a query's documents can tell.
+#[derive(Clone, Copy)]
+pub struct Known<'a> {
+    pub fanout: Fanout<'a>,
+    pub census: Census<'a>,
+}
+
+impl Known<'_> {
+    pub const NOTHING: Self = Self { fanout: &|_, _| None, census: &|_| None };
+}
+
 /// The query, if all of it is in the paper's language.
 pub fn as_fragment(query: &core::Query) -> Option<fragment::Expr> {
     Reader::new(&lets_of(&query.body), &|_| false).nodes(&query.body)
 }
 
 /// Without `isolate`, each step is a join graph of its own.
-pub fn compose(query: &core::Query, isolate: bool, fanout: Fanout<'_>) -> Result<Composed> {
-    compose_with(query.body.clone(), &query.functions, isolate, fanout, |composer, body, unit| {
+pub fn compose(query: &core::Query, isolate: bool, known: Known<'_>) -> Result<Composed> {
+    compose_with(query.body.clone(), &query.functions, isolate, known, |composer, body, unit| {
         let Table { rel, order, item, .. } = composer.table(body, &unit)?;
         Ok((rel, order, vec![(item, composer.paths.get(body))]))
     })
 }
 
 /// A row for each of the table's, with each column's sequence as one value.
-pub fn compose_table(table: &core::Table, isolate: bool, fanout: Fanout<'_>) -> Result<Composed> {
-    compose_with(table.as_expr(), &table.functions, isolate, fanout, |composer, whole, unit| {
+pub fn compose_table(table: &core::Table, isolate: bool, known: Known<'_>) -> Result<Composed> {
+    compose_with(table.as_expr(), &table.functions, isolate, known, |composer, whole, unit| {
         let (ExprKind::Flwor { clauses, body }, None) = (&whole.kind, composer.reason_to_evaluate(whole)) else {
             return Err(Error::unsupported("a table whose rows navigate constructed nodes"));
         };
@@ -93,7 +106,7 @@ fn compose_with(
     body: Expr,
     functions: &[core::UserFunction],
     isolate: bool,
-    fanout: Fanout<'_>,
+    Known { fanout, census }: Known<'_>,
     root: impl for<'q> FnOnce(&mut Composer<'q>, &'q Expr, Loop<'q>) -> Result<Root>,
 ) -> Result<Composed> {
     let Prepared { mut body, anchors, next_variable } = prepare(body);
@@ -117,6 +130,7 @@ fn compose_with(
         evaluated: Vec::new(),
         next_variable,
         isolate,
+        census: if isolate { census } else { Known::NOTHING.census },
     };
     let unit = composer.plan.add(Rel::Unit);
     let (root, order, columns) = root(&mut composer, &body, Loop::over(unit))?;
@@ -153,6 +167,7 @@ struct Composer<'q> {
     /// The id of the next variable to be made.
     next_variable: u32,
     isolate: bool,
+    census: Census<'q>,
 }
 
 /// A sequence for each value of `keys`, which are columns of the loop that asked for it. No item is null, and no two
