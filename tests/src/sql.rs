@@ -43,6 +43,12 @@ async fn our_rules_change_no_result() {
         "SELECT d.kind FROM doc d JOIN (VALUES (1), (1), (3)) AS v(k) ON d.pre = v.k ORDER BY 1",
         "SELECT b.* FROM doc a JOIN doc b ON b.parent = a.pre WHERE a.ns <> 'urn:p' ORDER BY b.pre LIMIT 3",
         "SELECT DISTINCT 1 FROM doc a, doc b WHERE a.name = 'c' AND b.name = 'y'",
+        "SELECT DISTINCT name, kind FROM doc WHERE upper(name) <> 'B' ORDER BY 1, 2",
+        "SELECT DISTINCT pre, value FROM doc WHERE kind = 'ATTR' ORDER BY 1 LIMIT 4",
+        &format!(
+            "SELECT a.pre, b.pre AS child FROM doc a, doc b WHERE b.parent = a.pre AND {} ORDER BY 1, 2",
+            (0..20).map(|n| format!("b.pre <> {}", 3 * n)).collect::<Vec<_>>().join(" AND ")
+        ),
         TWICE,
     ];
     for seed in 0..8 {

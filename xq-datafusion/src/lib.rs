@@ -80,7 +80,9 @@ pub fn register(context: &SessionContext) {
     let ours: [Arc<dyn OptimizerRule + Send + Sync>; 2] =
         [Arc::new(optimizer::ShareSubPlans), Arc::new(optimizer::PlanJoinGraphs)];
     let last: Arc<dyn OptimizerRule + Send + Sync> = Arc::new(tables::ExpandXmlTables);
-    *state = SessionStateBuilder::new_from_existing(state.clone())
+    let mut builder = SessionStateBuilder::new_from_existing(state.clone());
+    builder.analyzer().get_or_insert_default().rules.insert(0, Arc::new(optimizer::BalanceConjunctions));
+    *state = builder
         .with_session_id(state.session_id().to_owned())
         .with_optimizer_rules(ours.into_iter().chain(state.optimizers().iter().cloned()).chain([last]).collect())
         .with_query_planner(Arc::new(operators::XmlPlanner { others: Some(state.query_planner().clone()) }))

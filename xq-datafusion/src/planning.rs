@@ -18,6 +18,7 @@ use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::combine_partial_final_agg::CombinePartialFinalAggregate;
 use datafusion::physical_optimizer::ensure_requirements::EnsureRequirements;
 use datafusion::physical_optimizer::join_selection::JoinSelection;
+use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::physical_optimizer::output_requirements::OutputRequirements;
 use datafusion::physical_optimizer::sanity_checker::SanityCheckPlan;
 use datafusion::physical_plan::ExecutionPlan;
@@ -77,11 +78,19 @@ pub(crate) fn is_registered(state: &SessionState) -> bool {
 pub(crate) fn session(context: &SessionContext, documents: &Documents) -> SessionState {
     let state = context.state_ref();
     let state = state.read();
-    if !is_registered(&state) {
-        return state.clone();
-    }
+    if is_registered(&state) { with_few_rules(&state, documents.node_count()) } else { state.clone() }
+}
+
+/// Whether no one has changed the physical rules.
+pub(crate) fn has_stock_physical_rules(state: &SessionState) -> bool {
+    static STOCK: LazyLock<PhysicalOptimizer> = LazyLock::new(PhysicalOptimizer::new);
+    state.physical_optimizers().iter().map(|rule| rule.name()).eq(STOCK.rules.iter().map(|rule| rule.name()))
+}
+
+/// For a plan over a store of so many nodes.
+pub(crate) fn with_few_rules(state: &SessionState, nodes: u64) -> SessionState {
     let mut config = state.config().clone().with_extension(Arc::new(Rules::Few));
-    let (options, is_large) = (config.options_mut(), documents.node_count() >= PARTITIONED_NODES);
+    let (options, is_large) = (config.options_mut(), nodes >= PARTITIONED_NODES);
     options.catalog.create_default_catalog_and_schema = false;
     let optimizer = &mut options.optimizer;
     optimizer.max_passes = 1;
@@ -94,6 +103,7 @@ pub(crate) fn session(context: &SessionContext, documents: &Documents) -> Sessio
         .with_session_id(String::new())
         .with_config(config)
         .with_runtime_env(state.runtime_env().clone())
+        .with_execution_props(state.execution_props().clone())
         .with_table_options(Default::default())
         .with_analyzer_rules(Vec::new())
         .with_optimizer_rules(RULES.clone())

@@ -9,7 +9,7 @@ use datafusion::error::Result;
 use datafusion::execution::SessionState;
 use datafusion::execution::context::QueryPlanner;
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
-use datafusion::logical_expr::{LogicalPlan, UserDefinedLogicalNode};
+use datafusion::logical_expr::{Extension, LogicalPlan, UserDefinedLogicalNode};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
@@ -23,6 +23,7 @@ use super::single_run::with_single_run;
 use super::structural_join_exec::StructuralJoinExec;
 use super::structural_merge_exec::StructuralMergeExec;
 use super::{PathScan, StructuralJoin};
+use crate::planning::{has_stock_physical_rules, with_few_rules};
 use crate::scalar::RowFunction;
 
 /// Plans what has our nodes in it, and leaves all else to the planner that the context had.
@@ -53,18 +54,45 @@ impl QueryPlanner for XmlPlanner {
             return if reads_xml { planned.transform_up(with_single_run).data() } else { Ok(planned) };
         }
         let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Operators)]);
+        let state = session.as_any().downcast_ref::<SessionState>();
+        if let Some(state) = state.filter(|state| self.others.is_some() && has_stock_physical_rules(state))
+            && let Some(nodes) = nodes_of_self_join(plan)?
+        {
+            let state = with_few_rules(state, nodes);
+            return finish(planner.create_physical_plan(plan, &state).await?, state.config());
+        }
         // DataFusion's sort-based join for an inequality is off by default. It is turned on for our plans alone.
         let is_off = !session.config_options().optimizer.enable_piecewise_merge_join;
-        let planned =
-            match session.as_any().downcast_ref::<SessionState>().filter(|_| has_inequality && is_off).cloned() {
-                Some(mut state) => {
-                    state.config_mut().options_mut().optimizer.enable_piecewise_merge_join = true;
-                    planner.create_physical_plan(plan, &state).await
-                }
-                None => planner.create_physical_plan(plan, session).await,
-            };
+        let planned = match state.filter(|_| has_inequality && is_off).cloned() {
+            Some(mut state) => {
+                state.config_mut().options_mut().optimizer.enable_piecewise_merge_join = true;
+                planner.create_physical_plan(plan, &state).await
+            }
+            None => planner.create_physical_plan(plan, session).await,
+        };
         finish(if follows_sort(plan) { in_sequence(planned?)? } else { planned? }, session.config())
     }
+}
+
+/// The nodes in the largest store, if the plan only joins `doc` with itself, as the SQL of a join graph does.
+fn nodes_of_self_join(plan: &LogicalPlan) -> Result<Option<u64>> {
+    let (mut nodes, mut has_axis) = (0, false);
+    let end = plan.apply_with_subqueries(|node| {
+        let fits = match node {
+            LogicalPlan::Extension(Extension { node }) => {
+                let (scan, is_join) = (node.as_any().downcast_ref::<PathScan>(), node.as_any().is::<StructuralJoin>());
+                nodes = nodes.max(scan.and_then(|scan| scan.store.segments().last()).map_or(0, |last| last.end as u64));
+                has_axis |= is_join;
+                is_join || scan.is_some()
+            }
+            LogicalPlan::Projection(projection) => !projection.expr.iter().any(RowFunction::is_called_in),
+            LogicalPlan::Sort(sort) => sort.fetch.is_none(),
+            LogicalPlan::Explain(_) | LogicalPlan::Analyze(_) => true,
+            _ => matches!(node, LogicalPlan::Filter(_) | LogicalPlan::Join(_) | LogicalPlan::Aggregate(_)),
+        };
+        Ok(if fits { TreeNodeRecursion::Continue } else { TreeNodeRecursion::Stop })
+    })?;
+    Ok((has_axis && end != TreeNodeRecursion::Stop).then_some(nodes))
 }
 
 /// Whether the plan takes the rows of a sort one by one, as a `SELECT` does those of an XML table.

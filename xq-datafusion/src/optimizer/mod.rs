@@ -7,6 +7,7 @@ mod band;
 mod build;
 mod checks;
 mod coercion;
+mod conjunctions;
 mod cost;
 mod graph;
 mod implied;
@@ -22,6 +23,7 @@ mod values;
 use std::sync::Arc;
 
 pub(crate) use coercion::CoerceTypes;
+pub(crate) use conjunctions::BalanceConjunctions;
 use datafusion::common::tree_node::Transformed;
 use datafusion::common::{DFSchema, DFSchemaRef};
 use datafusion::error::Result;
