@@ -80,10 +80,15 @@ pub(crate) fn join(
 
 /// One row for each distinct value of `keys`.
 pub(crate) fn group(input: LogicalPlan, keys: Vec<Expr>, aggregates: Vec<Expr>) -> Result<LogicalPlan> {
-    if keys.is_empty() && aggregates.is_empty() {
-        return LogicalPlanBuilder::from(project(input, [])?).limit(0, Some(1))?.build();
+    let first_row = |rows| LogicalPlanBuilder::from(rows).limit(0, Some(1))?.build();
+    let has_keys = !keys.is_empty();
+    if !has_keys && aggregates.is_empty() {
+        return first_row(project(input, [])?);
     }
-    hide_key(LogicalPlan::Aggregate(Aggregate::try_new(Arc::new(input), keys, aggregates)?))
+    let grouped = hide_key(LogicalPlan::Aggregate(Aggregate::try_new(Arc::new(input), keys, aggregates)?))?;
+    // DataFusion 55 pushes a filter that reads no column below a grouping without keys, which then still makes its
+    // row. No filter passes a limit.
+    if has_keys { Ok(grouped) } else { first_row(grouped) }
 }
 
 /// Keeps the key of a grouping from the plan above. DataFusion 55 takes a key that it finds anywhere below another
