@@ -1,8 +1,8 @@
 //! Cargo, for a program that Cargo has started.
 
-use std::env;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::{env, io};
 
 /// `cargo build --bin xqdf` in this workspace.
 pub fn build_xqdf() -> Command {
@@ -14,4 +14,11 @@ pub fn build_xqdf() -> Command {
         cargo.env_remove(name);
     }
     cargo
+}
+
+/// For a test or an example: builds `xqdf` in the same profile, which is the same build of DataFusion.
+pub fn xqdf_beside() -> io::Result<PathBuf> {
+    let status = build_xqdf().arg("--quiet").args((!cfg!(debug_assertions)).then_some("--release")).status()?;
+    let program = env::current_exe()?.ancestors().nth(2).map(|profile| profile.join("xqdf"));
+    program.filter(|_| status.success()).ok_or_else(|| io::Error::other("cargo could not build xqdf"))
 }

@@ -10,3 +10,4 @@
 pub mod cargo;
 pub mod generate;
 pub mod queries;
+pub mod worker;

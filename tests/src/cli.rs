@@ -12,12 +12,7 @@ use crate::plans::AUCTION_XML;
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 
 /// `cargo test` builds a program only for its own package's tests, so this asks for it. It is the same build.
-pub static XQDF: LazyLock<PathBuf> = LazyLock::new(|| {
-    let mut cargo = xq_benchmarks::cargo::build_xqdf();
-    cargo.arg("--quiet").args((!cfg!(debug_assertions)).then_some("--release"));
-    assert!(cargo.status().unwrap().success());
-    std::env::current_exe().unwrap().ancestors().nth(2).unwrap().join("xqdf")
-});
+pub static XQDF: LazyLock<PathBuf> = LazyLock::new(|| xq_benchmarks::cargo::xqdf_beside().unwrap());
 
 /// A working folder, and the variables of the commands that run in it.
 pub struct Folder(pub TempDir, pub Vec<(&'static str, String)>);

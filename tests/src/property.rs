@@ -16,8 +16,9 @@ use xq_datafusion::datafusion::execution::object_store::ObjectStoreUrl;
 use xq_datafusion::datafusion::object_store::memory::InMemory;
 use xq_datafusion::datafusion::prelude::SessionContext;
 use xq_datafusion::{Documents, Loader, Query};
+use xq_eval::Forest;
 
-use crate::engines::{Engines, evaluated, forest, nodes};
+use crate::engines::{Engines, Outcome, evaluated, forest, nodes};
 use crate::{isolation, random_query, random_xml};
 
 pub fn seeds(default_count: u64) -> Range<u64> {
@@ -54,6 +55,18 @@ pub fn load(random: &mut ChaCha8Rng, texts: &[(String, String)]) -> (Documents, 
     (Loader::new().object_stores(&context).open(stores).unwrap(), Some(folder))
 }
 
+/// Most random queries find nothing, which shows little. So such a query is mostly drawn again.
+pub fn draw(random: &mut ChaCha8Rng, documents: usize, forest: &Forest) -> (String, Outcome) {
+    let steps = random.random_range(2..9);
+    loop {
+        let text = random_query::query(random, documents, steps);
+        let expected = evaluated(&text, forest);
+        if expected.as_ref().is_ok_and(|nodes| !nodes.is_empty()) || random.random_bool(0.15) {
+            return (text, expected);
+        }
+    }
+}
+
 /// The `pre` of all nodes, in order. Each load leaves a gap, which the evaluator's numbers do not have.
 async fn ranks(documents: &Documents) -> Vec<i64> {
     let table = SessionContext::new().read_table(documents.table()).unwrap();
@@ -73,15 +86,7 @@ async fn every_path_gives_the_evaluators_sequence() {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let texts = random_xml::documents(&mut random);
         let forest = forest(texts.iter().map(|(name, text)| (name.as_str(), text.as_str())));
-        // Most random queries find nothing, which shows little. So such a query is mostly drawn again.
-        let steps = random.random_range(2..9);
-        let (text, expected) = loop {
-            let text = random_query::query(&mut random, texts.len(), steps);
-            let expected = evaluated(&text, &forest);
-            if expected.as_ref().is_ok_and(|nodes| !nodes.is_empty()) || random.random_bool(0.15) {
-                break (text, expected);
-            }
-        };
+        let (text, expected) = draw(&mut random, texts.len(), &forest);
         let case = format!("XQ_SEED={seed}\n{text}\n{texts:#?}");
         isolation::assert_one_block(&text);
 

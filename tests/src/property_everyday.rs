@@ -17,7 +17,7 @@ use crate::{canonical, random_everyday, random_xml};
 type Expected = xq_xdm::Result<Vec<String>>;
 
 /// A query that finds nothing shows little, so it is mostly drawn again.
-fn draw(random: &mut ChaCha8Rng, documents: usize, forest: &Forest) -> (String, Expected) {
+pub fn draw(random: &mut ChaCha8Rng, documents: usize, forest: &Forest) -> (String, Expected) {
     let size = random.random_range(1..9);
     loop {
         let text = random_everyday::query(random, documents, size);
@@ -39,7 +39,7 @@ fn same_item(expected: &str, found: &str) -> bool {
     expected == found || expected.contains('<') && form(expected).is_some_and(|expected| Some(expected) == form(found))
 }
 
-fn fault(expected: &Expected, found: &xq_datafusion::Result<Vec<String>>) -> Option<String> {
+pub fn fault(expected: &Expected, found: &xq_datafusion::Result<Vec<String>>) -> Option<String> {
     match (expected, found) {
         (Ok(expected), Ok(found)) => {
             let same = expected.iter().zip(found).take_while(|(expected, found)| same_item(expected, found)).count();

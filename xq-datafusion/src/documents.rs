@@ -27,6 +27,11 @@ pub struct Documents {
 }
 
 impl Documents {
+    /// All documents of a store, as inputs.
+    pub(crate) fn of(store: StoreRef) -> Self {
+        Self { inputs: store.documents().len(), store, has_inputs: true, seen: None }
+    }
+
     /// Opens XML files, folders, globs and stores with the default [`Loader`].
     pub fn open(inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self> {
         Loader::new().open(inputs)
@@ -52,7 +57,7 @@ impl Documents {
 
     /// The number of nodes, attributes included.
     pub fn node_count(&self) -> u64 {
-        self.store.summary().classes().iter().map(|class| class.count).sum()
+        self.store.node_count()
     }
 
     /// The classes in which some node may pass `test`.

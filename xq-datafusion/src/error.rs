@@ -27,6 +27,8 @@ pub enum ErrorKind {
     Output(io::ErrorKind),
     /// The query ran out of the memory that its context allows.
     Memory,
+    /// A worker cannot be reached, refuses the query, or fails in it. The text names the worker.
+    Worker,
     /// Any other failure of planning or execution.
     Engine,
 }
@@ -48,6 +50,10 @@ impl Error {
     /// The local name of the W3C error code, such as `XPST0003`. A code in another namespace is `Q{uri}name`.
     pub fn code(&self) -> Option<&str> {
         self.code.as_deref()
+    }
+
+    pub(crate) fn new(kind: ErrorKind, code: Option<Box<str>>, text: String) -> Self {
+        Self { kind, code, text }
     }
 
     pub(crate) fn data(cause: impl fmt::Display) -> Self {
@@ -79,14 +85,13 @@ impl Error {
 
     /// Finds our own error where DataFusion has wrapped one.
     pub(crate) fn in_plan(error: &DataFusionError, source: &Source) -> Self {
-        let causes = || std::iter::successors(Some(error as &dyn std::error::Error), |cause| cause.source());
-        if let Some(cause) = causes().find_map(|cause| cause.downcast_ref::<Self>()) {
+        if let Some(cause) = find_cause::<Self>(error) {
             return cause.clone();
         }
-        if let Some(cause) = causes().find_map(|cause| cause.downcast_ref::<xq_xdm::Error>()) {
+        if let Some(cause) = find_cause(error) {
             return Self::in_query(cause, source);
         }
-        if let Some(cause) = causes().find_map(|cause| cause.downcast_ref::<xq_shred::Error>()) {
+        if let Some(cause) = find_cause::<xq_shred::Error>(error) {
             return Self::data(cause);
         }
         let (kind, text) = match error.find_root() {
@@ -101,6 +106,17 @@ impl Error {
         };
         Self { kind, code: None, text }
     }
+}
+
+/// The error itself, and what it wraps, from the outside in.
+pub(crate) fn causes<'a>(
+    error: &'a (dyn std::error::Error + 'static),
+) -> impl Iterator<Item = &'a (dyn std::error::Error + 'static)> {
+    std::iter::successors(Some(error), |cause| cause.source())
+}
+
+pub(crate) fn find_cause<E: std::error::Error + 'static>(error: &DataFusionError) -> Option<&E> {
+    causes(error).find_map(|cause| cause.downcast_ref())
 }
 
 /// A query's text, and what errors call it.
@@ -126,6 +142,11 @@ impl Source {
         let offset = modules.last().map_or(self.text.len(), |(offset, last)| offset + last.text.len()) + 1;
         modules.push((offset, Self::new(name, text)));
         offset
+    }
+
+    /// The name and the text of each module, in the order in which they were added.
+    pub(crate) fn modules(&self) -> Vec<(Arc<str>, Arc<str>)> {
+        self.modules.lock().iter().map(|(_, module)| (module.name.clone(), module.text.clone())).collect()
     }
 
     /// The name and the text that a place is in, and the place there.

@@ -21,8 +21,11 @@
 //! ```
 
 #![warn(missing_docs)]
+#![cfg_attr(not(feature = "distributed"), allow(dead_code, unused_imports, reason = "only workers use some parts"))]
 
 mod class_test;
+#[cfg_attr(not(feature = "distributed"), path = "distributed/off.rs")]
+mod distributed;
 mod documents;
 mod error;
 mod explain;
@@ -55,6 +58,8 @@ pub use datafusion;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::execution::context::SessionContext;
 use datafusion::optimizer::OptimizerRule;
+#[cfg(feature = "distributed")]
+pub use distributed::{Activity, Worker, Workers};
 pub use documents::Documents;
 pub use error::{Error, ErrorKind, Result};
 pub use explain::Stage;

@@ -27,6 +27,7 @@ use datafusion::prelude::SessionContext;
 use crate::Documents;
 use crate::operators::{XmlPlanner, plan_directly, with_interruptions};
 use crate::optimizer::{CoerceTypes, PlanJoinGraphs};
+use crate::table::StoreRef;
 
 /// In a smaller store, no join or grouping repays the hashing of its rows into partitions.
 const PARTITIONED_NODES: u64 = 16 << 20;
@@ -78,7 +79,7 @@ pub(crate) fn is_registered(state: &SessionState) -> bool {
 pub(crate) fn session(context: &SessionContext, documents: &Documents) -> SessionState {
     let state = context.state_ref();
     let state = state.read();
-    if is_registered(&state) { with_few_rules(&state, documents.node_count()) } else { state.clone() }
+    if is_registered(&state) { with_few_rules(&state, std::slice::from_ref(&documents.store)) } else { state.clone() }
 }
 
 /// Whether no one has changed the physical rules.
@@ -87,10 +88,13 @@ pub(crate) fn has_stock_physical_rules(state: &SessionState) -> bool {
     state.physical_optimizers().iter().map(|rule| rule.name()).eq(STOCK.rules.iter().map(|rule| rule.name()))
 }
 
-/// For a plan over a store of so many nodes.
-pub(crate) fn with_few_rules(state: &SessionState, nodes: u64) -> SessionState {
+/// For a plan over these stores.
+pub(crate) fn with_few_rules(state: &SessionState, stores: &[StoreRef]) -> SessionState {
     let mut config = state.config().clone().with_extension(Arc::new(Rules::Few));
-    let (options, is_large) = (config.options_mut(), nodes >= PARTITIONED_NODES);
+    let (options, has_workers) = (config.options_mut(), stores.iter().any(|store| store.workers().is_some()));
+    let is_large = has_workers || stores.iter().any(|store| store.node_count() >= PARTITIONED_NODES);
+    // Only what DataFusion has planned in partitions can be spread over workers.
+    options.execution.target_partitions = options.execution.target_partitions.max(if has_workers { 2 } else { 1 });
     options.catalog.create_default_catalog_and_schema = false;
     let optimizer = &mut options.optimizer;
     optimizer.max_passes = 1;

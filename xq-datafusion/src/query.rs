@@ -200,9 +200,10 @@ impl Query {
     }
 
     /// On an object store, each look-up would wait for its own requests, where the scans of joins overlap theirs.
+    /// On workers that is the lesser cost: a join would send its rows between them.
     pub(crate) fn compose(&self, core: &core::Query, documents: &Documents) -> Result<Composed> {
         let (isolates, store) = (self.plan != Plan::Stacked, &documents.store);
-        let looks_up = isolates && !store.is_remote() && !store.documents().is_empty();
+        let looks_up = isolates && (!store.is_remote() || store.workers().is_some()) && !store.documents().is_empty();
         let fanout = &|from: &_, to: &_| looks_up.then(|| fans_out(store.summary(), from, to))?;
         self.allowed(compose(core, isolates, Known { fanout, census: &|paths| census(store.summary(), paths) }))
     }

@@ -18,16 +18,24 @@ use xq_shred::{ClassSet, Document, Store};
 
 use crate::Documents;
 use crate::class_test::{narrow, undecided};
+use crate::distributed::Workers;
 use crate::operators::{PathScan, Planned, ScanColumn};
 use crate::paths::count;
 
 /// A store, compared by identity.
 #[derive(Clone)]
-pub(crate) struct StoreRef(Arc<(Store, Planned)>);
+pub(crate) struct StoreRef(Arc<(Store, Planned, Option<Workers>)>);
 
 impl StoreRef {
-    pub(crate) fn new(store: Store) -> Self {
-        Self(Arc::new((store, Planned::default())))
+    /// Workers can read only what is in lasting stores, so the queries of any other have none.
+    pub(crate) fn new(store: Store, workers: Option<&Workers>) -> Self {
+        let workers = workers.filter(|_| store.origins().is_some_and(|origins| !origins.is_empty())).cloned();
+        Self(Arc::new((store, Planned::default(), workers)))
+    }
+
+    /// Those that run its queries.
+    pub(crate) fn workers(&self) -> Option<&Workers> {
+        self.0.2.as_ref()
     }
 
     pub(crate) fn planned(&self) -> &Planned {

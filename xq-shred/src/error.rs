@@ -50,6 +50,9 @@ pub enum Error {
     /// The store is of a later format than this library's.
     #[error("{}: the store has format version {found}, and this program reads version {known}; upgrade it", path.display())]
     NewerFormat { path: PathBuf, found: u64, known: u64 },
+    /// The version that another process has read is not there.
+    #[error("{}: this is another store than the client's, or vacuum has removed its version {version}; run the query again", path.display())]
+    OtherVersion { path: PathBuf, version: u64 },
     /// A file of the store is missing, cut or unreadable.
     #[error("{}: the store is damaged: {reason}", path.display())]
     Damaged { path: PathBuf, reason: String },

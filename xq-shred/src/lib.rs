@@ -25,7 +25,7 @@ pub use error::{Error, Result};
 pub use feed::{Feed, Tally};
 pub use projection::{Keep, PathStep, Projection, SeenNames};
 pub use storage::{Location, Locator, Registry, Traffic};
-pub use store::{Document, Outlook, Restriction, Selection, Store};
+pub use store::{Document, Origin, Outlook, Restriction, Selection, Store};
 pub use summary::{Class, ClassSet, Form, Summary};
 pub use verify::{Verified, verify};
 pub use versions::{Mode, Vacuumed, vacuum};

@@ -61,6 +61,14 @@ pub const VACUUM: &str = "Examples:
   xqdf shred auction.xml -o tidy.store
   xqdf vacuum --dry-run tidy.store";
 
+pub const WORKER: &str =
+    "Without --tls-cert, anyone who can watch the network sees the token, the queries and their rows.
+
+Examples:
+  export XQDF_TOKEN=$(openssl rand -hex 16)
+  xqdf worker --listen 127.0.0.1:7451 --allow auction.store &
+  xqdf query 'count(//item[mailbox/mail])' auction.store --workers 127.0.0.1:7451";
+
 pub const EXPLAIN: &str = with_inputs!(
     "
   xqdf explain '//item[mailbox]'

@@ -7,7 +7,7 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressStyle};
 use parking_lot::Mutex;
 use tokio::sync::watch;
-use xq_datafusion::{Documents, Loader};
+use xq_datafusion::{Documents, Loader, Workers};
 
 use crate::arguments::{Arguments, OnError, Reading};
 use crate::failure::{Failure, say};
@@ -20,6 +20,7 @@ type Setter = fn(Loader, usize) -> Loader;
 
 pub struct Loading {
     pub loader: Loader,
+    pub workers: Option<Workers>,
     /// It is there while XML is read.
     bar: Arc<Mutex<Option<ProgressBar>>>,
     interrupted: watch::Receiver<bool>,
@@ -68,7 +69,11 @@ impl Loading {
                 show(shown.lock().get_or_insert_with(ProgressBar::no_length), doing, done, total);
                 if *stop.borrow() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
             });
-        Self { loader, bar, interrupted: interrupted.clone() }
+        Self { loader, workers: None, bar, interrupted: interrupted.clone() }
+    }
+
+    pub fn with_workers(self, workers: Option<Workers>) -> Self {
+        Self { loader: workers.iter().cloned().fold(self.loader, Loader::workers), workers, ..self }
     }
 
     pub fn open<'a>(&self, inputs: impl IntoIterator<Item = &'a String>) -> Result<Documents, Failure> {

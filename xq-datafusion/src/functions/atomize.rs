@@ -15,7 +15,7 @@ use crate::table::StoreRef;
 /// `atomize(pre, size, value)`: a node's string value. It reads the store only where `value` is null.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Atomize {
-    store: StoreRef,
+    pub(crate) store: StoreRef,
     signature: Signature,
 }
 

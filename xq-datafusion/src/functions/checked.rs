@@ -17,9 +17,9 @@ use crate::table::{StoreRef, document_of};
 /// not do: DataFusion pushes even a volatile one below joins.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Checked {
-    store: StoreRef,
+    pub(crate) store: StoreRef,
     /// The place of the comparison in the query.
-    span: Span,
+    pub(crate) span: Span,
     signature: Signature,
 }
 

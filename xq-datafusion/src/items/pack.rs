@@ -26,8 +26,8 @@ pub(crate) fn pack(mut order: Vec<Expr>, item: Expr, repr: Repr) -> Expr {
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-struct Pack {
-    repr: Repr,
+pub(crate) struct Pack {
+    pub(crate) repr: Repr,
     signature: Signature,
 }
 

@@ -18,6 +18,7 @@ use xq_shred::{Locator, Projection, SeenNames, Shredder, Store, WriteOptions};
 pub use self::shred::Shredded;
 use self::shred::total_bytes;
 pub use self::upkeep::{Vacuum, Vacuumed, Verified};
+use crate::distributed::Workers;
 use crate::table::StoreRef;
 use crate::{Documents, Error, Result};
 
@@ -37,7 +38,8 @@ type Progress = dyn Fn(u64, Option<u64>) -> ControlFlow<()> + Send + Sync;
 pub struct Loader {
     read: ReadOptions,
     write: WriteOptions,
-    locator: Locator,
+    pub(crate) locator: Locator,
+    workers: Option<Workers>,
     include: Vec<String>,
     parsers: usize,
     append: bool,
@@ -45,7 +47,7 @@ pub struct Loader {
     skip_existing: bool,
     stdin_name: Option<String>,
     in_memory_bytes: u64,
-    cache_bytes: usize,
+    pub(crate) cache_bytes: usize,
     on_progress: Arc<Progress>,
     on_warning: Arc<dyn Fn(&str) + Send + Sync>,
 }
@@ -56,6 +58,7 @@ impl Default for Loader {
             read: ReadOptions::default(),
             write: WriteOptions::default(),
             locator: Locator::default(),
+            workers: None,
             include: Vec::new(),
             parsers: std::thread::available_parallelism().map_or(1, usize::from).min(MOST_PARSERS),
             append: false,
@@ -142,6 +145,15 @@ impl Loader {
         self.with_runtime(&context.runtime_env())
     }
 
+    /// Runs the queries of the stores that it opens on `workers`, in any context that was given to
+    /// [`register`](crate::register). Where an input is XML and no store, they run here, with a warning.
+    #[cfg(feature = "distributed")]
+    #[must_use]
+    pub fn workers(mut self, workers: Workers) -> Self {
+        self.workers = Some(workers);
+        self
+    }
+
     pub(crate) fn with_runtime(mut self, runtime: &RuntimeEnv) -> Self {
         let registry = runtime.object_store_registry.clone();
         self.locator.registry = Some(Arc::new(move |url| registry.get_store(url).ok()));
@@ -220,6 +232,9 @@ impl Loader {
             self.finish(&mut shredder)
         };
         let stores = inputs.chunk_by(|a, b| is_xml(a) && is_xml(b)).map(open).collect::<Result<Vec<_>>>()?;
+        if self.workers.is_some() && stores.iter().any(|store| store.origins().is_none()) {
+            (self.on_warning)("workers read only stores, so this runs without them; shred the XML first");
+        }
         if passed_over + skipped > 0 {
             let documents = counted(stores.iter().map(|store| store.documents().len()).sum(), "document");
             let others = counted(passed_over, "other file");
@@ -231,7 +246,7 @@ impl Loader {
     fn documents(&self, stores: Vec<Store>) -> Result<Documents> {
         let has_inputs = !stores.is_empty();
         let store = Store::union(stores).map_err(Error::data)?.with_cache_bytes(self.cache_bytes);
-        Ok(Documents { has_inputs, inputs: store.documents().len(), store: StoreRef::new(store), seen: None })
+        Ok(Documents { has_inputs, ..Documents::of(StoreRef::new(store, self.workers.as_ref())) })
     }
 
     /// How much memory the nodes of inputs of this size may take. XML can be compressed, or grow by its entities.

@@ -19,7 +19,7 @@ use xq_compiler::relational::{Aggregate, Column, Columns, Composed, JoinKind, Pl
 use xq_xdm::CompareOp;
 
 use super::isolated::lower_part;
-use super::{compare, compute, filter, group, join, project};
+use super::{compare, compute, filter, first_row, group, join, project};
 use crate::functions::Opaque;
 use crate::host::Run;
 use crate::items::{pack, unnest};
@@ -27,6 +27,9 @@ use crate::operators::share;
 use crate::planning::Rules;
 use crate::scalar::{column_name, data_type, lower_scalar};
 use crate::table::StoreRef;
+
+/// The most operators of a sub-plan that workers run once for each of its readers.
+const REPEATED_OPERATORS: usize = 24;
 
 /// The result has the one column `item`.
 pub(crate) fn lower_composed(query: &Composed, run: &Arc<Run>, rules: Rules) -> Result<LogicalPlan> {
@@ -39,10 +42,12 @@ pub(crate) fn lower_rows(query: &Composed, run: &Arc<Run>, rules: Rules) -> Resu
     let plan = &query.plan;
     let demands = plan.demands(query.root, query.result_columns());
     let mut lowerer = Lowerer { plan, store: &run.documents.store, run, rules, lowered: vec![None; demands.len()] };
+    let mut sizes = vec![None; demands.len()];
     for (index, (wanted, readers)) in demands.iter().enumerate().filter(|(_, (_, readers))| *readers > 0) {
         let id = RelId(index);
         let mut result = narrow(lowerer.rel(id, wanted)?, wanted)?;
-        if *readers > 1 && !matches!(plan.rel(id), Rel::Unit) {
+        sizes[index] = lowerer.size_on_workers(id, wanted, &sizes);
+        if *readers > 1 && sizes[index].is_none() && !matches!(plan.rel(id), Rel::Unit) {
             result = unqualified(share(id.to_string(), result)?)?;
         }
         lowerer.lowered[index] = Some(result);
@@ -118,6 +123,15 @@ struct Lowerer<'a> {
 }
 
 impl Lowerer<'_> {
+    /// The size of a sub-plan as a tree, if workers can run it and it is small. Such a one is not shared: its rows would
+    /// go to the client, and all joins with them would run there.
+    fn size_on_workers(&self, id: RelId, wanted: &Columns, sizes: &[Option<usize>]) -> Option<usize> {
+        self.store.workers()?;
+        let stays = matches!(self.plan.rel(id), Rel::Compute { value, .. } if value.needs_evaluator());
+        let below: usize = self.plan.reads(id, wanted).iter().map(|(input, _)| sizes[input.0]).sum::<Option<_>>()?;
+        (!stays && below < REPEATED_OPERATORS).then_some(below + 1)
+    }
+
     /// The columns `wanted`, of which `column` is `value`.
     fn extend(&self, input: LogicalPlan, wanted: &Columns, column: Column, value: Expr) -> Result<LogicalPlan> {
         let mut columns = all_named(wanted.iter().filter(|&&other| other != column));
@@ -167,7 +181,7 @@ impl Lowerer<'_> {
                     reads[0].1.iter().partition(|&&c| self.plan.repr(c) == Repr::Double);
                 let carried = |&column: &Column| first_value(named(column), Vec::new()).alias(column_name(column));
                 if others.is_empty() {
-                    return LogicalPlanBuilder::from(input(0)?).limit(0, Some(1))?.build();
+                    return first_row(input(0)?);
                 }
                 group(input(0)?, all_named(others), doubles.into_iter().map(carried).collect())
             }
@@ -197,7 +211,7 @@ impl Lowerer<'_> {
                 union(aligned.collect::<Result<_>>()?)
             }
             Rel::Unnest { sequence, position, item, .. } => {
-                unnest(input(0)?, named(*sequence), *position, *item, self.plan.repr(*item))
+                unnest(input(0)?, named(*sequence), *position, *item, self.plan.repr(*item), self.run)
             }
         }
     }

@@ -32,9 +32,7 @@ const RESULT_COLUMNS: [&str; 3] = ["pre", "size", "path"];
 fn scan_doc<'a>(store: &StoreRef, columns: impl IntoIterator<Item = &'a str>) -> Result<LogicalPlan> {
     let schema = xq_shred::schema();
     let projection: Vec<usize> = columns.into_iter().unique().map(|name| schema.index_of(name)).try_collect()?;
-    let table = provider_as_source(Arc::new(DocTable {
-        documents: Documents { store: store.clone(), inputs: store.documents().len(), has_inputs: true, seen: None },
-    }));
+    let table = provider_as_source(Arc::new(DocTable { documents: Documents::of(store.clone()) }));
     LogicalPlanBuilder::scan(TableReference::bare("doc"), table, Some(projection))?.build()
 }
 
@@ -78,9 +76,12 @@ pub(crate) fn join(
         .map(LogicalPlan::Join)
 }
 
+fn first_row(rows: LogicalPlan) -> Result<LogicalPlan> {
+    LogicalPlanBuilder::from(rows).limit(0, Some(1))?.build()
+}
+
 /// One row for each distinct value of `keys`.
 pub(crate) fn group(input: LogicalPlan, keys: Vec<Expr>, aggregates: Vec<Expr>) -> Result<LogicalPlan> {
-    let first_row = |rows| LogicalPlanBuilder::from(rows).limit(0, Some(1))?.build();
     let has_keys = !keys.is_empty();
     if !has_keys && aggregates.is_empty() {
         return first_row(project(input, [])?);

@@ -13,9 +13,10 @@ use super::concurrent::ConcurrentExec;
 use super::interruptible::interruptible_if_needed;
 use super::single_run::with_single_run;
 use super::structural_join_exec::StructuralJoinExec;
+use crate::distributed::distribute;
 
-pub(super) fn finish(plan: Arc<dyn ExecutionPlan>, config: &SessionConfig) -> Result<Arc<dyn ExecutionPlan>> {
-    plan.transform_up(|node| finish_operator(node, config)).data()
+pub(crate) fn finish(plan: Arc<dyn ExecutionPlan>, config: &SessionConfig) -> Result<Arc<dyn ExecutionPlan>> {
+    distribute(plan, config)?.transform_up(|node| finish_operator(node, config)).data()
 }
 
 fn finish_operator(

@@ -33,14 +33,17 @@ use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr, PhysicalSor
 use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType, SchedulingType};
 use datafusion::physical_plan::{ExecutionPlan, Partitioning, PlanProperties};
 pub(crate) use direct::plan_directly;
+pub(crate) use finish::finish;
 pub(crate) use interruptible::with_interruptions;
 pub(crate) use once::spawned;
 pub(crate) use path_scan::{PathScan, ScanColumn};
+pub(crate) use path_scan_exec::{PathScanExec, RowFilter, deal};
 pub(crate) use planner::XmlPlanner;
 pub(crate) use prefetch::Planned;
 pub(crate) use shared::{share, shared_tables};
 pub(crate) use span::{Bound, SpanOf};
 pub(crate) use structural_join::{Band, Keep, StructuralJoin};
+pub(crate) use structural_join_exec::StructuralJoinExec;
 
 use crate::scalar::RowFunction;
 
@@ -57,7 +60,7 @@ fn calls(node: &dyn ExecutionPlan, test: impl Fn(&RowFunction) -> bool) -> Resul
 }
 
 /// The properties of a stream that yields to the runtime, and whose partitions each ascend in the column `ordered_by`.
-fn properties(schema: SchemaRef, ordered_by: Option<usize>, partitions: usize) -> Arc<PlanProperties> {
+pub(crate) fn properties(schema: SchemaRef, ordered_by: Option<usize>, partitions: usize) -> Arc<PlanProperties> {
     let order = ordered_by.map(|index| {
         [PhysicalSortExpr::new_default(Arc::new(Column::new(schema.field(index).name(), index))).asc().nulls_last()]
     });

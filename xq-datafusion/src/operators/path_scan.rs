@@ -11,6 +11,7 @@ use datafusion::error::Result;
 use datafusion::logical_expr::{Expr, LogicalPlan, UserDefinedLogicalNodeCore};
 use datafusion::physical_plan::ExecutionPlan;
 use itertools::Itertools;
+use serde::{Deserialize, Serialize};
 use xq_shred::{ClassSet, Column};
 
 use super::path_scan_exec::PathScanExec;
@@ -18,7 +19,7 @@ use crate::paths::count;
 use crate::table::StoreRef;
 
 /// A column of `doc`, or one that the scan works out.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum ScanColumn {
     Stored(Column),
     /// The `pre` of the node's document.
@@ -61,14 +62,14 @@ impl ScanColumn {
 /// The rows of `classes` that pass `filters`. Where `pre` is among the columns, each partition ascends in it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct PathScan {
-    pub(super) store: StoreRef,
+    pub(crate) store: StoreRef,
     /// The first part of each column's name, as in `d1.pre`.
-    alias: Option<String>,
-    pub(super) classes: ClassSet,
+    pub(crate) alias: Option<String>,
+    pub(crate) classes: ClassSet,
     pub(super) filters: Vec<Expr>,
-    pub(super) columns: Vec<ScanColumn>,
+    pub(crate) columns: Vec<ScanColumn>,
     /// An estimate.
-    pub(super) rows: u64,
+    pub(crate) rows: u64,
     /// About how many rows it looks at, which is fewer than its classes have if a join narrows it.
     pub(super) visits: u64,
     pub(super) schema: DFSchemaRef,
@@ -93,7 +94,7 @@ impl PathScan {
         Self { visits: (self.visits as f64 * share.min(1.0)) as u64, ..self.clone() }
     }
 
-    pub(super) fn schema_of(&self, columns: &[ScanColumn]) -> Result<DFSchema> {
+    pub(crate) fn schema_of(&self, columns: &[ScanColumn]) -> Result<DFSchema> {
         schema_of(self.alias.as_deref(), columns)
     }
 

@@ -14,6 +14,7 @@ use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::Operator::{Eq, Gt, GtEq, Lt, LtEq, NotEq};
 use datafusion::physical_plan::coop::cooperative;
+use datafusion::physical_plan::metrics::Count;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, PhysicalExpr, PlanProperties, StatisticsArgs,
@@ -37,14 +38,14 @@ const ROWS_PER_PARTITION: usize = 32 * 1024;
 pub(super) type HandedRanges = Arc<Mutex<Option<Arc<Restriction>>>>;
 
 #[derive(Debug)]
-struct RowFilter {
-    columns: Vec<ScanColumn>,
-    schema: SchemaRef,
-    predicate: Arc<dyn PhysicalExpr>,
+pub(crate) struct RowFilter {
+    pub(crate) columns: Vec<ScanColumn>,
+    pub(crate) schema: SchemaRef,
+    pub(crate) predicate: Arc<dyn PhysicalExpr>,
     /// How many bytes of a string value decide the predicate.
-    enough: usize,
+    pub(crate) enough: usize,
     /// The string that its one column must be, if that is the predicate.
-    wanted: Option<String>,
+    pub(crate) wanted: Option<String>,
 }
 
 impl RowFilter {
@@ -57,9 +58,13 @@ impl RowFilter {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct PathScanExec {
-    scan: Arc<PathScan>,
-    filters: Arc<[RowFilter]>,
+pub(crate) struct PathScanExec {
+    pub(crate) scan: Arc<PathScan>,
+    pub(crate) filters: Arc<[RowFilter]>,
+    /// Whether each task of a stage on workers reads only its share of the segments.
+    pub(crate) is_split: bool,
+    /// The rows that it has looked at.
+    scanned: Count,
     reads: Arc<Reads>,
     /// The segments of each partition.
     partitions: Vec<Vec<usize>>,
@@ -80,12 +85,33 @@ impl PathScanExec {
             let wanted = comparison.filter(|&(op, _)| op == Eq).map(|(_, text)| text.to_owned());
             Ok(RowFilter { columns, schema: schema.inner().clone(), predicate, enough, wanted })
         };
-        let filters: Arc<[RowFilter]> = scan.filters.iter().map(filter).collect::<Result<_>>()?;
-        let partitions = split(&scan, session.config().target_partitions());
+        let filters = scan.filters.iter().map(filter).collect::<Result<_>>()?;
+        let cores = session.config().target_partitions();
+        let partitions =
+            if scan.store.workers().is_some() { deal(&scan, (0, 1), cores.max(2)) } else { split(&scan, cores) };
+        Ok(Self::of_parts(scan, filters, partitions, Count::new()))
+    }
+
+    /// `filters` take the place of those of `scan`.
+    pub(crate) fn of_parts(
+        scan: PathScan,
+        filters: Vec<RowFilter>,
+        partitions: Vec<Vec<usize>>,
+        scanned: Count,
+    ) -> Self {
         let ordered_by = scan.columns.iter().position(|&column| column == ScanColumn::PRE);
         let properties = properties(scan.schema.inner().clone(), ordered_by, partitions.len());
         let reads = Reads::announce(&scan, filters.iter().flat_map(|filter| &filter.columns), partitions.concat());
-        Ok(Self { scan: Arc::new(scan), filters, reads, partitions, handed: HandedRanges::default(), properties })
+        let (scan, filters, handed) = (Arc::new(scan), filters.into(), HandedRanges::default());
+        Self { scan, filters, is_split: false, scanned, reads, partitions, handed, properties }
+    }
+
+    pub(crate) fn split_among_tasks(&self) -> Self {
+        Self { is_split: true, ..self.clone() }
+    }
+
+    pub(crate) fn segment_count(&self) -> usize {
+        self.partitions.iter().map(Vec::len).sum()
     }
 
     /// A batch for each segment of the first of `windows`.
@@ -97,6 +123,7 @@ impl PathScanExec {
 
     fn select(&self, segment: usize, within: Option<&Restriction>) -> Result<Selection<'_>> {
         let mut rows = self.scan.store.select(segment, &self.scan.classes, within).map_err(from_store)?;
+        self.scanned.add(rows.len());
         for filter in self.filters.iter() {
             if !rows.is_empty() {
                 rows.retain(as_boolean_array(&self.verdicts(filter, &rows)?)?);
@@ -173,9 +200,18 @@ fn split(scan: &PathScan, most: usize) -> Vec<Vec<usize>> {
     partitions
 }
 
+/// The share of one of some tasks, in exactly `count` partitions. A segment's task depends on its index alone, so the
+/// same worker reads it in every scan, and has its pages in the cache.
+pub(crate) fn deal(scan: &PathScan, (task, tasks): (usize, usize), count: usize) -> Vec<Vec<usize>> {
+    let share = (task..scan.store.segments().len()).step_by(tasks);
+    let share = share.filter(|&segment| scan.store.rows_in(segment, &scan.classes) > 0).collect_vec();
+    (0..count).map(|partition| share.iter().copied().skip(partition).step_by(count).collect()).collect()
+}
+
 impl DisplayAs for PathScanExec {
     fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "PathScanExec: {}, partitions={}", self.scan, self.partitions.len())
+        write!(f, "PathScanExec: {}, partitions={}", self.scan, self.partitions.len())?;
+        if self.is_split { write!(f, ", {} segments split among the tasks", self.segment_count()) } else { Ok(()) }
     }
 }
 

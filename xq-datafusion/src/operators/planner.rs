@@ -4,16 +4,19 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::catalog::Session;
+use datafusion::common::display::{PlanType, StringifiedPlan};
 use datafusion::common::tree_node::{TransformedResult, TreeNode, TreeNodeRecursion};
+use datafusion::datasource::source_as_provider;
 use datafusion::error::Result;
 use datafusion::execution::SessionState;
 use datafusion::execution::context::QueryPlanner;
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion::logical_expr::{Extension, LogicalPlan, UserDefinedLogicalNode};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
+use datafusion::physical_plan::explain::ExplainExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
-use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, replace_children_if_necessary};
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, displayable, replace_children_if_necessary};
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 
 use super::finish::finish;
@@ -23,8 +26,10 @@ use super::single_run::with_single_run;
 use super::structural_join_exec::StructuralJoinExec;
 use super::structural_merge_exec::StructuralMergeExec;
 use super::{PathScan, StructuralJoin};
+use crate::distributed::distribute;
 use crate::planning::{has_stock_physical_rules, with_few_rules};
 use crate::scalar::RowFunction;
+use crate::table::{DocTable, StoreRef};
 
 /// Plans what has our nodes in it, and leaves all else to the planner that the context had.
 #[derive(Debug)]
@@ -35,6 +40,25 @@ pub(crate) struct XmlPlanner {
 #[async_trait]
 impl QueryPlanner for XmlPlanner {
     async fn create_physical_plan(&self, plan: &LogicalPlan, session: &dyn Session) -> Result<Arc<dyn ExecutionPlan>> {
+        let planned = self.plan(plan, session).await?;
+        // DataFusion prints a plan before our last pass, which makes the stages for workers.
+        if let (LogicalPlan::Explain(explain), Some(printed)) = (plan, planned.downcast_ref::<ExplainExec>())
+            && stores_of(plan)?.iter().any(|store| store.workers().is_some())
+        {
+            let staged = displayable(&*self.plan(&explain.plan, session).await?).indent(false).to_string();
+            let row = |row: &StringifiedPlan| match row.plan_type {
+                PlanType::FinalPhysicalPlan => StringifiedPlan::new(PlanType::FinalPhysicalPlan, &staged),
+                _ => row.clone(),
+            };
+            let rows = printed.stringified_plans().iter().map(row).collect();
+            return Ok(Arc::new(ExplainExec::new(printed.schema(), rows, printed.verbose())));
+        }
+        Ok(planned)
+    }
+}
+
+impl XmlPlanner {
+    async fn plan(&self, plan: &LogicalPlan, session: &dyn Session) -> Result<Arc<dyn ExecutionPlan>> {
         let is_ours = |node: &LogicalPlan| match node {
             LogicalPlan::Extension(extension) => {
                 extension.node.as_any().is::<PathScan>() || extension.node.as_any().is::<StructuralJoin>()
@@ -51,14 +75,18 @@ impl QueryPlanner for XmlPlanner {
         if let Some(others) = self.others.as_ref().filter(|_| !found) {
             let planned = others.create_physical_plan(plan, session).await?;
             let reads_xml = planned.exists(|node| Ok(node.is::<PathScanExec>()))?;
-            return if reads_xml { planned.transform_up(with_single_run).data() } else { Ok(planned) };
+            return if reads_xml {
+                distribute(planned, session.config())?.transform_up(with_single_run).data()
+            } else {
+                Ok(planned)
+            };
         }
         let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Operators)]);
         let state = session.as_any().downcast_ref::<SessionState>();
         if let Some(state) = state.filter(|state| self.others.is_some() && has_stock_physical_rules(state))
-            && let Some(nodes) = nodes_of_self_join(plan)?
+            && is_self_join(plan)?
         {
-            let state = with_few_rules(state, nodes);
+            let state = with_few_rules(state, &stores_of(plan)?);
             return finish(planner.create_physical_plan(plan, &state).await?, state.config());
         }
         // DataFusion's sort-based join for an inequality is off by default. It is turned on for our plans alone.
@@ -74,16 +102,33 @@ impl QueryPlanner for XmlPlanner {
     }
 }
 
-/// The nodes in the largest store, if the plan only joins `doc` with itself, as the SQL of a join graph does.
-fn nodes_of_self_join(plan: &LogicalPlan) -> Result<Option<u64>> {
-    let (mut nodes, mut has_axis) = (0, false);
+/// The store of each scan.
+fn stores_of(plan: &LogicalPlan) -> Result<Vec<StoreRef>> {
+    let mut stores = Vec::new();
+    plan.apply_with_subqueries(|node| {
+        stores.extend(match node {
+            LogicalPlan::Extension(Extension { node }) => {
+                node.as_any().downcast_ref::<PathScan>().map(|scan| scan.store.clone())
+            }
+            LogicalPlan::TableScan(scan) => source_as_provider(&scan.source)
+                .ok()
+                .and_then(|table| table.downcast_ref::<DocTable>().map(|doc| doc.store().clone())),
+            _ => None,
+        });
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(stores)
+}
+
+/// Whether the plan only joins `doc` with itself, as the SQL of a join graph does.
+fn is_self_join(plan: &LogicalPlan) -> Result<bool> {
+    let mut has_axis = false;
     let end = plan.apply_with_subqueries(|node| {
         let fits = match node {
             LogicalPlan::Extension(Extension { node }) => {
-                let (scan, is_join) = (node.as_any().downcast_ref::<PathScan>(), node.as_any().is::<StructuralJoin>());
-                nodes = nodes.max(scan.and_then(|scan| scan.store.segments().last()).map_or(0, |last| last.end as u64));
+                let is_join = node.as_any().is::<StructuralJoin>();
                 has_axis |= is_join;
-                is_join || scan.is_some()
+                is_join || node.as_any().is::<PathScan>()
             }
             LogicalPlan::Projection(projection) => !projection.expr.iter().any(RowFunction::is_called_in),
             LogicalPlan::Sort(sort) => sort.fetch.is_none(),
@@ -92,7 +137,7 @@ fn nodes_of_self_join(plan: &LogicalPlan) -> Result<Option<u64>> {
         };
         Ok(if fits { TreeNodeRecursion::Continue } else { TreeNodeRecursion::Stop })
     })?;
-    Ok((has_axis && end != TreeNodeRecursion::Stop).then_some(nodes))
+    Ok(has_axis && end != TreeNodeRecursion::Stop)
 }
 
 /// Whether the plan takes the rows of a sort one by one, as a `SELECT` does those of an XML table.
@@ -145,7 +190,13 @@ pub(super) fn plan_operator(
 ) -> Result<Option<Arc<dyn ExecutionPlan>>> {
     if let Some(join) = node.as_any().downcast_ref::<StructuralJoin>() {
         return Ok(Some(if session.config_options().optimizer.prefer_hash_join {
-            Arc::new(StructuralJoinExec::new(join, inputs)?)
+            Arc::new(StructuralJoinExec::new(
+                inputs,
+                join.band.clone(),
+                join.keep,
+                join.rows,
+                join.schema.inner().clone(),
+            )?)
         } else {
             Arc::new(StructuralMergeExec::new(join, inputs)?)
         }));

@@ -43,6 +43,7 @@ impl Reads {
         let reads = Arc::new(Self { classes: scan.classes.clone(), segments, tested, results });
         let store = &scan.store;
         if store.is_remote()
+            && store.workers().is_none()
             && reads.segments.len() <= SMALL_SEGMENTS
             && count(store.summary(), &reads.classes) <= SMALL_ROWS
         {

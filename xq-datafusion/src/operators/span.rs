@@ -6,18 +6,19 @@ use datafusion::arrow::array::{Array, Int64Array, RecordBatch};
 use datafusion::common::cast::as_int64_array;
 use datafusion::common::internal_datafusion_err;
 use datafusion::error::Result;
+use serde::{Deserialize, Serialize};
 
 use super::overlap::Span;
 
 /// A sum of columns and a constant.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Bound {
     pub(crate) columns: Vec<String>,
     pub(crate) offset: i64,
 }
 
 /// From `low` to `high`, both included, and open at a bound that is missing. Spans of different groups never meet.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct SpanOf {
     pub(crate) low: Option<Bound>,
     pub(crate) high: Option<Bound>,

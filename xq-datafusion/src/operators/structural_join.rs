@@ -9,12 +9,13 @@ use datafusion::common::utils::take_function_args;
 use datafusion::common::{DFSchema, DFSchemaRef};
 use datafusion::error::Result;
 use datafusion::logical_expr::{Expr, LogicalPlan, UserDefinedLogicalNodeCore};
+use serde::{Deserialize, Serialize};
 use xq_shred::Column;
 
 use super::SpanOf;
 
 /// Whose rows a join returns.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Keep {
     Pairs,
     /// Each left row that has a partner, once.
@@ -23,9 +24,10 @@ pub(crate) enum Keep {
 }
 
 /// Two rows join if their spans overlap.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Band {
-    /// The axis from left to right.
+    /// The axis from left to right, for display.
+    #[serde(skip)]
     pub(crate) axis: &'static str,
     pub(crate) left: SpanOf,
     pub(crate) right: SpanOf,

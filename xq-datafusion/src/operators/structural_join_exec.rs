@@ -1,4 +1,4 @@
-//! Runs a [`StructuralJoin`].
+//! Runs a [`StructuralJoin`](super::StructuralJoin).
 //!
 //! The left input is the context. It is read first, and the ranges that it covers go to the right input's scan. Then
 //! one side's spans are put in order and the other side streams past them, keeping its partitions and its order.
@@ -29,15 +29,15 @@ use super::overlap::{Overlaps, Span};
 use super::partners::{have_partner, pairs, selected};
 use super::path_scan_exec::{HandedRanges, PathScanExec};
 use super::structural_join::describe;
-use super::{Band, Keep, SpanOf, StructuralJoin, estimate, properties};
+use super::{Band, Keep, SpanOf, estimate, properties};
 use crate::ranges::restriction;
 
 #[derive(Clone, Debug)]
-pub(super) struct StructuralJoinExec {
+pub(crate) struct StructuralJoinExec {
     inputs: [Arc<dyn ExecutionPlan>; 2],
-    band: Arc<Band>,
-    keep: Keep,
-    rows: u64,
+    pub(crate) band: Arc<Band>,
+    pub(crate) keep: Keep,
+    pub(crate) rows: u64,
     /// Set where the right input is a scan.
     handed: Option<HandedRanges>,
     prepared: Arc<Once<Prepared>>,
@@ -54,17 +54,28 @@ struct Prepared {
 }
 
 impl StructuralJoinExec {
-    pub(super) fn new(join: &StructuralJoin, inputs: Vec<Arc<dyn ExecutionPlan>>) -> Result<Self> {
+    pub(crate) fn new(
+        inputs: Vec<Arc<dyn ExecutionPlan>>,
+        band: Band,
+        keep: Keep,
+        rows: u64,
+        schema: SchemaRef,
+    ) -> Result<Self> {
         let inputs: [_; 2] = take_function_args("StructuralJoinExec", inputs)?;
         Ok(Self {
             handed: inputs[1].downcast_ref::<PathScanExec>().map(|scan| scan.handed.clone()),
-            properties: streamed_properties(&inputs, join.keep, join.schema.inner().clone()),
+            properties: streamed_properties(&inputs, keep, schema),
             inputs,
-            band: Arc::new(join.band.clone()),
-            keep: join.keep,
-            rows: join.rows,
+            band: Arc::new(band),
+            keep,
+            rows,
             prepared: Arc::new(Once::new()),
         })
+    }
+
+    /// The right input, if that is a scan which reads only the ranges that the left one covers.
+    pub(crate) fn narrowed_scan(&self) -> Option<&PathScanExec> {
+        self.inputs[1].downcast_ref().filter(|_| self.band.hands.is_some())
     }
 
     /// Takes the parts and not `self`, which holds the future that this makes.

@@ -11,6 +11,7 @@ mod evaluate;
 mod kernels;
 mod keys;
 mod lookup;
+mod recipe;
 mod row_function;
 mod sequence;
 
@@ -32,6 +33,7 @@ use self::construct::Constructor;
 use self::each::Each;
 pub(crate) use self::evaluate::Evaluator;
 use self::lookup::Lookup;
+pub(crate) use self::recipe::Recipe;
 pub(crate) use self::row_function::RowFunction;
 use crate::host::Run;
 use crate::items::{Builder, Sequences};
@@ -189,7 +191,9 @@ impl<'a> Operands<'a> {
         let name = format!("lookup[{take:?} {} {}]", column.name(), path.unwrap_or_default());
         let lookup = Lookup { store, from, to, take: *take, column };
         let body = move |starts: &[Sequences], rows| lookup.run(as_int64_array(&starts[0].expanded(rows)?)?);
-        Ok(RowFunction::new(&name, data_type(repr), Volatility::Volatile, body).call(vec![(self.only()?, Repr::Node)]))
+        Ok(RowFunction::new(&name, data_type(repr), Volatility::Volatile, body)
+            .made_by(self.run, || Recipe::Lookup(self.scalar.shallow(), column, repr))
+            .call(vec![(self.only()?, Repr::Node)]))
     }
 
     fn only(&self) -> Result<Expr> {
@@ -197,17 +201,17 @@ impl<'a> Operands<'a> {
     }
 
     fn argument_as(&self, repr: Repr) -> Result<Expr> {
-        Ok(convert(self.only()?, self.scalar.args[0].repr, repr))
+        Ok(convert(self.only()?, self.scalar.args[0].repr, repr, self.run))
     }
 
     /// `result`, which has `repr`, in the operator's representation.
     fn typed(&self, result: Expr, repr: Repr) -> Expr {
-        convert(result, repr, self.scalar.repr)
+        convert(result, repr, self.scalar.repr, self.run)
     }
 
     fn case(self) -> Result<Expr> {
         let [condition, then, otherwise] = take_function_args("case", self.arguments)?;
-        let condition = convert(condition, self.scalar.args[0].repr, Repr::Boolean);
+        let condition = convert(condition, self.scalar.args[0].repr, Repr::Boolean, self.run);
         if self.scalar.repr != Repr::Boolean
             || !(then.is_volatile() || otherwise.is_volatile() || condition.is_volatile())
         {
@@ -228,6 +232,7 @@ impl<'a> Operands<'a> {
         let arguments = self.arguments.into_iter().zip(args.iter().map(|argument| argument.repr));
         RowFunction::new(name, data_type(*repr), volatility, body)
             .at(*span, self.run.source())
+            .made_by(self.run, || Recipe::Operator(self.scalar.shallow()))
             .call(arguments.collect())
     }
 
@@ -241,10 +246,12 @@ impl<'a> Operands<'a> {
     }
 }
 
-fn convert(value: Expr, from: Repr, to: Repr) -> Expr {
+fn convert(value: Expr, from: Repr, to: Repr, run: &Arc<Run>) -> Expr {
     if from == to {
         return value;
     }
     let body = move |parts: &[Sequences], rows| sequence::concat(parts, rows, to);
-    RowFunction::new("sequence", data_type(to), Volatility::Volatile, body).call(vec![(value, from)])
+    RowFunction::new("sequence", data_type(to), Volatility::Volatile, body)
+        .made_by(run, || Recipe::Convert(from, to))
+        .call(vec![(value, from)])
 }

@@ -16,9 +16,11 @@ use datafusion::logical_expr::{
 use xq_compiler::relational::Repr;
 use xq_xdm::Span;
 
+use super::Recipe;
 use crate::Error;
 use crate::error::Source;
 use crate::functions::as_call;
+use crate::host::Run;
 use crate::items::Sequences;
 
 /// Computes a column from the arguments and the number of rows, which is not 0.
@@ -33,6 +35,8 @@ pub(crate) struct RowFunction {
     is_nullable: bool,
     place: Option<(Span, Arc<Source>)>,
     body: Arc<Body>,
+    /// Set if it can run on workers, and there are some.
+    pub(crate) recipe: Option<(Arc<Run>, Recipe)>,
 }
 
 impl RowFunction {
@@ -55,12 +59,19 @@ impl RowFunction {
             is_nullable: true,
             place: None,
             body: Arc::new(body),
+            recipe: None,
         }
     }
 
     /// Gives the function's errors a place.
     pub(crate) fn at(self, span: Span, source: &Arc<Source>) -> Self {
         Self { place: Some((span, source.clone())), ..self }
+    }
+
+    /// Says how a worker makes the same function.
+    pub(crate) fn made_by(self, run: &Arc<Run>, recipe: impl FnOnce() -> Recipe) -> Self {
+        let recipe = run.documents.store.workers().map(|_| recipe()).filter(Recipe::travels);
+        Self { recipe: recipe.map(|recipe| (run.clone(), recipe)), ..self }
     }
 
     pub(crate) fn nullable(self, is_nullable: bool) -> Self {

@@ -11,6 +11,7 @@ mod inferred;
 mod of_query;
 mod provider;
 mod pushdown;
+mod reader;
 mod report;
 mod shape;
 
@@ -18,3 +19,4 @@ pub use self::column_type::ColumnType;
 pub use self::inferred::Table;
 pub(crate) use self::of_query::{Declared, declared_table, query_table};
 pub(crate) use self::provider::{ExpandXmlTables, XmlTable};
+pub(crate) use self::reader::ColumnReader;

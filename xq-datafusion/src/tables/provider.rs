@@ -4,34 +4,28 @@ use std::fmt;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use datafusion::arrow::array::ArrayRef;
-use datafusion::arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
+use datafusion::arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::TableReference;
 use datafusion::common::tree_node::Transformed;
 use datafusion::datasource::source_as_provider;
 use datafusion::error::Result;
-use datafusion::logical_expr::{
-    Expr, LogicalPlan, LogicalPlanBuilder, TableProviderFilterPushDown, TableType, Volatility, cast, ident,
-};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, TableProviderFilterPushDown, TableType, ident};
 use datafusion::optimizer::{Analyzer, ApplyOrder, OptimizerConfig, OptimizerRule};
 use datafusion::physical_plan::ExecutionPlan;
 use itertools::Itertools;
 use xq_compiler::core;
-use xq_compiler::relational::{Composed, Paths, Repr};
+use xq_compiler::relational::Composed;
 
-use super::cell::cells;
-use super::fetch::fetch;
 use super::pushdown::Source;
+use super::reader::read;
 use super::shape::Member;
 use crate::functions::Opaque;
 use crate::host::Run;
-use crate::items::Sequences;
 use crate::lower::{compute, lower_rows, named, project};
 use crate::operators::with_interruptions;
 use crate::paths::classes_of;
 use crate::planning::Rules;
-use crate::scalar::RowFunction;
 use crate::{Documents, Error, Query};
 
 pub(crate) struct XmlTable {
@@ -87,12 +81,13 @@ impl XmlTable {
         let wanted = projection
             .map_or_else(|| self.columns.iter().collect(), |at| Vec::from_iter(at.iter().map(|&i| &self.columns[i])));
         let values = wanted.iter().map(|column| column.value).unique().collect_vec();
-        let query = self.compile(&values, filters)?;
+        let (query, run) = (self.compile(&values, filters)?, Run::new(&self.query, &self.documents));
         let value_of =
             |column: &TableColumn| &query.columns[values.iter().position(|&v| v == column.value).unwrap_or(0)];
         let cell = |(index, &column): (usize, &&TableColumn)| {
             let (value, paths) = value_of(column);
-            self.read(column, (named(*value), query.plan.repr(*value)), paths).alias(format!("column{index}"))
+            let classes = classes_of(self.documents.store.summary(), paths);
+            read(column, (named(*value), query.plan.repr(*value)), classes, &run).alias(format!("column{index}"))
         };
         // A limit above becomes this sort's, and DataFusion 55 pushes that past filters and windows if it can trace the
         // first key. The rows of one graph, with one key, have neither, and may stream in the order of their scan.
@@ -102,7 +97,7 @@ impl XmlTable {
             key.alias(format!("key{index}"))
         };
         let keys = query.order.iter().enumerate().map(key);
-        let rows = lower_rows(&query, &Run::new(&self.query, &self.documents), Rules::Any)?;
+        let rows = lower_rows(&query, &run, Rules::Any)?;
         let cells = wanted.iter().enumerate().map(cell).chain(keys).collect();
         let mut rows = LogicalPlanBuilder::from(compute(rows, cells, Rules::Any)?);
         if !query.order.is_empty() {
@@ -112,29 +107,6 @@ impl XmlTable {
             ident(format!("column{index}")).alias_qualified(table.cloned(), column.field.name())
         };
         project(rows.build()?, wanted.iter().enumerate().map(name))
-    }
-
-    fn read(&self, column: &TableColumn, value: (Expr, Repr), paths: &Paths) -> Expr {
-        let (store, field) = (self.documents.store.clone(), column.field.clone());
-        let classes = classes_of(store.summary(), paths);
-        let mut arguments = vec![value];
-        let function = match &column.reading {
-            Reading::Items(default) => {
-                arguments.extend(default.iter().map(|value| (cast(value.clone(), DataType::Utf8View), Repr::String)));
-                let body = move |arguments: &[Sequences], rows| -> Result<ArrayRef> {
-                    cells(&store, &classes, &field, &arguments[0], arguments.get(1), rows)
-                };
-                RowFunction::new("cell", column.field.data_type().clone(), Volatility::Volatile, body)
-            }
-            // What cannot fail may move, so a filter on one such column runs before the others are read.
-            Reading::Below(member) => {
-                let volatility = if member.can_fail() { Volatility::Volatile } else { Volatility::Stable };
-                let (name, member) = (format!("read_{}", field.name()), member.clone());
-                let body = move |nodes: &[Sequences], rows| fetch(&store, &classes, &member, &nodes[0].expanded(rows)?);
-                RowFunction::new(&name, field.data_type().clone(), volatility, body)
-            }
-        };
-        function.nullable(column.field.is_nullable()).call(arguments)
     }
 }
 

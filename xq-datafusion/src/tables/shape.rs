@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Fields};
 use itertools::Itertools;
+use serde::{Deserialize, Serialize};
 use xq_shred::{Class, ClassSet, Summary};
 use xq_xdm::NodeKind;
 
@@ -18,6 +19,7 @@ pub(super) const XML: &str = "http://www.w3.org/XML/1998/namespace";
 const MAX_DEPTH: usize = 12;
 
 /// A column of a row, or a field of a struct.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Member {
     pub(super) name: String,
     /// `None` if it is about the node itself.
@@ -26,11 +28,13 @@ pub(super) struct Member {
 }
 
 /// The attributes or child elements of one name.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Children {
     pub(super) classes: ClassSet,
     pub(super) is_list: bool,
 }
 
+#[derive(Serialize, Deserialize)]
 pub(super) enum Content {
     Value(Value),
     Markup,
@@ -38,7 +42,9 @@ pub(super) enum Content {
     Struct(Vec<Member>),
 }
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Value {
+    #[serde(with = "super::reader::type_text")]
     pub(super) data_type: DataType,
     /// Whether the text of descendants counts. If not, an element with children has none.
     pub(super) is_deep: bool,

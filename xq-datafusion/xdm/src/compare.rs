@@ -1,11 +1,13 @@
 //! Value and general comparisons.
 
+use serde::{Deserialize, Serialize};
+
 use crate::number::Promoted;
 use crate::qname::Namespaces;
 use crate::{Atomic, AtomicType, Error, QName, Result, parse_double};
 
 /// The operator of a comparison.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum CompareOp {
     Eq,
     Ne,
@@ -68,7 +70,7 @@ impl CompareOp {
 }
 
 /// `=` and its kin compare sequences; `eq` and its kin compare single values.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Comparison {
     General(CompareOp),
     Value(CompareOp),

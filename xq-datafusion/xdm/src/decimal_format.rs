@@ -1,10 +1,12 @@
 //! The symbols of `fn:format-number`.
 
+use serde::{Deserialize, Serialize};
+
 use crate::digit_family::DigitFamily;
 use crate::{Error, Result};
 
 /// A decimal format of the static context. The signs that a picture can have are distinct.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct DecimalFormat {
     pub(crate) decimal_separator: char,
     pub(crate) exponent_separator: char,

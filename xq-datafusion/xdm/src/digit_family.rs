@@ -3,9 +3,10 @@
 use std::sync::LazyLock;
 
 use regex_syntax::hir::{Class, HirKind};
+use serde::{Deserialize, Serialize};
 
 /// The digits from zero to nine of one script, held as the zero. Unicode keeps each family consecutive.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct DigitFamily(char);
 
 static FAMILIES: LazyLock<Vec<DigitFamily>> =

@@ -34,6 +34,7 @@ pub mod temporal;
 mod tests;
 mod types;
 mod uri;
+pub mod wire;
 mod xml_writer;
 
 pub use arithmetic::ArithmeticOp;

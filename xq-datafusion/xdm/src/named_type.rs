@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 use crate::qname::Namespaces;
 use crate::{Atomic, AtomicType, Error, Occurrence, QName, Result, TypeSet, ValueType};
 
@@ -84,7 +86,7 @@ impl fmt::Display for NamedType {
 }
 
 /// A sequence type, as the target of the function conversion rules (XQuery 3.1, 3.1.5.2).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct SequenceType {
     pub item: NamedType,
     pub occurrence: Occurrence,

@@ -1,7 +1,9 @@
 //! The kinds of nodes.
 
+use serde::{Deserialize, Serialize};
+
 /// The kind of a node.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum NodeKind {
     Document,
     Element,
@@ -42,7 +44,7 @@ impl NodeKind {
 }
 
 /// A set of node kinds: the static type of a sequence of nodes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct KindSet(u8);
 
 impl KindSet {

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::lexical::{is_ncname, trim};
 use crate::{Error, Result};
 
@@ -16,7 +18,7 @@ pub(crate) const MATH_NS: &str = "http://www.w3.org/2005/xpath-functions/math";
 pub(crate) type Namespaces = [(Arc<str>, Arc<str>)];
 
 /// An `xs:QName`. A zero-length namespace or prefix is none.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct QName {
     pub ns: Arc<str>,
     pub prefix: Arc<str>,

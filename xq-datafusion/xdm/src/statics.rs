@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{DecimalFormat, QName};
 
 /// What a call knows of the module and the expression that it stands in.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Statics {
     pub base_uri: Option<Arc<str>>,
     /// An absolute URI. `None` for the code point collation.

@@ -28,7 +28,7 @@ pub(crate) type Answer<T> = Result<T, Failure>;
 
 pub(super) struct Bucket {
     /// The start of its URLs, such as `s3://name`.
-    url: String,
+    pub(super) url: String,
     /// What messages call the other end.
     server: String,
     pub objects: Arc<dyn ObjectStore>,

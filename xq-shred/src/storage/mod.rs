@@ -53,6 +53,21 @@ impl Location {
         })
     }
 
+    /// `other` without any link or `..` in it, if that is this place or lies below it. A local one must exist.
+    pub fn admit(&self, other: &Self) -> Option<Self> {
+        match (&self.0, &other.0) {
+            (Place::Local(outer, _), Place::Local(inner, traffic)) => {
+                let (outer, inner) = (outer.canonicalize().ok()?, inner.canonicalize().ok()?);
+                inner.starts_with(outer).then(|| Self(Place::Local(inner, traffic.clone())))
+            }
+            (Place::Remote(outer), Place::Remote(inner)) => {
+                let is_below = outer.bucket.url == inner.bucket.url && inner.path.prefix_matches(&outer.path);
+                is_below.then(|| other.clone())
+            }
+            _ => None,
+        }
+    }
+
     pub(crate) fn key(&self) -> Option<&Key> {
         if let Place::Remote(key) = &self.0 { Some(key) } else { None }
     }

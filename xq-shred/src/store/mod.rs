@@ -5,6 +5,7 @@ mod cache;
 mod file;
 mod gather;
 mod order;
+mod origin;
 mod restrict;
 mod selection;
 mod union;
@@ -17,6 +18,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 pub use self::ahead::Outlook;
+pub use self::origin::Origin;
 pub use self::restrict::Restriction;
 pub use self::selection::Selection;
 
@@ -70,6 +72,7 @@ pub struct Store {
     files: Vec<NodeFile>,
     cache: PageCache,
     is_remote: bool,
+    origins: Option<Vec<Origin>>,
 }
 
 impl Store {
@@ -80,7 +83,8 @@ impl Store {
     }
 
     pub(crate) fn open_listed(folder: Arc<dyn Folder>, manifests: Vec<Entry>) -> Result<Self> {
-        let manifest = Version::of_listing(&*folder, manifests)?.manifest;
+        let version = Version::of_listing(&*folder, manifests)?;
+        let (origins, manifest) = (Origin::of(&*folder, &version).map(|origin| vec![origin]), version.manifest);
         if manifest.placeholder {
             return Err(Error::not_a_store(&*folder));
         }
@@ -90,7 +94,7 @@ impl Store {
                 file::read(&*folder, file, &[])?;
             }
         }
-        Ok(Self::stored(folder, manifest))
+        Ok(Self { origins, ..Self::stored(folder, manifest) })
     }
 
     pub(crate) fn stored(folder: Arc<dyn Folder>, mut manifest: Manifest) -> Self {
@@ -129,6 +133,7 @@ impl Store {
             files,
             cache: PageCache::default(),
             is_remote: false,
+            origins: None,
         }
     }
 
@@ -157,6 +162,11 @@ impl Store {
             [] => Err(Error::MissingDocument { uri: uri.to_owned(), known: some_names(self.documents.iter()) }),
             _ => Err(Error::AmbiguousDocument { uri: uri.to_owned(), matches: some_names(matches.into_iter()) }),
         }
+    }
+
+    /// The number of rows.
+    pub fn node_count(&self) -> u64 {
+        self.summary.classes().iter().map(|class| class.count).sum()
     }
 
     /// The path summary.

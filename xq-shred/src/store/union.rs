@@ -21,7 +21,8 @@ impl Store {
         let same_hash = |part: usize| Error::same_hash(stores[part].documents.first().map_or("", |first| &first.name));
         let (classes, renumberings) = merge(&parts, usize::MAX).map_err(same_hash)?;
         let (summary, is_remote) = (Summary::new(classes), stores.iter().any(Self::is_remote));
-        let mut union = Self { summary, is_remote, ..Self::temporary(Manifest::default(), Vec::new(), None) };
+        let origins = stores.iter().map(Self::origins).collect::<Option<Vec<_>>>().map(|all| all.concat());
+        let mut union = Self { summary, is_remote, origins, ..Self::temporary(Manifest::default(), Vec::new(), None) };
         for (store, classes) in stores.into_iter().zip(renumberings) {
             let (shift, first_file) = (union.segments.last().map_or(0, |last| last.end), union.files.len() as u32);
             if store.segments.last().is_some_and(|last| last.end.checked_add(shift).is_none()) {

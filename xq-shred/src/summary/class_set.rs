@@ -2,8 +2,10 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 /// A set of indices into [`Summary::classes`](super::Summary::classes). Sets that meet must be made with the same `n`.
-#[derive(Clone, PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct ClassSet {
     words: Vec<u64>,
 }

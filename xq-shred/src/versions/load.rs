@@ -46,11 +46,15 @@ impl Load {
         let mut version = Version::none();
         refresh(&mut version, &*folder, mode)?;
         check_folder(&mut version, &*folder, mode)?;
-        let mut patience = Patience::default();
+        let (mut patience, mut tried) = (Patience::default(), None);
         loop {
             let number = claimed(&*folder)?.into_iter().map(|load| load + 1).fold(version.manifest.next_load, u64::max);
             if number >= (i64::MAX / RANKS) as u64 {
                 return Err(Error::damaged(&folder.path(), "it has used up its 8,388,607 loads"));
+            }
+            // While other writers get their numbers, its turn will come, however many they are.
+            if tried.replace(number).is_some_and(|tried| tried < number) {
+                patience.renew();
             }
             let token = token();
             if let Some(hold) = folder.claim(number, token).inspect_err(|_| folder.tidy())? {

@@ -96,6 +96,10 @@ fn claimed(folder: &dyn Folder) -> Result<HashSet<u64>> {
 struct Patience(u32);
 
 impl Patience {
+    fn renew(&mut self) {
+        self.0 = self.0.min(10);
+    }
+
     fn wait(&mut self, folder: &dyn Folder) -> Result<()> {
         self.0 += 1;
         if self.0 > 20 {

@@ -14,6 +14,7 @@ mod run;
 mod s3;
 mod setup;
 mod tables;
+mod workers;
 mod workload;
 
 use std::fs::File;
@@ -84,6 +85,11 @@ enum Action {
     ///
     /// Answers that differ from those of a local store give exit status 1.
     S3(s3::Options),
+    /// Count the bytes that 1, 2 and 4 workers read and send, on a generated XMark document of scale 10
+    ///
+    /// Needs Linux, the QT3 suite as `run` does, and room under TMPDIR for three times the size. Answers that differ from
+    /// those of one process give exit status 1.
+    Workers(workers::Options),
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -106,6 +112,7 @@ fn main() -> ExitCode {
         Action::Real(options) => real::run(&options),
         Action::Tables(options) => tables::run(&options),
         Action::S3(options) => s3::run(&options),
+        Action::Workers(options) => workers::run(&options),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -1,7 +1,6 @@
 //! How an engine is timed. The method is the same for all engines.
 
 use std::fs;
-use std::io;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -91,7 +90,7 @@ pub fn load(engine: &dyn Stored, xml: &Path, runs: usize, scratch: &Path) -> Res
         }
         Ok(engine.load(xml))
     })?;
-    let store_bytes = folder_bytes(&engine.store()).map_err(|error| format!("cannot read the store: {error}"))?;
+    let store_bytes = crate::setup::bytes_below(&engine.store()).map_err(|error| format!("cannot read the store: {error}"))?;
     Ok(Load { time, peak_bytes, store_bytes })
 }
 
@@ -119,15 +118,6 @@ pub fn usage_once(job: Job, limit: Duration, scratch: &Path) -> Result<Option<Us
     let Some(elapsed) = job.time(limit)? else { return Ok(None) };
     let kibibytes: u64 = fs::read_to_string(&peak_file)?.trim().parse()?;
     Ok(Some(Usage { time: Time::of(elapsed), peak_bytes: 1024 * kibibytes }))
-}
-
-fn folder_bytes(folder: &Path) -> io::Result<u64> {
-    let entry_bytes = |entry: io::Result<fs::DirEntry>| {
-        let entry = entry?;
-        let metadata = entry.metadata()?;
-        if metadata.is_dir() { folder_bytes(&entry.path()) } else { Ok(metadata.len()) }
-    };
-    fs::read_dir(folder)?.map(entry_bytes).sum()
 }
 
 /// One run of a query whose output is kept.

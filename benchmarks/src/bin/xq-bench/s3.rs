@@ -43,7 +43,7 @@ pub fn run(options: &Options) -> Result<()> {
     for store in [&local, &remote] {
         finish(xqdf().arg("shred").arg(&xml).arg("-o").arg(store))?;
     }
-    let mut results = Results { store_bytes: bytes_below(&server.file("store"))?, rows: Vec::new() };
+    let mut results = Results { store_bytes: setup::bytes_below(&server.file("store"))?, rows: Vec::new() };
     server.plan(|_| Fate::Delayed(DELAY));
     for query in queries {
         eprintln!("{}", query.name);
@@ -65,14 +65,6 @@ pub fn run(options: &Options) -> Result<()> {
         results.rows.push(vec![format!("`{}`", query.name), requests, trips, kilobytes, share, millis, local_millis]);
     }
     Ok(write!(io::stdout(), "{results}")?)
-}
-
-fn bytes_below(path: &Path) -> io::Result<u64> {
-    if path.is_dir() {
-        path.read_dir()?.map(|entry| bytes_below(&entry?.path())).sum()
-    } else {
-        Ok(path.metadata()?.len())
-    }
 }
 
 impl Display for Results {

@@ -64,6 +64,14 @@ pub fn place_document(source: &Path, scratch: &Path) -> Result<PathBuf> {
     Ok(target)
 }
 
+pub fn bytes_below(path: &Path) -> io::Result<u64> {
+    if path.is_dir() {
+        path.read_dir()?.map(|entry| bytes_below(&entry?.path())).sum()
+    } else {
+        Ok(path.metadata()?.len())
+    }
+}
+
 /// Builds `xqdf` in release mode and returns its path.
 fn build_xqdf() -> Result<PathBuf> {
     let mut cargo = xq_benchmarks::cargo::build_xqdf();

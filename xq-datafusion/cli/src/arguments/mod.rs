@@ -3,6 +3,7 @@
 mod reading;
 mod store;
 mod values;
+mod workers;
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -14,6 +15,7 @@ use xq_datafusion::ColumnType;
 pub use self::reading::{OnError, Reading};
 pub use self::store::{Shred, Upkeep, Vacuum};
 use self::values::{binding, size, typing};
+pub use self::workers::{Cluster, Worker};
 use crate::examples;
 use crate::format::{Format, RowFormat};
 
@@ -56,6 +58,9 @@ pub enum Command {
     /// Remove what failed loads have left in a store, and its earlier versions
     #[command(after_help = examples::VACUUM)]
     Vacuum(Vacuum),
+    /// Run parts of the queries of clients that hold the token in XQDF_TOKEN
+    #[command(after_help = examples::WORKER)]
+    Worker(Worker),
     /// Print a stage of a query's compilation
     #[command(after_help = examples::EXPLAIN)]
     Explain(Explain),
@@ -115,6 +120,9 @@ pub struct Table {
 
     #[command(flatten)]
     pub reading: Reading,
+
+    #[command(flatten)]
+    pub cluster: Cluster,
 }
 
 #[derive(Args)]
@@ -139,6 +147,9 @@ pub struct Sql {
 
     #[command(flatten)]
     pub reading: Reading,
+
+    #[command(flatten)]
+    pub cluster: Cluster,
 }
 
 #[derive(Args)]
@@ -166,6 +177,9 @@ pub struct Run {
 
     #[command(flatten)]
     pub reading: Reading,
+
+    #[command(flatten)]
+    pub cluster: Cluster,
 }
 
 #[derive(Args)]
@@ -174,7 +188,7 @@ pub struct Repeating {
     #[arg(long, value_name = "N", default_value = "1")]
     pub repeat: NonZeroUsize,
 
-    /// Print the time of each run on standard error, and the requests and bytes that it read from stores and S3
+    /// Print the time of each run on standard error, the requests and bytes that it read, and what each worker did
     #[arg(long)]
     pub timing: bool,
 }
@@ -212,6 +226,9 @@ pub struct Explain {
 
     #[command(flatten)]
     pub reading: Reading,
+
+    #[command(flatten)]
+    pub cluster: Cluster,
 }
 
 /// A query and what it runs over.

@@ -5,6 +5,7 @@ mod sql;
 mod store;
 mod table;
 mod timing;
+mod worker;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -15,7 +16,7 @@ use tokio::sync::watch;
 use xq_datafusion::datafusion::execution::SessionStateBuilder;
 use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
 
-use crate::arguments::{Arguments, Command, Reading};
+use crate::arguments::{Arguments, Cluster, Command, Reading};
 use crate::failure::{Failure, say};
 use crate::loading::Loading;
 use crate::memory::Memory;
@@ -36,6 +37,7 @@ impl Program {
             Command::Shred(shred) => self.shred(shred),
             Command::Verify(upkeep) => self.verify(upkeep),
             Command::Vacuum(vacuum) => self.vacuum(vacuum),
+            Command::Worker(worker) => self.worker(worker).await,
             Command::Explain(explain) => self.explain(explain).await,
             Command::Completions { shell } => completions(*shell),
         }
@@ -43,6 +45,10 @@ impl Program {
 
     fn loading(&self, reading: &Reading) -> Loading {
         Loading::new(&self.arguments, self.memory, reading, &self.interrupted)
+    }
+
+    fn loading_for(&self, reading: &Reading, cluster: &Cluster) -> Result<Loading, Failure> {
+        Ok(self.loading(reading).with_workers(worker::workers(cluster)?))
     }
 
     /// A context without SQL's functions and file formats. Only SQL needs them, and they take time to set up.

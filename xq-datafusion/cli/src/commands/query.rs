@@ -28,7 +28,7 @@ impl Program {
         let first = open()?;
         let shape = shape(run, asked.unwrap_or(Format::Items), &first)?;
 
-        let loading = self.loading(&run.reading);
+        let loading = self.loading_for(&run.reading, &run.cluster)?;
         let (query, documents) = Self::prepare(&run.source, &loading)?;
         let shape = match shape {
             Shape::Items(_) if takes_rows(run, asked) && query.returns_maps(&documents)? => shape_of_maps(run, &first)?,
@@ -36,7 +36,7 @@ impl Program {
         };
         let context = self.context()?;
         advise(query.hints(&documents)?);
-        let (mut first, mut timing) = (Some(first), Timing::new(&run.repeating, &loading.loader));
+        let (mut first, mut timing) = (Some(first), Timing::new(&run.repeating, &loading));
         for _ in 0..run.repeating.repeat.get() {
             let start = Instant::now();
             let mut destination = first.take().map_or_else(open, Ok)?;
@@ -53,7 +53,8 @@ impl Program {
     }
 
     pub(super) async fn explain(&self, explain: &Explain) -> Result<(), Failure> {
-        let (query, documents) = Self::prepare(&explain.source, &self.loading(&explain.reading))?;
+        let (query, documents) =
+            Self::prepare(&explain.source, &self.loading_for(&explain.reading, &explain.cluster)?)?;
         let stage = match explain.stage {
             arguments::Stage::Core => Stage::Core,
             arguments::Stage::Stacked => Stage::Stacked,

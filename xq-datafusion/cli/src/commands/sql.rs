@@ -31,10 +31,10 @@ impl Program {
             return Err(Failure::Usage("the SQL has no statement".to_owned()));
         }
 
-        let loading = self.loading(&sql.reading);
+        let loading = self.loading_for(&sql.reading, &sql.cluster)?;
         let documents = words.peek().is_some().then(|| loading.open(words)).transpose()?;
         let script = Script { text, loading, output, needs_rows: sql.writing.to.output.is_some() };
-        let (mut first, mut timing) = (Some(first), Timing::new(&sql.repeating, &script.loading.loader));
+        let (mut first, mut timing) = (Some(first), Timing::new(&sql.repeating, &script.loading));
         for run in 0..sql.repeating.repeat.get() {
             // A run must not find the tables that the run before it made.
             let context = self.sql_context(documents.as_ref(), &script.loading)?;

@@ -19,7 +19,7 @@ impl Program {
 
     pub(super) async fn table(&self, table: &Table) -> Result<(), Failure> {
         write(&table.writing, || {
-            let (loading, definition) = (self.loading(&table.reading), definition(table));
+            let (loading, definition) = (self.loading_for(&table.reading, &table.cluster)?, definition(table));
             let documents = loading.finish(loading.loader.open_for_table(&definition, &table.inputs))?;
             let path = table.rows.clone().map_or_else(|| documents.guess_rows(), Ok)?;
             if table.rows.is_none() {

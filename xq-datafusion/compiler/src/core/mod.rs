@@ -20,6 +20,7 @@ use std::sync::Arc;
 pub use frame::Framed;
 pub use native::{Closure, Given, Native};
 pub use sequence_type::{FunctionType, ItemType, Selection, SequenceType};
+use serde::{Deserialize, Serialize};
 pub use step::{Axis, NodeTest};
 pub use table::Table;
 use xq_xdm::{Atomic, Function, KindSet, NodeKind, Occurrence, Span, Statics, TypeSet};
@@ -194,7 +195,7 @@ pub struct OrderSpec {
 }
 
 /// A property of one item. All but the first three take only a node.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Accessor {
     /// `fn:string`
     String,

@@ -3,9 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
 use xq_xdm::NodeKind;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Axis {
     Child,
     Descendant,
@@ -22,7 +23,7 @@ pub enum Axis {
 }
 
 /// A name or kind test. A field that is `None` matches anything.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct NodeTest {
     /// Set whenever a name is: a name test carries its axis's principal kind.
     pub kind: Option<NodeKind>,

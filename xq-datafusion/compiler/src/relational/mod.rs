@@ -14,6 +14,7 @@ mod columns;
 mod comparisons;
 mod conditions;
 mod each;
+mod flat_paths;
 mod flwor;
 mod graphs;
 mod implied;

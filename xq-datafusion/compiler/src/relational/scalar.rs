@@ -2,16 +2,19 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+use xq_xdm::wire::Code;
 use xq_xdm::{Atomic, CompareOp, Function, KindSet, NodeKind, Occurrence, Span};
 
+use super::flat_paths::FlatPaths;
 use crate::core::{self, Accessor, Axis, NodeTest};
 
 /// A column of a [`Plan`](super::Plan).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Column(pub usize);
 
 /// How a column holds a sequence. Null is the empty sequence, and nothing else is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Repr {
     /// The `pre` of one stored node.
     Node,
@@ -27,7 +30,8 @@ pub enum Repr {
 }
 
 /// Where the stored nodes among some items can lie. With the path summary, this gives their classes.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(into = "FlatPaths", try_from = "FlatPaths")]
 pub enum Paths {
     /// Any node of these kinds.
     Kinds(KindSet),
@@ -36,7 +40,7 @@ pub enum Paths {
 }
 
 /// What is wanted of some nodes in document order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Take {
     All,
     Count,
@@ -45,7 +49,7 @@ pub enum Take {
     Last,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Scalar {
     pub op: ScalarOp,
     pub args: Vec<Scalar>,
@@ -56,21 +60,21 @@ pub struct Scalar {
 }
 
 /// A loop within a row. Each iteration starts as that row with `item`, and goes through the `steps`.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Each {
     pub item: Column,
     pub steps: Vec<EachStep>,
     pub result: (Column, Repr),
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub enum EachStep {
     Compute(Column, Scalar),
     Select(Column),
 }
 
 /// An operator runs on exactly the rows that reach it, and its arguments too, unless it says otherwise.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum ScalarOp {
     Column(Column),
     Literal(Atomic),
@@ -106,15 +110,18 @@ pub enum ScalarOp {
     /// The first argument, or the error if the second, a number of items, does not fit the occurrence.
     Cardinality {
         occurrence: Occurrence,
-        code: &'static str,
+        #[serde(with = "xq_xdm::wire::code")]
+        code: Code,
     },
     /// The argument, or the error if an item is no node.
     Nodes {
-        code: &'static str,
+        #[serde(with = "xq_xdm::wire::code")]
+        code: Code,
     },
     /// [`core::ExprKind::Flatten`]
     Flatten {
-        code: &'static str,
+        #[serde(with = "xq_xdm::wire::code")]
+        code: Code,
     },
     /// A [`core::Constructor`]. The arguments are the name, if the kind has one, and then the parts of the content,
     /// whose stored nodes lie in `paths`.
@@ -134,9 +141,34 @@ pub enum ScalarOp {
     /// An `Integer` in the order of a `Double`: equal for 0 and -0, and empty for NaN.
     DoubleKey,
     /// Runs `body` in the evaluator, with the arguments bound to `variables`.
+    #[serde(skip)]
     Evaluate {
         functions: Arc<[core::UserFunction]>,
         variables: Vec<core::Var>,
         body: Arc<core::Expr>,
     },
+}
+
+impl Scalar {
+    /// Whether some part of it runs in the evaluator.
+    pub fn needs_evaluator(&self) -> bool {
+        let needs = |part: &Self| crate::with_stack(|| part.needs_evaluator());
+        let itself = match &self.op {
+            ScalarOp::Evaluate { .. } | ScalarOp::Flatten { .. } => true,
+            ScalarOp::Access(accessor, _) => matches!(accessor, Accessor::Fingerprint | Accessor::Id),
+            ScalarOp::Each(each) => each.steps.iter().any(|it| matches!(it, EachStep::Compute(_, step) if needs(step))),
+            _ => false,
+        };
+        itself || self.args.iter().any(needs)
+    }
+
+    /// The same operator, with a column in the place of each argument that is computed.
+    pub fn shallow(&self) -> Self {
+        let argument = |argument: &Self| {
+            let is_plain = matches!(argument.op, ScalarOp::Column(_) | ScalarOp::Literal(_));
+            let op = if is_plain { argument.op.clone() } else { ScalarOp::Column(Column(0)) };
+            Self { op, args: Vec::new(), ..*argument }
+        };
+        Self { op: self.op.clone(), args: self.args.iter().map(argument).collect(), ..*self }
+    }
 }

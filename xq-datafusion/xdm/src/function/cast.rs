@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::lexical::WHITESPACE;
 use crate::named_type::{NamedType, SequenceType};
 use crate::{Atomic, Error, Occurrence, Result, ValueType};
@@ -10,11 +12,11 @@ use crate::{Atomic, Error, Occurrence, Result, ValueType};
 /// The built-in list types, with the types of their items.
 const LISTS: [(&str, &str); 3] = [("NMTOKENS", "NMTOKEN"), ("IDREFS", "IDREF"), ("ENTITIES", "ENTITY")];
 
-#[derive(Clone, PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(super) struct Cast {
     pub item: NamedType,
     /// The name of the list type whose items are `item`s, if the target is one.
-    list: Option<&'static str>,
+    list: Option<Box<str>>,
     /// That of the operand.
     occurrence: Occurrence,
     pub namespaces: Vec<(Arc<str>, Arc<str>)>,
@@ -24,6 +26,7 @@ impl Cast {
     pub fn new(local: &str, optional: bool) -> Option<Arc<Self>> {
         let (list, item) = LISTS.into_iter().find(|(list, _)| *list == local).unzip();
         let item = NamedType::from_local(item.unwrap_or(local)).filter(|ty| !ty.is_abstract())?;
+        let list = list.map(Box::from);
         Some(Arc::new(Self { item, list, occurrence: Occurrence::at_most_one(optional), namespaces: Vec::new() }))
     }
 
@@ -31,7 +34,7 @@ impl Cast {
     pub fn apply(&self, values: &[Atomic], mut give: impl FnMut(Atomic)) -> Result<()> {
         SequenceType { item: self.item, occurrence: self.occurrence }.check_count(values.len())?;
         let Some(value) = values.first() else { return Ok(()) };
-        let Some(list) = self.list else { return self.item.cast(value, &self.namespaces).map(give) };
+        let Some(list) = &self.list else { return self.item.cast(value, &self.namespaces).map(give) };
         let Some(text) = value.as_lexical() else {
             return Err(Error::new("XPTY0004", format!("cannot cast {} to xs:{list}", value.described())));
         };
@@ -62,6 +65,6 @@ impl Cast {
 
 impl fmt::Display for Cast {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "xs:{}{}", self.list.unwrap_or(self.item.local), self.occurrence.indicator())
+        write!(f, "xs:{}{}", self.list.as_deref().unwrap_or(self.item.local), self.occurrence.indicator())
     }
 }

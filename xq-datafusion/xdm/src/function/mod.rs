@@ -7,20 +7,23 @@ mod typing;
 use std::fmt;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use self::cast::Cast;
 use crate::functions::{self, Signature};
 use crate::named_type::{NamedType, SequenceType};
 use crate::qname::{Namespaces, SCHEMA_NS};
+use crate::wire::Code;
 use crate::{ArithmeticOp, AtomicType, Comparison, NodeKind, Occurrence, Statics, TypeSet};
 
 /// A built-in function or operator over sequences of atomic values.
 ///
 /// A type is given by its local name in the namespace of XML Schema. In a list of namespaces, the zero-length prefix
 /// has the default element namespace, and a later pair hides an earlier one.
-#[derive(Clone, PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Function(Op, Option<Arc<Statics>>);
 
-#[derive(Clone, PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 enum Op {
     Builtin(&'static Signature),
     Arithmetic(ArithmeticOp),
@@ -31,7 +34,7 @@ enum Op {
     Castable(Arc<Cast>),
     InstanceOf(Arc<NamedType>),
     Convert(Arc<SequenceType>),
-    Raise(&'static str, Arc<str>),
+    Raise(#[serde(with = "crate::wire::code")] Code, Arc<str>),
     NodeName(NodeKind, Arc<Namespaces>),
     NodeText(NodeKind),
     CollationKeys(Arc<str>),

@@ -160,6 +160,10 @@ pub(crate) fn lookup(ns: &str, local: &str, arity: usize) -> Option<&'static Sig
     SIGNATURES.iter().find(|signature| signature.expanded_name() == (ns, local) && signature.takes(arity))
 }
 
+pub(crate) fn declared_as(text: &str) -> Option<&'static Signature> {
+    SIGNATURES.iter().find(|signature| signature.declaration() == text)
+}
+
 /// The declarations of all functions, as they are written.
 pub fn signatures() -> impl Iterator<Item = &'static str> {
     FAMILIES.iter().copied().flatten().map(|builtin| builtin.signature)

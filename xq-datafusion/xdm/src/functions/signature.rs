@@ -67,6 +67,10 @@ impl Signature {
         (self.ns, self.local)
     }
 
+    pub fn declaration(&self) -> &'static str {
+        self.builtin.signature
+    }
+
     pub fn takes(&self, arity: usize) -> bool {
         arity >= self.required && (self.variadic || arity <= self.parameters.len())
     }

@@ -1,0 +1,266 @@
+//! A stage's plan as bytes.
+//!
+//! The codec of `datafusion-distributed` never asks ours about a function, and protobuf limits how deeply messages
+//! nest. So a stage travels as one opaque operator, in which each real one is a message of its own.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use datafusion::arrow::datatypes::Schema;
+use datafusion::common::{internal_err, not_impl_err};
+use datafusion::error::{DataFusionError, Result};
+use datafusion::execution::TaskContext;
+use datafusion::physical_expr::PhysicalExpr;
+use datafusion::physical_plan::metrics::Count;
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
+use datafusion_distributed::DistributedTaskContext;
+use datafusion_proto::physical_plan::to_proto::serialize_physical_expr_with_converter;
+use datafusion_proto::physical_plan::{
+    PhysicalExtensionCodec, PhysicalPlanDecodeContext, PhysicalPlanNodeExt, PhysicalProtoConverterExtension,
+};
+use datafusion_proto::protobuf::physical_plan_node::PhysicalPlanType;
+use datafusion_proto::protobuf::{self, PhysicalExprNode, PhysicalExtensionNode, PhysicalPlanNode};
+use itertools::Itertools;
+use prost::Message;
+use serde::{Deserialize, Serialize};
+use xq_shred::{ClassSet, Origin};
+
+use super::Plan;
+use super::fault::Fault;
+use super::functions::{Codec, STOCK, from_json, item_at, to_json};
+use super::stage_exec::StageExec;
+use super::stores::Stores;
+use crate::host::Run;
+use crate::operators::{Band, Keep, PathScan, PathScanExec, RowFilter, ScanColumn, StructuralJoinExec, deal, finish};
+use crate::{Documents, Query};
+
+/// Beside our scan and our join, a worker runs only these. None reads or writes a file, other than to spill.
+const STOCK_OPERATORS: [&str; 25] = [
+    "AggregateExec",
+    "BoundedWindowAggExec",
+    "CoalescePartitionsExec",
+    "CooperativeExec",
+    "CrossJoinExec",
+    "EmptyExec",
+    "FilterExec",
+    "GlobalLimitExec",
+    "HashJoinExec",
+    "InterleaveExec",
+    "LocalLimitExec",
+    "NestedLoopJoinExec",
+    "NetworkBroadcastExec",
+    "NetworkCoalesceExec",
+    "NetworkShuffleExec",
+    "PlaceholderRowExec",
+    "ProjectionExec",
+    "RepartitionExec",
+    "SortExec",
+    "SortExec(TopK)",
+    "SortMergeJoinExec",
+    "SortPreservingMergeExec",
+    "UnionExec",
+    "UnnestExec",
+    "WindowAggExec",
+];
+
+#[derive(Serialize, Deserialize)]
+struct Parcel {
+    stores: Vec<Vec<Origin>>,
+    queries: Vec<QueryText>,
+    /// Each follows its inputs, and has their number.
+    operators: Vec<(Operator, usize)>,
+    /// The client's setting. It is off in a plan that is meant to spill.
+    prefer_hash_join: bool,
+}
+
+/// For the places of errors.
+#[derive(Serialize, Deserialize)]
+struct QueryText {
+    store: usize,
+    name: Arc<str>,
+    text: Arc<str>,
+    modules: Vec<(Arc<str>, Arc<str>)>,
+}
+
+/// Bytes are a message of `datafusion-proto`.
+#[derive(Serialize, Deserialize)]
+enum Operator {
+    Scan(Scan),
+    Join { band: Band, keep: Keep, rows: u64, schema: Vec<u8> },
+    Stock(Vec<u8>),
+}
+
+#[derive(Serialize, Deserialize)]
+struct Scan {
+    store: usize,
+    alias: Option<String>,
+    classes: ClassSet,
+    columns: Vec<ScanColumn>,
+    filters: Vec<Filter>,
+    rows: u64,
+    partitions: usize,
+    is_split: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Filter {
+    columns: Vec<ScanColumn>,
+    predicate: Vec<u8>,
+    enough: usize,
+    wanted: Option<String>,
+}
+
+pub(super) fn refusal(node: &dyn ExecutionPlan) -> DataFusionError {
+    Fault::other(format!("it runs no plan with {}: it only reads stores, and writes nothing", node.name()))
+        .for_sending()
+}
+
+pub(super) fn encode(plan: &Plan, prefer_hash_join: bool) -> Result<Vec<u8>> {
+    fn add(node: &Plan, codec: &Codec, operators: &mut Vec<(Operator, usize)>) -> Result<()> {
+        let inputs = node.children();
+        inputs.iter().try_for_each(|input| xq_compiler::with_stack(|| add(input, codec, operators)))?;
+        if !node.is::<StageExec>() {
+            operators.push((Operator::of(node, codec)?, inputs.len()));
+        }
+        Ok(())
+    }
+    let (codec, mut operators) = (Codec::default(), Vec::new());
+    add(plan, &codec, &mut operators)?;
+    let query = |run: &Arc<Run>| {
+        let (source, store) = (run.source(), codec.store_index(&run.documents.store));
+        QueryText { store, name: source.name.clone(), text: source.text.clone(), modules: source.modules() }
+    };
+    let queries = codec.runs.lock().iter().map(query).collect();
+    let stores = codec.stores.lock().iter().map(|store| store.origins().unwrap_or_default().to_vec()).collect();
+    to_json(&Parcel { stores, queries, operators, prefer_hash_join })
+}
+
+/// The plan of the task that `context` is of. Its scans count their rows in `scanned`.
+pub(super) fn decode(bytes: &[u8], stores: &Stores, context: &TaskContext, scanned: &Count) -> Result<Plan> {
+    let (parcel, codec): (Parcel, _) = (from_json(bytes)?, Codec::default());
+    *codec.stores.lock() = parcel.stores.iter().map(|origins| stores.open(origins)).try_collect()?;
+    for QueryText { store, name, text, modules } in parcel.queries {
+        let query = Query::new(&*text).name(&*name);
+        modules.iter().for_each(|(name, text)| _ = query.source().add_module(name, text));
+        codec.runs.lock().push(Run::new(&query, &Documents::of(codec.store(store)?)));
+    }
+    let mut built = Vec::new();
+    for (operator, inputs) in parcel.operators {
+        let inputs = built.split_off(built.len().saturating_sub(inputs));
+        built.push(operator.build(inputs, &codec, context, scanned)?);
+    }
+    let mut config = context.session_config().clone();
+    config.options_mut().optimizer.prefer_hash_join = parcel.prefer_hash_join;
+    finish(item_at(&built, 0)?, &config)
+}
+
+/// The operator as a worker would have it, over the same inputs. It is an error if it cannot travel.
+pub(super) fn round_trip(node: &Plan, codec: &Codec) -> Result<Plan> {
+    let operator: Operator = from_json(&to_json(&Operator::of(node, codec)?)?)?;
+    operator.build(node.children().into_iter().cloned().collect(), codec, &STOCK, &Count::new())
+}
+
+fn message<M: Message + Default>(bytes: &[u8]) -> Result<M> {
+    M::decode(bytes).map_err(|error| DataFusionError::External(error.into()))
+}
+
+impl Operator {
+    fn of(node: &Plan, codec: &Codec) -> Result<Self> {
+        let inputs = Inputs::new(node.children().into_iter().cloned());
+        if let Some(exec @ PathScanExec { scan, filters, is_split, .. }) = node.downcast_ref() {
+            let filter = |RowFilter { columns, predicate, enough, wanted, .. }: &RowFilter| {
+                let predicate = inputs.physical_expr_to_proto(predicate, codec)?.encode_to_vec();
+                Result::Ok(Filter { columns: columns.clone(), predicate, enough: *enough, wanted: wanted.clone() })
+            };
+            Ok(Self::Scan(Scan {
+                store: codec.store_index(&scan.store),
+                alias: scan.alias.clone(),
+                classes: scan.classes.clone(),
+                columns: scan.columns.clone(),
+                filters: filters.iter().map(filter).collect::<Result<_>>()?,
+                rows: scan.rows,
+                partitions: (exec as &dyn ExecutionPlan).output_partitioning().partition_count(),
+                is_split: *is_split,
+            }))
+        } else if let Some(StructuralJoinExec { band, keep, rows, .. }) = node.downcast_ref() {
+            let schema = protobuf::Schema::try_from(&*node.schema())?.encode_to_vec();
+            Ok(Self::Join { band: Band::clone(band), keep: *keep, rows: *rows, schema })
+        } else if STOCK_OPERATORS.contains(&node.name()) {
+            let message = PhysicalPlanNode::try_from_physical_plan_with_converter(node.clone(), codec, &inputs)?;
+            Ok(Self::Stock(message.encode_to_vec()))
+        } else {
+            not_impl_err!("{} cannot run on a worker", node.name())
+        }
+    }
+
+    fn build(self, inputs: Vec<Plan>, codec: &Codec, context: &TaskContext, scanned: &Count) -> Result<Plan> {
+        let decoding = PhysicalPlanDecodeContext::new(context, codec);
+        match self {
+            Self::Scan(Scan { store, alias, classes, columns, filters, rows, partitions, is_split }) => {
+                let scan = PathScan::new(codec.store(store)?, alias, classes, Vec::new(), columns, rows)?;
+                let filter = |Filter { columns, predicate, enough, wanted }| {
+                    let schema = scan.schema_of(&columns)?.inner().clone();
+                    let predicate =
+                        Inputs::new([]).proto_to_physical_expr(&message(&predicate)?, &schema, &decoding)?;
+                    Ok(RowFilter { columns, schema, predicate, enough, wanted })
+                };
+                let filters = filters.into_iter().map(filter).collect::<Result<_>>()?;
+                let task = context.session_config().get_extension::<DistributedTaskContext>().filter(|_| is_split);
+                let share = task.map_or((0, 1), |task| (task.task_index, task.task_count.max(1)));
+                let partitions = deal(&scan, share, partitions);
+                Ok(Arc::new(PathScanExec::of_parts(scan, filters, partitions, scanned.clone())))
+            }
+            Self::Join { band, keep, rows, schema } => {
+                let schema = Schema::try_from(&message::<protobuf::Schema>(&schema)?)?;
+                Ok(Arc::new(StructuralJoinExec::new(inputs, band, keep, rows, Arc::new(schema))?))
+            }
+            Self::Stock(bytes) => {
+                let node = Inputs::new(inputs).default_proto_to_execution_plan(&message(&bytes)?, &decoding)?;
+                if STOCK_OPERATORS.contains(&node.name()) { Ok(node) } else { Err(refusal(&*node)) }
+            }
+        }
+    }
+}
+
+/// Puts its index in the place of each input of an operator, and back. Each input is taken once.
+struct Inputs(RefCell<Vec<Option<Plan>>>);
+
+impl Inputs {
+    fn new(inputs: impl IntoIterator<Item = Plan>) -> Self {
+        Self(RefCell::new(inputs.into_iter().map(Some).collect()))
+    }
+}
+
+impl PhysicalProtoConverterExtension for Inputs {
+    fn execution_plan_to_proto(&self, input: &Plan, _: &dyn PhysicalExtensionCodec) -> Result<PhysicalPlanNode> {
+        let take = |slot: &mut Option<Plan>| slot.take_if(|known| Arc::ptr_eq(known, input)).is_some();
+        let Some(index) = self.0.borrow_mut().iter_mut().position(take) else { return internal_err!("no such input") };
+        let reference = PhysicalExtensionNode { node: to_json(&index)?, inputs: Vec::new() };
+        Ok(PhysicalPlanNode { physical_plan_type: Some(PhysicalPlanType::Extension(reference)) })
+    }
+
+    fn proto_to_execution_plan(&self, input: &PhysicalPlanNode, _: &PhysicalPlanDecodeContext<'_>) -> Result<Plan> {
+        let Some(PhysicalPlanType::Extension(reference)) = &input.physical_plan_type else {
+            return internal_err!("an operator holds another");
+        };
+        let input = self.0.borrow_mut().get_mut(from_json::<usize>(&reference.node)?).and_then(Option::take);
+        input.map_or_else(|| internal_err!("no such input"), Ok)
+    }
+
+    fn physical_expr_to_proto(
+        &self,
+        expr: &Arc<dyn PhysicalExpr>,
+        codec: &dyn PhysicalExtensionCodec,
+    ) -> Result<PhysicalExprNode> {
+        serialize_physical_expr_with_converter(expr, codec, self)
+    }
+
+    fn proto_to_physical_expr(
+        &self,
+        expr: &PhysicalExprNode,
+        schema: &Schema,
+        context: &PhysicalPlanDecodeContext<'_>,
+    ) -> Result<Arc<dyn PhysicalExpr>> {
+        self.default_proto_to_physical_expr(expr, schema, context)
+    }
+}
