@@ -108,10 +108,10 @@ async fn a_cancelled_query_frees_the_workers() {
 }
 
 #[test]
-fn a_join_that_outgrows_a_worker_runs_again_by_sorting() {
-    let cluster = Cluster::with(auction(), 2, &["--allow=store", "--memory-limit=1M"]);
-    let query = ["query", "count(//*[text()]//*/following::node()[self::keyword]/..)", "store"];
-    assert_eq!(cluster.out(&query), cluster.folder.out(&query));
+fn a_worker_that_runs_out_of_memory_is_named() {
+    let cluster = Cluster::with(auction(), 2, &["--allow=store", "--memory-limit=100K"]);
+    let query = "count(distinct-values(//text()))";
+    cluster.fails(&["query", query, "store"], &["needs more memory", "worker 127.0.0.1:", "--memory-limit"]);
 }
 
 #[test]

@@ -247,10 +247,15 @@ fn the_bytes_sent_for_a_selection_do_not_grow_with_the_store() {
     for name in ["small", "large"] {
         cluster.folder.out(&["shred", &format!("{name}.xml"), "-o", name, "--segment-rows", "2000"]);
     }
-    let (small, large) = (sent("small", "//p[id = '0']//name"), sent("large", "//p[id = '0']//name"));
     let half = sent("large", "//p[id < 50000]//name");
-    assert!(
-        (small.0, large.0) == (1, 1) && large.1 < small.1 * 2 && half.1 > large.1 * 10,
-        "{small:?} {large:?} {half:?}"
-    );
+    for query in [
+        "//p[id = '0']//name",
+        "//p[starts-with(id, '0')]/in",
+        "//*[ends-with(in, 'n0')]/id",
+        "//*[*[starts-with(., 'n0')]]/name",
+    ] {
+        let (small, large) = (sent("small", query), sent("large", query));
+        let is_flat = (small.0, large.0) == (1, 1) && large.1 < small.1 * 2;
+        assert!(is_flat && half.1 > large.1 * 10, "{query}: {small:?} {large:?} {half:?}");
+    }
 }

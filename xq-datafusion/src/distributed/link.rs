@@ -15,7 +15,7 @@ use datafusion_distributed::{
     SetPlanRequest, WorkerChannel, WorkerToCoordinatorMsg,
 };
 use foldhash::HashMap;
-use futures::stream::BoxStream;
+use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 use parking_lot::Mutex;
 use tonic::codegen::http::HeaderMap;
@@ -189,13 +189,18 @@ impl WorkerChannel for Link {
         let partitions = self.client.execute_task(headers, request, metrics.clone(), context).await;
         let transferred = metrics.clone_inner().iter().find(|it| it.value().name() == "bytes_transferred").cloned();
         let (total, counted) = (self.peer.caller.received_from(&self.peer.address), Arc::new(AtomicUsize::new(0)));
-        let count = move |_: &RecordBatch| {
+        let count = move || {
             let bytes = transferred.as_ref().map_or(0, |metric| metric.value().as_usize());
             total.add(bytes.saturating_sub(counted.fetch_max(bytes, Ordering::Relaxed)));
         };
-        let watched = |batches: BoxStream<'static, _>| {
-            let peer = self.peer.clone();
-            batches.inspect_ok(count.clone()).map_err(move |error| peer.blame(error)).boxed()
+        let watched = |mut batches: BoxStream<'static, _>| {
+            let (peer, count) = (self.peer.clone(), count.clone());
+            let counting = stream::poll_fn(move |waiting| {
+                let polled = batches.poll_next_unpin(waiting);
+                count();
+                polled
+            });
+            counting.map_err(move |error| peer.blame(error)).boxed()
         };
         Ok(partitions.map_err(|error| self.peer.blame(error))?.into_iter().map(watched).collect())
     }

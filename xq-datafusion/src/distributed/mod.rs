@@ -6,9 +6,11 @@
 mod fault;
 mod functions;
 mod link;
+mod locality;
 mod parcel;
 mod place;
 mod remote_exec;
+mod spread;
 mod stage_exec;
 mod stores;
 mod task_exec;

@@ -1,35 +1,29 @@
-//! Decides where each operator runs, and puts network boundaries between the stages.
+//! Decides where each operator runs: on the client, in one task, or in a task on each worker.
 //!
-//! DataFusion has planned each operator so that its partitions are independent, or has put a merge or a hash
-//! repartitioning below it. So an operator over partitions can as well run in many tasks, and those two become
-//! boundaries. `datafusion-distributed` can place them itself, but knows neither of operators that must stay on the
-//! client, nor that a structural join needs all of one input.
+//! `datafusion-distributed` can place the boundaries between stages itself. But it knows neither of operators that must
+//! stay on the client, nor what a structural join needs of its inputs, nor which rows are in the same task already.
 
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::error::Result;
-use datafusion::logical_expr::JoinType;
 use datafusion::physical_expr::expressions::UnKnownColumn;
-use datafusion::physical_expr::{AcrossPartitions, PhysicalExpr, ScalarFunctionExpr};
+use datafusion::physical_expr::{AcrossPartitions, PhysicalExpr};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
-use datafusion::physical_plan::joins::{CrossJoinExec, HashJoinExec, NestedLoopJoinExec, PartitionMode};
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
-use datafusion::physical_plan::{
-    ExecutionPlanProperties, Partitioning, StatisticsArgs, StatisticsContext, displayable,
-    replace_children_if_necessary,
-};
+use datafusion::physical_plan::{ExecutionPlanProperties, Partitioning, displayable, replace_children_if_necessary};
 use datafusion::prelude::SessionConfig;
-use datafusion_distributed::{BroadcastExec, NetworkBroadcastExec, NetworkCoalesceExec, NetworkShuffleExec};
+use datafusion_distributed::NetworkCoalesceExec;
 use itertools::{Itertools, izip};
 
 use super::functions::Codec;
 use super::parcel::round_trip;
 use super::remote_exec::RemoteExec;
+use super::spread::Spread;
 use super::stage_exec::StageExec;
 use super::{Plan, Workers};
-use crate::operators::{Keep, PathScanExec, StructuralJoinExec};
+use crate::operators::{PathScanExec, StructuralJoinExec};
 
 /// The plan, with as much as can be on the workers of its first store that has some.
 pub(crate) fn distribute(plan: Plan, config: &SessionConfig) -> Result<Plan> {
@@ -43,20 +37,20 @@ pub(crate) fn distribute(plan: Plan, config: &SessionConfig) -> Result<Plan> {
 }
 
 /// The forms of a sub-plan, of which the operator above picks one.
-struct Placed {
+pub(super) struct Placed {
     /// For the client.
     here: Plan,
     /// For a stage with one task.
-    whole: Option<Plan>,
-    /// For a stage with a task on each worker. Each row is in one task, and each partition has the declared order.
-    spread: Option<Plan>,
+    pub(super) whole: Option<Plan>,
+    /// For a stage with a task on each worker.
+    pub(super) spread: Option<Spread>,
     /// As `spread`, without the merge at its top. It serves a reader that needs neither one partition nor an order.
-    unmerged: Option<Plan>,
+    pub(super) unmerged: Option<Spread>,
     reads_store: bool,
 }
 
-struct Placer {
-    workers: Workers,
+pub(super) struct Placer {
+    pub(super) workers: Workers,
     has_time_zone: bool,
 }
 
@@ -70,8 +64,8 @@ impl Placer {
         let unmerged = is_merge.then(|| inputs[0].spread.clone()).flatten();
         let gathered = match (&spread, &unmerged) {
             _ if !reads_store || node.is::<RepartitionExec>() => None,
-            (Some(rows), _) => self.gathered_as_declared(node, rows),
-            (_, Some(rows)) => self.gathered(node, rows),
+            (Some(rows), _) => self.gathered_as_declared(node, &rows.plan),
+            (_, Some(rows)) => self.gathered(node, &rows.plan),
             _ => None,
         };
         let (here, whole) = match gathered {
@@ -87,82 +81,6 @@ impl Placer {
             }
         };
         Ok(Placed { here, whole, spread, unmerged: unmerged.filter(|_| node.fetch().is_none()), reads_store })
-    }
-
-    fn spread(&self, node: &Plan, inputs: &[Placed]) -> Option<Plan> {
-        if let Some(scan) = node.downcast_ref::<PathScanExec>() {
-            return self.sent(&(Arc::new(scan.split_among_tasks()) as Plan), Vec::new());
-        } else if let Some(join) = node.downcast_ref::<StructuralJoinExec>() {
-            return self.structural_join(node, join, &inputs[0], &inputs[1]);
-        } else if let (true, Partitioning::Hash(keys, count)) =
-            (node.is::<RepartitionExec>(), node.output_partitioning())
-        {
-            // The rows of several tasks arrive in any order.
-            return node.output_ordering().is_none().then(|| self.shuffled(&inputs[0], keys.clone(), *count))?;
-        } else if let Some(join_type) = collects_left(node) {
-            return self.collecting_join(node, join_type, &inputs[0], &inputs[1]);
-        }
-        let is_partitioned = |input: &&Plan| input.output_partitioning().partition_count() > 1;
-        if inputs.is_empty() || !node.children().iter().all(is_partitioned) {
-            return None;
-        }
-        self.sent(node, inputs.iter().map(|input| input.spread.clone()).collect::<Option<_>>()?)
-    }
-
-    /// One input is spread, and each task sees all rows of the other that can meet its own. So a node finds its
-    /// ancestors and descendants in whichever segment they lie.
-    fn structural_join(&self, node: &Plan, join: &StructuralJoinExec, left: &Placed, right: &Placed) -> Option<Plan> {
-        // A task reads what its own left rows cover, and nothing is sent. With few of those, most tasks would be idle.
-        let covered = join.narrowed_scan().filter(|_| left.spread.is_some() && right.spread.is_some());
-        let rows = StatisticsContext::new().compute(&**node.children()[0], &StatisticsArgs::new()).ok();
-        let rows = rows.and_then(|statistics| statistics.num_rows.get_value().copied()).unwrap_or(0);
-        let inputs = match (join.keep, covered) {
-            (Keep::Left, Some(scan)) => [left.spread.clone()?, Arc::new(scan.clone())],
-            (Keep::Pairs, Some(scan)) if rows >= scan.segment_count() => [left.spread.clone()?, Arc::new(scan.clone())],
-            (Keep::Left, None) => [left.spread.clone()?, self.broadcast(right)?],
-            (Keep::Pairs | Keep::Right, _) => [self.broadcast(left)?, right.spread.clone()?],
-        };
-        self.sent(node, inputs.into())
-    }
-
-    /// Each task can hold all of the left input, unless a left row's result depends on all of the right one.
-    fn collecting_join(&self, node: &Plan, join_type: JoinType, left: &Placed, right: &Placed) -> Option<Plan> {
-        use JoinType::{Inner, Right, RightAnti, RightMark, RightSemi};
-        let (rows, hash_join) = (right.spread.clone()?, node.downcast_ref::<HashJoinExec>());
-        if hash_join.is_some_and(|join| join.null_aware) {
-            return None;
-        } else if matches!(join_type, Inner | Right | RightSemi | RightAnti | RightMark) {
-            return self.sent(node, vec![Arc::new(CoalescePartitionsExec::new(self.broadcast(left)?)), rows]);
-        }
-        let (count, (left_keys, right_keys)) =
-            (rows.output_partitioning().partition_count(), hash_join?.on().iter().cloned().unzip());
-        let inputs = vec![self.shuffled(left, left_keys, count)?, self.shuffled(right, right_keys, count)?];
-        let join =
-            hash_join?.builder().with_partition_mode(PartitionMode::Partitioned).with_new_children(inputs.clone());
-        let join = self.sent(&join.ok()?.recompute_properties().reset_state().build_exec().ok()?, inputs)?;
-        keeps_order(node, &join).then_some(join)
-    }
-
-    /// A stage that has the rows in any order, and its number of tasks.
-    fn stage(&self, rows: &Placed) -> Option<(Plan, usize)> {
-        let spread = rows.spread.clone().or_else(|| rows.unmerged.clone()).map(|rows| (rows, self.workers.tasks()));
-        spread.or_else(|| Some((rows.whole.clone()?, 1))).map(|(rows, tasks)| (StageExec::over(rows), tasks))
-    }
-
-    /// All rows, for each task.
-    fn broadcast(&self, rows: &Placed) -> Option<Plan> {
-        let (stage, tasks) = self.stage(rows)?;
-        Some(Arc::new(NetworkBroadcastExec::try_new(Arc::new(BroadcastExec::new(stage, 1)), tasks).ok()?))
-    }
-
-    /// The rows of each key in one task. The keys are encoded by `datafusion-distributed`, which lacks our functions.
-    fn shuffled(&self, rows: &Placed, keys: Vec<Arc<dyn PhysicalExpr>>, partitions: usize) -> Option<Plan> {
-        if any_is::<ScalarFunctionExpr>(&keys) {
-            return None;
-        }
-        let (stage, tasks) = self.stage(rows)?;
-        let dealt: Plan = Arc::new(RepartitionExec::try_new(stage.clone(), Partitioning::Hash(keys, partitions)).ok()?);
-        Some(Arc::new(NetworkShuffleExec::try_new(self.sent(&dealt, vec![stage])?, tasks).ok()?))
     }
 
     /// The result of `merge` over spread rows: for the client, and for a stage with one task.
@@ -202,7 +120,7 @@ impl Placer {
     }
 
     /// `node` over other inputs, as a worker has it. `None` if it cannot travel, or would not arrive as it is.
-    fn sent(&self, node: &Plan, inputs: Vec<Plan>) -> Option<Plan> {
+    pub(super) fn sent(&self, node: &Plan, inputs: Vec<Plan>) -> Option<Plan> {
         let is_sorted = izip!(node.required_input_ordering(), &inputs).all(|(required, input)| {
             let is_met = |order| input.equivalence_properties().ordering_satisfy_requirement(order).unwrap_or(false);
             required.is_none_or(|required| required.into_alternatives().0.into_iter().any(is_met))
@@ -221,20 +139,11 @@ impl Placer {
     }
 }
 
-fn keeps_order(before: &Plan, after: &Plan) -> bool {
+pub(super) fn keeps_order(before: &Plan, after: &Plan) -> bool {
     let is_kept = |order| after.equivalence_properties().ordering_satisfy(order).unwrap_or(false);
     before.equivalence_properties().oeq_class().iter().cloned().all(is_kept)
 }
 
-/// The type of a join that holds its left input as one partition.
-fn collects_left(node: &Plan) -> Option<JoinType> {
-    let hashed =
-        node.downcast_ref::<HashJoinExec>().filter(|join| *join.partition_mode() == PartitionMode::CollectLeft);
-    (hashed.map(|join| *join.join_type()))
-        .or_else(|| node.downcast_ref::<NestedLoopJoinExec>().map(|join| *join.join_type()))
-        .or_else(|| node.is::<CrossJoinExec>().then_some(JoinType::Inner))
-}
-
-fn any_is<E: PhysicalExpr>(exprs: &[Arc<dyn PhysicalExpr>]) -> bool {
+pub(super) fn any_is<E: PhysicalExpr>(exprs: &[Arc<dyn PhysicalExpr>]) -> bool {
     exprs.iter().any(|expr| expr.exists(|part| Ok(part.is::<E>())).unwrap_or(true))
 }

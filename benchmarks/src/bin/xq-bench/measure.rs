@@ -90,7 +90,8 @@ pub fn load(engine: &dyn Stored, xml: &Path, runs: usize, scratch: &Path) -> Res
         }
         Ok(engine.load(xml))
     })?;
-    let store_bytes = crate::setup::bytes_below(&engine.store()).map_err(|error| format!("cannot read the store: {error}"))?;
+    let store_bytes =
+        crate::setup::bytes_below(&engine.store()).map_err(|error| format!("cannot read the store: {error}"))?;
     Ok(Load { time, peak_bytes, store_bytes })
 }
 
