@@ -89,3 +89,14 @@ async fn registering_keeps_a_contexts_tables_and_plans() {
     xq_datafusion::register(&context);
     assert_eq!(run(&context, explain).await, before);
 }
+
+#[test]
+fn the_totals_of_a_rollup_are_sorted_and_grouped_like_other_rows() {
+    let folder = crate::cli::Folder::with(&[("in.xml", "<r><i/><i/></r>")]);
+    let rollup = "SELECT a, b, count(*) n FROM (SELECT pre a, pre b FROM doc WHERE name = 'i') GROUP BY ROLLUP(a, b)";
+    for threads in ["1", "2"] {
+        let out = |sql: &str| folder.out(&["sql", sql, "in.xml", "--threads", threads]);
+        assert_eq!(out(&format!("{rollup} ORDER BY a, b")), "a,b,n\n2,2,1\n2,,1\n3,3,1\n3,,1\n,,2\n");
+        assert_eq!(out(&format!("SELECT a, sum(n) s FROM ({rollup}) GROUP BY a ORDER BY a")), "a,s\n2,2\n3,2\n,2\n");
+    }
+}

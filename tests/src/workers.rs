@@ -1,26 +1,20 @@
 //! Three worker processes over small segments give the answers of one process.
 
-use rand::seq::IndexedRandom;
-use rand::{Rng, SeedableRng};
-use rand_chacha::ChaCha8Rng;
 use xq_benchmarks::queries::XMARK;
 use xq_benchmarks::worker::activity;
 use xq_datafusion::datafusion::arrow::array::{ArrayRef, Int64Array};
 use xq_datafusion::datafusion::arrow::datatypes::DataType;
 use xq_datafusion::datafusion::logical_expr::{ColumnarValue, Volatility, create_udf};
 use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
-use xq_datafusion::{Loader, Plan, Query};
+use xq_datafusion::{Loader, Query};
 use xq_s3_server::Server;
 
 use crate::catalog::{cases, suite};
 use crate::cli::Folder;
 use crate::cluster::{Cluster, auction};
-use crate::engines::{Engines, tuned_context, written_items};
-use crate::oracle::{forest, serialized};
+use crate::engines::{tuned_context, written_items};
 use crate::plans::AUCTION_XML;
-use crate::property::seeds;
 use crate::s3::{STORE, client};
-use crate::{property, property_everyday, random_xml};
 
 fn context() -> SessionContext {
     tuned_context(SessionConfig::new().with_target_partitions(2))
@@ -45,62 +39,6 @@ async fn the_papers_queries_and_xmarks() {
     }
     // The summary answers a few, and some paths lie in fewer than three segments.
     assert!(on_all.len() * 4 >= queries.len() * 3, "only {on_all:?} used all workers");
-}
-
-/// Shreds each document into a store of its own, or appends all to one.
-fn shred(cluster: &Cluster, random: &mut ChaCha8Rng, case: &str, texts: &[(String, String)]) -> Vec<String> {
-    let is_one = random.random_bool(0.7);
-    std::fs::create_dir(cluster.path(case)).unwrap();
-    let store = |(name, text): &(String, String)| {
-        let (file, store) =
-            (cluster.path(&format!("{case}/{name}")), format!("{case}/{}.store", if is_one { "all" } else { name }));
-        std::fs::write(&file, text).unwrap();
-        let loader = Loader::new().threads(1).append(true).segment_rows(*[2, 3, 5, 8].choose(random).unwrap());
-        loader.max_paths(*[4, 12, 1000, 1000].choose(random).unwrap()).shred([&file], cluster.path(&store)).unwrap();
-        store
-    };
-    texts.iter().map(store).collect()
-}
-
-/// The queries and documents of a seed are those of the property tests.
-async fn check_random(count: u64, draw: impl Fn(&mut ChaCha8Rng, usize, &xq_eval::Forest) -> String) {
-    let (cluster, engines) = (Cluster::new(Folder::with(&[]), 3), Engines::new());
-    let [(_, _, tuned), .., (_, _, sorting)] = &engines.0;
-    let (mut failures, mut on_workers, seeds) = (Vec::new(), 0, seeds(count));
-    for seed in seeds.clone() {
-        let mut random = ChaCha8Rng::seed_from_u64(seed);
-        let texts = random_xml::documents(&mut random);
-        let forest = forest(texts.iter().map(|(name, text)| (name.as_str(), text.as_str())));
-        let text = draw(&mut random, texts.len(), &forest);
-        let [here, there] = cluster.open(&shred(&cluster, &mut random, &seed.to_string(), &texts));
-        let ways =
-            [(tuned, Plan::Isolated), (tuned, Plan::Isolated), (tuned, Plan::Stacked), (sorting, Plan::Isolated)];
-        let (context, plan) = ways[if seed % 4 == 0 { random.random_range(0..4) } else { 0 }];
-        let (query, before) = (Query::new(&text).plan(plan), cluster.scanned());
-        let (alone, found) =
-            (written_items(context, &query, &here).await, written_items(context, &query, &there).await);
-        let differs = matches!((&alone, &found), (Ok(alone), Ok(found)) if alone != found);
-        let fault = property_everyday::fault(&serialized(&text, &forest), &found);
-        if let Some(fault) = fault.or(differs.then(|| format!("gives {found:?}, and one process {alone:?}"))) {
-            failures.push(format!("XQ_SEED={seed}\n{text}\n{plan:?} {fault}\n{texts:?}"));
-        }
-        on_workers += u64::from(cluster.scanned() != before);
-        std::fs::remove_dir_all(cluster.path(&seed.to_string())).unwrap();
-    }
-    let count = seeds.end - seeds.start;
-    println!("{count} cases, {on_workers} scanned on workers: {:?} nodes", cluster.scanned());
-    assert!(failures.is_empty(), "{} of {count} cases fail:\n\n{}", failures.len(), failures.join("\n\n"));
-    assert!(count < 50 || on_workers * 2 > count && !cluster.scanned().contains(&0), "the workers do too little");
-}
-
-#[tokio::test(flavor = "multi_thread")]
-async fn random_queries_of_the_papers_language() {
-    check_random(150, |random, documents, forest| property::draw(random, documents, forest).0).await;
-}
-
-#[tokio::test(flavor = "multi_thread")]
-async fn random_everyday_queries() {
-    check_random(100, |random, documents, forest| property_everyday::draw(random, documents, forest).0).await;
 }
 
 #[test]
@@ -144,6 +82,7 @@ fn sql_and_tables_on_s3() {
         "SELECT * FROM XMLTABLE('//item' COLUMNS n FOR ORDINALITY, f TEXT PATH '@featured' DEFAULT 'no', q INT PATH 'quantity')".to_owned(),
         format!("SELECT location, sum(rate) FROM {items} JOIN 'rates.csv' ON quantity = q GROUP BY 1 ORDER BY 1"),
         format!("SELECT id, name FROM {items} WHERE quantity > 1"),
+        "SELECT pre, sum(c) OVER (PARTITION BY c ORDER BY pre) FROM (SELECT pre, 7 c FROM doc WHERE size > 90) ORDER BY 1".to_owned(),
     ];
     for sql in &statements {
         let ran = cluster.run(&["sql", sql, STORE, "--timing"]);

@@ -130,7 +130,7 @@ pub(super) struct Links {
 impl ChannelResolver for Links {
     async fn get_worker_client_for_url(&self, url: &Url) -> Result<Box<dyn WorkerChannel>> {
         let peer = Peer { address: address_of(url).into(), caller: self.caller.clone() };
-        let channel = self.connections.to(&peer.address).map_err(|error| peer.blame(error))?;
+        let channel = self.connections.to(&peer.address).map_err(|error| peer.fail(error))?;
         let client = create_worker_client(BoxCloneSyncChannel::new(channel));
         Ok(Box::new(Link { client, token: self.connections.dialer.token.clone(), peer }))
     }
@@ -143,7 +143,13 @@ struct Peer {
 }
 
 impl Peer {
+    /// For an error in the place of rows. It counts only if they are still wanted.
     fn blame(&self, error: DataFusionError) -> DataFusionError {
+        Fault::of(&error).at(&self.address).for_sending()
+    }
+
+    /// For a task that was refused or is lost.
+    fn fail(&self, error: DataFusionError) -> DataFusionError {
         let fault = Fault::of(&error).at(&self.address);
         self.caller.failed(&fault);
         fault.for_sending()
@@ -167,12 +173,12 @@ impl WorkerChannel for Link {
         context: &Arc<TaskContext>,
     ) -> Result<BoxStream<'static, Result<WorkerToCoordinatorMsg>>> {
         let (headers, peer) = (self.token.shown_in(headers), self.peer.clone());
-        peer.caller.sending(&mut request).map_err(|error| peer.blame(error))?;
+        peer.caller.sending(&mut request).map_err(|error| peer.fail(error))?;
         let answers = self.client.coordinator_channel(headers, request, messages, metrics, context).await;
-        let answers = answers.map_err(|error| peer.blame(error))?;
+        let answers = answers.map_err(|error| peer.fail(error))?;
         peer.caller.accepted();
         let hear = move |answer: Result<_>| {
-            answer.inspect(|message| peer.caller.heard(&peer.address, message)).map_err(|error| peer.blame(error))
+            answer.inspect(|message| peer.caller.heard(&peer.address, message)).map_err(|error| peer.fail(error))
         };
         Ok(answers.map(hear).boxed())
     }

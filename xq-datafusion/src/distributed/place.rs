@@ -12,6 +12,7 @@ use datafusion::physical_expr::{AcrossPartitions, PhysicalExpr};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
+use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec};
 use datafusion::physical_plan::{ExecutionPlanProperties, Partitioning, displayable, replace_children_if_necessary};
 use datafusion::prelude::SessionConfig;
 use datafusion_distributed::NetworkCoalesceExec;
@@ -134,9 +135,15 @@ impl Placer {
             return keeps_order(node, &meant).then_some(meant);
         }
         let line = |node: &Plan| displayable(&**node).one_line().to_string();
-        (arrived.schema() == meant.schema() && line(&arrived) == line(&meant) && keeps_order(node, &arrived))
-            .then_some(arrived)
+        let is_same = arrived.schema() == meant.schema() && line(&arrived) == line(&meant);
+        (is_same && keeps_order(node, &arrived) && finds_its_groups(&arrived)).then_some(arrived)
     }
+}
+
+/// A window may have been planned for a key that is constant, which its input no longer says behind a boundary.
+fn finds_its_groups(node: &Plan) -> bool {
+    let bounded = node.downcast_ref().map(BoundedWindowAggExec::partition_by_sort_keys);
+    bounded.or_else(|| node.downcast_ref().map(WindowAggExec::partition_by_sort_keys)).is_none_or(|keys| keys.is_ok())
 }
 
 pub(super) fn keeps_order(before: &Plan, after: &Plan) -> bool {

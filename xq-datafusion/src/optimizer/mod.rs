@@ -10,6 +10,7 @@ mod coercion;
 mod conjunctions;
 mod cost;
 mod graph;
+mod grouping_sets;
 mod implied;
 mod join_order;
 mod keys;
@@ -22,6 +23,7 @@ mod values;
 
 use std::sync::Arc;
 
+pub(crate) use self::grouping_sets::{has_grouping_sets, with_opaque_grouping_sets};
 pub(crate) use coercion::CoerceTypes;
 pub(crate) use conjunctions::BalanceConjunctions;
 use datafusion::common::tree_node::Transformed;
