@@ -194,7 +194,8 @@ fn the_bytes_sent_for_a_selection_do_not_grow_with_the_store() {
         "//*[*[starts-with(., 'n0')]]/name",
     ] {
         let (small, large) = (sent("small", query), sent("large", query));
-        let is_flat = (small.0, large.0) == (1, 1) && large.1 < small.1 * 2;
+        // A batch has a header, so a few more batches cost a little.
+        let is_flat = (small.0, large.0) == (1, 1) && large.1 < small.1 + 2000;
         assert!(is_flat && half.1 > large.1 * 10, "{query}: {small:?} {large:?} {half:?}");
     }
 }

@@ -14,7 +14,7 @@ mod visible;
 
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use clap::Parser;
 
@@ -75,6 +75,11 @@ fn run(arguments: Arguments, stack: usize) -> Result<(), Failure> {
             Ok(()) = interrupted.changed() => Err(Failure::Interrupted),
         }
     });
+    // `datafusion-distributed` panics if a shutdown cancels the tasks that it waits for, before its own has ended.
+    let ended = Instant::now();
+    while runtime.metrics().num_alive_tasks() > 0 && ended.elapsed() < Duration::from_millis(300) {
+        std::thread::sleep(Duration::from_micros(200));
+    }
     runtime.shutdown_timeout(Duration::from_secs(1));
     result
 }
