@@ -108,6 +108,42 @@ async fn a_cancelled_query_frees_the_workers() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn a_join_that_never_yields_is_not_taken_for_dead_and_can_be_cancelled() {
+    let folder = auction();
+    folder.out(&["shred", "auction.xml", "-o", "store", "--overwrite"]);
+    let cluster = Cluster::with(folder, 1, &["--allow=store", "--threads=1"]);
+    let sql = "SELECT count(*) FROM doc a, doc b WHERE lpad('x', a.pre % 5 + b.pre % 7) = 'y'";
+    let mut client = cluster.folder.command(&["sql", sql, "store", &cluster.option()]).spawn().unwrap();
+    wait_until(&cluster, true);
+    // Longer than a ping may stay unanswered.
+    std::thread::sleep(Duration::from_secs(22));
+    assert_eq!(client.try_wait().unwrap(), None);
+    client.kill().and_then(|()| client.wait()).unwrap();
+    wait_until(&cluster, false);
+}
+
+#[test]
+fn a_store_that_is_slow_to_open_holds_up_no_other() {
+    let server = Server::start().unwrap();
+    let folder = client(crate::cli::two_files(), &server);
+    ["local", STORE].iter().for_each(|store| _ = folder.out(&["shred", "in", "-o", store]));
+    let cluster = Cluster::with(folder, 1, &["--allow=local", "--allow", STORE, "--threads=1"]);
+    let (reached, has_reached) = std::sync::mpsc::channel();
+    let mut reads = 0;
+    server.plan(move |request| {
+        reads += usize::from(request.target.ends_with(".json"));
+        // The first is the client's.
+        if reads > 1 && reached.send(()).is_ok() { Fate::Delayed(Duration::from_secs(600)) } else { Fate::Served }
+    });
+    let mut slow = cluster.folder.command(&["query", "//i[@n > 5]", STORE, &cluster.option()]).spawn().unwrap();
+    has_reached.recv().unwrap();
+    assert_eq!(cluster.out(&["query", "//i[@n > 5]/text()", "local"]), "c\n");
+    assert_eq!(slow.try_wait().unwrap(), None);
+    slow.kill().and_then(|()| slow.wait()).unwrap();
+}
+
+#[test]
 fn a_worker_that_runs_out_of_memory_is_named() {
     let cluster = Cluster::with(auction(), 2, &["--allow=store", "--memory-limit=100K"]);
     let query = "count(distinct-values(//text()))";

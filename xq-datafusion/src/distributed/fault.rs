@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use xq_xdm::Span;
 use xq_xdm::wire::Code;
 
+use super::network::PATIENCE;
 use crate::error::{Source, causes, find_cause};
 use crate::{Error, ErrorKind};
 
@@ -96,7 +97,7 @@ impl Fault {
 /// A failed call has many layers, of which the innermost says the most.
 pub(super) fn described(error: &(dyn std::error::Error + 'static)) -> String {
     match (error.downcast_ref::<tonic::Status>(), causes(error).skip(1).last()) {
-        (Some(_), Some(cause)) => format!("the connection failed: {cause}"),
+        (Some(_), Some(cause)) => format!("the connection failed, or was silent for {} s: {cause}", PATIENCE.as_secs()),
         (Some(status), None) => status.message().to_owned(),
         (None, cause) => cause.unwrap_or(error).to_string(),
     }

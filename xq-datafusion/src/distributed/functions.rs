@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, LazyLock};
 
+use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{internal_err, not_impl_err};
 use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::{FunctionRegistry, SessionStateBuilder, TaskContext};
@@ -12,13 +13,15 @@ use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConve
 use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use xq_compiler::relational::Repr;
 use xq_shred::ClassSet;
 use xq_xdm::{CompareOp, Span};
 
 use super::Plan;
+use super::lease::Meter;
 use crate::functions::{Atomize, Checked, CompareNumber, InClasses, Opaque};
 use crate::host::Run;
-use crate::items::{Pack, pack};
+use crate::items::{Pack, Sequences, pack};
 use crate::scalar::{Recipe, RowFunction};
 use crate::table::StoreRef;
 
@@ -28,13 +31,17 @@ pub(super) static STOCK: LazyLock<Arc<TaskContext>> =
 
 /// A number is an index of the codec's stores, or of its runs.
 #[derive(Serialize, Deserialize)]
-enum Function {
+pub(super) enum Function {
     Row(usize, Recipe),
     Atomize(usize),
     Checked(usize, Span),
     CompareNumber,
+    /// Its boolean argument, or an error once the task is cancelled.
+    Checkpoint,
     InClasses(ClassSet),
-    Opaque { is_unordered: bool },
+    Opaque {
+        is_unordered: bool,
+    },
 }
 
 /// It lists the stores and queries that functions refer to, as it encodes them. To decode, it needs the same lists.
@@ -44,6 +51,8 @@ pub(super) struct Codec {
     pub(super) runs: Mutex<Vec<Arc<Run>>>,
     /// DataFusion's functions read the session's time zone, and a worker's session has none.
     pub(super) has_time_zone: bool,
+    /// Of the task that is decoded, on a worker.
+    pub(super) meter: Option<Arc<Meter>>,
 }
 
 pub(super) fn to_json(value: &impl Serialize) -> Result<Vec<u8>> {
@@ -115,6 +124,11 @@ impl PhysicalExtensionCodec for Codec {
             Function::Atomize(store) => Atomize::call(&self.store(store)?, any(), any(), any()),
             Function::Checked(store, span) => Checked::call(&self.store(store)?, span, Default::default()),
             Function::CompareNumber => CompareNumber::call(any(), any(), CompareOp::Eq, 0.0),
+            Function::Checkpoint => {
+                let meter = self.meter.clone().unwrap_or_default();
+                let body = move |values: &[Sequences], rows| meter.go_on().and_then(|()| values[0].expanded(rows));
+                RowFunction::new(name, DataType::Boolean, Volatility::Volatile, body).call(vec![(any(), Repr::Boolean)])
+            }
             Function::InClasses(classes) => InClasses::call(classes, any()),
             Function::Opaque { is_unordered: true } => Opaque::unordered(any()),
             Function::Opaque { is_unordered: false } => Opaque::call(any()),

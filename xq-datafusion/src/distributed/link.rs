@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Duration;
 
 use async_trait::async_trait;
 use datafusion::arrow::array::RecordBatch;
@@ -23,11 +22,8 @@ use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
 use url::Url;
 
 use super::fault::Fault;
+use super::network::{self, PATIENCE, PING_INTERVAL};
 use super::token::Token;
-
-/// A peer that does not connect, or does not answer a ping, within this time is taken for dead.
-pub(super) const PATIENCE: Duration = Duration::from_secs(15);
-pub(super) const PING_INTERVAL: Duration = Duration::from_secs(5);
 
 /// A stream that nobody reads yet keeps its window full. Together they must not fill that of their connection.
 const STREAM_WINDOW: u32 = 2 << 20;
@@ -81,7 +77,7 @@ impl Dialer {
     }
 }
 
-/// A connection to each worker. They end with the runtime on which they were first used.
+/// A connection to each worker.
 pub(super) struct Connections {
     dialer: Arc<Dialer>,
     open: Mutex<HashMap<String, Channel>>,
@@ -94,6 +90,7 @@ impl Connections {
 
     fn to(&self, address: &str) -> Result<Channel> {
         let endpoint = self.dialer.endpoint(address).map_err(|error| DataFusionError::External(error.into()))?;
+        let _entered = network::runtime().map_err(|error| DataFusionError::External(error.into()))?.enter();
         Ok(self.open.lock().entry(address.to_owned()).or_insert_with(|| endpoint.connect_lazy()).clone())
     }
 }

@@ -5,8 +5,10 @@
 
 mod fault;
 mod functions;
+mod lease;
 mod link;
 mod locality;
+mod network;
 mod parcel;
 mod place;
 mod remote_exec;

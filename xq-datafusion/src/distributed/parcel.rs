@@ -6,20 +6,22 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use datafusion::arrow::datatypes::Schema;
+use datafusion::arrow::datatypes::{DataType, Schema};
 use datafusion::common::{internal_err, not_impl_err};
 use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::TaskContext;
 use datafusion::physical_expr::PhysicalExpr;
-use datafusion::physical_plan::metrics::Count;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use datafusion_distributed::DistributedTaskContext;
 use datafusion_proto::physical_plan::to_proto::serialize_physical_expr_with_converter;
 use datafusion_proto::physical_plan::{
     PhysicalExtensionCodec, PhysicalPlanDecodeContext, PhysicalPlanNodeExt, PhysicalProtoConverterExtension,
 };
+use datafusion_proto::protobuf::physical_expr_node::ExprType;
 use datafusion_proto::protobuf::physical_plan_node::PhysicalPlanType;
-use datafusion_proto::protobuf::{self, PhysicalExprNode, PhysicalExtensionNode, PhysicalPlanNode};
+use datafusion_proto::protobuf::{
+    self, PhysicalExprNode, PhysicalExtensionNode, PhysicalPlanNode, PhysicalScalarUdfNode,
+};
 use itertools::Itertools;
 use prost::Message;
 use serde::{Deserialize, Serialize};
@@ -27,9 +29,11 @@ use xq_shred::{ClassSet, Origin};
 
 use super::Plan;
 use super::fault::Fault;
-use super::functions::{Codec, STOCK, from_json, item_at, to_json};
+use super::functions::{Codec, Function, STOCK, from_json, item_at, to_json};
+use super::lease::Meter;
 use super::stage_exec::StageExec;
 use super::stores::Stores;
+use super::workers::SCANNED;
 use crate::host::Run;
 use crate::operators::{Band, Keep, PathScan, PathScanExec, RowFilter, ScanColumn, StructuralJoinExec, deal, finish};
 use crate::{Documents, Query};
@@ -135,9 +139,9 @@ pub(super) fn encode(plan: &Plan, prefer_hash_join: bool) -> Result<Vec<u8>> {
     to_json(&Parcel { stores, queries, operators, prefer_hash_join })
 }
 
-/// The plan of the task that `context` is of. Its scans count their rows in `scanned`.
-pub(super) fn decode(bytes: &[u8], stores: &Stores, context: &TaskContext, scanned: &Count) -> Result<Plan> {
-    let (parcel, codec): (Parcel, _) = (from_json(bytes)?, Codec::default());
+/// The plan of the task that `context` is of.
+pub(super) fn decode(bytes: &[u8], stores: &Stores, context: &TaskContext, meter: Arc<Meter>) -> Result<Plan> {
+    let (parcel, codec): (Parcel, _) = (from_json(bytes)?, Codec { meter: Some(meter), ..Codec::default() });
     *codec.stores.lock() = parcel.stores.iter().map(|origins| stores.open(origins)).try_collect()?;
     for QueryText { store, name, text, modules } in parcel.queries {
         let query = Query::new(&*text).name(&*name);
@@ -147,7 +151,7 @@ pub(super) fn decode(bytes: &[u8], stores: &Stores, context: &TaskContext, scann
     let mut built = Vec::new();
     for (operator, inputs) in parcel.operators {
         let inputs = built.split_off(built.len().saturating_sub(inputs));
-        built.push(operator.build(inputs, &codec, context, scanned)?);
+        built.push(operator.build(inputs, &codec, context)?);
     }
     let mut config = context.session_config().clone();
     config.options_mut().optimizer.prefer_hash_join = parcel.prefer_hash_join;
@@ -157,7 +161,7 @@ pub(super) fn decode(bytes: &[u8], stores: &Stores, context: &TaskContext, scann
 /// The operator as a worker would have it, over the same inputs. It is an error if it cannot travel.
 pub(super) fn round_trip(node: &Plan, codec: &Codec) -> Result<Plan> {
     let operator: Operator = from_json(&to_json(&Operator::of(node, codec)?)?)?;
-    operator.build(node.children().into_iter().cloned().collect(), codec, &STOCK, &Count::new())
+    operator.build(node.children().into_iter().cloned().collect(), codec, &STOCK)
 }
 
 fn message<M: Message + Default>(bytes: &[u8]) -> Result<M> {
@@ -193,7 +197,7 @@ impl Operator {
         }
     }
 
-    fn build(self, inputs: Vec<Plan>, codec: &Codec, context: &TaskContext, scanned: &Count) -> Result<Plan> {
+    fn build(self, inputs: Vec<Plan>, codec: &Codec, context: &TaskContext) -> Result<Plan> {
         let decoding = PhysicalPlanDecodeContext::new(context, codec);
         match self {
             Self::Scan(Scan { store, alias, classes, columns, filters, rows, partitions, is_split }) => {
@@ -208,18 +212,45 @@ impl Operator {
                 let task = context.session_config().get_extension::<DistributedTaskContext>().filter(|_| is_split);
                 let share = task.map_or((0, 1), |task| (task.task_index, task.task_count.max(1)));
                 let partitions = deal(&scan, share, partitions);
-                Ok(Arc::new(PathScanExec::of_parts(scan, filters, partitions, scanned.clone())))
+                let scanned = codec.meter.as_ref().map(|meter| meter.counter(SCANNED.to_owned())).unwrap_or_default();
+                Ok(Arc::new(PathScanExec::of_parts(scan, filters, partitions, scanned)))
             }
             Self::Join { band, keep, rows, schema } => {
                 let schema = Schema::try_from(&message::<protobuf::Schema>(&schema)?)?;
                 Ok(Arc::new(StructuralJoinExec::new(inputs, band, keep, rows, Arc::new(schema))?))
             }
             Self::Stock(bytes) => {
-                let node = Inputs::new(inputs).default_proto_to_execution_plan(&message(&bytes)?, &decoding)?;
+                let mut operator = message(&bytes)?;
+                if codec.meter.is_some() {
+                    add_checkpoint(&mut operator)?;
+                }
+                let node = Inputs::new(inputs).default_proto_to_execution_plan(&operator, &decoding)?;
                 if STOCK_OPERATORS.contains(&node.name()) { Ok(node) } else { Err(refusal(&*node)) }
             }
         }
     }
+}
+
+/// A join whose condition rejects nearly all pairs can run for hours between two batches, and so without yielding.
+fn add_checkpoint(operator: &mut PhysicalPlanNode) -> Result<()> {
+    let filter = match &mut operator.physical_plan_type {
+        Some(PhysicalPlanType::HashJoin(join)) => join.filter.as_mut(),
+        Some(PhysicalPlanType::NestedLoopJoin(join)) => join.filter.as_mut(),
+        Some(PhysicalPlanType::SortMergeJoin(join)) => join.filter.as_mut(),
+        _ => None,
+    };
+    if let Some(condition) = filter.and_then(|filter| filter.expression.as_mut()) {
+        let call = PhysicalScalarUdfNode {
+            name: "checkpoint".to_owned(),
+            args: vec![std::mem::take(condition)],
+            fun_definition: Some(to_json(&Function::Checkpoint)?),
+            return_type: Some((&DataType::Boolean).try_into()?),
+            nullable: true,
+            return_field_name: String::new(),
+        };
+        condition.expr_type = Some(ExprType::ScalarUdf(call));
+    }
+    Ok(())
 }
 
 /// Puts its index in the place of each input of an operator, and back. Each input is taken once.

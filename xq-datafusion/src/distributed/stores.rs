@@ -2,11 +2,14 @@
 
 use std::collections::VecDeque;
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use datafusion::error::Result;
 use itertools::Itertools;
 use parking_lot::Mutex;
+use tokio::runtime::{Handle, RuntimeFlavor};
+use tokio::task::block_in_place;
 use xq_shred::{Location, Origin, Store};
 
 use super::fault::Fault;
@@ -17,11 +20,14 @@ use crate::{Error, Loader};
 /// So many stores, or versions of one, stay open. They share the loader's cache size equally.
 const KEPT: usize = 4;
 
+/// It is locked while its store opens, so that the tasks of one query read the manifest once.
+type Slot = Arc<Mutex<Option<StoreRef>>>;
+
 pub(super) struct Stores {
     loader: Loader,
     allowed: Vec<Location>,
     /// The one that was used last comes first.
-    open: Mutex<VecDeque<(Vec<Origin>, StoreRef)>>,
+    open: Mutex<VecDeque<(Vec<Origin>, Slot)>>,
     reported_bytes: AtomicU64,
 }
 
@@ -38,20 +44,24 @@ impl Stores {
     /// The union of these versions.
     pub(super) fn open(&self, origins: &[Origin]) -> Result<StoreRef> {
         let locations: Vec<_> = origins.iter().map(|origin| self.admit(&origin.place)).try_collect()?;
-        // The lock is held while a store opens, so that the tasks of one query read its manifest once.
-        let mut open = self.open.lock();
-        let known = open.iter().position(|(known, _)| known == origins).and_then(|at| open.remove(at));
-        let store = match known {
-            Some((_, store)) => store,
-            None => {
+        let slot = {
+            let mut open = self.open.lock();
+            let known = open.iter().position(|(known, _)| known == origins).and_then(|at| open.remove(at));
+            let slot = known.map(|(_, slot)| slot).unwrap_or_default();
+            open.push_front((origins.to_vec(), slot.clone()));
+            open.truncate(KEPT);
+            slot
+        };
+        let open = || match &mut *slot.lock() {
+            Some(store) => Ok(store.clone()),
+            none => {
                 let stores = origins.iter().zip(&locations).map(|(origin, location)| origin.open(location));
                 let union = stores.collect::<xq_shred::Result<_>>().and_then(Store::union).map_err(from_store)?;
-                StoreRef::new(union.with_cache_bytes(self.loader.cache_bytes / KEPT), None)
+                Ok(none.insert(StoreRef::new(union.with_cache_bytes(self.loader.cache_bytes / KEPT), None)).clone())
             }
         };
-        open.push_front((origins.to_vec(), store.clone()));
-        open.truncate(KEPT);
-        Ok(store)
+        // A slow store must not hold up the tasks of others.
+        if Handle::current().runtime_flavor() == RuntimeFlavor::MultiThread { block_in_place(open) } else { open() }
     }
 
     /// The refusal does not tell whether the place exists.

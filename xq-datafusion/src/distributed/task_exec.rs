@@ -1,66 +1,24 @@
-//! A worker's part of a stage, which lives only as long as the client waits for it.
+//! A worker's part of a stage, as an operator.
 
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Arc, OnceLock, Weak};
+use std::sync::{Arc, Weak};
 use std::task::Poll;
 
-use datafusion::common::internal_datafusion_err;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::physical_plan::metrics::{Count, ExecutionPlanMetricsSet, MetricBuilder, MetricsSet};
+use datafusion::physical_plan::metrics::MetricsSet;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PhysicalExpr, PlanProperties};
 use futures::{StreamExt, stream};
 use parking_lot::Mutex;
 
 use super::fault::Fault;
-use super::link::Caller;
+use super::lease::{Lease, Meter, cancelled, lease};
 use super::stores::Stores;
-use super::workers::{READ, RECEIVED_FROM, SCANNED};
+use super::workers::READ;
 use super::{Plan, parcel};
-
-type Running = Mutex<Option<SendableRecordBatchStream>>;
-
-/// All that a task holds. It belongs to the answer to the request that brought the plan, which stays open until the
-/// query ends or the client is gone. `datafusion-distributed` keeps a task in a cache, which frees it only later.
-#[derive(Default)]
-pub(super) struct Lease {
-    plan: OnceLock<Plan>,
-    partitions: Mutex<Vec<Weak<Running>>>,
-    pub(super) meter: Arc<Meter>,
-}
-
-impl Drop for Lease {
-    fn drop(&mut self) {
-        self.partitions.get_mut().iter().filter_map(Weak::upgrade).for_each(|running| *running.lock() = None);
-    }
-}
-
-tokio::task_local! {
-    /// That of the request which is being served.
-    pub(super) static LEASE: Arc<Lease>;
-}
-
-pub(super) fn lease() -> Result<Arc<Lease>> {
-    LEASE.try_with(Arc::clone).map_err(|_| internal_datafusion_err!("a task has no request"))
-}
-
-#[derive(Default)]
-pub(super) struct Meter(ExecutionPlanMetricsSet);
-
-impl Meter {
-    fn counter(&self, name: String) -> Count {
-        MetricBuilder::new(&self.0).global_counter(name)
-    }
-}
-
-impl Caller for Meter {
-    fn received_from(&self, address: &str) -> Count {
-        self.counter(format!("{RECEIVED_FROM}{address}"))
-    }
-}
 
 pub(super) struct TaskExec {
     lease: Weak<Lease>,
@@ -79,15 +37,10 @@ fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     outcome.and_then(|outcome| outcome.map_err(|error| Fault::of(&error))).map_err(|fault| fault.for_sending())
 }
 
-fn cancelled<T>() -> Result<T> {
-    Err(Fault::other("its task was cancelled, as it has lost the client").for_sending())
-}
-
 impl TaskExec {
     pub(super) fn of(parcel: &[u8], stores: &Arc<Stores>, context: &TaskContext) -> Result<Plan> {
         let lease = lease()?;
-        let scanned = lease.meter.counter(SCANNED.to_owned());
-        let plan = guarded(|| parcel::decode(parcel, stores, context, &scanned))?;
+        let plan = guarded(|| parcel::decode(parcel, stores, context, lease.meter.clone()))?;
         let properties = lease.plan.get_or_init(|| plan).properties().clone();
         Ok(Arc::new(Self {
             lease: Arc::downgrade(&lease),
@@ -136,7 +89,7 @@ impl ExecutionPlan for TaskExec {
 
     fn metrics(&self) -> Option<MetricsSet> {
         self.meter.counter(READ.to_owned()).add(self.stores.take_bytes_read() as usize);
-        Some(self.meter.0.clone_inner())
+        Some(self.meter.metrics.clone_inner())
     }
 
     fn execute(&self, partition: usize, context: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {

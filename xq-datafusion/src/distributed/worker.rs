@@ -9,21 +9,25 @@ use datafusion_distributed::{
     DistributedExt, WorkerPlanRewriteEvent, WorkerPlanRewriteEventResponse, WorkerQueryContext,
 };
 use futures::future::BoxFuture;
-use futures::{FutureExt, TryFutureExt};
-use http_body_util::BodyExt;
+use futures::{FutureExt, StreamExt, TryFutureExt};
+use http_body_util::{BodyStream, StreamBody};
 use tokio::net::TcpListener;
+use tokio::runtime::Handle;
+use tonic::Status;
 use tonic::body::Body;
-use tonic::codegen::http::Request;
+use tonic::codegen::http::{Request, Response};
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{ClientTlsConfig, Identity, Server, ServerTlsConfig};
 use tower::{ServiceExt, service_fn};
 
 use super::fault::described;
-use super::link::{Connections, Dialer, Links, PATIENCE, PING_INTERVAL};
+use super::lease::{Holder, LEASE, lease};
+use super::link::{Connections, Dialer, Links};
+use super::network::{self, PATIENCE, PING_INTERVAL, spawn_on};
 use super::parcel::refusal;
 use super::stage_exec::StageCodec;
 use super::stores::Stores;
-use super::task_exec::{LEASE, Lease, TaskExec, lease};
+use super::task_exec::TaskExec;
 use super::token::Token;
 use crate::{Error, ErrorKind, Loader, Result};
 
@@ -66,7 +70,8 @@ impl Worker {
 
     /// Binds `HOST:PORT`, where port 0 is any free one. Returns the address, and a future that serves for ever.
     ///
-    /// Tasks run with the memory pool, the object stores and the execution settings of `context`.
+    /// Tasks run on the current tokio runtime, which needs its timers, with the memory pool, the object stores and the
+    /// execution settings of `context`.
     pub async fn listen(
         self,
         context: &SessionContext,
@@ -77,20 +82,14 @@ impl Worker {
         let stores = Arc::new(Stores::new(self.loader.or_runtime(&context.runtime_env()), &self.allowed)?);
         let ((identity, trust), token) = (self.tls.unzip(), self.token);
         let tasks = tasks(context, stores, Connections::new(Dialer::new(token.clone(), trust))).into_worker_server();
+        let operators = Handle::current();
         let service = service_fn(move |request: Request<Body>| {
-            let (verdict, tasks) = (token.check(request.headers()), tasks.clone());
-            async move {
-                if let Err(refusal) = verdict {
-                    return Ok::<_, Infallible>(refusal.into_http());
-                }
-                let lease = Arc::new(Lease::default());
-                let answer = LEASE.scope(lease.clone(), tasks.oneshot(request)).await?;
-                let holding = move |frame| {
-                    let _ = &lease;
-                    frame
-                };
-                Ok(answer.map(|body| Body::new(body.map_frame(holding))))
-            }
+            let (verdict, tasks, operators) = (token.check(request.headers()), tasks.clone(), operators.clone());
+            let answer = async move {
+                verdict?;
+                serve(tasks.oneshot(request), operators).await
+            };
+            answer.map(|answer| Ok::<_, Infallible>(answer.unwrap_or_else(Status::into_http)))
         });
 
         let mut server =
@@ -99,11 +98,43 @@ impl Worker {
             let secured = server.tls_config(ServerTlsConfig::new().identity(identity).timeout(PATIENCE));
             server = secured.map_err(|error| failed("use the certificate and its key", described(&error)))?;
         }
-        let bound = TcpListener::bind(address).await.and_then(|listener| Ok((listener.local_addr()?, listener)));
-        let (address, listener) = bound.map_err(|error| failed(&format!("listen on {address}"), error.to_string()))?;
-        let serving = server.serve_with_incoming(service, TcpIncoming::from(listener).with_nodelay(Some(true)));
-        Ok((address, serving.map_err(move |error| failed("serve", described(&error))).boxed()))
+        let bind = || {
+            let (listener, network) = (std::net::TcpListener::bind(address)?, network::runtime()?);
+            let _entered = network.enter();
+            listener.set_nonblocking(true)?;
+            std::io::Result::Ok((listener.local_addr()?, TcpListener::from_std(listener)?, network))
+        };
+        let (address, listener, network) =
+            bind().map_err(|error| failed(&format!("listen on {address}"), error.to_string()))?;
+        let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
+        let serving = async move {
+            let served = spawn_on(network, server.serve_with_incoming(service, incoming)).join().await;
+            served.map_err(|error| described(&error))?.map_err(|error| described(&error))
+        };
+        Ok((address, serving.map_err(move |cause| failed("serve", cause)).boxed()))
     }
+}
+
+/// Runs `answering` on the runtime of the operators, under a lease that ends with the answer.
+async fn serve(
+    answering: impl Future<Output = Result<Response<Body>, Infallible>> + Send + 'static,
+    operators: Handle,
+) -> Result<Response<Body>, Status> {
+    let stopping = || Status::unavailable("it is stopping");
+    let holder = Holder { lease: Arc::default(), runtime: operators };
+    let answering = spawn_on(&holder.runtime, LEASE.scope(holder.lease.clone(), answering));
+    let Ok(answer) = answering.join().await.map_err(|_| stopping())?;
+    // A runtime that shuts down drops its tasks, and their streams end as if they were complete. It takes no new task
+    // from before that on.
+    let checked = move |frame| if is_shutting_down(&holder.runtime) { Err(stopping()) } else { frame };
+    Ok(answer.map(|body| Body::new(StreamBody::new(BodyStream::new(body).map(checked)))))
+}
+
+fn is_shutting_down(runtime: &Handle) -> bool {
+    let probe = runtime.spawn(std::future::pending::<()>());
+    let has_failed = probe.is_finished();
+    probe.abort();
+    has_failed
 }
 
 fn tasks(

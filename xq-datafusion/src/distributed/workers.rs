@@ -1,6 +1,7 @@
 //! The workers that a client uses, and what they have done for it.
 
 use std::fmt;
+use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
 use datafusion::physical_plan::metrics::{Count, MetricValue, MetricsSet};
@@ -18,8 +19,6 @@ pub(super) const RECEIVED_FROM: &str = "bytes_from ";
 
 /// Running [`Worker`](crate::Worker)s, for [`Loader::workers`](crate::Loader::workers). Clones share their
 /// [activity](Self::activity).
-///
-/// Queries on workers need a tokio runtime with I/O and time enabled, as `#[tokio::main]` has.
 #[derive(Clone)]
 pub struct Workers {
     members: Arc<[Member]>,
@@ -83,9 +82,10 @@ impl Workers {
         self.members.len().max(2)
     }
 
-    /// The worker of each of so many tasks.
+    /// The worker of each of so many tasks. A single one goes to any, so that none gets all of those.
     pub(super) fn route(&self, tasks: usize) -> Vec<Url> {
-        self.members.iter().map(|member| member.url.clone()).cycle().take(tasks).collect()
+        let first = if tasks == 1 { RandomState::new().hash_one(()) as usize % self.members.len() } else { 0 };
+        self.members.iter().map(|member| member.url.clone()).cycle().skip(first).take(tasks).collect()
     }
 
     pub(super) fn are(&self, other: &Self) -> bool {
