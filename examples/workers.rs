@@ -24,8 +24,9 @@ fn run() -> Result<String, Box<dyn Error>> {
         command
     };
     let shown = |arguments: &[&str]| -> Result<String, Box<dyn Error>> {
-        let quoted =
-            |word: &&str| if word.contains(' ') { format!("\"{}\"", word.replace('$', "\\$")) } else { (*word).into() };
+        let quoted = |word: &&str| {
+            if word.contains([' ', '[']) { format!("\"{}\"", word.replace('$', "\\$")) } else { (*word).into() }
+        };
         let (line, output) = (Vec::from_iter(arguments.iter().map(quoted)).join(" "), xqdf(arguments).output()?);
         let text = format!("$ xqdf {line}\n{}\n", String::from_utf8([output.stdout, output.stderr].concat())?);
         if output.status.success() { Ok(text) } else { Err(text.into()) }
