@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use tempfile::{TempDir, TempPath};
+use tempfile::{PathPersistError, TempDir, TempPath};
 
 use super::{Entry, Folder, Hold, Traffic, check_size, token};
 use crate::format::names::{LOADS, Name, PARTS};
@@ -35,13 +35,12 @@ impl LocalFolder {
         Self { existed: path.exists(), path, traffic, temporary: None }
     }
 
-    /// Writes and syncs a draft, which goes when it is dropped, and makes the folder of `path`.
-    fn draft(&self, load: u64, path: &Path, bytes: &[u8]) -> io::Result<TempPath> {
+    /// Writes and syncs a draft, which goes when it is dropped.
+    fn draft(&self, load: u64, bytes: &[u8]) -> io::Result<TempPath> {
         let draft = TempPath::try_from_path(self.locate(Name::Draft { load, token: token() }))?;
         let mut file = File::create_new(&draft)?;
         file.write_all(bytes)?;
         file.sync_all()?;
-        make_folder(parent(path))?;
         Ok(draft)
     }
 }
@@ -113,13 +112,13 @@ impl Folder for LocalFolder {
         if self.temporary.is_some() {
             return fs::create_dir_all(parent(&path)).and_then(|()| fs::write(&path, bytes)).map_err(Error::io(&path));
         }
-        let written = self.draft(by, &path, &bytes).and_then(|draft| Ok(draft.persist(&path)?));
+        let written = self.draft(by, &bytes).and_then(|draft| land(draft, &path, |draft, path| draft.persist(path)));
         written.and_then(|()| sync_folder(parent(&path))).map_err(Error::io(&path))
     }
 
     fn create(&self, by: u64, name: Name, bytes: Bytes) -> Result<bool> {
         let path = self.locate(name);
-        match self.draft(by, &path, &bytes).and_then(|draft| Ok(draft.persist_noclobber(&path)?)) {
+        match self.draft(by, &bytes).and_then(|draft| land(draft, &path, |draft, path| draft.persist_noclobber(path))) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(false),
             written => written.and_then(|()| sync_folder(parent(&path))).map(|()| true).map_err(Error::io(&path)),
         }
@@ -127,7 +126,10 @@ impl Folder for LocalFolder {
 
     fn rename(&self, from: Name, to: Name) -> Result<()> {
         let (from, to) = (self.locate(from), self.locate(to));
-        make_folder(parent(&to)).and_then(|()| present(fs::rename(&from, &to))).map(drop).map_err(Error::io(&from))
+        match move_into_folder(&from, &to, || fs::rename(&from, &to)) {
+            Err(error) if error.kind() == ErrorKind::NotFound && !from.exists() => Ok(()),
+            moved => moved.map_err(Error::io(&from)),
+        }
     }
 
     fn remove(&self, names: &[Name]) -> Result<()> {
@@ -144,14 +146,17 @@ impl Folder for LocalFolder {
         };
         // Where files cannot be locked, `seize` fails too, and so takes every load for running.
         let _ = file.lock();
-        if let Err(error) = file.write_all(text.as_bytes()).and_then(|()| sync_folder(parent(&path))) {
-            let _ = fs::remove_file(&path);
-            return Err(Error::io(&self.path)(error));
-        }
-        // It may have been seized and removed before it was locked. Windows lets nobody read a locked file.
+        // It may have been seized and removed before it was locked, and its folder too. Then the name is not ours to
+        // remove. Windows lets nobody read a locked file.
         let is_ours =
-            if cfg!(unix) { fs::read(&path).is_ok_and(|found| found == text.as_bytes()) } else { path.exists() };
-        Ok(is_ours.then(|| Box::new(file) as Hold))
+            || if cfg!(unix) { fs::read(&path).is_ok_and(|found| found == text.as_bytes()) } else { path.exists() };
+        let outcome = match file.write_all(text.as_bytes()) {
+            Ok(()) if is_ours() => sync_folder(parent(&path)),
+            Err(error) if is_linked(&file) => Err(error),
+            _ => return Ok(None),
+        };
+        outcome.inspect_err(|_| drop(fs::remove_file(&path))).map_err(Error::io(&self.path))?;
+        Ok(Some(Box::new(file)))
     }
 
     fn seize(&self, claim: &Entry, _grace: Duration) -> Result<Option<Hold>> {
@@ -186,7 +191,30 @@ pub(super) fn parent(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// Makes a folder and those above it, durably.
+/// Gives a draft the name `path`.
+fn land(draft: TempPath, path: &Path, persist: fn(TempPath, &Path) -> Result<(), PathPersistError>) -> io::Result<()> {
+    let (from, mut draft) = (draft.to_path_buf(), Some(draft));
+    move_into_folder(&from, path, || {
+        persist(draft.take().ok_or(ErrorKind::NotFound)?, path).map_err(|failure| {
+            draft = Some(failure.path);
+            failure.error
+        })
+    })
+}
+
+/// Makes the folder of `to`, and moves `from` there with `step`. Each load that was ending as ours began may remove
+/// that folder once, while it is empty.
+fn move_into_folder(from: &Path, to: &Path, mut step: impl FnMut() -> io::Result<()>) -> io::Result<()> {
+    let mut tries = 1..100;
+    loop {
+        match make_folder(parent(to)).and_then(|()| step()) {
+            Err(error) if error.kind() == ErrorKind::NotFound && from.exists() && tries.next().is_some() => {}
+            outcome => return outcome,
+        }
+    }
+}
+
+/// Makes a folder and those above it, durably. `NotFound` if one of them is tidied away meanwhile.
 fn make_folder(folder: &Path) -> io::Result<()> {
     if folder.is_dir() || parent(folder) == folder {
         return Ok(());
@@ -194,7 +222,7 @@ fn make_folder(folder: &Path) -> io::Result<()> {
     make_folder(parent(folder))?;
     match fs::create_dir(folder) {
         Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(error),
-        Err(_) if !folder.is_dir() => Err(ErrorKind::NotADirectory.into()),
+        Err(_) if !fs::symlink_metadata(folder)?.is_dir() && !folder.is_dir() => Err(ErrorKind::NotADirectory.into()),
         _ => sync_folder(parent(folder)),
     }
 }
@@ -212,4 +240,80 @@ fn is_linked(file: &File) -> bool {
 #[cfg(not(unix))]
 fn is_linked(_: &File) -> bool {
     true
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
+
+    use super::*;
+    use crate::format::names::NodesName;
+
+    /// Repeats `work` while other threads do `disturb` to the same folder without a pause.
+    fn beside(times: usize, disturb: impl Fn(&LocalFolder) + Sync, work: impl Fn(&LocalFolder) -> Result<()>) {
+        let place = tempfile::tempdir().unwrap();
+        let (folder, is_done) = (LocalFolder::new(place.path().join("store"), Arc::default()), AtomicBool::new(false));
+        let outcome = std::thread::scope(|scope| {
+            for _ in 0..2 {
+                scope.spawn(|| {
+                    while !is_done.load(SeqCst) {
+                        disturb(&folder);
+                    }
+                });
+            }
+            let outcome = (0..times).try_for_each(|_| work(&folder));
+            is_done.store(true, SeqCst);
+            outcome
+        });
+        outcome.unwrap();
+    }
+
+    #[test]
+    fn a_claim_that_is_seized_before_it_is_locked_is_no_error() {
+        let vacuum = |folder: &LocalFolder| {
+            let claim = Entry { name: Name::Claim(0), bytes: 0, modified: std::time::UNIX_EPOCH, tag: None };
+            if let Ok(Some(_hold)) = folder.seize(&claim, Duration::ZERO) {
+                let _ = folder.remove(&[claim.name]);
+                folder.tidy();
+            }
+        };
+        beside(500, vacuum, |folder| match folder.claim(0, token())? {
+            Some(_hold) => fs::remove_file(folder.locate(Name::Claim(0))).map_err(Error::io(&folder.path)),
+            None => Ok(()),
+        });
+    }
+
+    #[test]
+    fn a_claim_is_no_error_while_its_folder_comes_and_goes() {
+        let other_load = |folder: &LocalFolder| {
+            let _ = fs::create_dir_all(folder.path.join(LOADS));
+            folder.tidy();
+        };
+        beside(3000, other_load, |folder| folder.claim(0, token()).and_then(|_hold| folder.remove(&[Name::Claim(0)])));
+    }
+
+    #[test]
+    fn files_land_although_empty_folders_are_removed() {
+        // What is left to do for loads that were ending when the claim was made.
+        let removals = AtomicI32::new(0);
+        let tidy = |folder: &LocalFolder| {
+            for part in &PARTS[1..] {
+                if removals.load(SeqCst) > 0 && fs::remove_dir(folder.path.join(part)).is_ok() {
+                    removals.fetch_sub(1, SeqCst);
+                }
+            }
+        };
+        beside(20, tidy, |folder| {
+            let (_hold, nodes) = (folder.claim(0, token())?, NodesName::default());
+            removals.store(8, SeqCst);
+            folder.write(0, Name::Nodes(nodes), "nodes".into())?;
+            removals.store(8, SeqCst);
+            folder.create(0, Name::Manifest(1), "manifest".into())?;
+            removals.store(8, SeqCst);
+            folder.rename(Name::Nodes(nodes), Name::Retired(nodes))?;
+            let mut landed =
+                [Name::Manifest(1), Name::Retired(nodes), Name::Claim(0)].map(|name| folder.locate(name)).into_iter();
+            landed.try_for_each(|path| fs::remove_file(&path).map_err(Error::io(&path)))
+        });
+    }
 }
