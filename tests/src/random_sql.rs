@@ -8,12 +8,13 @@ use rand_chacha::ChaCha8Rng;
 const SCAN: &str = "SELECT [pre|pre|pre|parent] a, [parent|pre|size] b, [size|level + 0 * pre|7] c FROM doc \
                     WHERE [true|kind = 'ELEM'|level = 3|size > 2|pre % 3 = 0|name = 'bidder'|pre < 40]";
 
-const OPERATORS: [&str; 14] = [
+const OPERATORS: [&str; 15] = [
     "SELECT [x|y].[a|a|b] a, [x|y].[a|b|c] b, y.c FROM {x} [||LEFT|RIGHT|FULL] JOIN {y} ON x.a = y.[a|a|b] [||AND x.c <= y.c]",
     "SELECT x.a, y.a b, y.c FROM {x} [|LEFT|RIGHT] JOIN {y} ON x.a = y.a",
     "SELECT x.a, y.a b, y.c FROM {x} [|LEFT|RIGHT] JOIN {y} ON y.a > x.a AND y.a <= x.a + 2",
     "SELECT * FROM {x} WHERE [|NOT] EXISTS (SELECT 1 FROM {y} WHERE y.[a|a|b] = x.[a|a|c])",
     "SELECT * FROM {x} WHERE [a|b] [|NOT] IN (SELECT [a|b] FROM {y})",
+    "SELECT * FROM {x} WHERE [|NOT] ([a|b] [|NOT] IN (SELECT [a|b] FROM {y} [|WHERE y.c = x.c|WHERE y.b < x.b]) [|OR c = 1])",
     "SELECT * FROM {x} WHERE [a|b|c] >= (SELECT avg([a|b|c]) FROM {y})",
     "SELECT g a, count(*) b, [max(h)|sum(h)|count(DISTINCT h)] c FROM (SELECT [a|a|b|c] g, [a|b|c] h FROM {x}) GROUP BY g",
     "SELECT count(*) a, max(a) b, min(b) c FROM {x}",
@@ -21,7 +22,7 @@ const OPERATORS: [&str; 14] = [
     "SELECT DISTINCT * FROM {x}",
     "SELECT a, b, CAST([rank()|sum(c)] OVER ([|PARTITION BY a|PARTITION BY b|PARTITION BY c] ORDER BY [a|b|c]) AS BIGINT) c FROM {x}",
     "SELECT * FROM {x} [UNION ALL|UNION ALL|UNION|INTERSECT|EXCEPT] SELECT * FROM {y}",
-    "SELECT * FROM {x} ORDER BY [a|b|c] DESC, a, b, c LIMIT [1|5|50] OFFSET [0|3]",
+    "SELECT * FROM {x} ORDER BY [a|b|c] DESC NULLS FIRST, a, b, c LIMIT [1|5|50] OFFSET [0|3]",
     "SELECT b a, a b, abs(c - 1) c FROM {x} WHERE [a|b|c] % 2 = 0",
 ];
 

@@ -91,6 +91,47 @@ async fn registering_keeps_a_contexts_tables_and_plans() {
 }
 
 #[test]
+fn constants_are_sorted_like_other_values_after_an_outer_join_or_a_union() {
+    let folder = crate::cli::Folder::with(&[("in.xml", "<r><i><b/></i><i/><i><b/></i></r>")]);
+    let (all, some) = (
+        "(SELECT pre FROM doc WHERE name = 'i') i",
+        "(SELECT max(parent) parent, count(*) c FROM doc WHERE name = 'b') b",
+    );
+    let union = "SELECT parent a, parent b, size c FROM doc WHERE name = 'b' \
+                 UNION ALL SELECT pre, parent, 7 FROM doc WHERE name = 'i'";
+    for threads in ["1", "2"] {
+        let out = |sql: &str| folder.out(&["sql", sql, "in.xml", "--threads", threads]);
+        for join in
+            [format!("{all} LEFT JOIN {some}"), format!("{some} RIGHT JOIN {all}"), format!("{some} FULL JOIN {all}")]
+        {
+            assert_eq!(
+                out(&format!("SELECT c, pre FROM {join} ON parent = pre ORDER BY c, pre")),
+                "c,pre\n2,5\n,2\n,4\n"
+            );
+        }
+        assert_eq!(out(&format!("{union} ORDER BY b, a, c")), "a,b,c\n2,1,7\n4,1,7\n5,1,7\n2,2,0\n5,5,0\n");
+    }
+}
+
+#[test]
+fn not_in_keeps_no_row_for_which_it_is_null() {
+    let rows = "<r><i k='1' a='1' b='1'/><i k='2' a='2' b='9'/><i k='3' b='9'/><i k='4' a='4'/></r>";
+    let folder = crate::cli::Folder::with(&[("in.xml", rows)]);
+    for (condition, keys) in [
+        ("a NOT IN (SELECT b FROM t y) OR k = 1", "1"),
+        ("a NOT IN (SELECT b FROM t y WHERE k < 4) OR k = 0", "2 4"),
+        ("a NOT IN (SELECT b FROM t y WHERE k > 4) OR k = 0", "1 2 3 4"),
+        ("a NOT IN (SELECT b FROM t y WHERE y.k = x.k)", "2"),
+        ("a NOT IN (SELECT b FROM t y WHERE y.k > x.k)", "4"),
+        ("(a IN (SELECT b FROM t y)) IS NULL", "2 3 4"),
+    ] {
+        let sql =
+            format!("WITH t AS (SELECT * FROM read_xml('in.xml')) SELECT k FROM t x WHERE {condition} ORDER BY k");
+        assert_eq!(Vec::from_iter(folder.out(&["sql", &sql]).lines().skip(1)).join(" "), keys, "{condition}");
+    }
+}
+
+#[test]
 fn the_totals_of_a_rollup_are_sorted_and_grouped_like_other_rows() {
     let folder = crate::cli::Folder::with(&[("in.xml", "<r><i/><i/></r>")]);
     let rollup = "SELECT a, b, count(*) n FROM (SELECT pre a, pre b FROM doc WHERE name = 'i') GROUP BY ROLLUP(a, b)";

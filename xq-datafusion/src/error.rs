@@ -52,6 +52,7 @@ impl Error {
         self.code.as_deref()
     }
 
+    #[cfg(feature = "distributed")]
     pub(crate) fn new(kind: ErrorKind, code: Option<Box<str>>, text: String) -> Self {
         Self { kind, code, text }
     }
@@ -145,6 +146,7 @@ impl Source {
     }
 
     /// The name and the text of each module, in the order in which they were added.
+    #[cfg(feature = "distributed")]
     pub(crate) fn modules(&self) -> Vec<(Arc<str>, Arc<str>)> {
         self.modules.lock().iter().map(|(_, module)| (module.name.clone(), module.text.clone())).collect()
     }

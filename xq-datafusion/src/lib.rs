@@ -21,7 +21,6 @@
 //! ```
 
 #![warn(missing_docs)]
-#![cfg_attr(not(feature = "distributed"), allow(dead_code, unused_imports, reason = "only workers use some parts"))]
 
 mod class_test;
 #[cfg_attr(not(feature = "distributed"), path = "distributed/off.rs")]
@@ -86,7 +85,9 @@ pub fn register(context: &SessionContext) {
         [Arc::new(optimizer::ShareSubPlans), Arc::new(optimizer::PlanJoinGraphs)];
     let last: Arc<dyn OptimizerRule + Send + Sync> = Arc::new(tables::ExpandXmlTables);
     let mut builder = SessionStateBuilder::new_from_existing(state.clone());
-    builder.analyzer().get_or_insert_default().rules.insert(0, Arc::new(optimizer::BalanceConjunctions));
+    let analyzer = &mut builder.analyzer().get_or_insert_default().rules;
+    analyzer.insert(0, Arc::new(optimizer::BalanceConjunctions));
+    analyzer.insert(1, Arc::new(optimizer::NullAwareMembership));
     *state = builder
         .with_session_id(state.session_id().to_owned())
         .with_optimizer_rules(ours.into_iter().chain(state.optimizers().iter().cloned()).chain([last]).collect())

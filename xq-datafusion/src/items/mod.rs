@@ -13,7 +13,9 @@ pub(crate) use self::children::{Nodes, places};
 pub(crate) use self::encoding::{
     Constructed, Event, Item, Items, Name, Parts, begin_node, end_node, field, push_field, push_node,
 };
-pub(crate) use self::pack::{Pack, pack};
+#[cfg(feature = "distributed")]
+pub(crate) use self::pack::Pack;
+pub(crate) use self::pack::pack;
 pub(crate) use self::sequences::{Sequences, Values};
 pub(crate) use self::stored::{Located, locate, stored_names, stored_strings};
 pub(crate) use self::unnest::{Listing, unnest};

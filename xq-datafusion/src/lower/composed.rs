@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::datatypes::{DataType, FieldRef};
+use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{DFSchema, NullEquality, ScalarValue, internal_datafusion_err};
 use datafusion::error::Result;
 use datafusion::functions_aggregate::count::{count, count_udaf};
@@ -19,7 +19,7 @@ use xq_compiler::relational::{Aggregate, Column, Columns, Composed, JoinKind, Pl
 use xq_xdm::CompareOp;
 
 use super::isolated::lower_part;
-use super::{compare, compute, filter, first_row, group, join, project};
+use super::{compare, compute, filter, first_row, group, hidden, join, project};
 use crate::functions::Opaque;
 use crate::host::Run;
 use crate::items::{pack, unnest};
@@ -242,16 +242,12 @@ impl Lowerer<'_> {
     }
 }
 
-/// The columns are hidden from the plan above. DataFusion 55 pushes a sort into the inputs of a union, and then
-/// misjudges their order, and which rows a top-k needs, where a column is another constant in each.
+/// The columns are hidden, or DataFusion 55 would misjudge their order, and which rows a top-k needs.
 fn union(mut inputs: Vec<LogicalPlan>) -> Result<LogicalPlan> {
     if inputs.len() == 1 {
         return Ok(inputs.remove(0));
     }
-    let rows = LogicalPlan::Union(Union::try_new_with_loose_types(inputs.into_iter().map(Arc::new).collect())?);
-    let hidden = |field: &FieldRef| Opaque::unordered(ident(field.name())).alias(field.name());
-    let columns = rows.schema().fields().iter().map(hidden).collect_vec();
-    project(rows, columns)
+    hidden(LogicalPlan::Union(Union::try_new_with_loose_types(inputs.into_iter().map(Arc::new).collect())?), ..)
 }
 
 fn lower_join(
@@ -292,5 +288,6 @@ fn lower_join(
         JoinType::Inner => {}
         _ => conditions.extend(is_unconditional.then(|| lit(true))),
     }
-    join(left, right, kind, equal, conditions)
+    let (padded, rows) = (left.schema().fields().len().., join(left, right, kind, equal, conditions)?);
+    if kind == JoinType::Left { hidden(rows, padded) } else { Ok(rows) }
 }

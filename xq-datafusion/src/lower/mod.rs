@@ -8,6 +8,7 @@ mod isolated;
 mod predicate;
 mod stacked;
 
+use std::ops::RangeBounds;
 use std::sync::Arc;
 
 pub(crate) use composed::{lower_composed, lower_rows, named};
@@ -38,6 +39,15 @@ fn scan_doc<'a>(store: &StoreRef, columns: impl IntoIterator<Item = &'a str>) ->
 
 pub(crate) fn project(input: LogicalPlan, exprs: impl IntoIterator<Item = Expr>) -> Result<LogicalPlan> {
     Projection::try_new(exprs.into_iter().collect(), Arc::new(input)).map(LogicalPlan::Projection)
+}
+
+/// The same rows. The plan above knows nothing of the columns at these places (see `optimizer/misjudged.rs`).
+pub(crate) fn hidden(rows: LogicalPlan, places: impl RangeBounds<usize>) -> Result<LogicalPlan> {
+    let columns = rows.schema().columns().into_iter().enumerate().map(|(place, it)| match Expr::Column(it.clone()) {
+        column if places.contains(&place) => Opaque::unordered(column).alias_qualified(it.relation, it.name),
+        column => column,
+    });
+    project(rows, columns)
 }
 
 /// A projection whose functions run on exactly the rows of `input`.

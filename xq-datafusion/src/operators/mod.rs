@@ -33,17 +33,20 @@ use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr, PhysicalSor
 use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType, SchedulingType};
 use datafusion::physical_plan::{ExecutionPlan, Partitioning, PlanProperties};
 pub(crate) use direct::plan_directly;
-pub(crate) use finish::finish;
 pub(crate) use interruptible::with_interruptions;
 pub(crate) use once::spawned;
 pub(crate) use path_scan::{PathScan, ScanColumn};
-pub(crate) use path_scan_exec::{PathScanExec, RowFilter, deal};
 pub(crate) use planner::XmlPlanner;
 pub(crate) use prefetch::Planned;
 pub(crate) use shared::{share, shared_tables};
 pub(crate) use span::{Bound, SpanOf};
 pub(crate) use structural_join::{Band, Keep, StructuralJoin};
-pub(crate) use structural_join_exec::StructuralJoinExec;
+#[cfg(feature = "distributed")]
+pub(crate) use {
+    finish::finish,
+    path_scan_exec::{PathScanExec, RowFilter, deal},
+    structural_join_exec::StructuralJoinExec,
+};
 
 use crate::scalar::RowFunction;
 

@@ -106,6 +106,7 @@ impl PathScanExec {
         Self { scan, filters, is_split: false, scanned, reads, partitions, handed, properties }
     }
 
+    #[cfg(feature = "distributed")]
     pub(crate) fn split_among_tasks(&self) -> Self {
         Self { is_split: true, ..self.clone() }
     }

@@ -27,7 +27,7 @@ use super::structural_join_exec::StructuralJoinExec;
 use super::structural_merge_exec::StructuralMergeExec;
 use super::{PathScan, StructuralJoin};
 use crate::distributed::distribute;
-use crate::optimizer::{has_grouping_sets, with_opaque_grouping_sets};
+use crate::optimizer::{is_misjudged, with_misjudged_hidden};
 use crate::planning::{has_stock_physical_rules, with_few_rules};
 use crate::scalar::RowFunction;
 use crate::table::{DocTable, StoreRef};
@@ -67,15 +67,16 @@ impl XmlPlanner {
             LogicalPlan::Projection(projection) => projection.expr.iter().any(RowFunction::is_called_in),
             _ => is_shared(node),
         };
-        let (mut found, mut has_inequality, mut has_sets) = (false, false, false);
+        let (mut found, mut has_inequality, mut has_misjudged) = (false, false, false);
         plan.apply_with_subqueries(|node| {
             found |= is_ours(node);
-            has_sets |= has_grouping_sets(node);
+            has_misjudged |= is_misjudged(node);
             has_inequality |= matches!(node, LogicalPlan::Join(join) if join.on.is_empty() && join.filter.is_some());
             Ok(TreeNodeRecursion::Continue)
         })?;
-        let guarded = (has_sets && (found || !stores_of(plan)?.is_empty()))
-            .then(|| with_opaque_grouping_sets(plan.clone()))
+        // The plan of an XQuery, in a session of its own, has all that hidden already.
+        let guarded = (has_misjudged && self.others.is_some() && (found || !stores_of(plan)?.is_empty()))
+            .then(|| with_misjudged_hidden(plan.clone()))
             .transpose()?;
         let plan = guarded.as_ref().unwrap_or(plan);
         if let Some(others) = self.others.as_ref().filter(|_| !found) {

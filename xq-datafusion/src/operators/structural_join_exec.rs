@@ -74,6 +74,7 @@ impl StructuralJoinExec {
     }
 
     /// The right input, if that is a scan which reads only the ranges that the left one covers.
+    #[cfg(feature = "distributed")]
     pub(crate) fn narrowed_scan(&self) -> Option<&PathScanExec> {
         self.inputs[1].downcast_ref().filter(|_| self.band.hands.is_some())
     }

@@ -10,11 +10,12 @@ mod coercion;
 mod conjunctions;
 mod cost;
 mod graph;
-mod grouping_sets;
 mod implied;
 mod join_order;
 mod keys;
 mod links;
+mod membership;
+mod misjudged;
 mod path_pruning;
 mod read;
 mod sharing;
@@ -23,7 +24,8 @@ mod values;
 
 use std::sync::Arc;
 
-pub(crate) use self::grouping_sets::{has_grouping_sets, with_opaque_grouping_sets};
+pub(crate) use self::membership::NullAwareMembership;
+pub(crate) use self::misjudged::{is_misjudged, with_misjudged_hidden};
 pub(crate) use coercion::CoerceTypes;
 pub(crate) use conjunctions::BalanceConjunctions;
 use datafusion::common::tree_node::Transformed;

@@ -29,6 +29,7 @@ impl Recipe {
     }
 
     /// A call of the function, whose arguments mean nothing.
+    #[cfg_attr(not(feature = "distributed"), expect(dead_code, reason = "only workers use it"))]
     pub(crate) fn call(&self, run: &Arc<Run>) -> Result<Expr> {
         Ok(match self {
             Self::Operator(scalar) => Operands::of(scalar, run)?.lower()?,

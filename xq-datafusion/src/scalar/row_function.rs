@@ -36,6 +36,7 @@ pub(crate) struct RowFunction {
     place: Option<(Span, Arc<Source>)>,
     body: Arc<Body>,
     /// Set if it can run on workers, and there are some.
+    #[cfg_attr(not(feature = "distributed"), expect(dead_code, reason = "only workers use it"))]
     pub(crate) recipe: Option<(Arc<Run>, Recipe)>,
 }
 

@@ -1,0 +1,38 @@
+//! Hides what DataFusion 55 wrongly takes to be known of a result: its order, equal columns and constants.
+//!
+//! An outer join, `ROLLUP`, `CUBE` and `GROUPING SETS` pad columns with nulls, and yet what held for the input is taken
+//! to hold still. Sorts are then dropped, and groups split. A sort is pushed into the inputs of a union, whose order is
+//! misjudged where a column is another constant in each. Any scan of `doc` is in order.
+
+use std::sync::Arc;
+
+use datafusion::common::tree_node::{Transformed, TransformedResult};
+use datafusion::error::Result;
+use datafusion::logical_expr::{Aggregate, Expr, JoinType, LogicalPlan};
+
+use crate::lower::hidden;
+
+pub(crate) fn is_misjudged(node: &LogicalPlan) -> bool {
+    match node {
+        LogicalPlan::Aggregate(it) => it.group_expr.iter().any(|key| matches!(key, Expr::GroupingSet(_))),
+        LogicalPlan::Join(join) => join.join_type.is_outer(),
+        _ => matches!(node, LogicalPlan::Union(_)),
+    }
+}
+
+pub(crate) fn with_misjudged_hidden(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let hide = |node: LogicalPlan| match node {
+        LogicalPlan::Aggregate(Aggregate { input, group_expr, aggr_expr, schema, .. }) => {
+            let input = Arc::new(hidden(Arc::unwrap_or_clone(input), ..)?);
+            Aggregate::try_new_with_schema(input, group_expr, aggr_expr, schema).map(LogicalPlan::Aggregate)
+        }
+        LogicalPlan::Join(ref join) => match (join.join_type, join.left.schema().fields().len()) {
+            (JoinType::Left, left) => hidden(node, left..),
+            (JoinType::Right, left) => hidden(node, ..left),
+            _ => hidden(node, ..),
+        },
+        _ => hidden(node, ..),
+    };
+    let guard = |node| if is_misjudged(&node) { hide(node).map(Transformed::yes) } else { Ok(Transformed::no(node)) };
+    plan.transform_up_with_subqueries(guard).data()
+}
