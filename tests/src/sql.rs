@@ -114,6 +114,16 @@ fn constants_are_sorted_like_other_values_after_an_outer_join_or_a_union() {
 }
 
 #[test]
+fn a_page_of_rows_stays_whole_and_in_order() {
+    let folder = crate::cli::Folder::with(&[("in.xml", &format!("<r>{}</r>", "<i/>".repeat(30_000)))]);
+    let out = |sql: &str| folder.out(&["sql", sql, "in.xml", "--threads", "2"]);
+    let page = "SELECT pre, size FROM doc ORDER BY pre LIMIT 4 OFFSET 3";
+    assert_eq!(out(&format!("SELECT * FROM ({page}) ORDER BY pre, size")), "pre,size\n3,0\n4,0\n5,0\n6,0\n");
+    let expected = String::from_iter((0..30_000).rev().map(|pre| format!("{pre}\n")));
+    assert!(out("SELECT pre FROM doc ORDER BY pre DESC OFFSET 2") == format!("pre\n{expected}"));
+}
+
+#[test]
 fn not_in_keeps_no_row_for_which_it_is_null() {
     let rows = "<r><i k='1' a='1' b='1'/><i k='2' a='2' b='9'/><i k='3' b='9'/><i k='4' a='4'/></r>";
     let folder = crate::cli::Folder::with(&[("in.xml", rows)]);

@@ -27,7 +27,7 @@ use super::structural_join_exec::StructuralJoinExec;
 use super::structural_merge_exec::StructuralMergeExec;
 use super::{PathScan, StructuralJoin};
 use crate::distributed::distribute;
-use crate::optimizer::{is_misjudged, with_misjudged_hidden};
+use crate::optimizer::{is_misjudged, passes_rows_on, with_misjudged_hidden};
 use crate::planning::{has_stock_physical_rules, with_few_rules};
 use crate::scalar::RowFunction;
 use crate::table::{DocTable, StoreRef};
@@ -149,13 +149,10 @@ fn is_self_join(plan: &LogicalPlan) -> Result<bool> {
 
 /// Whether the plan takes the rows of a sort one by one, as a `SELECT` does those of an XML table.
 fn follows_sort(mut plan: &LogicalPlan) -> bool {
-    use LogicalPlan::{Copy, Dml, Filter, Limit, Projection, Sort, SubqueryAlias};
-    while let (Projection(_) | Filter(_) | Limit(_) | SubqueryAlias(_) | Copy(_) | Dml(_), [input]) =
-        (plan, &plan.inputs()[..])
-    {
+    while let (true, [input]) = (passes_rows_on(plan), &plan.inputs()[..]) {
         plan = input;
     }
-    matches!(plan, Sort(_))
+    matches!(plan, LogicalPlan::Sort(_))
 }
 
 /// Above a sort, DataFusion deals the rows out to all cores for any function of them, and so loses their order.

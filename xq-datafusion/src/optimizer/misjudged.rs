@@ -2,13 +2,14 @@
 //!
 //! An outer join, `ROLLUP`, `CUBE` and `GROUPING SETS` pad columns with nulls, and yet what held for the input is taken
 //! to hold still. Sorts are then dropped, and groups split. A sort is pushed into the inputs of a union, whose order is
-//! misjudged where a column is another constant in each. Any scan of `doc` is in order.
+//! misjudged where a column is another constant in each. One that is pushed below an `OFFSET` keeps too few rows. Any
+//! scan of `doc` is in order.
 
 use std::sync::Arc;
 
-use datafusion::common::tree_node::{Transformed, TransformedResult};
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::error::Result;
-use datafusion::logical_expr::{Aggregate, Expr, JoinType, LogicalPlan};
+use datafusion::logical_expr::{Aggregate, Expr, JoinType, LogicalPlan, SkipType};
 
 use crate::lower::hidden;
 
@@ -16,12 +17,36 @@ pub(crate) fn is_misjudged(node: &LogicalPlan) -> bool {
     match node {
         LogicalPlan::Aggregate(it) => it.group_expr.iter().any(|key| matches!(key, Expr::GroupingSet(_))),
         LogicalPlan::Join(join) => join.join_type.is_outer(),
+        LogicalPlan::Limit(limit) => !matches!(limit.get_skip_type(), Ok(SkipType::Literal(0))),
         _ => matches!(node, LogicalPlan::Union(_)),
     }
 }
 
+/// Whether the node takes the rows of its input one by one, and so asks for no order.
+pub(crate) fn passes_rows_on(node: &LogicalPlan) -> bool {
+    use LogicalPlan::{Copy, Dml, Filter, Limit, Projection, SubqueryAlias};
+    matches!(node, Projection(_) | Filter(_) | Limit(_) | SubqueryAlias(_) | Copy(_) | Dml(_))
+}
+
 pub(crate) fn with_misjudged_hidden(plan: LogicalPlan) -> Result<LogicalPlan> {
-    let hide = |node: LogicalPlan| match node {
+    from_the_top(plan).data()
+}
+
+/// An `OFFSET` at the top has no sort above it, and its rows must stay in their order.
+fn from_the_top(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    if passes_rows_on(&plan) || matches!(plan, LogicalPlan::Explain(_) | LogicalPlan::Analyze(_)) {
+        return plan.map_children(from_the_top)?.transform_data(|plan| plan.map_subqueries(everywhere));
+    }
+    everywhere(plan)
+}
+
+fn everywhere(plan: LogicalPlan) -> Result<Transformed<LogicalPlan>> {
+    let guard = |node| if is_misjudged(&node) { hide(node).map(Transformed::yes) } else { Ok(Transformed::no(node)) };
+    plan.transform_up_with_subqueries(guard)
+}
+
+fn hide(node: LogicalPlan) -> Result<LogicalPlan> {
+    match node {
         LogicalPlan::Aggregate(Aggregate { input, group_expr, aggr_expr, schema, .. }) => {
             let input = Arc::new(hidden(Arc::unwrap_or_clone(input), ..)?);
             Aggregate::try_new_with_schema(input, group_expr, aggr_expr, schema).map(LogicalPlan::Aggregate)
@@ -32,7 +57,5 @@ pub(crate) fn with_misjudged_hidden(plan: LogicalPlan) -> Result<LogicalPlan> {
             _ => hidden(node, ..),
         },
         _ => hidden(node, ..),
-    };
-    let guard = |node| if is_misjudged(&node) { hide(node).map(Transformed::yes) } else { Ok(Transformed::no(node)) };
-    plan.transform_up_with_subqueries(guard).data()
+    }
 }

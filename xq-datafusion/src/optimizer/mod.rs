@@ -25,7 +25,7 @@ mod values;
 use std::sync::Arc;
 
 pub(crate) use self::membership::NullAwareMembership;
-pub(crate) use self::misjudged::{is_misjudged, with_misjudged_hidden};
+pub(crate) use self::misjudged::{is_misjudged, passes_rows_on, with_misjudged_hidden};
 pub(crate) use coercion::CoerceTypes;
 pub(crate) use conjunctions::BalanceConjunctions;
 use datafusion::common::tree_node::Transformed;
