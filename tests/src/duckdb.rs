@@ -12,7 +12,7 @@ use xq_datafusion::datafusion::arrow::array::AsArray;
 use xq_datafusion::datafusion::arrow::compute::cast;
 use xq_datafusion::datafusion::arrow::datatypes::{DataType, Int64Type};
 use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
-use xq_datafusion::{Loader, Query, Stage};
+use xq_datafusion::{Loader, Query, Stage, Table};
 
 use crate::cli::{Folder, python_has};
 use crate::engines::{evaluated, forest, tuned_context};
@@ -83,13 +83,20 @@ async fn duckdb_gives_the_same_rows_for_random_sql() {
     let folder = Folder::with(&[("auction.xml", include_str!("../../examples/auction.xml"))]);
     let [file, store] = ["auction.xml", "store"].map(|name| folder.0.path().join(name).to_str().unwrap().to_owned());
     let documents = Loader::new().segment_rows(40).shred([file], &store).unwrap().documents;
+    // The same rows, as a table that is inferred from XML.
+    let cells = ["pre", "parent", "size", "level", "kind", "name"].map(|it| format!("'<{it}>' || {it} || '</{it}>'"));
+    let row = format!("concat('<n>', {}, '</n>')", cells.join(", "));
+    let rows = folder.out(&["sql", &format!("SELECT {row} AS rows FROM doc"), "store", "--csv-raw"]);
+    let as_xml = Loader::new().parse([("rows.xml", &*format!("<r>{}</r>", rows.trim_start_matches("rows")))]).unwrap();
+    let tables = [documents.table(), Table::new().rows("n").provider(&as_xml).unwrap()];
     let mut cases = Vec::new();
     for seed in seeds(150) {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let (depth, order) = (random.random_range(1..3), ["a, b, c", "b, c, a", "c, a, b"][random.random_range(0..3)]);
         let sql = format!("SELECT * FROM ({}) t ORDER BY {order}", random_sql::query(&mut random, depth));
-        let context = tuned_context(SessionConfig::new().with_target_partitions(random.random_range(1..4)));
-        context.register_table("doc", documents.table()).unwrap();
+        let config = SessionConfig::new().with_target_partitions(random.random_range(1..4));
+        let context = tuned_context(config.set_bool("datafusion.optimizer.prefer_hash_join", random.random_bool(0.7)));
+        context.register_table("doc", tables[seed as usize % 2].clone()).unwrap();
         let (case, mut cells) = (format!("XQ_SEED={seed}\n{sql}"), Vec::new());
         for batch in context.sql(&sql).await.expect(&case).collect().await.expect(&case) {
             let columns = Vec::from_iter(batch.columns().iter().map(|column| cast(column, &DataType::Int64).unwrap()));

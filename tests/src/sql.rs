@@ -124,6 +124,41 @@ fn a_page_of_rows_stays_whole_and_in_order() {
 }
 
 #[test]
+fn a_filter_after_a_join_tests_its_own_column_and_a_parquet_scan_keeps_its_filter() {
+    let folder = crate::cli::Folder::with(&[("in.xml", "<r><i id='1' n='1'/><i id='2' n='2'/><i id='3' n='3'/></r>")]);
+    folder.out(&["table", "in.xml", "-o", "in.parquet"]);
+    for other in ["read_xml('in.xml')", "p"] {
+        let (all, some) =
+            ("(SELECT id FROM read_xml('in.xml') WHERE n > 1) a", format!("(SELECT id FROM {other} WHERE n < 3) s"));
+        for join in [format!("{all} LEFT JOIN {some}"), format!("{some} RIGHT JOIN {all}")] {
+            let out = |start: &str| {
+                let table = "CREATE EXTERNAL TABLE p STORED AS PARQUET LOCATION 'in.parquet'";
+                folder.out(&[
+                    "sql",
+                    &format!("{table}; {start} count(*) n FROM {join} ON a.id = s.id WHERE s.id IS NULL"),
+                ])
+            };
+            assert_eq!(out("SELECT"), "n\n1\n", "{join}");
+            assert_eq!(out("EXPLAIN SELECT").contains("predicate=n@1 < 3"), other == "p", "{join}");
+        }
+    }
+}
+
+#[test]
+fn a_merge_join_keeps_its_filter_and_gets_all_rows() {
+    let folder = crate::cli::Folder::with(&[("in.xml", "<r><i a='1' b='4'/><i a='3' b='2'/><i a='4' b='3'/></r>")]);
+    let out = |sql: &str| {
+        let sql = format!("SET datafusion.optimizer.prefer_hash_join = false; {sql}");
+        folder.out(&["sql", &sql, "in.xml", "--threads", "3"])
+    };
+    let join = "SELECT x.b p, y.a q FROM read_xml('in.xml') x JOIN read_xml('in.xml') y ON x.b = y.a WHERE x.a < y.b";
+    assert_eq!(out(join), "p,q\n4,4\n");
+    let first = "SELECT a FROM (SELECT pre a FROM doc WHERE pre > 5) x \
+                 WHERE EXISTS (SELECT 1 FROM (SELECT parent p FROM doc) WHERE p = x.a) ORDER BY a LIMIT 1";
+    assert_eq!(out(first), "a\n8\n");
+}
+
+#[test]
 fn not_in_keeps_no_row_for_which_it_is_null() {
     let rows = "<r><i k='1' a='1' b='1'/><i k='2' a='2' b='9'/><i k='3' b='9'/><i k='4' a='4'/></r>";
     let folder = crate::cli::Folder::with(&[("in.xml", rows)]);

@@ -91,6 +91,7 @@ pub fn register(context: &SessionContext) {
     *state = builder
         .with_session_id(state.session_id().to_owned())
         .with_optimizer_rules(ours.into_iter().chain(state.optimizers().iter().cloned()).chain([last]).collect())
+        .with_physical_optimizer_rules(state.physical_optimizers().iter().map(operators::confined).collect())
         .with_query_planner(Arc::new(operators::XmlPlanner { others: Some(state.query_planner().clone()) }))
         .build();
     sql::install(&mut state);

@@ -2,6 +2,7 @@
 
 mod compact;
 mod concurrent;
+mod confined;
 mod direct;
 mod equal;
 mod finish;
@@ -23,6 +24,7 @@ mod structural_merge_exec;
 
 use std::sync::Arc;
 
+pub(crate) use confined::confined;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::Statistics;
 use datafusion::common::stats::Precision;

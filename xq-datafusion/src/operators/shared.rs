@@ -97,7 +97,7 @@ impl TableProvider for SharedTable {
     }
 }
 
-struct SharedExec {
+pub(super) struct SharedExec {
     name: String,
     planned: Arc<Planned>,
     columns: Vec<usize>,

@@ -2,8 +2,8 @@
 //!
 //! An outer join, `ROLLUP`, `CUBE` and `GROUPING SETS` pad columns with nulls, and yet what held for the input is taken
 //! to hold still. Sorts are then dropped, and groups split. A sort is pushed into the inputs of a union, whose order is
-//! misjudged where a column is another constant in each. One that is pushed below an `OFFSET` keeps too few rows. Any
-//! scan of `doc` is in order.
+//! misjudged where a column is another constant in each. One that is pushed below an `OFFSET` keeps too few rows, and
+//! so does a top-k whose limit is pushed below a merge join. Any scan of `doc` is in order.
 
 use std::sync::Arc;
 
@@ -17,6 +17,9 @@ pub(crate) fn is_misjudged(node: &LogicalPlan) -> bool {
     match node {
         LogicalPlan::Aggregate(it) => it.group_expr.iter().any(|key| matches!(key, Expr::GroupingSet(_))),
         LogicalPlan::Join(join) => join.join_type.is_outer(),
+        LogicalPlan::Sort(sort) if sort.fetch.is_some() => {
+            sort.input.exists(|below| Ok(matches!(below, LogicalPlan::Join(_)))).unwrap_or(true)
+        }
         LogicalPlan::Limit(limit) => !matches!(limit.get_skip_type(), Ok(SkipType::Literal(0))),
         _ => matches!(node, LogicalPlan::Union(_)),
     }
@@ -51,6 +54,7 @@ fn hide(node: LogicalPlan) -> Result<LogicalPlan> {
             let input = Arc::new(hidden(Arc::unwrap_or_clone(input), ..)?);
             Aggregate::try_new_with_schema(input, group_expr, aggr_expr, schema).map(LogicalPlan::Aggregate)
         }
+        LogicalPlan::Sort(_) => node.map_children(|input| hidden(input, ..).map(Transformed::yes)).data(),
         LogicalPlan::Join(ref join) => match (join.join_type, join.left.schema().fields().len()) {
             (JoinType::Left, left) => hidden(node, left..),
             (JoinType::Right, left) => hidden(node, ..left),
