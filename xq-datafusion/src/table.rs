@@ -9,9 +9,10 @@ use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::stats::Precision;
 use datafusion::common::{Statistics, plan_datafusion_err};
+use datafusion::datasource::source_as_provider;
 use datafusion::error::Result;
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
-use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
+use datafusion::logical_expr::{Expr, LogicalPlan, TableProviderFilterPushDown, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::limit::LocalLimitExec;
 use xq_shred::{ClassSet, Document, Store};
@@ -21,6 +22,12 @@ use crate::class_test::{narrow, undecided};
 use crate::distributed::Workers;
 use crate::operators::{PathScan, Planned, ScanColumn};
 use crate::paths::count;
+
+/// Whether the node is a scan of a `T`.
+pub(crate) fn scans<T: TableProvider>(node: &LogicalPlan) -> bool {
+    let LogicalPlan::TableScan(scan) = node else { return false };
+    source_as_provider(&scan.source).is_ok_and(|table| table.is::<T>())
+}
 
 /// A store, compared by identity.
 #[derive(Clone)]

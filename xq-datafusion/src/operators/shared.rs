@@ -25,6 +25,7 @@ use super::once::{Once, each_partition};
 use super::properties;
 use super::spool::Spool;
 use crate::planning::physical_plan;
+use crate::table::scans;
 
 /// A scan that may be cloned into any number of places, all of which read one run of `plan`.
 pub(crate) fn share(name: String, plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -33,8 +34,7 @@ pub(crate) fn share(name: String, plan: LogicalPlan) -> Result<LogicalPlan> {
 }
 
 pub(super) fn is_shared(node: &LogicalPlan) -> bool {
-    let LogicalPlan::TableScan(scan) = node else { return false };
-    source_as_provider(&scan.source).is_ok_and(|table| table.is::<SharedTable>())
+    scans::<SharedTable>(node)
 }
 
 /// The shared sub-plans that `plan` reads, directly or not, each once, with its name.

@@ -4,14 +4,13 @@
 
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
-use datafusion::datasource::source_as_provider;
 use datafusion::error::Result;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::logical_expr::utils::{split_conjunction, split_conjunction_owned};
 use datafusion::optimizer::AnalyzerRule;
 
 use crate::lower::conjunction;
-use crate::table::DocTable;
+use crate::table::{DocTable, scans};
 
 const LONG: usize = 16;
 
@@ -27,7 +26,7 @@ impl AnalyzerRule for BalanceConjunctions {
         let balance = |node| match node {
             LogicalPlan::Filter(mut filter)
                 if split_conjunction(&filter.predicate).len() >= LONG
-                    && filter.input.exists(|n| Ok(scans_doc(n)))? =>
+                    && filter.input.exists(|n| Ok(scans::<DocTable>(n)))? =>
             {
                 filter.predicate = conjunction(split_conjunction_owned(filter.predicate)).unwrap_or_default();
                 Ok(Transformed::yes(LogicalPlan::Filter(filter)))
@@ -36,9 +35,4 @@ impl AnalyzerRule for BalanceConjunctions {
         };
         plan.transform_down(balance).data()
     }
-}
-
-fn scans_doc(node: &LogicalPlan) -> bool {
-    let LogicalPlan::TableScan(scan) = node else { return false };
-    source_as_provider(&scan.source).is_ok_and(|table| table.is::<DocTable>())
 }

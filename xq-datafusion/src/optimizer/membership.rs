@@ -6,13 +6,12 @@
 use datafusion::common::ScalarValue;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode, TreeNodeRecursion};
-use datafusion::datasource::source_as_provider;
 use datafusion::error::Result;
 use datafusion::logical_expr::expr::{Exists, InSubquery};
 use datafusion::logical_expr::{BinaryExpr, Expr, LogicalPlan, LogicalPlanBuilder, Operator, lit};
 use datafusion::optimizer::AnalyzerRule;
 
-use crate::table::DocTable;
+use crate::table::{DocTable, scans};
 use crate::tables::XmlTable;
 
 #[derive(Debug)]
@@ -26,7 +25,7 @@ impl AnalyzerRule for NullAwareMembership {
     fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
         let (mut has_xml, mut has_membership) = (false, false);
         plan.apply_with_subqueries(|node| {
-            has_xml |= scans_xml(node);
+            has_xml |= scans::<DocTable>(node) || scans::<XmlTable>(node);
             node.apply_expressions(|expr| {
                 has_membership |= expr.exists(|part| Ok(matches!(part, Expr::InSubquery(_))))?;
                 Ok(TreeNodeRecursion::Continue)
@@ -41,11 +40,6 @@ impl AnalyzerRule for NullAwareMembership {
         };
         plan.transform_up_with_subqueries(rewrite).data()
     }
-}
-
-fn scans_xml(node: &LogicalPlan) -> bool {
-    let LogicalPlan::TableScan(scan) = node else { return false };
-    source_as_provider(&scan.source).is_ok_and(|table| table.is::<DocTable>() || table.is::<XmlTable>())
 }
 
 /// For an expression of which it only matters whether it is true. `is_whole` if a row needs it to be.
