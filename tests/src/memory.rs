@@ -4,9 +4,10 @@ use xq_benchmarks::generate;
 use xq_datafusion::datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use xq_datafusion::datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
-use xq_datafusion::{ErrorKind, Loader, Output, Query};
+use xq_datafusion::{ErrorKind, Loader, Output, Query, Table};
 
 use crate::engines::{tuned_context, written};
+use crate::table_files::rows;
 
 fn limited(bytes: usize, disk: DiskManagerMode) -> SessionContext {
     let runtime = RuntimeEnvBuilder::new()
@@ -42,6 +43,25 @@ async fn what_does_not_fit_in_memory_goes_through_the_disk() {
         let spilled =
             run(limited(1 << 20, DiskManagerMode::OsTmpDirectory)).await.unwrap_or_else(|e| panic!("{text}: {e}"));
         assert!(spilled == run(tuned_context(SessionConfig::new())).await.unwrap(), "{text}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_table_larger_than_the_limit_streams_in_document_order() {
+    let (names, text) = (["a", "b", "c"], "x".repeat(1000));
+    let row = |n: usize| format!("<{0} n='{n}'><t>{n}{text}</t></{0}>", names[n % 3]);
+    let xml = format!("<r>{}</r>", (0..12_000).map(row).collect::<String>());
+    let documents = Loader::new().segment_rows(400).parse([("a.xml", &*xml)]).unwrap();
+    let paths = [("a | b | c", 0..3), ("/r/(b | c)", 1..3), ("a[contains(t, 'x')]", 0..1), ("b", 1..2)];
+    for ((path, kinds), partitions) in paths.iter().flat_map(|path| [(path, 1), (path, 2), (path, 16)]) {
+        let context = limited(3 << 20, DiskManagerMode::Disabled);
+        context.sql(&format!("SET datafusion.execution.target_partitions = {partitions}")).await.unwrap();
+        let table = context.read_table(Table::new().rows(*path).provider(&documents).unwrap()).unwrap();
+        let table = table.select_columns(&["n", "t"]).unwrap();
+        let found = rows(table.clone()).await.unwrap_or_else(|e| panic!("{path} in {partitions} partitions: {e}"));
+        assert!(rows(table.limit(3, Some(200)).unwrap()).await.unwrap() == found[3..203], "{path}");
+        let expected = (0..12_000).filter(|n| kinds.contains(&(n % 3))).map(|n| format!("{n} | {n}{text}"));
+        assert!(found.into_iter().eq(expected), "{path} in {partitions} partitions");
     }
 }
 

@@ -35,6 +35,11 @@ impl Memory {
         loader.cache_bytes(self.cache_bytes()).in_memory_bytes((self.limit as u64 / 8).min(128 << 20))
     }
 
+    /// For one pass in document order, which reads again only the pages of its current rows.
+    pub fn bound_for_one_pass(self, loader: Loader, threads: usize) -> Loader {
+        loader.cache_bytes(self.cache_bytes().min(threads.max(2) * (16 << 20)))
+    }
+
     /// A session whose operators share what the cache leaves, and spill past it.
     pub fn session(self, config: SessionConfig) -> Result<SessionStateBuilder> {
         let pool = self.limit - self.cache_bytes();

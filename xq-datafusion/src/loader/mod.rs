@@ -256,7 +256,7 @@ impl Loader {
             None => AT_LEAST,
             Some(bytes) if bytes <= self.in_memory_bytes => AT_LEAST.max(bytes.saturating_mul(16)),
             // How much a projection keeps shows only while it is read.
-            Some(_) if is_projected => self.in_memory_bytes.saturating_mul(2),
+            Some(_) if is_projected => self.in_memory_bytes / 2,
             Some(_) => 0,
         };
         wanted.min(self.in_memory_bytes.saturating_mul(4)).try_into().unwrap_or(usize::MAX)

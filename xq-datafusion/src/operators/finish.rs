@@ -12,11 +12,13 @@ use super::compact::with_compact_input;
 use super::concurrent::ConcurrentExec;
 use super::interruptible::interruptible_if_needed;
 use super::single_run::with_single_run;
+use super::sort_first::with_sort_first;
 use super::structural_join_exec::StructuralJoinExec;
 use crate::distributed::distribute;
 
 pub(crate) fn finish(plan: Arc<dyn ExecutionPlan>, config: &SessionConfig) -> Result<Arc<dyn ExecutionPlan>> {
-    distribute(plan, config)?.transform_up(|node| finish_operator(node, config)).data()
+    let plan = distribute(plan, config)?.transform_down(|node| with_sort_first(node, config.batch_size())).data()?;
+    plan.transform_up(|node| finish_operator(node, config)).data()
 }
 
 fn finish_operator(

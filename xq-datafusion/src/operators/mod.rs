@@ -16,6 +16,7 @@ mod planner;
 mod prefetch;
 mod shared;
 mod single_run;
+mod sort_first;
 mod span;
 mod spool;
 mod structural_join;
@@ -54,14 +55,18 @@ use crate::scalar::RowFunction;
 
 /// Whether an operator calls a function of ours that passes `test`.
 fn calls(node: &dyn ExecutionPlan, test: impl Fn(&RowFunction) -> bool) -> Result<bool> {
+    let end = node.apply_expressions(&mut |expr| {
+        Ok(if has_call(expr, &test) { TreeNodeRecursion::Stop } else { TreeNodeRecursion::Continue })
+    })?;
+    Ok(end == TreeNodeRecursion::Stop)
+}
+
+fn has_call(expr: &Arc<dyn PhysicalExpr>, test: impl Fn(&RowFunction) -> bool) -> bool {
     let passes = |expr: &Arc<dyn PhysicalExpr>| {
         let call = expr.downcast_ref::<ScalarFunctionExpr>();
         Ok(call.and_then(|call| call.fun().inner().downcast_ref()).is_some_and(&test))
     };
-    let end = node.apply_expressions(&mut |expr| {
-        Ok(if expr.exists(passes)? { TreeNodeRecursion::Stop } else { TreeNodeRecursion::Continue })
-    })?;
-    Ok(end == TreeNodeRecursion::Stop)
+    matches!(expr.exists(passes), Ok(true))
 }
 
 /// The properties of a stream that yields to the runtime, and whose partitions each ascend in the column `ordered_by`.

@@ -43,6 +43,8 @@ pub(crate) struct RowFunction {
 impl RowFunction {
     /// The name of the function that runs the evaluator.
     pub(super) const EVALUATE: &str = "evaluate";
+    /// How the name begins of a function that reads an inferred column below a row's node.
+    pub(crate) const READ: &str = "read_";
 
     /// A function that can fail or reads the store must be `Volatile`, so that DataFusion neither folds nor moves it.
     pub(crate) fn new(
@@ -94,6 +96,10 @@ impl RowFunction {
 
     pub(crate) fn may_not_end(&self) -> bool {
         self.name == Self::EVALUATE
+    }
+
+    pub(crate) fn reads_member(&self) -> bool {
+        self.name.starts_with(Self::READ)
     }
 
     fn placed(&self, error: DataFusionError) -> DataFusionError {

@@ -48,7 +48,7 @@ impl ColumnReader {
             None => ("cell".to_owned(), Volatility::Volatile),
             // What cannot fail may move, so a filter on one such column runs before the others are read.
             Some(member) => (
-                format!("read_{}", self.name),
+                format!("{}{}", RowFunction::READ, self.name),
                 if member.can_fail() { Volatility::Volatile } else { Volatility::Stable },
             ),
         };

@@ -19,13 +19,19 @@ impl Program {
 
     pub(super) async fn table(&self, table: &Table) -> Result<(), Failure> {
         write(&table.writing, || {
-            let (loading, definition) = (self.loading_for(&table.reading, &table.cluster)?, definition(table));
+            let (mut loading, definition) = (self.loading_for(&table.reading, &table.cluster)?, definition(table));
+            let context = self.context()?;
+            // An added column may read anywhere in the documents.
+            if table.columns.is_empty() {
+                let threads = context.copied_config().target_partitions();
+                loading.loader = self.memory.bound_for_one_pass(loading.loader, threads);
+            }
             let documents = loading.finish(loading.loader.open_for_table(&definition, &table.inputs))?;
             let path = table.rows.clone().map_or_else(|| documents.guess_rows(), Ok)?;
             if table.rows.is_none() {
                 say(format_args!("rows: {path} (a guess; choose others with --rows)"));
             }
-            let rows = self.context()?.read_table(definition.rows(path).provider(&documents)?)?;
+            let rows = context.read_table(definition.rows(path).provider(&documents)?)?;
             advise(xq_datafusion::hints(rows.logical_plan()));
             Ok(table.limit.into_iter().try_fold(rows, |rows, limit| rows.limit(0, Some(limit as usize)))?)
         })
