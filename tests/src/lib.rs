@@ -19,6 +19,7 @@ mod library;
 mod memory;
 mod notebook;
 mod oracle;
+mod own_planner;
 mod plans;
 mod property;
 mod property_everyday;

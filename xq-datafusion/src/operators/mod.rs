@@ -6,6 +6,7 @@ mod confined;
 mod direct;
 mod equal;
 mod finish;
+mod foreign;
 mod interruptible;
 mod once;
 mod overlap;

@@ -20,6 +20,7 @@ use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, displaya
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 
 use super::finish::finish;
+use super::foreign::Foreign;
 use super::path_scan_exec::PathScanExec;
 use super::shared::is_shared;
 use super::single_run::with_single_run;
@@ -88,7 +89,9 @@ impl XmlPlanner {
                 Ok(planned)
             };
         }
-        let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(Operators)]);
+        let mut extensions: Vec<Arc<dyn ExtensionPlanner + Send + Sync>> = vec![Arc::new(Operators)];
+        extensions.extend(self.others.clone().map(|others| Arc::new(Foreign(others)) as _));
+        let planner = DefaultPhysicalPlanner::with_extension_planners(extensions);
         let state = session.as_any().downcast_ref::<SessionState>();
         if let Some(state) = state.filter(|state| self.others.is_some() && has_stock_physical_rules(state))
             && is_self_join(plan)?
