@@ -83,6 +83,23 @@ fn sql_reads_files_with_the_reading_options() {
 }
 
 #[test]
+fn sql_takes_the_standards_default_namespace() {
+    let run = |namespaces: &str| {
+        let columns = "n INT PATH '@n', other TEXT PATH '../y:i/@n', absent TEXT DEFAULT 'default'";
+        let sql = format!("SELECT * FROM XMLTABLE(XMLNAMESPACES ({namespaces}), '/r/i' COLUMNS {columns})");
+        days().out(&["sql", &sql, "k.xml"])
+    };
+    for namespaces in [
+        "DEFAULT 'urn:k', 'urn:z' AS y",
+        "'urn:z' AS y, default /* for elements */ 'urn:k'",
+        "'urn:k' AS default, 'urn:z' AS y",
+    ] {
+        assert_eq!(run(namespaces), "n,other,absent\n1,2,default\n", "{namespaces}");
+    }
+    days().fails(&["sql", "SELECT * FROM XMLTABLE(XMLNAMESPACES(DEFAULT), '/' COLUMNS n INT)"], 1, &["Column: 45"]);
+}
+
+#[test]
 fn sql_gives_hints() {
     let ran = days().run(&["sql", "SELECT count(*) AS n FROM xquery('//i')", "k.xml", "--repeat", "2"]);
     assert_eq!(ran.out, "n\n0\nn\n0\n");

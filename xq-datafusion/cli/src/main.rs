@@ -10,6 +10,7 @@ mod loading;
 mod memory;
 mod rows;
 mod signals;
+mod statements;
 mod visible;
 
 use std::num::NonZeroUsize;

@@ -5,7 +5,6 @@ use std::time::Instant;
 use xq_datafusion::Documents;
 use xq_datafusion::datafusion::logical_expr::LogicalPlan;
 use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
-use xq_datafusion::datafusion::sql::parser::DFParser;
 
 use super::timing::Timing;
 use super::{Program, advise, read_source};
@@ -14,6 +13,7 @@ use crate::destination::Destination;
 use crate::failure::{Failure, say};
 use crate::loading::Loading;
 use crate::rows::RowOutput;
+use crate::statements;
 
 impl Program {
     pub(super) async fn sql(&self, sql: &Sql) -> Result<(), Failure> {
@@ -27,7 +27,7 @@ impl Program {
         let open = || Destination::open(sql.writing.to.output.as_deref());
         let first = open()?;
         let output = RowOutput::new(sql.writing.format, &sql.writing.to, &first)?;
-        if DFParser::parse_sql(&text)?.is_empty() {
+        if statements::parse(&text)?.is_empty() {
             return Err(Failure::Usage("the SQL has no statement".to_owned()));
         }
 
@@ -71,7 +71,7 @@ impl Script {
     /// Runs the statements in order, and writes the result of each that has one.
     async fn run(&self, context: &SessionContext, with_hints: bool, to: &mut Destination) -> Result<(), Failure> {
         let mut has_written = false;
-        for statement in DFParser::parse_sql(&self.text)? {
+        for statement in statements::parse(&self.text)? {
             let state = context.state();
             if !context.table_exist("doc")? && state.resolve_table_references(&statement)?.contains(&"doc".into()) {
                 say(format_args!("hint: the table doc holds the INPUTs, and none was given"));

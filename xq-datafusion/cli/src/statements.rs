@@ -1,0 +1,44 @@
+//! Parses SQL text, in which `XMLNAMESPACES` may have the standard's `DEFAULT 'uri'`.
+
+use std::collections::VecDeque;
+
+use xq_datafusion::datafusion::error::Result;
+use xq_datafusion::datafusion::sql::parser::{DFParserBuilder, Statement};
+use xq_datafusion::datafusion::sql::sqlparser::dialect::GenericDialect;
+use xq_datafusion::datafusion::sql::sqlparser::keywords::Keyword;
+use xq_datafusion::datafusion::sql::sqlparser::parser::ParserError;
+use xq_datafusion::datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
+
+pub fn parse(sql: &str) -> Result<VecDeque<Statement>> {
+    let tokens = Tokenizer::new(&GenericDialect, sql).tokenize_with_location().map_err(ParserError::from)?;
+    DFParserBuilder::new(with_default_last(tokens)).build()?.parse_statements()
+}
+
+/// Turns `DEFAULT 'uri'` into `'uri' AS DEFAULT`, the only form that DataFusion's parser takes.
+fn with_default_last(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+    let is = |token: &TokenWithSpan, keyword| matches!(&token.token, Token::Word(word) if word.keyword == keyword);
+    let mut turned = Vec::with_capacity(tokens.len());
+    let (mut in_namespaces, mut after_keyword, mut default) = (false, false, None);
+    for token in tokens {
+        match token.token {
+            Token::Whitespace(_) => {
+                turned.push(token);
+                continue;
+            }
+            Token::LParen => in_namespaces = after_keyword,
+            Token::RParen => in_namespaces = false,
+            Token::SingleQuotedString(_) | Token::DollarQuotedString(_) => {
+                if let Some(index) = default.take() {
+                    let keyword: TokenWithSpan = turned.remove(index);
+                    turned.extend([token, TokenWithSpan::new(Token::make_keyword("AS"), keyword.span), keyword]);
+                    continue;
+                }
+            }
+            _ => {}
+        }
+        after_keyword = is(&token, Keyword::XMLNAMESPACES);
+        default = (in_namespaces && is(&token, Keyword::DEFAULT)).then_some(turned.len());
+        turned.push(token);
+    }
+    turned
+}
