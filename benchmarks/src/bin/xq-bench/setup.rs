@@ -4,11 +4,10 @@ use std::env;
 use std::fs::{self, File};
 use std::io;
 use std::path::{self, Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::thread;
 
 use clap::Args;
-use serde_json::Value;
 use tempfile::TempDir;
 
 use crate::Result;
@@ -74,21 +73,8 @@ pub fn bytes_below(path: &Path) -> io::Result<u64> {
 
 /// Builds `xqdf` in release mode and returns its path.
 fn build_xqdf() -> Result<PathBuf> {
-    let mut cargo = xq_benchmarks::cargo::build_xqdf();
-    cargo.args(["--release", "--message-format=json-render-diagnostics"]).stderr(Stdio::inherit());
-    let output = cargo.output().map_err(|error| format!("cannot run cargo: {error}; name a binary with --xqdf"))?;
-    if !output.status.success() {
-        return Err("cargo could not build xqdf".into());
-    }
-    Ok(built_xqdf(&String::from_utf8_lossy(&output.stdout)).ok_or("cargo reported no xqdf binary")?)
-}
-
-fn built_xqdf(messages: &str) -> Option<PathBuf> {
-    messages
-        .lines()
-        .filter_map(|line| serde_json::from_str::<Value>(line).ok())
-        .filter(|message| message["target"]["name"] == "xqdf")
-        .find_map(|message| message["executable"].as_str().map(PathBuf::from))
+    Ok(xq_benchmarks::cargo::build_xqdf(&["--release"])
+        .map_err(|error| format!("{error}; name a binary with --xqdf"))?)
 }
 
 /// The processor, cores, memory and system, as far as the system tells.
@@ -105,18 +91,4 @@ pub fn hardware() -> String {
         Some(format!("{} {}", env::consts::OS, env::consts::ARCH)),
     ];
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_binary_is_found_among_cargo_s_messages() {
-        let messages = r#"{"target":{"name":"other"},"executable":"/t/other"}
-{"target":{"name":"xqdf"},"executable":null}
-{"target":{"name":"xqdf"},"executable":"/t/xqdf"}
-{"reason":"build-finished"}"#;
-        assert_eq!(built_xqdf(messages), Some("/t/xqdf".into()));
-    }
 }
