@@ -14,7 +14,7 @@ fn days() -> Folder {
 fn table_says_which_rows_it_guessed() {
     let ran = days().run(&["table", "a.xml"]);
     assert_eq!(ran.out, "id,n\n007,1\n8,2\n");
-    assert_eq!(ran.err, "rows: /r/i (a guess; choose others with --rows)\n");
+    assert!(ran.err.starts_with("rows: /r/i (a guess, with 80% of the values; next best for --rows: r 100%)\n"));
     let ran = days().run(&["table", "a.xml", "--rows", "i", "--limit", "1"]);
     assert_eq!((ran.out.as_str(), ran.err.as_str()), ("id,n\n007,1\n", ""));
 }

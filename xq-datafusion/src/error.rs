@@ -65,6 +65,15 @@ impl Error {
         Self { kind: ErrorKind::Request, ..Self::data(cause) }
     }
 
+    pub(crate) fn with_hint(self, hint: impl fmt::Display) -> Self {
+        Self { text: format!("{}\nhint: {hint}", self.text), ..self }
+    }
+
+    /// The prefix that is bound to no namespace, if that is the error.
+    pub(crate) fn unbound_prefix(&self) -> Option<&str> {
+        self.text.split('`').nth(1).filter(|_| self.code() == Some("XPST0081"))
+    }
+
     /// An error of a query, with the line that has it.
     pub(crate) fn in_query(error: &xq_xdm::Error, source: &Source) -> Self {
         let kind = match error.code {
@@ -101,11 +110,20 @@ impl Error {
                 (ErrorKind::Memory, format!("the query needs more memory than its limit: {cause}"))
             }
             DataFusionError::SQL(..) | DataFusionError::Plan(_) | DataFusionError::SchemaError(..) => {
-                (ErrorKind::Request, error.to_string())
+                (ErrorKind::Request, without_attempts(error.to_string()))
             }
             _ => (ErrorKind::Engine, error.to_string()),
         };
         Self { kind, code: None, text }
+    }
+}
+
+/// Where no signature of a function fits its arguments, DataFusion first reports each attempt as a bug of its own.
+fn without_attempts(text: String) -> String {
+    let (start, end) = (text.find("Internal error: Function '"), text.find("No function matches the given name"));
+    match start.zip(end).filter(|(start, end)| start < end) {
+        Some((start, end)) => format!("{}{}", &text[..start], &text[end..]),
+        None => text,
     }
 }
 
@@ -125,7 +143,8 @@ pub(crate) fn find_cause<E: std::error::Error + 'static>(error: &DataFusionError
 pub(crate) struct Source {
     pub(crate) name: Arc<str>,
     pub(crate) text: Arc<str>,
-    /// The modules that it has imported, each with the offset of its places, which lie past those of the texts before.
+    /// The parts that it was put together from, and then the modules that it has imported, each with the offset of its
+    /// places. Those of a module lie past those of the texts before.
     modules: Mutex<Vec<(usize, Self)>>,
 }
 
@@ -140,15 +159,20 @@ impl Source {
         if let Some((offset, _)) = modules.iter().find(|(_, known)| (&*known.name, &*known.text) == (name, text)) {
             return *offset;
         }
-        let offset = modules.last().map_or(self.text.len(), |(offset, last)| offset + last.text.len()) + 1;
+        let offset = modules.last().map_or(0, |(offset, last)| offset + last.text.len()).max(self.text.len()) + 1;
         modules.push((offset, Self::new(name, text)));
         offset
     }
 
-    /// The name and the text of each module, in the order in which they were added.
+    /// Says that the places from `offset` on are those of `text`. Offsets must ascend.
+    pub(crate) fn add_part(&self, offset: usize, name: &str, text: &str) {
+        self.modules.lock().push((offset, Self::new(name, text)));
+    }
+
+    /// The offset, the name and the text of each part and module.
     #[cfg(feature = "distributed")]
-    pub(crate) fn modules(&self) -> Vec<(Arc<str>, Arc<str>)> {
-        self.modules.lock().iter().map(|(_, module)| (module.name.clone(), module.text.clone())).collect()
+    pub(crate) fn modules(&self) -> Vec<(usize, Arc<str>, Arc<str>)> {
+        self.modules.lock().iter().map(|(offset, part)| (*offset, part.name.clone(), part.text.clone())).collect()
     }
 
     /// The name and the text that a place is in, and the place there.

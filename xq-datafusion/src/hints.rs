@@ -1,31 +1,10 @@
 //! Advice on what is likely a slip in a query.
 
-use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::datasource::source_as_provider;
-use datafusion::logical_expr::LogicalPlan;
 use itertools::Itertools;
 use xq_compiler::core::{self, ExprKind, NodeTest};
 use xq_xdm::{Atomic, AtomicType, CompareOp, Comparison, NodeKind, parse_double};
 
-use crate::tables::XmlTable;
 use crate::{Documents, Query, Result};
-
-/// The advice of [`Query::hints`] for each XML table in a plan that is not yet optimized, such as
-/// `DataFrame::logical_plan`. It also says which rows a table has guessed.
-pub fn hints(plan: &LogicalPlan) -> Vec<String> {
-    let mut hints = Vec::new();
-    // The visitor does not fail.
-    let _ = plan.apply_with_subqueries(|node| {
-        if let LogicalPlan::TableScan(scan) = node
-            && let Ok(provider) = source_as_provider(&scan.source)
-            && let Some(table) = provider.downcast_ref::<XmlTable>()
-        {
-            hints.extend(table.hints.iter().cloned());
-        }
-        Ok(TreeNodeRecursion::Continue)
-    });
-    hints.into_iter().unique().collect()
-}
 
 impl Query {
     /// Advice on what is likely a slip: a name that matches nothing but is near one that does, or a number that is

@@ -40,6 +40,7 @@ mod optimizer;
 mod paths;
 mod planning;
 mod pool;
+mod prefixes;
 mod query;
 mod ranges;
 mod results;
@@ -62,13 +63,13 @@ pub use distributed::{Activity, Worker, Workers};
 pub use documents::Documents;
 pub use error::{Error, ErrorKind, Result};
 pub use explain::Stage;
-pub use hints::hints;
 pub use loader::{Loader, Shredded, Vacuum, Vacuumed, Verified};
 pub use pool::memory_pool;
 pub use query::{Plan, Query};
 pub use results::Item;
 pub use serialize::{Format, Output};
-pub use tables::{ColumnType, Table};
+pub use sql::{bind_namespace, plan_sql};
+pub use tables::{ColumnType, Notice, Table, hints, notices};
 pub use value::Value;
 
 /// Adds XML to a context: `xquery(…)`, `XMLTABLE(…)`, `read_xml(…)` and `STORED AS XML` in its SQL, and the optimizer

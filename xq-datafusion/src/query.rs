@@ -161,7 +161,7 @@ impl Query {
 
     pub(crate) fn core_over(&self, documents: &Documents) -> Result<core::Query> {
         self.check_values(documents)?;
-        self.core(&Catalog(documents))
+        self.core(&Catalog(documents)).map_err(|error| documents.with_prefix_hint(error))
     }
 
     /// With the counts that the summary knows in their place.
@@ -176,6 +176,7 @@ impl Query {
     pub(crate) fn maps(&self, documents: &Documents, any_namespace: bool) -> Result<core::Table> {
         self.check_values(documents)?;
         self.in_context(&Catalog(documents), |text, context| xq_compiler::to_table(text, context, any_namespace))
+            .map_err(|error| documents.with_prefix_hint(error))
     }
 
     fn check_values(&self, documents: &Documents) -> Result<()> {

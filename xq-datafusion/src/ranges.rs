@@ -1,7 +1,9 @@
 //! Ranges of `pre`, and reading the rows that lie in them.
 
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 
+use datafusion::arrow::array::AsArray;
+use datafusion::arrow::datatypes::Int64Type;
 use itertools::Itertools;
 use xq_shred::{ClassSet, Column, Outlook, Restriction, Selection, Store};
 
@@ -35,6 +37,29 @@ pub(crate) fn select_within<'a>(
         window.iter().map(select).collect::<Result<Vec<_>, _>>()
     };
     windows(store, classes, &within.ranges).into_iter().map(select).flatten_ok().filter_ok(|rows| !rows.is_empty())
+}
+
+/// Gives `visit` each text in a column of the nodes of `classes` until it breaks, segment by segment.
+pub(crate) fn visit_texts<T>(
+    store: &Store,
+    classes: &ClassSet,
+    column: Column,
+    mut visit: impl FnMut(i64, &str) -> ControlFlow<T>,
+) -> xq_shred::Result<Option<T>> {
+    for rows in select_within(store, classes, &everywhere(), &[Column::Pre, column]) {
+        let rows = rows?;
+        let (pre, texts) = (rows.read(Column::Pre)?, rows.read(column)?);
+        for (&pre, text) in pre.as_primitive::<Int64Type>().values().iter().zip(texts.as_string_view()) {
+            if let Some(ControlFlow::Break(found)) = text.map(|text| visit(pre, text)) {
+                return Ok(Some(found));
+            }
+        }
+    }
+    Ok(None)
+}
+
+pub(crate) fn everywhere() -> Restriction {
+    restriction(Column::Pre, std::iter::once(0..i64::MAX))
 }
 
 /// As [`select_within`] for ascending, disjoint `ranges`, and perhaps with the rows between them. Where those are few,

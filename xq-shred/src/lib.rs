@@ -26,7 +26,7 @@ pub use feed::{Feed, Tally};
 pub use projection::{Keep, PathStep, Projection, SeenNames};
 pub use storage::{Location, Locator, Registry, Traffic};
 pub use store::{Document, Origin, Outlook, Restriction, Selection, Store};
-pub use summary::{Class, ClassSet, Form, Summary};
+pub use summary::{Class, ClassSet, Form, Padding, Summary};
 pub use verify::{Verified, verify};
 pub use versions::{Mode, Vacuumed, vacuum};
 pub use write::{Shredder, WriteOptions};

@@ -83,7 +83,7 @@ struct QueryText {
     store: usize,
     name: Arc<str>,
     text: Arc<str>,
-    modules: Vec<(Arc<str>, Arc<str>)>,
+    modules: Vec<(usize, Arc<str>, Arc<str>)>,
 }
 
 /// Bytes are a message of `datafusion-proto`.
@@ -145,7 +145,7 @@ pub(super) fn decode(bytes: &[u8], stores: &Stores, context: &TaskContext, meter
     *codec.stores.lock() = parcel.stores.iter().map(|origins| stores.open(origins)).try_collect()?;
     for QueryText { store, name, text, modules } in parcel.queries {
         let query = Query::new(&*text).name(&*name);
-        modules.iter().for_each(|(name, text)| _ = query.source().add_module(name, text));
+        modules.iter().for_each(|(offset, name, text)| query.source().add_part(*offset, name, text));
         codec.runs.lock().push(Run::new(&query, &Documents::of(codec.store(store)?)));
     }
     let mut built = Vec::new();

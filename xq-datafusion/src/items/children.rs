@@ -43,7 +43,8 @@ impl<'a> Nodes<'a> {
         Ok(take(&values, &column.iter().map(place).collect::<UInt32Array>(), None)?)
     }
 
-    /// The children in `classes` of one node after the other, and how many each node has.
+    /// The children in `classes` of one node after the other, and how many each node has. Where one of these nodes lies
+    /// inside another, that is not document order.
     pub(crate) fn children<'c>(
         &self,
         store: &Store,
@@ -53,6 +54,9 @@ impl<'a> Nodes<'a> {
         let parents = self.pre.values();
         let within =
             restriction(Column::Pre, parents.iter().zip(self.size.values()).map(|(pre, size)| pre + 1..pre + size + 1));
+        let sorted = (!parents.is_sorted()).then(|| parents.iter().copied().zip(0..).sorted_unstable().unzip());
+        let (ascending, places): (Vec<i64>, Vec<usize>) = sorted.unwrap_or_default();
+        let ascending = if places.is_empty() { &parents[..] } else { &ascending };
         let (mut found, mut values, mut counts) = (Vec::new(), Vec::new(), vec![0; parents.len()]);
         let columns = &[Column::Parent, Column::Pre, Column::Size, Column::Value][..3 + usize::from(with_value)];
         for (part, rows) in select_around(store, classes, &within.ranges, columns).enumerate() {
@@ -60,10 +64,11 @@ impl<'a> Nodes<'a> {
             let read = |column| rows.read(column).map_err(from_store);
             let integers = |column| read(column).map(|array| array.as_primitive::<Int64Type>().values().clone());
             let (parent, pre, size) = (integers(Column::Parent)?, integers(Column::Pre)?, integers(Column::Size)?);
-            let mut place = 0;
+            let mut rank = 0;
             for (row, &parent) in parent.iter().enumerate() {
-                place = seek(parents, place, parent);
-                if parents.get(place) == Some(&parent) {
+                rank = seek(ascending, rank, parent);
+                if ascending.get(rank) == Some(&parent) {
+                    let place = places.get(rank).copied().unwrap_or(rank);
                     found.push((place, pre[row], size[row], (part, row)));
                     counts[place] += 1;
                 }

@@ -72,6 +72,11 @@ impl Sequences {
         Self::new(&self.expanded(rows)?, self.repr)
     }
 
+    /// The first `rows` rows.
+    pub(crate) fn first(&self, rows: usize) -> Result<Self> {
+        Self::new(&if self.constant { self.expanded(rows)? } else { self.array.slice(0, rows) }, self.repr)
+    }
+
     #[inline]
     pub(crate) fn items(&self, row: usize) -> impl Iterator<Item = Item<'_>> {
         let row = self.index(row);

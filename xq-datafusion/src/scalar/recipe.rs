@@ -36,7 +36,7 @@ impl Recipe {
             Self::Lookup(scalar, column, repr) => Operands::of(scalar, run)?.lookup(*column, *repr)?,
             Self::Convert(from, to) => convert(Expr::default(), *from, *to, run),
             Self::List(listing) => listing.call(Expr::default(), run),
-            Self::Column(reader) => reader.clone().call(Expr::default(), reader.has_default.then(Expr::default), run),
+            Self::Column(reader) => reader.clone().call(std::iter::repeat_with(Expr::default), run),
         })
     }
 }

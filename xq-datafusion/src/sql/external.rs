@@ -10,7 +10,6 @@ use datafusion::logical_expr::CreateExternalTable;
 use itertools::Itertools;
 
 use super::Host;
-use crate::Table;
 
 /// As for CSV or Parquet, `SQLOptions` decide whether the statement may run.
 #[derive(Debug)]
@@ -22,7 +21,7 @@ impl TableProviderFactory for ExternalXml {
         if !statement.schema.fields().is_empty() || !statement.table_partition_cols.is_empty() {
             return plan_err!("the columns of an XML table are inferred: name none, or make a view of XMLTABLE");
         }
-        let mut table = Table::new();
+        let mut table = self.0.table();
         for (key, value) in statement.options.iter().sorted() {
             // DataFusion puts a key without a dot under `format`. It also folds keys to lower case, so a name that must
             // keep its case stands in the value.
@@ -42,6 +41,6 @@ impl TableProviderFactory for ExternalXml {
             };
         }
         let loader = self.0.files.lock().clone().unwrap_or_default().or_runtime(session.runtime_env());
-        Ok(table.provider(&loader.open(&statement.locations)?)?)
+        Ok(Arc::new(table.infer(&loader.open(&statement.locations)?)?.in_sql()))
     }
 }

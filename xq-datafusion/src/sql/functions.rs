@@ -6,9 +6,10 @@ use datafusion::catalog::{TableFunctionArgs, TableFunctionImpl, TableProvider};
 use datafusion::common::{plan_datafusion_err, plan_err};
 use datafusion::error::Result;
 
+use super::text_columns::Planned;
 use super::{Host, constant, text};
-use crate::tables::query_table;
-use crate::{Query, Table, Value};
+use crate::tables::{XmlTable, query_table};
+use crate::{Table, Value};
 
 /// `xquery('query' [, 'variable', value]…)`
 #[derive(Debug)]
@@ -20,13 +21,13 @@ impl TableFunctionImpl for XQuery {
         else {
             return plan_err!("xquery takes a query, and then a name and a value for each variable");
         };
-        let mut query = self.0.permitted(Query::new(text(source, "the query of xquery")?).name("xquery"));
+        let mut query = self.0.query("xquery", text(source, "the query of xquery")?);
         for [name, value] in variables {
             let value = Value::of_sql(&constant(value, "a variable's value")?)?;
             query = query.variable(text(name, "a variable's name")?, value);
         }
         let documents = self.0.documents(&query, call.session().config_options())?;
-        Ok(Arc::new(query_table(&query, &documents)?))
+        Ok(planned(&call, query_table(&query, &documents)?))
     }
 }
 
@@ -39,7 +40,7 @@ impl TableFunctionImpl for ReadXml {
         let arguments = call.exprs().iter().map(|argument| text(argument, "an argument of read_xml"));
         let mut arguments = arguments.collect::<Result<Vec<_>>>()?.into_iter();
         let Some(input) = arguments.next() else { return plan_err!("read_xml takes a path, and perhaps a row path") };
-        let mut table = arguments.next().into_iter().fold(Table::new(), Table::rows);
+        let mut table = arguments.next().into_iter().fold(self.0.table(), Table::rows);
         for column in arguments {
             let malformed = || plan_datafusion_err!("a further column of read_xml is 'name=path', and not {column:?}");
             let (name, path) = column.split_once('=').ok_or_else(malformed)?;
@@ -50,6 +51,14 @@ impl TableFunctionImpl for ReadXml {
                 "read_xml reads files, which this program has not allowed with xq_datafusion::allow_files"
             );
         };
-        Ok(table.provider(&loader.open([input])?)?)
+        Ok(planned(&call, table.infer(&loader.open([input])?)?.in_sql()))
     }
+}
+
+fn planned(call: &TableFunctionArgs<'_, '_>, table: XmlTable) -> Arc<dyn TableProvider> {
+    let table: Arc<dyn TableProvider> = Arc::new(table);
+    if let Some(planned) = call.session().config().get_extension::<Planned>() {
+        planned.0.lock().push(table.clone());
+    }
+    table
 }

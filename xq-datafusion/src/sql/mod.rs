@@ -2,6 +2,7 @@
 
 mod external;
 mod functions;
+mod text_columns;
 mod xmltable;
 
 use std::sync::Arc;
@@ -14,17 +15,30 @@ use datafusion::execution::SessionState;
 use datafusion::logical_expr::Expr;
 use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::optimizer::simplify_expressions::ExprSimplifier;
+use datafusion::prelude::SessionContext;
 use futures::FutureExt;
 use parking_lot::Mutex;
 
+pub use self::text_columns::plan_sql;
 use crate::table::DocTable;
-use crate::{Documents, Loader, Query};
+use crate::{Documents, Loader, Query, Table};
 
 /// What the XML in a context's SQL may reach.
 pub(crate) struct Host {
     catalogs: Arc<dyn CatalogProviderList>,
     /// `None` unless the program lets queries read files.
     pub(crate) files: Mutex<Option<Loader>>,
+    /// Prefixes and URIs.
+    namespaces: Mutex<Vec<(String, String)>>,
+}
+
+/// As [`register`](crate::register), and binds a prefix for all XQuery and all paths in the context's SQL, or the default
+/// element namespace if `prefix` is empty. What a statement binds itself comes first.
+pub fn bind_namespace(context: &SessionContext, prefix: impl Into<String>, uri: impl Into<String>) {
+    crate::register(context);
+    if let Some(host) = context.copied_config().get_extension::<Host>() {
+        host.namespaces.lock().push((prefix.into(), uri.into()));
+    }
 }
 
 impl std::fmt::Debug for Host {
@@ -34,7 +48,11 @@ impl std::fmt::Debug for Host {
 }
 
 pub(crate) fn install(state: &mut SessionState) {
-    let host = Arc::new(Host { catalogs: state.catalog_list().clone(), files: Mutex::new(None) });
+    let host = Arc::new(Host {
+        catalogs: state.catalog_list().clone(),
+        files: Mutex::default(),
+        namespaces: Mutex::default(),
+    });
     state.register_udtf("xquery", Arc::new(functions::XQuery(host.clone())));
     state.register_udtf("read_xml", Arc::new(functions::ReadXml(host.clone())));
     state.table_factories_mut().insert("XML".to_owned(), Arc::new(external::ExternalXml(host.clone())));
@@ -52,9 +70,15 @@ impl Host {
         table.downcast_ref::<DocTable>().map(|table| table.documents.clone())
     }
 
-    /// The query, with leave to read files if SQL has it.
-    fn permitted(&self, query: Query) -> Query {
-        self.files.lock().clone().into_iter().fold(query, Query::allow_files)
+    /// A query with the context's namespaces, and with leave to read files if SQL has it.
+    fn query(&self, name: &str, text: String) -> Query {
+        let query = self.files.lock().clone().into_iter().fold(Query::new(text).name(name), Query::allow_files);
+        self.namespaces.lock().iter().fold(query, |query, (prefix, uri)| query.namespace(prefix, uri))
+    }
+
+    /// A table with the context's namespaces.
+    fn table(&self) -> Table {
+        self.namespaces.lock().iter().fold(Table::new(), |table, (prefix, uri)| table.namespace(prefix, uri))
     }
 
     /// The documents of the table `doc`, and the files that the query names, if it may read them.

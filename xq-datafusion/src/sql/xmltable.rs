@@ -13,8 +13,8 @@ use datafusion::sql::sqlparser::ast::{
 };
 
 use super::{Host, constant, text};
+use crate::Value;
 use crate::tables::{Declared, declared_table};
-use crate::{Query, Value};
 
 #[derive(Debug)]
 pub(super) struct XmlTablePlanner(pub(super) Arc<Host>);
@@ -24,8 +24,7 @@ impl RelationPlanner for XmlTablePlanner {
         let TableFactor::XmlTable { namespaces, row_expression, passing, columns, alias } = relation else {
             return Ok(RelationPlanning::Original(Box::new(relation)));
         };
-        let mut rows = Query::new(text(&scalar(sql, row_expression)?, "the row path of XMLTABLE")?).name("XMLTABLE");
-        rows = self.0.permitted(rows);
+        let mut rows = self.0.query("XMLTABLE", text(&scalar(sql, row_expression)?, "the row path of XMLTABLE")?);
         for namespace in namespaces {
             let is_default = namespace.name.value.eq_ignore_ascii_case("default");
             let uri = text(&scalar(sql, namespace.uri)?, "a namespace")?;
@@ -66,7 +65,13 @@ fn declared(sql: &mut dyn RelationPlannerContext, XmlTableColumn { name, option 
     let (written, name) = (name.value.clone(), sql.normalize_ident(name));
     let XmlTableColumnOption::NamedInfo { r#type: sql_type, path, default, nullable } = option else {
         let field = Field::new(name, DataType::Int64, false);
-        return Ok(Declared { field, path: "position()".to_owned(), is_markup: false, default: None });
+        return Ok(Declared {
+            field,
+            written: "BIGINT".to_owned(),
+            path: "position()".to_owned(),
+            is_markup: false,
+            default: None,
+        });
     };
     // The parser takes `x NOT NULL` for `x IS NOT NULL`.
     let mut nullable = nullable;
@@ -83,10 +88,11 @@ fn declared(sql: &mut dyn RelationPlannerContext, XmlTableColumn { name, option 
         }
         other => (other, false),
     };
-    let is_markup = item_type.to_string().eq_ignore_ascii_case("xml");
+    let type_name = item_type.to_string();
+    let is_markup = type_name.eq_ignore_ascii_case("xml");
     let item = if is_markup { DataType::Utf8View } else { arrow_type(sql, item_type)? };
     if item.is_nested() || !datafusion::arrow::compute::can_cast_types(&DataType::Utf8View, &item) {
-        return plan_err!("the column {name} cannot have the type {item}");
+        return plan_err!("the column {name} cannot have the type {type_name}");
     }
     if is_list && default.is_some() {
         return plan_err!("the column {name} is an array, which is empty and never null, so it has no DEFAULT");
@@ -94,7 +100,7 @@ fn declared(sql: &mut dyn RelationPlannerContext, XmlTableColumn { name, option 
     let path = path.map(|path| text(&scalar(sql, path)?, "a column's PATH")).transpose()?.unwrap_or(written);
     let default = default.map(|value| scalar(sql, value)).transpose()?;
     let field = Field::new(name, if is_list { DataType::new_list(item, true) } else { item }, nullable);
-    Ok(Declared { field, path, is_markup, default })
+    Ok(Declared { field, written: type_name, path, is_markup, default })
 }
 
 /// What DataFusion makes of the type in a cast.

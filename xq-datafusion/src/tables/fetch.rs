@@ -2,27 +2,51 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, AsArray, BooleanArray, ListArray, StringViewArray, StructArray};
+use datafusion::arrow::array::{ArrayRef, AsArray, BooleanArray, Int64Array, ListArray, StringViewArray, StructArray};
 use datafusion::arrow::buffer::OffsetBuffer;
 use datafusion::arrow::compute::{nullif, take};
-use datafusion::arrow::datatypes::{Field, Int64Type};
+use datafusion::arrow::datatypes::Field;
 use datafusion::error::Result;
 use itertools::Itertools;
 use xq_compiler::relational::Repr;
 use xq_shred::{ClassSet, Column};
 
-use super::cell::parse;
-use super::shape::{Content, Member, Value};
-use crate::items::{Nodes, Sequences, locate, places};
+use super::lexical::parse;
+use super::shape::{Content, Member, Text, Value};
+use crate::items::{Nodes, Sequences, Values, locate, places};
 use crate::serialize::markup;
 use crate::string_value::string_values;
 use crate::table::StoreRef;
 
-/// `member` of each of `rows`, which are the `pre` of nodes of `classes`.
-pub(super) fn fetch(store: &StoreRef, classes: &ClassSet, member: &Member, rows: &ArrayRef) -> Result<ArrayRef> {
-    let rows = rows.as_primitive::<Int64Type>();
-    let nodes = Nodes::among(store, classes, rows, reads_own_value(member))?;
-    nodes.spread(Reader { store }.member(member, &nodes)?, rows)
+/// `member` of the nodes in each of `rows` rows, which are of `classes`. Unless `is_list`, a row has at most one.
+pub(super) fn fetch(
+    store: &StoreRef,
+    classes: &ClassSet,
+    member: &Member,
+    (items, is_list): (&Sequences, bool),
+    rows: usize,
+) -> Result<ArrayRef> {
+    let read = |pre: &Int64Array| {
+        let nodes = Nodes::among(store, classes, pre, reads_own_value(member))?;
+        nodes.spread(Reader { store }.member(member, &member.name, &nodes)?, pre)
+    };
+    if matches!(items.values, Values::Node(_)) && !is_list {
+        return read(items.expanded(rows)?.as_primitive());
+    }
+    let counts = (0..rows).map(|row| items.items(row).count()).collect();
+    grouped(read(&items.stored(rows).collect())?, counts, is_list)
+}
+
+/// A row for each of `counts`, of so many `values`.
+fn grouped(values: ArrayRef, counts: Vec<usize>, is_list: bool) -> Result<ArrayRef> {
+    if is_list {
+        let field = Arc::new(Field::new_list_field(values.data_type().clone(), true));
+        Ok(Arc::new(ListArray::try_new(field, OffsetBuffer::from_lengths(counts), values, None)?))
+    } else if values.len() == counts.len() {
+        Ok(values)
+    } else {
+        Ok(take(&values, &places(&counts), None)?)
+    }
 }
 
 fn reads_own_value(member: &Member) -> bool {
@@ -42,33 +66,28 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    /// A row for each of `parents`.
-    fn member(&self, member: &Member, parents: &Nodes<'_>) -> Result<ArrayRef> {
-        let Some(children) = &member.children else { return self.content(member, parents) };
+    /// A row for each of `parents`. `name` is the member's, after those of the structs around it.
+    fn member(&self, member: &Member, name: &str, parents: &Nodes<'_>) -> Result<ArrayRef> {
+        let Some(children) = &member.children else { return self.content(member, name, parents) };
         let (nodes, counts) = parents.children(self.store, &children.classes, reads_value(&member.content))?;
-        let values = self.content(member, &nodes)?;
-        if children.is_list {
-            let field = Arc::new(Field::new_list_field(values.data_type().clone(), true));
-            Ok(Arc::new(ListArray::try_new(field, OffsetBuffer::from_lengths(counts), values, None)?))
-        } else if values.len() == counts.len() {
-            Ok(values)
-        } else {
-            Ok(take(&values, &places(&counts), None)?)
-        }
+        grouped(self.content(member, name, &nodes)?, counts, children.is_list)
     }
 
-    fn content(&self, member: &Member, nodes: &Nodes<'_>) -> Result<ArrayRef> {
+    fn content(&self, member: &Member, name: &str, nodes: &Nodes<'_>) -> Result<ArrayRef> {
         let pre = nodes.pre.values();
         Ok(match &member.content {
             content if pre.is_empty() => datafusion::arrow::array::new_empty_array(&content.data_type()),
-            Content::Value(value) => parse(&self.texts(value, nodes)?, &value.data_type, &member.name)?,
+            Content::Value(value) => {
+                parse(&self.texts(value, nodes)?, &value.data_type, name, value.declared.as_deref())?
+            }
             Content::Markup => {
                 let items = Sequences::new(&(Arc::new(nodes.pre.clone()) as ArrayRef), Repr::Node)?;
                 Arc::new(markup(self.store, nodes.classes, &items)?)
             }
             Content::LocalName => locate(self.store, nodes.classes, pre, &[Column::Name])?.columns.remove(0),
             Content::Struct(members) => {
-                let columns = members.iter().map(|member| self.member(member, nodes)).try_collect()?;
+                let field = |field: &Member| self.member(field, &format!("{name}.{}", field.name), nodes);
+                let columns = members.iter().map(field).try_collect()?;
                 Arc::new(StructArray::try_new(members.iter().map(Member::field).collect(), columns, None)?)
             }
         })
@@ -76,10 +95,12 @@ impl Reader<'_> {
 
     fn texts(&self, value: &Value, nodes: &Nodes<'_>) -> Result<StringViewArray> {
         let own = nodes.value.as_ref().map(|own| own.as_string_view().clone());
-        let mut texts = own.unwrap_or_else(|| StringViewArray::new_null(nodes.pre.len()));
-        if value.is_deep {
-            texts = string_values(self.store, nodes.classes, (&nodes.pre, &nodes.size, &texts), usize::MAX)?;
-        }
+        let own = own.unwrap_or_else(|| StringViewArray::new_null(nodes.pre.len()));
+        let texts = match &value.text {
+            Text::Nothing => own,
+            Text::Own(stray) => stray.fill(self.store, nodes, &own)?,
+            Text::All { .. } => string_values(self.store, nodes.classes, (&nodes.pre, &nodes.size, &own), usize::MAX)?,
+        };
         if value.nil.is_empty() {
             return Ok(texts);
         }

@@ -13,21 +13,22 @@ use xq_xdm::NodeKind;
 
 use super::ColumnType;
 use super::column_type::lossless;
-use super::of_query::{MapColumns, data_type, with_columns};
+use super::guess::Guess;
+use super::leaf::{Leaf, Reason};
+use super::of_query::{MapColumns, ROW, data_type, has_markup, with_columns};
 use super::provider::{Reading, TableColumn, XmlTable};
 use super::pushdown::{Source, is_number};
-use super::shape::{Content, Member, Tree, expanded};
+use super::shape::{Content, Member};
+use super::tree::{Tree, expanded};
 use crate::documents::AnyDocuments;
 use crate::paths::{all_numeric, all_simple};
 use crate::{Documents, Error, Query, Result};
 
-/// No XML name, and so no inferred column, has a space in it.
-const ROW: &str = "the row";
-
 /// Turns repeated elements into a typed table.
 ///
 /// Each attribute and child becomes a column, repeated children a list, and nested ones a struct. A column has a type
-/// other than text only if every value in the documents converts without loss.
+/// other than text only if every value in the documents converts without loss. What the table leaves out or changes,
+/// [`notices`](crate::notices) says.
 ///
 /// ```
 /// use xq_datafusion::datafusion::prelude::SessionContext;
@@ -82,7 +83,8 @@ impl Table {
         self
     }
 
-    /// Binds a prefix for the paths, or the default element namespace if `prefix` is empty.
+    /// Binds a prefix for the paths, or the default element namespace if `prefix` is empty. A prefix that the documents
+    /// declare for one namespace only needs no binding.
     #[must_use]
     pub fn namespace(mut self, prefix: impl Into<String>, uri: impl Into<String>) -> Self {
         self.namespaces.push((prefix.into(), uri.into()));
@@ -105,38 +107,95 @@ impl Table {
         if let Some((name, invalid)) = self.types.iter().find(|(_, column_type)| !column_type.is_valid()) {
             return Err(Error::request(format!("`{name}` cannot be a {invalid}: a decimal has 1 to 38 digits")));
         }
-        let path = self.rows.clone().map_or_else(|| documents.guess_rows(), Ok)?;
-        let mut table = MapColumns::new(self.query(&path)?, documents, true)?;
+        let tree = Tree::of(&documents.store);
+        let (guess, path) = match &self.rows {
+            Some(path) => (None, path.clone()),
+            None => {
+                let has_default = self.namespaces.iter().any(|(prefix, _)| prefix.is_empty());
+                let guess = Guess::of(&tree, has_default)?;
+                let path = guess.path.clone();
+                (Some(guess), path)
+            }
+        };
+        let mut table = self.compile(self.row_query(&path)?, documents)?;
         let (row, classes) = (table.core.columns[0].1.clone(), table.classes(0));
         if !row.ty.is_stored() || classes.is_empty() {
-            let hints = table.hints.iter().map(|hint| format!("\nhint: {hint}")).join("");
-            return Err(Error::request(format!("the row path `{path}` finds no node of the documents{hints}")));
+            let error = Error::request(format!("the row path `{path}` finds no node of the documents"));
+            return Err(table.remarks.hints.iter().fold(error, Error::with_hint));
         }
-        if self.rows.is_none() {
-            table.hints.push(format!("the rows are {path}"));
+        if let Some(guess) = guess {
+            let added = (1..=self.columns.len()).map(|value| table.classes(value)).collect_vec();
+            table.remarks.of_rows = guess.notices(&tree, &added)?;
         }
 
-        let tree = Tree::of(summary);
-        let mut members = tree.columns(&classes);
+        let mut members = tree.columns(&classes)?;
         if let Some((name, _)) = self.columns.iter().find(|(name, _)| members.iter().any(|m| m.name == *name)) {
             return Err(Error::request(format!(
                 "the rows have a column `{name}` already: give the new one another name"
             )));
         }
-        for (name, column_type) in self.types.iter().filter(|(name, _)| self.columns.iter().all(|(own, _)| own != name))
+        let (mut values, inferred) = (vec![0; members.len()], members.len());
+        for (value, (name, _)) in
+            (1..).zip(&self.columns).filter(|&(value, _)| table.core.columns[value].1.ty.is_stored())
         {
-            let names = members.iter().map(|member| &member.name).chain(self.columns.iter().map(|c| &c.0)).join(", ");
-            let missing = || Error::request(format!("there is no column `{name}` to give a type. There are: {names}"));
-            find(&mut members, name).ok_or_else(missing)?.set_type(*column_type, summary);
+            if let Some(content) = tree.compound(&table.classes(value))? {
+                members.push(Member { name: name.clone(), children: None, content });
+                values.push(value);
+            }
         }
-        let added = (1..=self.columns.len()).map(|value| self.added(&mut table, value, &tree)).collect_vec();
-        let column = |member: Member| TableColumn {
-            field: member.field(),
-            value: 0,
-            source: source(&member, &row, &tree),
-            reading: Reading::Below(Arc::new(member)),
-        };
-        Ok(table.finish(added.into_iter().chain(members.into_iter().map(column)).collect()))
+        for (name, column_type) in &self.types {
+            let names = members[..inferred].iter().map(|member| &member.name);
+            let names = names.chain(self.columns.iter().map(|(name, _)| name)).join(", ");
+            match find(&mut members, name) {
+                Some(member) => member.set_type(*column_type),
+                None if self.columns.iter().any(|(own, _)| own == name) => {}
+                None => {
+                    return Err(Error::request(format!(
+                        "there is no column `{name}` to give a type. There are: {names}"
+                    )));
+                }
+            }
+        }
+
+        let plain = (1..=self.columns.len()).filter(|value| !values.contains(value));
+        let mut columns = plain.map(|value| self.added(&mut table, value, &tree)).collect_vec();
+        for (member, value) in members.into_iter().zip(values) {
+            table.remarks.leaves.extend(Leaf::all_in(&member, &table.classes(value), summary));
+            let column = match value {
+                0 => TableColumn {
+                    field: member.field(),
+                    value,
+                    source: source(&member, &row, &tree),
+                    reading: Reading::Below(Arc::new(member)),
+                },
+                _ => {
+                    let field = added_field(&table, value, member.content.data_type());
+                    TableColumn {
+                        reading: Reading::Below(Arc::new(member)),
+                        ..table.column(value, field, true, None, None)
+                    }
+                }
+            };
+            columns.push(column);
+        }
+        columns.sort_by_key(|column| (column.value == 0, column.value));
+        Ok(table.finish(columns, Some(0)))
+    }
+
+    /// Binds each further prefix that the paths need as the documents do, if they agree on it.
+    fn compile<'a>(&self, mut rows: Query, documents: &'a Documents) -> Result<MapColumns<'a>> {
+        let mut tried = Vec::new();
+        loop {
+            let error = match MapColumns::new(self.query(&rows)?, documents, true) {
+                Ok(table) => return Ok(table),
+                Err(error) => error,
+            };
+            let prefix = error.unbound_prefix().map(str::to_owned).filter(|prefix| !tried.contains(prefix));
+            let Some(prefix) = prefix else { return Err(error) };
+            let Ok([uri]) = <[String; 1]>::try_from(documents.namespaces_of(&prefix)?) else { return Err(error) };
+            rows = rows.namespace(&prefix, uri);
+            tried.push(prefix);
+        }
     }
 
     /// The paths that it reads, unless that may be all. An error is left for [`Self::infer`] to raise.
@@ -148,13 +207,14 @@ impl Table {
             environment: &(),
             max_nesting: DEFAULT_MAX_NESTING,
         };
-        project_table(&to_table(&self.query(self.rows.as_ref()?).ok()?.source().text, &context, true).ok()?)
+        let query = self.query(&self.row_query(self.rows.as_ref()?).ok()?).ok()?;
+        project_table(&to_table(&query.source().text, &context, true).ok()?)
     }
 
     /// A map for each row, of its node and the added columns.
-    fn query(&self, rows: &str) -> Result<Query> {
+    fn query(&self, rows: &Query) -> Result<Query> {
         let added = self.columns.iter().map(|(name, path)| (name.as_str(), path.as_str()));
-        with_columns(&self.row_query(rows)?, [(ROW, ".")].into_iter().chain(added))
+        with_columns(rows, [(ROW, ".")].into_iter().chain(added))
     }
 
     fn row_query(&self, path: &str) -> Result<Query> {
@@ -177,17 +237,29 @@ impl Table {
         Ok(query.with_text(&anchored))
     }
 
+    /// An added column of atomic values, or of nodes that have just a string value.
     fn added(&self, table: &mut MapColumns<'_>, value: usize, tree: &Tree<'_>) -> TableColumn {
         let (name, ty, classes) = (&self.columns[value - 1].0, table.core.columns[value].1.ty, table.classes(value));
         let chosen = self.types.iter().rfind(|(typed, _)| typed == name).map(|&(_, column_type)| column_type);
         let item = match chosen {
             Some(column_type) => column_type.data_type(),
-            None if ty.is_stored() && all_simple(tree.summary, &classes) => lossless(tree.summary, &classes).1,
+            None if ty.is_stored() => lossless(tree.summary, &classes).1,
             None => data_type(ty),
         };
-        let data_type = if table.is_single(value) { item } else { DataType::new_list(item, true) };
-        table.column(value, Field::new(name, data_type, true), chosen == Some(ColumnType::Xml), None)
+        // Among other items, an element with children has no struct, and its string value would run its values together.
+        let is_markup =
+            chosen.map_or(has_markup(ty) && !all_simple(tree.summary, &classes), |it| it == ColumnType::Xml);
+        if chosen.is_none() && ty.is_stored() {
+            table.remarks.leaves.extend(Reason::of_inferred(&item).map(|reason| Leaf::column(name, classes, reason)));
+        }
+        let field = added_field(table, value, item);
+        table.column(value, field, is_markup, None, chosen.map(|column_type| column_type.to_string()))
     }
+}
+
+fn added_field(table: &MapColumns<'_>, value: usize, item: DataType) -> Field {
+    let data_type = if table.is_single(value) { item } else { DataType::new_list(item, true) };
+    Field::new(&*table.core.columns[value].0, data_type, true)
 }
 
 /// A name may have a dot in it too.

@@ -12,15 +12,21 @@ use xq_shred::{ClassSet, Summary};
 use xq_xdm::{AtomicType, KindSet, NodeKind, Occurrence, TypeSet};
 
 use super::ColumnType;
+use super::leaf::{Leaf, Reason};
+use super::notice::Remarks;
 use super::provider::{Reading, Rows, TableColumn, XmlTable};
 use super::pushdown::{Source, is_number};
-
-use crate::paths::{all_numeric, all_simple, classes_of, never_repeats};
+use crate::paths::{all_numeric, all_simple, classes_of, never_repeats, retain};
 use crate::{Documents, Query, Result};
+
+/// The key of a row's node. No XML name, and so no inferred column, has a space in it.
+pub(super) const ROW: &str = "the row ";
 
 /// A column whose type the user gives.
 pub(crate) struct Declared {
     pub(crate) field: Field,
+    /// The type of the column or of its items, as it was written.
+    pub(crate) written: String,
     pub(crate) path: String,
     /// Whether nodes are written as XML, and not as their string values.
     pub(crate) is_markup: bool,
@@ -36,13 +42,14 @@ pub(crate) fn query_table(query: &Query, documents: &Documents) -> Result<XmlTab
             table => return table,
         }
     }
-    let hints = query.hints_on(documents, items.bodies());
+    let remarks = Remarks { hints: query.hints_on(documents, items.bodies()), ..Remarks::default() };
     let field = Arc::new(Field::new("item", data_type(items.body.ty), true));
     if !has_markup(items.body.ty) {
         items.body = atomized(items.body);
     }
-    let columns = vec![TableColumn { field, value: 0, reading: Reading::Items(None), source: None }];
-    Ok(XmlTable { query: query.clone(), documents: documents.clone(), rows: Rows::Items(items), columns, hints })
+    let reading = Reading::Items { default: None, declared: None };
+    let (columns, rows) = (vec![TableColumn { field, value: 0, reading, source: None }], Rows::Items(items));
+    Ok(XmlTable { query: query.clone(), documents: documents.clone(), rows, columns, node: None, remarks })
 }
 
 /// Whether a map constructor gives the result.
@@ -66,34 +73,52 @@ fn maps_table(query: &Query, documents: &Documents) -> Result<XmlTable> {
         let (is_markup, item) = (has_markup(expr.ty) && !is_simple, data_type(expr.ty));
         let data_type = if table.is_single(value) { item } else { DataType::new_list(item, true) };
         let field = Field::new(&**name, data_type, true);
-        table.column(value, field, is_markup, None)
+        if is_simple && expr.ty.is_stored() {
+            table.remarks.leaves.push(Leaf::column(name, table.classes(value), Reason::Untyped));
+        }
+        table.column(value, field, is_markup, None, None)
     };
     let columns = values.map(column).collect();
-    Ok(table.finish(columns))
+    Ok(table.finish(columns, None))
 }
 
 /// `rows` has the row path, and what the names in all paths mean.
 pub(crate) fn declared_table(rows: &Query, declared: Vec<Declared>, documents: &Documents) -> Result<XmlTable> {
     let paths = declared.iter().map(|column| (column.field.name().as_str(), column.path.as_str()));
-    let mut table = MapColumns::new(with_columns(rows, paths)?, documents, false)?;
-    let column = |(value, Declared { field, is_markup, default, .. })| table.column(value, field, is_markup, default);
+    let mut table = MapColumns::new(with_columns(rows, paths.chain([(ROW, ".")]))?, documents, false)?;
+    let node = declared.len();
+    let column = |(value, Declared { field, written, is_markup, default, .. }): (usize, _)| {
+        let (summary, classes) = (documents.store.summary(), table.classes(value));
+        let listed = retain(summary, &classes, |class| class.path.is_some());
+        if !is_markup && has_markup(table.core.columns[value].1.ty) && !all_simple(summary, &listed) {
+            table.remarks.leaves.push(Leaf::column(field.name(), listed, Reason::StringValue));
+        }
+        table.column(value, field, is_markup, default, Some(written))
+    };
     let columns = declared.into_iter().enumerate().map(column).collect();
-    Ok(table.finish(columns))
+    Ok(table.finish(columns, Some(node)))
 }
 
-/// `ROWS ! map { NAME: PATH, … }`. Each part must parse alone, so none can reach into another.
+/// `ROWS ! map { NAME: PATH, … }`. Each part must parse alone, so none can reach into another. An error shows its part.
 pub(super) fn with_columns<'a>(rows: &Query, columns: impl Iterator<Item = (&'a str, &'a str)>) -> Result<Query> {
     let start = if let ModuleKind::Main(body) = rows.parse()?.kind { body.span.start } else { 0 };
-    let (prolog, body) = rows.source().text.split_at(start);
-    let entry = |(name, path): (&str, &str)| {
-        rows.with_text(path).name(format!("the path of `{name}`")).parse()?;
-        Ok(format!("  \"{}\": ({path})", name.replace('&', "&amp;").replace('"', "\"\"")))
-    };
-    let entries = columns.map(entry).collect::<Result<Vec<_>>>()?.join(",\n");
-    Ok(rows.with_text(&format!("{prolog}({body}) ! map {{\n{entries}\n}}")))
+    let (name, (prolog, body)) = (rows.source().name.to_string(), rows.source().text.split_at(start));
+    let mut text = format!("{prolog}({body}) ! map {{");
+    let mut parts = vec![(0, name.clone(), prolog), (start + 1, name, body)];
+    for (index, (name, path)) in columns.enumerate() {
+        let title = format!("the path of `{name}`");
+        rows.with_text(path).name(&title).parse()?;
+        let key = name.replace('&', "&amp;").replace('"', "\"\"");
+        text += &format!("{}\n  \"{key}\": (", if index == 0 { "" } else { "," });
+        parts.push((text.len(), title, path));
+        text += &format!("{path})");
+    }
+    let query = rows.with_text(&(text + "\n}"));
+    parts.iter().for_each(|(offset, name, part)| query.source().add_part(*offset, name, part));
+    Ok(query)
 }
 
-fn has_markup(ty: StaticType) -> bool {
+pub(super) fn has_markup(ty: StaticType) -> bool {
     ty.kinds().contains(NodeKind::Element) || ty.kinds().contains(NodeKind::Document)
 }
 
@@ -125,7 +150,7 @@ pub(super) struct MapColumns<'a> {
     paths: Vec<ColumnPaths>,
     /// For each value, the classes of the path that it is the text of, and of that which it is the number of.
     sources: Vec<[Option<(core::Expr, ClassSet)>; 2]>,
-    pub(super) hints: Vec<String>,
+    pub(super) remarks: Remarks,
 }
 
 impl<'a> MapColumns<'a> {
@@ -135,7 +160,8 @@ impl<'a> MapColumns<'a> {
         let hints = query.hints_on(documents, core.functions.iter().map(|function| &function.body).chain([&whole]));
         let [texts, numbers] = [false, true].map(|as_number| sources(&core, documents.store.summary(), as_number));
         let sources = texts.into_iter().zip(numbers).map(Into::into).collect();
-        Ok(Self { paths: column_paths(&core), query, documents, core, sources, hints })
+        let remarks = Remarks { hints, ..Remarks::default() };
+        Ok(Self { paths: column_paths(&core), query, documents, core, sources, remarks })
     }
 
     pub(super) fn classes(&self, value: usize) -> ClassSet {
@@ -149,7 +175,14 @@ impl<'a> MapColumns<'a> {
         steps.is_some_and(|steps| steps.iter().all(|step| never_repeats(summary, step)))
     }
 
-    pub(super) fn column(&mut self, value: usize, field: Field, is_markup: bool, default: Option<Expr>) -> TableColumn {
+    pub(super) fn column(
+        &mut self,
+        value: usize,
+        field: Field,
+        is_markup: bool,
+        default: Option<Expr>,
+        declared: Option<String>,
+    ) -> TableColumn {
         let [text, number] = std::mem::take(&mut self.sources[value]);
         let source = match field.data_type() {
             _ if is_markup || default.is_some() => None,
@@ -171,16 +204,18 @@ impl<'a> MapColumns<'a> {
         }
         *expr = items;
         let source = source.map(|(path, _)| Source(path));
-        TableColumn { field: Arc::new(field), value, reading: Reading::Items(default), source }
+        TableColumn { field: Arc::new(field), value, reading: Reading::Items { default, declared }, source }
     }
 
     fn is_cast(&self, value: usize) -> bool {
         matches!(&self.core.columns[value].1.kind, ExprKind::Call { function, .. } if function.name() == "cast as")
     }
 
-    pub(super) fn finish(self, columns: Vec<TableColumn>) -> XmlTable {
-        let Self { query, documents, core, hints, .. } = self;
-        XmlTable { query, documents: documents.clone(), rows: Rows::Maps(core), columns, hints }
+    /// `node` is the value that is the row's item.
+    pub(super) fn finish(self, columns: Vec<TableColumn>, node: Option<usize>) -> XmlTable {
+        let Self { query, documents, core, remarks, .. } = self;
+        let node = node.filter(|&node| core.columns[node].1.ty.is_stored());
+        XmlTable { query, documents: documents.clone(), rows: Rows::Maps(core), columns, node, remarks }
     }
 }
 

@@ -17,8 +17,9 @@ use itertools::Itertools;
 use xq_compiler::core;
 use xq_compiler::relational::Composed;
 
+use super::notice::Remarks;
 use super::pushdown::Source;
-use super::reader::read;
+use super::reader::{Operand, read};
 use super::shape::Member;
 use crate::functions::Opaque;
 use crate::host::Run;
@@ -33,7 +34,9 @@ pub(crate) struct XmlTable {
     pub(super) documents: Documents,
     pub(super) rows: Rows,
     pub(super) columns: Vec<TableColumn>,
-    pub(crate) hints: Vec<String>,
+    /// Which of a row's values is its stored node.
+    pub(super) node: Option<usize>,
+    pub(super) remarks: Remarks,
 }
 
 pub(super) enum Rows {
@@ -51,10 +54,19 @@ pub(super) struct TableColumn {
 }
 
 pub(super) enum Reading {
-    /// The value's items, or else the default.
-    Items(Option<Expr>),
-    /// A part of the node that the value is.
+    /// The value's items, or else the default. `declared` is their type as the user gave it.
+    Items { default: Option<Expr>, declared: Option<String> },
+    /// A part of the nodes that the value is.
     Below(Arc<Member>),
+}
+
+impl TableColumn {
+    fn can_fail(&self) -> bool {
+        match &self.reading {
+            Reading::Items { declared, .. } => declared.is_some(),
+            Reading::Below(member) => member.can_fail(),
+        }
+    }
 }
 
 impl XmlTable {
@@ -80,14 +92,17 @@ impl XmlTable {
     ) -> Result<LogicalPlan> {
         let wanted = projection
             .map_or_else(|| self.columns.iter().collect(), |at| Vec::from_iter(at.iter().map(|&i| &self.columns[i])));
-        let values = wanted.iter().map(|column| column.value).unique().collect_vec();
+        let node_for = |column: &TableColumn| self.node.filter(|_| column.can_fail());
+        let nodes = wanted.iter().filter_map(|column| node_for(column));
+        let values = wanted.iter().map(|column| column.value).chain(nodes).unique().collect_vec();
         let (query, run) = (self.compile(&values, filters)?, Run::new(&self.query, &self.documents));
-        let value_of =
-            |column: &TableColumn| &query.columns[values.iter().position(|&v| v == column.value).unwrap_or(0)];
-        let cell = |(index, &column): (usize, &&TableColumn)| {
-            let (value, paths) = value_of(column);
+        let operand = |value: usize| {
+            let (column, paths) = &query.columns[values.iter().position(|&known| known == value).unwrap_or(0)];
             let classes = classes_of(self.documents.store.summary(), paths);
-            read(column, (named(*value), query.plan.repr(*value)), classes, &run).alias(format!("column{index}"))
+            Operand { expr: named(*column), repr: query.plan.repr(*column), classes }
+        };
+        let cell = |(index, &column): (usize, &&TableColumn)| {
+            read(column, operand(column.value), node_for(column).map(operand), &run).alias(format!("column{index}"))
         };
         // A limit above becomes this sort's, and DataFusion 55 pushes that past filters and windows if it can trace the
         // first key. The rows of one graph, with one key, have neither, and may stream in the order of their scan.

@@ -2,48 +2,69 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::datatypes::{DataType, Field};
+use datafusion::arrow::array::{Array, ArrayRef, AsArray};
+use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Int64Type};
+use datafusion::error::{DataFusionError, Result};
 use datafusion::logical_expr::{Expr, Volatility, cast};
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use xq_compiler::relational::Repr;
-use xq_shred::ClassSet;
+use xq_shred::{ClassSet, Column};
 
 use super::cell::cells;
 use super::fetch::fetch;
 use super::provider::{Reading, TableColumn};
 use super::shape::Member;
+use crate::error::{find_cause, from_store};
 use crate::host::Run;
-use crate::items::Sequences;
+use crate::items::{Sequences, raised};
+use crate::ranges::{restriction, select_within};
 use crate::scalar::{Recipe, RowFunction};
+use crate::table::{StoreRef, document_of};
 
+/// Its arguments are the value, then the default if there is one, and then the row's node if it has `rows`.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct ColumnReader {
     name: String,
     #[serde(with = "type_text")]
     data_type: DataType,
+    /// The type of the column or of its items, as the user gave it.
+    declared: Option<String>,
     is_nullable: bool,
     /// Of the value.
     repr: Repr,
     /// Of the value's nodes.
     classes: ClassSet,
-    /// Set if the column is a part of the node that the value is.
+    /// Set if the column is a part of the nodes that the value is.
     member: Option<Arc<Member>>,
-    pub(crate) has_default: bool,
+    has_default: bool,
+    /// The classes of the rows' nodes, if an error is to name its row.
+    rows: Option<ClassSet>,
 }
 
-pub(super) fn read(column: &TableColumn, (value, repr): (Expr, Repr), classes: ClassSet, run: &Arc<Run>) -> Expr {
-    let (member, default) = match &column.reading {
-        Reading::Items(default) => (None, default.clone().map(|default| cast(default, DataType::Utf8View))),
-        Reading::Below(member) => (Some(member.clone()), None),
+/// A value of the table's query.
+pub(super) struct Operand {
+    pub(super) expr: Expr,
+    pub(super) repr: Repr,
+    pub(super) classes: ClassSet,
+}
+
+pub(super) fn read(column: &TableColumn, value: Operand, row: Option<Operand>, run: &Arc<Run>) -> Expr {
+    let (member, default, declared) = match &column.reading {
+        Reading::Items { default, declared } => {
+            (None, default.clone().map(|default| cast(default, DataType::Utf8View)), declared.clone())
+        }
+        Reading::Below(member) => (Some(member.clone()), None, None),
     };
-    let (field, has_default) = (&column.field, default.is_some());
+    let (row, rows) = row.filter(|row| row.repr == Repr::Node).map(|row| (row.expr, row.classes)).unzip();
+    let (field, has_default, Operand { expr, repr, classes }) = (&column.field, default.is_some(), value);
     let (name, data_type, is_nullable) = (field.name().clone(), field.data_type().clone(), field.is_nullable());
-    Arc::new(ColumnReader { name, data_type, is_nullable, repr, classes, member, has_default })
-        .call(value, default, run)
+    Arc::new(ColumnReader { name, data_type, declared, is_nullable, repr, classes, member, has_default, rows })
+        .call([expr].into_iter().chain(default).chain(row), run)
 }
 
 impl ColumnReader {
-    pub(crate) fn call(self: Arc<Self>, value: Expr, default: Option<Expr>, run: &Arc<Run>) -> Expr {
+    pub(crate) fn call(self: Arc<Self>, arguments: impl Iterator<Item = Expr>, run: &Arc<Run>) -> Expr {
         let (name, volatility) = match &self.member {
             None => ("cell".to_owned(), Volatility::Volatile),
             // What cannot fail may move, so a filter on one such column runs before the others are read.
@@ -54,15 +75,56 @@ impl ColumnReader {
         };
         let (store, reader) = (run.documents.store.clone(), self.clone());
         let field = Arc::new(Field::new(&self.name, self.data_type.clone(), self.is_nullable));
-        let body = move |arguments: &[Sequences], rows| match &reader.member {
-            None => cells(&store, &reader.classes, &field, &arguments[0], arguments.get(1), rows),
-            Some(member) => fetch(&store, &reader.classes, member, &arguments[0].expanded(rows)?),
+        let body = move |arguments: &[Sequences], rows| {
+            let read = |arguments: &[Sequences], rows| reader.read(&store, &field, arguments, rows);
+            read(arguments, rows).or_else(|error| Err(reader.placed(&store, error, (arguments, rows), read)?))
         };
-        let arguments = [(value, self.repr)].into_iter().chain(default.map(|default| (default, Repr::String)));
+        let reprs = [Some(self.repr), self.has_default.then_some(Repr::String), self.rows.as_ref().map(|_| Repr::Node)];
         RowFunction::new(&name, self.data_type.clone(), volatility, body)
             .nullable(self.is_nullable)
             .made_by(run, || Recipe::Column(self.clone()))
-            .call(arguments.collect())
+            .call(arguments.zip(reprs.into_iter().flatten()).collect())
+    }
+
+    fn read(&self, store: &StoreRef, field: &FieldRef, arguments: &[Sequences], rows: usize) -> Result<ArrayRef> {
+        let Some(member) = &self.member else {
+            let default = arguments.get(1).filter(|_| self.has_default);
+            return cells(store, &self.classes, (field, self.declared.as_deref()), &arguments[0], default, rows);
+        };
+        let is_list = member.children.is_none() && matches!(self.data_type, DataType::List(_));
+        fetch(store, &self.classes, member, (&arguments[0], is_list), rows)
+    }
+
+    /// The error of the first row of a batch that `read` refuses, with its document and its number there.
+    fn placed(
+        &self,
+        store: &StoreRef,
+        mut error: DataFusionError,
+        (arguments, rows): (&[Sequences], usize),
+        read: impl Fn(&[Sequences], usize) -> Result<ArrayRef>,
+    ) -> Result<DataFusionError> {
+        let is_refusal = find_cause::<xq_xdm::Error>(&error).is_some();
+        let Some((classes, nodes)) = self.rows.as_ref().zip(arguments.last()).filter(|_| is_refusal) else {
+            return Ok(error);
+        };
+        let (mut passing, mut failing) = (0, rows);
+        while failing - passing > 1 {
+            let some = passing.midpoint(failing);
+            match read(&arguments.iter().map(|argument| argument.first(some)).collect::<Result<Vec<_>>>()?, some) {
+                Ok(_) => passing = some,
+                Err(earlier) => (failing, error) = (some, earlier),
+            }
+        }
+        let index = nodes.index(passing);
+        let Some(cause) = find_cause::<xq_xdm::Error>(&error).filter(|_| nodes.array.is_valid(index)) else {
+            return Ok(error);
+        };
+        let node = nodes.array.as_primitive::<Int64Type>().value(index);
+        let document = document_of(store, node);
+        let so_far = restriction(Column::Pre, std::iter::once(document.pre..node + 1));
+        let number = select_within(store, classes, &so_far, &[]).fold_ok(0, |sum, rows| sum + rows.len());
+        let message = format!("{}, row {}: {}", document.name, number.map_err(from_store)?, cause.message);
+        Ok(raised(xq_xdm::Error::new(cause.code, message)))
     }
 }
 

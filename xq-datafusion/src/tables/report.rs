@@ -7,8 +7,10 @@ use itertools::Itertools;
 use xq_shred::{ClassSet, Column, Selection, Store};
 use xq_xdm::NodeKind;
 
+use super::ColumnType;
 use super::column_type::lossless;
-use super::shape::Tree;
+use super::mixed::Mixture;
+use super::tree::Tree;
 use crate::{Documents, Error, Result};
 
 const SAMPLE_CHARACTERS: usize = 60;
@@ -20,30 +22,27 @@ impl Documents {
     /// have; `sample`, the start of its first value; and `namespace`. Type and sample are null for what has no text of
     /// its own. The paths are row paths, which name a namespace only where they must.
     pub fn paths(&self) -> Result<RecordBatch> {
-        let tree = Tree::of(self.store.summary());
+        let tree = Tree::of(&self.store);
         let mut pending =
-            (0..tree.children.len()).rev().filter(|&class| tree.class(class).parent.is_none()).collect_vec();
+            (0..tree.summary.classes().len()).rev().filter(|&class| tree.class(class).parent.is_none()).collect_vec();
         let mut listed = Vec::new();
         while let Some(class) = pending.pop() {
             let is_element = |class: &usize| tree.class(*class).kind == NodeKind::Element;
-            pending.extend(tree.children[class].iter().copied().sorted_by_key(is_element).rev());
+            pending.extend(tree.summary.children(class).iter().copied().sorted_by_key(is_element).rev());
             listed.extend((is_element(&class) || tree.class(class).kind == NodeKind::Attribute).then_some(class));
         }
-        let only = |class: usize| {
-            let mut set = ClassSet::none(tree.children.len());
-            set.insert(class);
-            set
-        };
+        let only = |class: usize| tree.set([class]);
         // In mixed content, the text nodes have what the element does not.
         let with_text = |class: usize| {
-            let texts = tree.children[class].iter().copied().filter(|&child| tree.class(child).kind == NodeKind::Text);
-            [class].into_iter().chain(texts).filter(|&class| tree.class(class).with_text > 0).collect_vec()
+            let classes = [class].into_iter().chain(tree.below(&[class], NodeKind::Text));
+            classes.filter(|&class| tree.class(class).with_text > 0).collect_vec()
         };
-        let column_type = |&class: &usize| match with_text(class)[..] {
-            [] => None,
-            [own, texts] if tree.class(texts).with_text > tree.class(own).with_text => Some("text".to_owned()),
-            [own, ..] if own == class => Some(lossless(tree.summary, &only(class)).0.to_string()),
-            _ => Some("text".to_owned()),
+        let column_type = |&class: &usize| {
+            Ok(match tree.mixture(&[class])? {
+                Mixture::Unmixed if tree.class(class).with_text == 0 => None,
+                Mixture::Unmixed => Some(lossless(tree.summary, &only(class)).0.to_string()),
+                _ => Some(ColumnType::Text.to_string()),
+            })
         };
         let sampled = listed.iter().filter_map(|&class| with_text(class).first().map(|&class| only(class)));
         request_samples(&self.store, sampled).map_err(Error::data)?;
@@ -54,7 +53,7 @@ impl Documents {
             ("path", Arc::new(StringViewArray::from_iter_values(listed.iter().map(|&c| tree.row_path(c))))),
             ("count", Arc::new(Int64Array::from_iter_values(classes().map(|class| class.count as i64)))),
             ("repeated", Arc::new(BooleanArray::from_iter(classes().map(|class| class.count > class.parents)))),
-            ("type", Arc::new(listed.iter().map(column_type).collect::<StringViewArray>())),
+            ("type", Arc::new(listed.iter().map(column_type).collect::<Result<StringViewArray>>()?)),
             (
                 "sample",
                 Arc::new(

@@ -3,17 +3,17 @@
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Fields};
+use datafusion::error::Result;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
-use xq_shred::{Class, ClassSet, Summary};
+use xq_shred::{Class, ClassSet};
 use xq_xdm::NodeKind;
 
 use super::ColumnType;
 use super::column_type::lossless;
+use super::mixed::{Mixture, OwnText};
+use super::tree::{Tree, XML, XSI, expanded};
 use crate::paths::all_simple;
-
-const XSI: &str = "http://www.w3.org/2001/XMLSchema-instance";
-pub(super) const XML: &str = "http://www.w3.org/XML/1998/namespace";
 
 /// Deeper elements are XML text. Readers of Parquet and Arrow refuse much deeper nesting.
 const MAX_DEPTH: usize = 12;
@@ -46,11 +46,23 @@ pub(super) enum Content {
 pub(super) struct Value {
     #[serde(with = "super::reader::type_text")]
     pub(super) data_type: DataType,
-    /// Whether the text of descendants counts. If not, an element with children has none.
-    pub(super) is_deep: bool,
+    pub(super) text: Text,
     /// The classes of the nodes' `xsi:nil` attributes.
     pub(super) nil: ClassSet,
-    pub(super) is_inferred: bool,
+    /// The type as the user gave it. `None` if it is inferred.
+    pub(super) declared: Option<String>,
+}
+
+/// What an element with child elements has for a value.
+#[derive(Serialize, Deserialize)]
+pub(super) enum Text {
+    Nothing,
+    Own(OwnText),
+    /// The text of all descendants.
+    All {
+        /// Whether no other member has the child elements.
+        drops_markup: bool,
+    },
 }
 
 impl Member {
@@ -62,22 +74,21 @@ impl Member {
 
     pub(super) fn can_fail(&self) -> bool {
         match &self.content {
-            Content::Value(value) => !value.is_inferred,
+            Content::Value(value) => value.declared.is_some(),
             Content::Struct(members) => members.iter().any(Self::can_fail),
             Content::Markup | Content::LocalName => false,
         }
     }
 
-    pub(super) fn set_type(&mut self, column_type: ColumnType, summary: &Summary) {
-        let (nil, is_deep) = match &self.content {
-            Content::Value(value) => (value.nil.clone(), value.is_deep),
-            Content::LocalName => return,
-            _ => (ClassSet::none(summary.classes().len()), true),
+    pub(super) fn set_type(&mut self, column_type: ColumnType) {
+        let (nil, text) = match std::mem::replace(&mut self.content, Content::Markup) {
+            Content::LocalName => return self.content = Content::LocalName,
+            _ if column_type == ColumnType::Xml => return,
+            Content::Value(value) => (value.nil, value.text),
+            _ => (ClassSet::none(0), Text::All { drops_markup: true }),
         };
-        self.content = match column_type {
-            ColumnType::Xml => Content::Markup,
-            _ => Content::Value(Value { data_type: column_type.data_type(), is_deep, nil, is_inferred: false }),
-        };
+        let (data_type, declared) = (column_type.data_type(), Some(column_type.to_string()));
+        self.content = Content::Value(Value { data_type, text, nil, declared });
     }
 }
 
@@ -91,115 +102,107 @@ impl Content {
     }
 }
 
-/// The path summary as a tree.
-pub(super) struct Tree<'a> {
-    pub(super) summary: &'a Summary,
-    pub(super) children: Vec<Vec<usize>>,
-}
-
 /// What lies directly below the nodes of some classes.
 struct Below {
     /// The classes of each name: attributes first, and each kind in the order in which the summary met them.
     groups: Vec<Vec<usize>>,
     nil: ClassSet,
-    has_text: bool,
-    /// Whether text stands beside child elements, and not only in place of them.
-    is_mixed: bool,
+    mixture: Mixture,
 }
 
+/// The names of the elements from the row down.
+type Around<'a> = Vec<(&'a str, &'a str)>;
+
 impl<'a> Tree<'a> {
-    pub(super) fn of(summary: &'a Summary) -> Self {
-        let mut children = vec![Vec::new(); summary.classes().len()];
-        for (index, class) in summary.classes().iter().enumerate() {
-            class.parent.into_iter().for_each(|parent| children[parent].push(index));
-        }
-        Self { summary, children }
-    }
-
-    pub(super) fn class(&self, index: usize) -> &'a Class {
-        &self.summary.classes()[index]
-    }
-
-    fn set(&self, classes: &[usize]) -> ClassSet {
-        let mut set = ClassSet::none(self.children.len());
-        classes.iter().for_each(|&class| set.insert(class));
-        set
-    }
-
-    fn below(&self, classes: &[usize]) -> Below {
-        let all = classes.iter().flat_map(|&class| self.children[class].iter().copied()).sorted().collect_vec();
-        let of_kind = |kind| all.iter().copied().filter(move |&class| self.class(class).kind == kind);
+    fn parts(&self, classes: &[usize]) -> Result<Below> {
         let is_nil = |&class: &usize| expanded(self.class(class)) == (XSI, "nil");
-        let (nil, attributes): (Vec<_>, Vec<_>) = of_kind(NodeKind::Attribute).partition(is_nil);
-        let named = attributes.into_iter().chain(of_kind(NodeKind::Element));
+        let (nil, attributes): (Vec<_>, Vec<_>) =
+            self.below(classes, NodeKind::Attribute).into_iter().partition(is_nil);
+        let named = attributes.into_iter().chain(self.below(classes, NodeKind::Element));
         let groups = named.into_group_map_by(|&class| (self.class(class).kind.tag(), expanded(self.class(class))));
         let groups =
             groups.into_values().sorted_by_key(|group| (self.class(group[0]).kind == NodeKind::Element, group[0]));
-        let texts: u64 = of_kind(NodeKind::Text).map(|class| self.class(class).with_text).sum();
-        let simple: u64 = classes.iter().map(|&class| self.class(class).with_text).sum();
-        let is_mixed = texts > simple && of_kind(NodeKind::Element).next().is_some();
-        Below { groups: groups.collect(), nil: self.set(&nil), has_text: texts + simple > 0, is_mixed }
+        Ok(Below { groups: groups.collect(), nil: self.set(nil), mixture: self.mixture(classes)? })
     }
 
     /// The columns of rows that are nodes of `classes`.
-    pub(super) fn columns(&self, classes: &ClassSet) -> Vec<Member> {
+    pub(super) fn columns(&self, classes: &ClassSet) -> Result<Vec<Member>> {
         let classes = classes.iter().collect_vec();
+        self.fields(&classes, self.parts(&classes)?)
+    }
+
+    /// What a column of the nodes of `classes` holds, unless that is just their string values.
+    pub(super) fn compound(&self, classes: &ClassSet) -> Result<Option<Content>> {
+        let classes = classes.iter().collect_vec();
+        let below = self.parts(&classes)?;
+        let has_elements = !self.below(&classes, NodeKind::Element).is_empty();
+        let has_only_attributes = !below.groups.is_empty() && self.sum(&classes, |class| class.with_text) == 0;
+        Ok(match below.mixture {
+            Mixture::Prose => Some(self.value(&classes, below, true)),
+            _ if has_elements || has_only_attributes => Some(Content::Struct(self.fields(&classes, below)?)),
+            _ => None,
+        })
+    }
+
+    /// The members of nodes that may have several names.
+    fn fields(&self, classes: &[usize], below: Below) -> Result<Vec<Member>> {
         let mut names = classes.iter().map(|&class| expanded(self.class(class))).unique().collect_vec();
         let has_several = names.iter().map(|(_, local)| local).unique().count() > 1;
-        let mut members = self.members(&classes, self.below(&classes), &mut names, 0);
+        let mut members = self.members(classes, below, &mut names, 0)?;
         if has_several {
             members.insert(0, Member { name: "element".to_owned(), children: None, content: Content::LocalName });
         }
         self.tell_apart(&mut members);
-        members
+        Ok(members)
     }
 
-    /// `around` has the names of the elements from the row down to these.
-    fn members(
-        &self,
-        classes: &[usize],
-        below: Below,
-        around: &mut Vec<(&'a str, &'a str)>,
-        depth: usize,
-    ) -> Vec<Member> {
-        let member = |group: &Vec<usize>| Member {
-            name: expanded(self.class(group[0])).1.to_owned(),
-            children: Some(Children {
-                classes: self.set(group),
-                is_list: group.iter().any(|&class| self.class(class).count > self.class(class).parents),
-            }),
-            content: self.content(group, around, depth + 1),
+    fn members(&self, classes: &[usize], below: Below, around: &mut Around<'a>, depth: usize) -> Result<Vec<Member>> {
+        let member = |group: &Vec<usize>| {
+            let is_list = group.iter().any(|&class| self.class(class).count > self.class(class).parents);
+            Ok(Member {
+                name: expanded(self.class(group[0])).1.to_owned(),
+                children: Some(Children { classes: self.set(group.iter().copied()), is_list }),
+                content: self.content(group, around, depth + 1)?,
+            })
         };
-        let mut members = below.groups.iter().map(member).collect_vec();
-        if below.has_text || members.is_empty() {
-            let content = self.value(classes, below.is_mixed, below.nil);
+        let mut members = below.groups.iter().map(member).collect::<Result<Vec<_>>>()?;
+        let has_text = self.sum(classes, |class| class.with_text) > 0 || !matches!(below.mixture, Mixture::Unmixed);
+        if has_text || members.is_empty() {
+            let content = self.value(classes, below, depth > 0);
             members.push(Member { name: "text".to_owned(), children: None, content });
         }
-        members
+        Ok(members)
     }
 
-    fn content(&self, classes: &[usize], around: &mut Vec<(&'a str, &'a str)>, depth: usize) -> Content {
-        let (mut below, name) = (self.below(classes), expanded(self.class(classes[0])));
-        let has_elements = !all_simple(self.summary, &self.set(classes));
-        if (has_elements && around.contains(&name)) || (depth >= MAX_DEPTH && !below.groups.is_empty()) {
-            return Content::Markup;
+    fn content(&self, classes: &[usize], around: &mut Around<'a>, depth: usize) -> Result<Content> {
+        let name = expanded(self.class(classes[0]));
+        let has_elements = !all_simple(self.summary, &self.set(classes.iter().copied()));
+        if has_elements && (around.contains(&name) || depth >= MAX_DEPTH) {
+            return Ok(Content::Markup);
         }
-        if below.is_mixed {
+        let mut below = self.parts(classes)?;
+        if depth >= MAX_DEPTH && !below.groups.is_empty() {
+            return Ok(Content::Markup);
+        } else if matches!(below.mixture, Mixture::Prose) {
             below.groups.retain(|group| self.class(group[0]).kind == NodeKind::Attribute);
         }
         if below.groups.is_empty() {
-            return self.value(classes, below.is_mixed, below.nil);
+            return Ok(self.value(classes, below, true));
         }
         around.push(name);
-        let mut members = self.members(classes, below, around, depth);
+        let mut members = self.members(classes, below, around, depth)?;
         around.pop();
         self.tell_apart(&mut members);
-        Content::Struct(members)
+        Ok(Content::Struct(members))
     }
 
-    fn value(&self, classes: &[usize], is_deep: bool, nil: ClassSet) -> Content {
-        let data_type = if is_deep { DataType::Utf8View } else { lossless(self.summary, &self.set(classes)).1 };
-        Content::Value(Value { data_type, is_deep, nil, is_inferred: true })
+    fn value(&self, classes: &[usize], Below { nil, mixture, .. }: Below, drops_markup: bool) -> Content {
+        let (text, data_type) = match mixture {
+            Mixture::Unmixed => (Text::Nothing, lossless(self.summary, &self.set(classes.iter().copied())).1),
+            Mixture::Stray(own) => (Text::Own(own), DataType::Utf8View),
+            Mixture::Prose => (Text::All { drops_markup }, DataType::Utf8View),
+        };
+        Content::Value(Value { data_type, text, nil, declared: None })
     }
 
     /// Marks the names that clash: `#` for what is no child, `@` for an attribute, and then the namespace.
@@ -221,8 +224,4 @@ impl<'a> Tree<'a> {
             };
         }
     }
-}
-
-pub(super) fn expanded(class: &Class) -> (&str, &str) {
-    (class.ns.as_deref().unwrap_or_default(), class.name.as_deref().unwrap_or_default())
 }

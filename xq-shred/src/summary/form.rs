@@ -21,6 +21,9 @@ pub enum Form {
         floating: bool,
         /// Whether each value's digits come back from a double.
         fits_double: bool,
+        /// How the digits after the point are written.
+        #[serde(default = "Padding::unknown")]
+        padding: Padding,
     },
     /// `YYYY-MM-DD`
     Date,
@@ -30,6 +33,36 @@ pub enum Form {
     Text,
 }
 
+/// The habits of writing decimals that some numbers break. If they keep one, a number's text follows from its value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Padding(u8);
+
+impl Padding {
+    /// As many decimals in each number: `3.10` and `4.00`.
+    const NOT_FIXED: u8 = 1;
+    /// As few as can be: `3.1` and `4`.
+    const NOT_SHORTEST: u8 = 2;
+    /// As few as can be, but at least one: `3.1` and `4.0`.
+    const NOT_POINTED: u8 = 4;
+
+    fn of(fraction: &str) -> Self {
+        let is_padded = fraction.ends_with('0');
+        let is_pointed = !fraction.is_empty() && (!is_padded || fraction == "0");
+        Self(if is_padded { Self::NOT_SHORTEST } else { 0 } | if is_pointed { 0 } else { Self::NOT_POINTED })
+    }
+
+    /// Of a manifest that does not say.
+    fn unknown() -> Self {
+        Self(Self::NOT_FIXED | Self::NOT_SHORTEST | Self::NOT_POINTED)
+    }
+
+    /// Whether the zeros at the numbers' ends may mean something, as in the versions `3.1`, `3.10` and `4`.
+    pub fn may_matter(self) -> bool {
+        self == Self::unknown()
+    }
+}
+
 impl Form {
     /// The form of the values of both.
     #[must_use]
@@ -37,13 +70,14 @@ impl Form {
         match (self, other) {
             (Self::Blank, form) | (form, Self::Blank) => form,
             (
-                Self::Number { whole, scale, floating, fits_double },
-                Self::Number { whole: w, scale: s, floating: f, fits_double: d },
+                Self::Number { whole, scale, floating, fits_double, padding },
+                Self::Number { whole: w, scale: s, floating: f, fits_double: d, padding: p },
             ) => Self::Number {
                 whole: whole.max(w),
                 scale: scale.max(s),
                 floating: floating || f,
                 fits_double: fits_double && d,
+                padding: Padding(padding.0 | p.0 | if scale == s { 0 } else { Padding::NOT_FIXED }),
             },
             _ if self == other => self,
             _ => Self::Text,
@@ -59,10 +93,13 @@ impl Form {
         !value.is_empty()
     }
 
-    fn of(value: &str) -> Self {
+    /// The form of one value that has no white space around it, and is not empty.
+    pub fn of(value: &str) -> Self {
         match value {
             "true" | "false" => Self::Boolean,
-            "NaN" | "INF" | "-INF" => Self::Number { whole: 0, scale: 0, floating: true, fits_double: true },
+            "NaN" | "INF" | "-INF" => {
+                Self::Number { whole: 0, scale: 0, floating: true, fits_double: true, padding: Padding::of("") }
+            }
             _ => moment(value.as_bytes()).or_else(|| number(value)).unwrap_or(Self::Text),
         }
     }
@@ -95,7 +132,8 @@ fn number(value: &str) -> Option<Form> {
         shortest.split_once('e').is_some_and(|(digits, _)| significant(digits) == significant(mantissa))
     };
     let fits_double = (!floating && whole.len() + scale <= 15) || comes_back();
-    Some(Form::Number { whole: whole.len().try_into().ok()?, scale: scale.try_into().ok()?, floating, fits_double })
+    let (whole, scale) = (whole.len().try_into().ok()?, scale.try_into().ok()?);
+    Some(Form::Number { whole, scale, floating, fits_double, padding: Padding::of(fraction.unwrap_or("")) })
 }
 
 /// The number that `digits` spell, if it is in `range`.
@@ -160,13 +198,29 @@ mod tests {
 
     #[test]
     fn numbers_and_moments_have_their_extents() {
-        let number = |whole, scale, floating, fits_double| Form::Number { whole, scale, floating, fits_double };
-        assert_eq!(form(&[" 12\n", "", "-0.125"]), number(2, 3, false, true));
-        assert_eq!(form(&["9223372036854775807"]), number(19, 0, false, false));
-        assert_eq!(form(&["0.30000000000000004", "1e-05", "NaN", "0.0E0"]), number(1, 17, true, true));
-        assert_eq!(form(&["1.0e999"]), number(1, 1, true, false));
+        let number = |values| match form(values) {
+            Form::Number { whole, scale, floating, fits_double, .. } => (whole, scale, floating, fits_double),
+            other => panic!("{other:?}"),
+        };
+        assert_eq!(number(&[" 12\n", "", "-0.125"]), (2, 3, false, true));
+        assert_eq!(number(&["9223372036854775807"]), (19, 0, false, false));
+        assert_eq!(number(&["0.30000000000000004", "1e-05", "NaN", "0.0E0"]), (1, 17, true, true));
+        assert_eq!(number(&["1.0e999"]), (1, 1, true, false));
         assert_eq!(form(&["2024-02-29", " "]), Form::Date);
         assert_eq!(form(&["2020-01-01T00:00:00.5000000-05:30"]), Form::Timestamp(Some(-330)));
         assert_eq!(form(&["2020-01-01 23:59:59"]), Form::Timestamp(None));
+    }
+
+    #[test]
+    fn zeros_at_the_end_matter_where_no_habit_explains_them() {
+        let matters = |form| matches!(form, Form::Number { padding, .. } if padding.may_matter());
+        for values in [&["3.10", "4.00"][..], &["3.1", "4", "10"], &["3.25", "4.0"], &["3.10"]] {
+            assert!(!matters(form(values)), "{values:?}");
+        }
+        for values in [&["3.1", "3.10"][..], &["3.10", "4"], &["4", "4.0"], &["2.25", "2.20", "2.5"]] {
+            assert!(matters(form(values)), "{values:?}");
+        }
+        let unsaid = r#"{"number":{"whole":1,"scale":2,"floating":false,"fits_double":true}}"#;
+        assert!(matters(serde_json::from_str(unsaid).unwrap()));
     }
 }

@@ -16,7 +16,7 @@ use xq_xdm::NodeKind;
 
 pub use class::Class;
 pub use class_set::ClassSet;
-pub use form::Form;
+pub use form::{Form, Padding};
 pub(crate) use histogram::Histogram;
 pub(crate) use sketch::Sketch;
 

@@ -139,6 +139,10 @@ pub struct Sql {
     #[arg(short, long)]
     pub file: Option<PathBuf>,
 
+    /// Bind a prefix for all paths and XQuery, or the default element namespace where PREFIX is empty
+    #[arg(long = "ns", value_name = "PREFIX=URI", value_parser = binding)]
+    pub namespaces: Vec<(String, String)>,
+
     #[command(flatten)]
     pub repeating: Repeating,
 

@@ -14,6 +14,7 @@ use clap::CommandFactory;
 use clap_complete::Shell;
 use tokio::sync::watch;
 use xq_datafusion::datafusion::execution::SessionStateBuilder;
+use xq_datafusion::datafusion::logical_expr::LogicalPlan;
 use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
 
 use crate::arguments::{Arguments, Cluster, Command, Reading};
@@ -81,4 +82,9 @@ fn read_source(path: &Path) -> Result<String, Failure> {
 
 fn advise(hints: Vec<String>) {
     hints.iter().for_each(|hint| say(format_args!("hint: {hint}")));
+}
+
+/// Says what the XML tables of a plan guess, leave out or change.
+fn tell(plan: &LogicalPlan) {
+    xq_datafusion::notices(plan).iter().for_each(|notice| say(format_args!("{notice}")));
 }

@@ -7,7 +7,7 @@ use xq_datafusion::datafusion::logical_expr::LogicalPlan;
 use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
 
 use super::timing::Timing;
-use super::{Program, advise, read_source};
+use super::{Program, read_source, tell};
 use crate::arguments::Sql;
 use crate::destination::Destination;
 use crate::failure::{Failure, say};
@@ -38,6 +38,7 @@ impl Program {
         for run in 0..sql.repeating.repeat.get() {
             // A run must not find the tables that the run before it made.
             let context = self.sql_context(documents.as_ref(), &script.loading)?;
+            sql.namespaces.iter().for_each(|(prefix, uri)| xq_datafusion::bind_namespace(&context, prefix, uri));
             let start = Instant::now();
             let mut destination = first.take().map_or_else(open, Ok)?;
             let outcome = script.run(&context, run == 0, &mut destination).await;
@@ -76,9 +77,9 @@ impl Script {
             if !context.table_exist("doc")? && state.resolve_table_references(&statement)?.contains(&"doc".into()) {
                 say(format_args!("hint: the table doc holds the INPUTs, and none was given"));
             }
-            let plan = self.loading.finish(state.statement_to_plan(statement).await)?;
+            let plan = self.loading.finish(xq_datafusion::plan_sql(&state, statement).await)?;
             if with_hints {
-                advise(xq_datafusion::hints(&plan));
+                tell(&plan);
             }
             let rows = self.loading.finish(context.execute_logical_plan(plan).await)?;
             match rows.logical_plan() {

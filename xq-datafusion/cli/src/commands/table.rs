@@ -2,10 +2,10 @@
 
 use xq_datafusion::datafusion::prelude::DataFrame;
 
-use super::{Program, advise};
+use super::{Program, tell};
 use crate::arguments::{Paths, RowWriting, Table};
 use crate::destination::Destination;
-use crate::failure::{Failure, say};
+use crate::failure::Failure;
 use crate::rows::RowOutput;
 
 impl Program {
@@ -27,12 +27,8 @@ impl Program {
                 loading.loader = self.memory.bound_for_one_pass(loading.loader, threads);
             }
             let documents = loading.finish(loading.loader.open_for_table(&definition, &table.inputs))?;
-            let path = table.rows.clone().map_or_else(|| documents.guess_rows(), Ok)?;
-            if table.rows.is_none() {
-                say(format_args!("rows: {path} (a guess; choose others with --rows)"));
-            }
-            let rows = context.read_table(definition.rows(path).provider(&documents)?)?;
-            advise(xq_datafusion::hints(rows.logical_plan()));
+            let rows = context.read_table(definition.provider(&documents)?)?;
+            tell(rows.logical_plan());
             Ok(table.limit.into_iter().try_fold(rows, |rows, limit| rows.limit(0, Some(limit as usize)))?)
         })
         .await

@@ -7,6 +7,7 @@ mod grid;
 mod json;
 mod plain;
 mod table;
+mod zones;
 
 use futures::TryStreamExt;
 use xq_datafusion::datafusion::arrow::array::RecordBatch;
@@ -15,6 +16,7 @@ use xq_datafusion::datafusion::error::{DataFusionError, Result};
 use xq_datafusion::datafusion::execution::SendableRecordBatchStream;
 use xq_datafusion::datafusion::prelude::DataFrame;
 
+pub use self::zones::with_known_zones;
 use crate::arguments::Writing;
 use crate::destination::Destination;
 use crate::failure::Failure;
@@ -40,6 +42,8 @@ impl RowOutput {
     }
 
     pub async fn write(&self, rows: DataFrame, to: &mut Destination) -> Result<(), Failure> {
+        let (state, plan) = rows.into_parts();
+        let rows = DataFrame::new(state, if self.format.is_binary() { with_known_zones(plan)? } else { plan });
         // A query that fails at once leaves no header behind.
         let (mut next, mut batches) = match start(rows.clone()).await {
             Err(error) if matches!(error.find_root(), DataFusionError::ResourcesExhausted(_)) => {

@@ -1,0 +1,48 @@
+//! What the documents mean by a prefix that a query has not bound.
+
+use std::collections::BTreeSet;
+use std::ops::ControlFlow;
+
+use itertools::Itertools;
+use xq_shred::{ClassSet, Column};
+
+use crate::ranges::visit_texts;
+use crate::{Documents, Error, Result};
+
+/// A message lists no more namespaces than this.
+const LISTED: usize = 8;
+
+impl Documents {
+    /// The namespaces for which some element declares `prefix`, or enough of them for a message.
+    pub(crate) fn namespaces_of(&self, prefix: &str) -> Result<Vec<String>> {
+        let classes = self.store.summary().classes();
+        let declaring = ClassSet::from_fn(classes.len(), |class| classes[class].with_xmlns > 0);
+        let mut uris = BTreeSet::new();
+        let note = |_, declared: &str| {
+            let found = xq_shred::declarations(declared).filter(|&(own, uri)| own == prefix && !uri.is_empty());
+            uris.extend(found.map(|(_, uri)| uri.to_owned()));
+            if uris.len() > LISTED { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        visit_texts(&self.store, &declaring, Column::Xmlns, note).map_err(Error::data)?;
+        Ok(uris.into_iter().collect())
+    }
+
+    /// Adds to the error of an unbound prefix how to bind it as the documents do.
+    pub(crate) fn with_prefix_hint(&self, error: Error) -> Error {
+        let Some(prefix) = error.unbound_prefix() else { return error };
+        let options = match self.namespaces_of(prefix) {
+            Ok(uris) => uris.iter().map(|uri| format!("--ns {prefix}={uri}")).collect_vec(),
+            Err(failure) => return failure,
+        };
+        let hint = match &options[..] {
+            [] => format!("no document declares `{prefix}` either: bind it with --ns {prefix}=URI"),
+            [only] => format!("the documents declare it: add {only}"),
+            _ => format!(
+                "the documents declare it in several ways: add {}{}, or write `*:` for any namespace",
+                options.iter().take(LISTED).join(" or "),
+                if options.len() > LISTED { " or another" } else { "" }
+            ),
+        };
+        error.with_hint(hint)
+    }
+}

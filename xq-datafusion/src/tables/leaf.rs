@@ -1,0 +1,124 @@
+//! The values of a table about which there may be something to say, and the examples that say it.
+
+use std::ops::ControlFlow;
+
+use datafusion::arrow::datatypes::DataType;
+use itertools::Itertools;
+use xq_shred::{ClassSet, Column, Form, Store, Summary};
+use xq_xdm::NodeKind;
+
+use super::lexical::excerpt;
+use super::shape::{Content, Member, Text};
+use crate::paths::{Reach, all_simple, below, of_kind};
+use crate::ranges::visit_texts;
+use crate::table::document_of;
+
+/// A column or a nested field that has no fields itself.
+pub(super) struct Leaf {
+    /// The column that it is, or lies in.
+    pub(super) column: String,
+    /// As `--type` names it.
+    pub(super) name: String,
+    classes: ClassSet,
+    pub(super) reason: Reason,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Reason {
+    /// An inferred table has the text of elements, without their markup.
+    Prose,
+    /// The same in `XMLTABLE`.
+    StringValue,
+    /// It is inferred to be a decimal, which does not keep the zeros at a number's end.
+    Decimal,
+    /// It is inferred to be text.
+    Text,
+    /// It has the string values of a query's nodes, whatever they look like.
+    Untyped,
+}
+
+impl Reason {
+    pub(super) fn of_inferred(data_type: &DataType) -> Option<Self> {
+        (data_type.is_decimal().then_some(Self::Decimal)).or(data_type.is_string().then_some(Self::Text))
+    }
+}
+
+impl Leaf {
+    pub(super) fn column(name: &str, classes: ClassSet, reason: Reason) -> Self {
+        Self { column: name.to_owned(), name: name.to_owned(), classes, reason }
+    }
+
+    /// Those of a column that is a member of nodes of `classes`.
+    pub(super) fn all_in(column: &Member, classes: &ClassSet, summary: &Summary) -> Vec<Self> {
+        let (mut pending, mut leaves) = (vec![(column, column.name.clone(), classes)], Vec::new());
+        while let Some((member, name, classes)) = pending.pop() {
+            let classes = member.children.as_ref().map_or(classes, |children| &children.classes);
+            let reason = match &member.content {
+                Content::Struct(fields) => {
+                    pending.extend(fields.iter().rev().map(|field| (field, format!("{name}.{}", field.name), classes)));
+                    None
+                }
+                // Who asks for the text of elements knows that it has no markup.
+                Content::Value(value) if value.declared.is_some() && value.data_type.is_string() => None,
+                Content::Value(value) => match value.text {
+                    Text::All { drops_markup: true } => (!all_simple(summary, classes)).then_some(Reason::Prose),
+                    _ => Reason::of_inferred(&value.data_type).filter(|_| value.declared.is_none()),
+                },
+                Content::Markup | Content::LocalName => None,
+            };
+            leaves.extend(reason.map(|reason| Self { name, ..Self::column(&column.name, classes.clone(), reason) }));
+        }
+        leaves
+    }
+
+    /// The names of the elements and attributes inside its elements.
+    pub(super) fn markup(&self, summary: &Summary) -> Vec<String> {
+        let children = below(summary, &self.classes, Reach::OneLevel);
+        let inside =
+            below(summary, &of_kind(summary, &children, |kind| kind == NodeKind::Element), Reach::AnyLevelOrSelf);
+        let name = |class: &xq_shred::Class| match class.kind {
+            NodeKind::Element => Some(format!("<{}>", class.name.as_ref()?)),
+            NodeKind::Attribute => Some(format!("@{}", class.name.as_ref()?)),
+            _ => None,
+        };
+        inside.iter().filter_map(|class| name(&summary.classes()[class])).unique().collect()
+    }
+
+    /// Two of its numbers whose zeros at the end follow no rule, as those of versions do not.
+    pub(super) fn oddly_padded(&self, store: &Store) -> xq_shred::Result<Option<[String; 2]>> {
+        let matters = |form| matches!(form, Form::Number { padding, .. } if padding.may_matter());
+        if !matters(
+            self.classes.iter().map(|class| store.summary().classes()[class].form).fold(Form::Blank, Form::with),
+        ) {
+            return Ok(None);
+        }
+        // The first number of each form. There are few, and two of them break all rules if all of them do.
+        let mut firsts: Vec<(Form, String)> = Vec::new();
+        let compare = |_, text: &str| {
+            let text = text.trim_ascii();
+            let form = if text.is_empty() { Form::Blank } else { Form::of(text) };
+            if firsts.iter().all(|(known, _)| *known != form) {
+                if let Some((_, other)) = firsts.iter().find(|(known, _)| matters(known.with(form))) {
+                    return ControlFlow::Break([other.clone(), text.to_owned()]);
+                }
+                firsts.push((form, text.to_owned()));
+            }
+            ControlFlow::Continue(())
+        };
+        visit_texts(store, &self.classes, Column::Value, compare)
+    }
+
+    /// Says why it is text, and how to compute with it.
+    pub(super) fn why_text(&self, store: &Store) -> xq_shred::Result<String> {
+        let is_no_number = |pre, text: &str| match text.trim_ascii() {
+            text if text.is_empty() || matches!(Form::of(text), Form::Number { .. }) => ControlFlow::Continue(()),
+            text => ControlFlow::Break(format!("{} in {}", excerpt(text), document_of(store, pre).name)),
+        };
+        let name = &self.name;
+        Ok(match (visit_texts(store, &self.classes, Column::Value, is_no_number)?, self.reason) {
+            (Some(value), Reason::Text) => format!("`{name}` is text, because it has the value {value}"),
+            (Some(value), _) => format!("`{name}` is text, and has the value {value}"),
+            (None, _) => format!("`{name}` is text"),
+        })
+    }
+}

@@ -1,0 +1,129 @@
+//! Text that stands beside child elements: whether it is prose, or a stray value among fields.
+//!
+//! A comment or a processing instruction cuts a text in two nodes. Here such pieces count as the one text that they are.
+
+use std::ops::ControlFlow;
+
+use datafusion::arrow::array::{Array, AsArray, Int64Array, StringViewArray};
+use datafusion::arrow::datatypes::Int64Type;
+use datafusion::error::Result;
+use itertools::Itertools;
+use serde::{Deserialize, Serialize};
+use xq_shred::{ClassSet, Column, Store};
+use xq_xdm::NodeKind;
+
+use super::tree::Tree;
+use crate::error::from_store;
+use crate::items::Nodes;
+use crate::ranges::{everywhere, select_within};
+
+/// So many elements with children, from the start, decide whether text among them is the rule.
+const DECIDING: usize = 1024;
+
+pub(super) enum Mixture {
+    /// No element has both text and child elements.
+    Unmixed,
+    /// Text beside child elements is the exception.
+    Stray(OwnText),
+    /// Most elements with children have text beside them, in more places than half as many as they have children.
+    Prose,
+}
+
+/// Where the text children of some elements are.
+#[derive(Serialize, Deserialize)]
+pub(super) struct OwnText {
+    texts: ClassSet,
+    /// Of comments and processing instructions.
+    asides: ClassSet,
+}
+
+impl Tree<'_> {
+    /// The summary rules most classes out. For the others, some of the nodes are read.
+    pub(super) fn mixture(&self, classes: &[usize]) -> Result<Mixture> {
+        let (texts, elements) = (self.below(classes, NodeKind::Text), self.below(classes, NodeKind::Element));
+        let asides =
+            [NodeKind::Comment, NodeKind::ProcessingInstruction].map(|kind| self.below(classes, kind)).concat();
+        // Each aside may have cut the text of an element without children.
+        let at_most = self.sum(&texts, |it| it.with_text).saturating_sub(self.sum(classes, |it| it.with_text));
+        if at_most == 0 || elements.is_empty() {
+            return Ok(Mixture::Unmixed);
+        }
+        let mut has_stray = at_most > self.sum(&asides, |it| it.count);
+        let may_be_prose = 2 * at_most > self.sum(&elements, |it| it.count);
+        let (own, elements) = (OwnText { texts: self.set(texts), asides: self.set(asides) }, self.set(elements));
+        let (mut seen, mut with_text, mut places, mut children) = (0, 0, 0, 0);
+        if may_be_prose || !has_stray {
+            self.visit_parents(&self.set(classes.iter().copied()), |parents| {
+                let counts = parents.children(self.store, &elements, false)?.1;
+                for (runs, count) in own.runs(self.store, parents)?.into_iter().zip(counts) {
+                    has_stray |= !runs.is_empty();
+                    if seen < DECIDING {
+                        (seen, with_text) = (seen + 1, with_text + usize::from(!runs.is_empty()));
+                        (places, children) = (places + runs.len(), children + count);
+                    }
+                }
+                Ok(if has_stray && seen == DECIDING { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+            })?;
+        }
+        Ok(match has_stray {
+            false => Mixture::Unmixed,
+            true if may_be_prose && 2 * with_text > seen && 2 * places > children => Mixture::Prose,
+            true => Mixture::Stray(own),
+        })
+    }
+
+    /// Gives `visit` the nodes of `classes` that have child elements, in document order, until it breaks.
+    fn visit_parents(
+        &self,
+        classes: &ClassSet,
+        mut visit: impl FnMut(&Nodes<'_>) -> Result<ControlFlow<()>>,
+    ) -> Result<()> {
+        for rows in select_within(self.store, classes, &everywhere(), &[Column::Pre, Column::Value]) {
+            let rows = rows.map_err(from_store)?;
+            let (pre, value) = (rows.read(Column::Pre), rows.read(Column::Value));
+            let (pre, value) = (pre.map_err(from_store)?, value.map_err(from_store)?);
+            let pre = pre.as_primitive::<Int64Type>().values().iter().enumerate();
+            let parents = pre.filter(|&(row, _)| value.is_null(row)).map(|(_, &pre)| pre).sorted_unstable();
+            for some in parents.as_slice().chunks(DECIDING) {
+                if visit(&Nodes::among(self.store, classes, &Int64Array::from(some.to_vec()), false)?)?.is_break() {
+                    return Ok(());
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl OwnText {
+    /// For each node, the texts between its child elements that are not blank, without the white space around them.
+    fn runs(&self, store: &Store, nodes: &Nodes<'_>) -> Result<Vec<Vec<String>>> {
+        let (texts, counts) = nodes.children(store, &self.texts, true)?;
+        let Some(values) = texts.value.as_ref().map(|values| values.as_string_view()) else {
+            return Ok(vec![Vec::new(); counts.len()]);
+        };
+        let asides = nodes.children(store, &self.asides, false)?.0.pre.values().iter().copied().sorted_unstable();
+        let asides_before = |pre: i64| asides.as_slice().partition_point(|&aside| aside < pre) as i64;
+        // Pieces of one text have only asides between them, which are one node each.
+        let mut pieces = texts.pre.values().iter().map(|&pre| pre - asides_before(pre)).zip(values.iter().flatten());
+        let runs_of = |count: usize| {
+            let (mut runs, mut last) = (Vec::<String>::new(), None);
+            for (place, piece) in pieces.by_ref().take(count) {
+                match runs.last_mut().filter(|_| last == Some(place - 1)) {
+                    Some(run) => run.push_str(piece),
+                    None => runs.push(piece.to_owned()),
+                }
+                last = Some(place);
+            }
+            runs.iter().map(|run| run.trim_ascii()).filter(|run| !run.is_empty()).map(str::to_owned).collect()
+        };
+        Ok(counts.into_iter().map(runs_of).collect())
+    }
+
+    /// `values`, and where a node has none, its texts with a space between them.
+    pub(super) fn fill(&self, store: &Store, nodes: &Nodes<'_>, values: &StringViewArray) -> Result<StringViewArray> {
+        let text = |(value, runs): (Option<&str>, Vec<String>)| {
+            value.map(str::to_owned).or_else(|| (!runs.is_empty()).then(|| runs.join(" ")))
+        };
+        Ok(values.iter().zip(self.runs(store, nodes)?).map(text).collect())
+    }
+}
