@@ -118,7 +118,8 @@ impl Table {
             }
         };
         let mut table = self.compile(self.row_query(&path)?, documents)?;
-        let (row, classes) = (table.core.columns[0].1.clone(), table.classes(0));
+        let row = table.core.columns[0].1.clone();
+        let classes = guess.as_ref().map_or_else(|| table.classes(0), |guess| guess.classes.clone());
         if !row.ty.is_stored() || classes.is_empty() {
             let error = Error::request(format!("the row path `{path}` finds no node of the documents"));
             return Err(table.remarks.hints.iter().fold(error, Error::with_hint));
@@ -160,7 +161,8 @@ impl Table {
         let plain = (1..=self.columns.len()).filter(|value| !values.contains(value));
         let mut columns = plain.map(|value| self.added(&mut table, value, &tree)).collect_vec();
         for (member, value) in members.into_iter().zip(values) {
-            table.remarks.leaves.extend(Leaf::all_in(&member, &table.classes(value), summary));
+            let nodes = if value == 0 { classes.clone() } else { table.classes(value) };
+            table.remarks.leaves.extend(Leaf::all_in(&member, &nodes, summary));
             let column = match value {
                 0 => TableColumn {
                     field: member.field(),

@@ -2,6 +2,7 @@
 
 mod left_out;
 mod outline;
+mod path;
 mod rule;
 
 use itertools::Itertools;
@@ -15,8 +16,9 @@ use super::tree::Tree;
 use crate::paths::{Reach, below};
 use crate::{Documents, Error, Result};
 
-/// The line about a guess shows so many of its paths, and of the other choices.
+/// The line about a guess shows so many other choices, and so many bytes of its path.
 const SHOWN: usize = 3;
+const SHOWN_BYTES: usize = 120;
 
 impl Documents {
     /// The row path that a [`Table`](crate::Table) takes if it is given none.
@@ -24,12 +26,15 @@ impl Documents {
     /// It takes the repeated elements that hold the most values, with their siblings that look alike. Where they look
     /// like a part of one record, it takes that, which may be the root element. The number of files makes no difference.
     pub fn guess_rows(&self) -> Result<String> {
-        Ok(Guess::of(&Tree::of(&self.store), false)?.path)
+        let Guess { outline, choice, .. } = Guess::of(&Tree::of(&self.store), false)?;
+        Ok(outline.union(&choice.rows, ""))
     }
 }
 
 pub(super) struct Guess<'a> {
     pub(super) path: String,
+    /// Those of the rows, which the path's predicates may hide.
+    pub(super) classes: ClassSet,
     outline: Outline<'a>,
     choice: Choice,
     wildcard: &'static str,
@@ -40,44 +45,34 @@ impl<'a> Guess<'a> {
     pub(super) fn of(tree: &Tree<'a>, has_default_namespace: bool) -> Result<Self> {
         let (outline, wildcard) = (Outline::of(tree), if has_default_namespace { "*:" } else { "" });
         let choice = outline.choose().ok_or_else(|| Error::request("there is no document to make a table of"))?;
-        Ok(Self { path: outline.paths(&choice.rows, wildcard).join(" | "), outline, choice, wildcard })
+        let (path, classes) = (outline.compact(&choice.rows, wildcard), classes_of(tree, &outline, &choice.rows));
+        Ok(Self { path, classes, outline, choice, wildcard })
     }
 
     /// What was taken, and what is left out. `added` has the classes of each added column.
     pub(super) fn notices(&self, tree: &Tree<'_>, added: &[ClassSet]) -> Result<Vec<Notice>> {
-        let rows = self.classes(tree, &self.choice.rows);
+        let rows = &self.classes;
         let all = values_in(tree, &tree.summary.of_kinds(|kind| kind == NodeKind::Document));
-        let share = |rows: &Rows| percent(values_in(tree, &self.classes(tree, rows)), all);
+        let share = |rows: &Rows| percent(values_in(tree, &classes_of(tree, &self.outline, rows)), all);
         let other = |rows: &Rows| match self.outline.only_name(rows) {
             Some(name) => format!("{}{name} {}", self.wildcard, share(rows)),
-            None => format!("{} {}", self.outline.short_path(rows[0], self.wildcard), share(&vec![rows[0]])),
+            None => format!("{} {}", self.outline.ending(rows[0], self.wildcard), share(&vec![rows[0]])),
         };
         let others = match self.choice.others.iter().take(SHOWN).map(other).join(", ") {
             others if others.is_empty() => "choose others with --rows".to_owned(),
             others => format!("next best for --rows: {others}"),
         };
-        let taken = format!(
-            "{} (a guess, with {} of the values; {others})",
-            self.shown(&self.choice.rows),
-            share(&self.choice.rows)
-        );
-        let warnings = [
-            left_out::documents(tree, &rows).map_err(Error::data)?,
-            left_out::values(tree, &rows, added, self.wildcard),
-        ];
+        let path = &self.path[..self.path.floor_char_boundary(SHOWN_BYTES)];
+        let rest = if path.len() < self.path.len() { "…" } else { "" };
+        let taken = format!("{path}{rest} (a guess, with {} of the values; {others})", share(&self.choice.rows));
+        let warnings =
+            [left_out::documents(tree, rows).map_err(Error::data)?, left_out::values(tree, rows, added, self.wildcard)];
         Ok([Notice::Rows(taken)].into_iter().chain(warnings.into_iter().flatten().map(Notice::Warning)).collect())
     }
+}
 
-    fn classes(&self, tree: &Tree<'_>, rows: &Rows) -> ClassSet {
-        tree.set(rows.iter().flat_map(|&part| self.outline[part].classes.iter().copied()))
-    }
-
-    fn shown(&self, rows: &Rows) -> String {
-        match &self.outline.paths(rows, self.wildcard)[..] {
-            [first, others @ ..] if others.len() >= SHOWN => format!("{first} and {} like it", others.len()),
-            paths => paths.join(" | "),
-        }
-    }
+fn classes_of(tree: &Tree<'_>, outline: &Outline<'_>, rows: &Rows) -> ClassSet {
+    tree.set(rows.iter().flat_map(|&part| outline[part].classes.iter().copied()))
 }
 
 fn values_in(tree: &Tree<'_>, classes: &ClassSet) -> u64 {

@@ -1,7 +1,6 @@
 //! The documents' elements by their paths of local names, so that the versions of one format are one outline.
 
 use foldhash::HashMap;
-use itertools::Itertools;
 use xq_shred::Form;
 use xq_xdm::NodeKind;
 
@@ -12,6 +11,8 @@ use crate::tables::tree::{Tree, XSI, expanded};
 pub(super) struct Part<'a> {
     pub(super) name: &'a str,
     pub(super) is_attribute: bool,
+    /// Whether some of its nodes are.
+    pub(super) is_in_namespace: bool,
     /// `None` for a root element.
     pub(super) parent: Option<usize>,
     pub(super) level: usize,
@@ -61,6 +62,7 @@ impl<'a> Outline<'a> {
             }
             let (part, own) = (&mut parts[at], tree.own_values(index));
             part.classes.push(index);
+            part.is_in_namespace |= !ns.is_empty();
             (part.count, part.parents) = (part.count + class.count, part.parents + class.parents);
             (part.own, part.stray) = (part.own + own, part.stray + own.saturating_sub(class.with_text));
             (part.repeats, part.form) = (part.repeats || class.count > class.parents, part.form.with(class.form));
@@ -134,33 +136,5 @@ impl<'a> Outline<'a> {
             all == 0 || 2 * shared + usize::from(half_is_enough) > all
         };
         common > 0 && has_most(one, other) && has_most(other, one)
-    }
-
-    /// A row path that finds exactly the nodes of `parts`, as alternatives. `wildcard` goes before each name.
-    pub(super) fn paths(&self, parts: &[usize], wildcard: &str) -> Vec<String> {
-        if let (Some(name), [_, _, ..]) = (self.only_name(parts), parts) {
-            return vec![format!("//{wildcard}{name}")];
-        }
-        let path = |&part: &usize| {
-            let steps = [part].into_iter().chain(self.ancestors(part)).collect_vec();
-            steps.iter().rev().map(|&step| format!("/{wildcard}{}", self[step].name)).join("")
-        };
-        parts.iter().map(path).collect()
-    }
-
-    /// The fewest last steps of a part's path that find no other.
-    pub(super) fn short_path(&self, part: usize, wildcard: &str) -> String {
-        let names = |part: usize| [part].into_iter().chain(self.ancestors(part)).map(|step| self[step].name);
-        let others = (0..self.len()).filter(|&other| other != part && !self[other].is_attribute);
-        let common = others.map(|other| names(part).zip(names(other)).take_while(|(own, other)| own == other).count());
-        let steps = common.max().unwrap_or(0) + 1;
-        let path = names(part).take(steps).map(|name| format!("{wildcard}{name}")).collect_vec().iter().rev().join("/");
-        if steps > self[part].level + 1 { format!("/{path}") } else { path }
-    }
-
-    /// The name that these elements have, and no others.
-    pub(super) fn only_name(&self, parts: &[usize]) -> Option<&'a str> {
-        let name = parts.iter().map(|&part| self[part].name).all_equal_value().ok()?;
-        (self.iter().filter(|part| part.name == name && !part.is_attribute).count() == parts.len()).then_some(name)
     }
 }
