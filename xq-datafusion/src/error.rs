@@ -79,6 +79,7 @@ impl Error {
         let kind = match error.code {
             xq_xdm::Error::UNSUPPORTED => ErrorKind::Unsupported,
             xq_xdm::Error::INTERNAL => ErrorKind::Engine,
+            xq_xdm::Error::TRANSPORT => ErrorKind::Data,
             _ => ErrorKind::Query,
         };
         let mut text = error.to_string();

@@ -8,7 +8,7 @@ use arrow::error::ArrowError;
 use parquet::errors::ParquetError;
 
 use crate::storage::Folder;
-use crate::xml::XmlError;
+use crate::{DocumentError, ReadError, TransportError};
 
 /// The result of shredding or of reading a store.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -17,9 +17,12 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The input is not well-formed, or cannot be read.
+    /// The bytes of an input are bad.
     #[error(transparent)]
-    Xml(#[from] XmlError),
+    Document(#[from] DocumentError),
+    /// The bytes of an input did not arrive.
+    #[error(transparent)]
+    Transport(#[from] TransportError),
     /// The file system or the object store refused an operation.
     #[error("{}: {cause}", path.display())]
     Io { path: PathBuf, cause: io::Error },
@@ -86,6 +89,15 @@ pub enum Error {
     /// Parquet failed to encode a segment.
     #[error(transparent)]
     Parquet(#[from] ParquetError),
+}
+
+impl From<ReadError> for Error {
+    fn from(error: ReadError) -> Self {
+        match error {
+            ReadError::Xml(error) => Self::Document(error.into()),
+            ReadError::Transport(error) => Self::Transport(error),
+        }
+    }
 }
 
 impl Error {

@@ -15,6 +15,7 @@ mod store;
 mod summary;
 #[cfg(test)]
 mod tests;
+mod unreadable;
 mod verify;
 mod versions;
 mod write;
@@ -27,6 +28,7 @@ pub use projection::{Keep, PathStep, Projection, SeenNames};
 pub use storage::{Location, Locator, Registry, Traffic};
 pub use store::{Document, Origin, Outlook, Restriction, Selection, Store};
 pub use summary::{Class, ClassSet, Form, Padding, Summary};
+pub use unreadable::{DocumentError, ReadError, TransportError, is_missing};
 pub use verify::{Verified, verify};
 pub use versions::{Mode, Vacuumed, vacuum};
 pub use write::{Shredder, WriteOptions};

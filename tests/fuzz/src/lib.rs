@@ -9,6 +9,7 @@ use std::path::Path;
 
 use bytes::Bytes;
 use xq_shred::xml::{self, Archive, Home, Name, ReadOptions, Sink, XmlError};
+use xq_shred::{ReadError, TransportError};
 
 pub type Target = fn(&[u8]) -> bool;
 
@@ -34,8 +35,8 @@ fn document(bytes: &[u8]) -> bool {
 fn dtd(bytes: &[u8]) -> bool {
     struct Everywhere(Bytes);
     impl Archive for Everywhere {
-        fn find(&self, _: &Path) -> Option<Bytes> {
-            Some(self.0.clone())
+        fn find(&self, _: &Path) -> Result<Option<Bytes>, TransportError> {
+            Ok(Some(self.0.clone()))
         }
     }
     let archive = Everywhere(Bytes::copy_from_slice(bytes));
@@ -64,54 +65,54 @@ struct Digest {
 }
 
 impl Digest {
-    fn add(&mut self, node: impl Hash) -> Result<(), XmlError> {
+    fn add(&mut self, node: impl Hash) -> Result<(), ReadError> {
         node.hash(&mut self.current);
         Ok(())
     }
 }
 
 impl Sink for Digest {
-    type Error = XmlError;
+    type Error = ReadError;
 
-    fn start_document(&mut self, _: &str) -> Result<(), XmlError> {
+    fn start_document(&mut self, _: &str) -> Result<(), ReadError> {
         (self.current, self.depth) = Default::default();
         Ok(())
     }
 
-    fn end_document(&mut self) -> Result<(), XmlError> {
+    fn end_document(&mut self) -> Result<(), ReadError> {
         assert_eq!(self.depth, 0);
         self.complete.write_u64(self.current.finish());
         Ok(())
     }
 
-    fn skip_document(&mut self, _: XmlError) -> Result<(), XmlError> {
+    fn skip_document(&mut self, _: XmlError) -> Result<(), ReadError> {
         Ok(())
     }
 
-    fn start_element(&mut self, name: Name<'_>, declarations: &[(String, String)]) -> Result<(), XmlError> {
+    fn start_element(&mut self, name: Name<'_>, declarations: &[(String, String)]) -> Result<(), ReadError> {
         self.depth += 1;
         self.add((name, declarations))
     }
 
-    fn attribute(&mut self, name: Name<'_>, value: &str) -> Result<(), XmlError> {
+    fn attribute(&mut self, name: Name<'_>, value: &str) -> Result<(), ReadError> {
         self.add((name, value))
     }
 
-    fn end_element(&mut self) -> Result<(), XmlError> {
+    fn end_element(&mut self) -> Result<(), ReadError> {
         self.depth -= 1;
         self.add(self.depth)
     }
 
-    fn text(&mut self, text: &str) -> Result<(), XmlError> {
+    fn text(&mut self, text: &str) -> Result<(), ReadError> {
         assert!(self.depth > 0 && !text.is_empty());
         self.add(text)
     }
 
-    fn comment(&mut self, text: &str) -> Result<(), XmlError> {
+    fn comment(&mut self, text: &str) -> Result<(), ReadError> {
         self.add(text)
     }
 
-    fn processing_instruction(&mut self, target: &str, data: &str) -> Result<(), XmlError> {
+    fn processing_instruction(&mut self, target: &str, data: &str) -> Result<(), ReadError> {
         self.add((target, data))
     }
 

@@ -92,7 +92,7 @@ impl Evaluator<'_> {
                 && test.local.as_ref().is_none_or(|local| *local == name.local)
         };
         // What is not the query's doing must not pass for one of its errors.
-        let is_ours = matches!(error.code, Error::INTERNAL | Error::UNSUPPORTED);
+        let is_ours = matches!(error.code, Error::INTERNAL | Error::UNSUPPORTED | Error::TRANSPORT);
         let Some(index) = tests.iter().position(|tests| tests.iter().any(fits)).filter(|_| !is_ours) else {
             return Err(error);
         };

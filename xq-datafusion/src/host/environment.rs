@@ -54,7 +54,7 @@ impl Surroundings {
 
     pub(super) fn may_read(&self, path: &str) -> bool {
         let path = Path::new(path);
-        self.locations.iter().any(|(_, known)| known == path) || self.files.is_some() && path.is_file()
+        self.locations.iter().any(|(_, known)| known == path) || self.files.is_some() && super::file::may_exist(path)
     }
 
     /// Why [`Self::may_read`] says no.

@@ -2,6 +2,7 @@
 
 mod cancel;
 mod environment;
+mod file;
 mod parse;
 mod text;
 
@@ -105,7 +106,7 @@ impl Host for Run {
         if let Some(text) = texts.get(&key) {
             return Ok(text.clone());
         }
-        let bytes = std::fs::read(&key.0).map_err(|error| unreadable(&error))?;
+        let bytes = std::fs::read(&key.0).map_err(|error| file::unreadable("FOUT1170", Path::new(&key.0), &error))?;
         let text = text::decode(&bytes, encoding)
             .map_err(|error| Error { message: format!("cannot read {uri:?}: {}", error.message), ..error })?;
         Ok(texts.entry(key).or_insert(text.into()).clone())

@@ -5,18 +5,19 @@ use std::path::Path;
 use std::sync::Arc;
 
 use xq_eval::{Declaration, Event, Node, Origin, TreeBuilder};
-use xq_shred::Location;
 use xq_shred::xml::{self, Home, IdAttribute, Name, ReadOptions, Sink, XmlError};
+use xq_shred::{Location, ReadError};
 use xq_xdm::{Error, QName, Result};
 
+use super::file::{undelivered, unreadable};
 use crate::documents::id_attributes;
 
 pub(super) fn file(path: &Path, uri: &Arc<str>, options: &ReadOptions) -> Result<Node> {
-    let failure = |cause: String| Error::new("FODC0002", cause);
-    let input =
-        std::fs::File::open(path).map_err(|error| failure(format!("cannot read {}: {error}", path.display())))?;
+    let input = std::fs::File::open(path).map_err(|error| unreadable("FODC0002", path, &error))?;
     let origin = Origin { base_uri: Some(uri.clone()), document_uri: Some(uri.clone()), ..Origin::default() };
-    Tree::new(origin, false).read(input, &path.to_string_lossy(), Some(path), options).map_err(failure)
+    Tree::new(origin, false)
+        .read(input, &path.to_string_lossy(), Some(path), options)
+        .map_err(|failure| failure.coded("FODC0002"))
 }
 
 /// A DTD is looked for beside `file`.
@@ -37,7 +38,7 @@ pub(super) fn fragment(text: &str, base: Option<&str>, options: ReadOptions) -> 
 fn string(text: &str, base: Option<&str>, file: Option<&Path>, options: ReadOptions, is_wrapped: bool) -> Result<Node> {
     let options = ReadOptions { encoding: Some("UTF-8".to_owned()), strict: true, strip_whitespace: false, ..options };
     let tree = Tree::new(Origin { base_uri: base.map(Into::into), ..Origin::default() }, is_wrapped);
-    tree.read(text.as_bytes(), "the string", file, &options).map_err(|cause| Error::new("FODC0006", cause))
+    tree.read(text.as_bytes(), "the string", file, &options).map_err(|failure| failure.coded("FODC0006"))
 }
 
 struct Tree {
@@ -48,11 +49,25 @@ struct Tree {
     depth: usize,
 }
 
-struct Failure(String);
+enum Failure {
+    Reading(ReadError),
+    Building(Error),
+}
 
-impl From<XmlError> for Failure {
-    fn from(error: XmlError) -> Self {
-        Self(error.to_string())
+impl From<ReadError> for Failure {
+    fn from(error: ReadError) -> Self {
+        Self::Reading(error)
+    }
+}
+
+impl Failure {
+    /// `code` is that of a bad document.
+    fn coded(self, code: &'static str) -> Error {
+        match self {
+            Self::Reading(ReadError::Transport(error)) => undelivered(&error),
+            Self::Reading(ReadError::Xml(error)) => Error::new(code, error.to_string()),
+            Self::Building(error) => Error::new(code, error.message),
+        }
     }
 }
 
@@ -73,16 +88,16 @@ impl Tree {
         name: &str,
         file: Option<&Path>,
         options: &ReadOptions,
-    ) -> std::result::Result<Node, String> {
+    ) -> std::result::Result<Node, Failure> {
         let folder =
             file.map(|file| if file.is_dir() { Location::local(file) } else { Location::local(file).parent() });
         let home = Home { folder: folder.as_ref(), archive: None };
-        xml::read(input, name, home, options, &mut self).map_err(|failure| failure.0)?;
-        self.builder.finish_with(Some(self.origin)).map_err(|error| error.message)
+        xml::read(input, name, home, options, &mut self)?;
+        self.builder.finish_with(Some(self.origin)).map_err(Failure::Building)
     }
 
     fn push(&mut self, event: Event<'_>) -> Pushed {
-        self.builder.push(event).map_err(|error| Failure(error.message))
+        self.builder.push(event).map_err(Failure::Building)
     }
 }
 

@@ -31,7 +31,7 @@ type Progress = dyn Fn(u64, Option<u64>) -> ControlFlow<()> + Send + Sync;
 ///
 /// An input is an XML file (compressed or not), a zip or tar archive, a folder of these, a glob or a store, by its path or URL, or `-` for standard input. A URL's
 /// object store is the one [registered](Self::object_stores) for it. Otherwise, `s3://` is set up from the AWS
-/// environment variables and profile.
+/// environment variables and, with the default feature `aws-config`, from wherever else the AWS command line looks.
 ///
 /// Clones share their clients, and what they have read of remote stores. All calls block.
 #[derive(Clone)]
@@ -101,7 +101,8 @@ impl Loader {
         strict(bool) => read.strict;
         /// Reads external general entities, and DTDs outside a document's folder. Nothing is fetched from the web.
         external_entities(bool) => read.external_entities;
-        /// Leaves out a document or file that cannot be read, with a [warning](Self::on_warning), and goes on.
+        /// Leaves out a document or file that is malformed or damaged, with a [warning](Self::on_warning), and goes on.
+        /// One that the disk or the network does not deliver still ends the load.
         skip_errors(bool) => read.skip_errors;
         /// Globs for the names of the files that are taken from folders and archives. With none, that is `*.xml`.
         include(Vec<String>) => include;

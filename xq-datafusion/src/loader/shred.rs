@@ -24,7 +24,7 @@ pub struct Shredded {
     pub existing: usize,
     /// The number of files in folders and archives that were not taken for XML.
     pub passed_over: usize,
-    /// The names of the documents and files that [could not be read](Loader::skip_errors), and why.
+    /// The names of the documents and files that [were bad](Loader::skip_errors), and why.
     pub skipped: Vec<(String, Error)>,
 }
 

@@ -48,6 +48,8 @@ impl Error {
     pub const UNSUPPORTED: &'static str = "XQDF0001";
     /// A fault of this engine.
     pub const INTERNAL: &'static str = "XQDF0002";
+    /// The disk or the network did not deliver a file that the query reads. It says nothing about that file.
+    pub const TRANSPORT: &'static str = "XQDF0003";
     /// The W3C's code for an exceeded limit of the implementation.
     pub const LIMIT: &'static str = "XPDY0130";
 

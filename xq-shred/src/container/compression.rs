@@ -3,7 +3,8 @@
 use std::io::{self, BufRead, ErrorKind, Read};
 
 use super::cut_off;
-use super::lookahead::{Failure, Lookahead};
+use super::lookahead::Lookahead;
+use crate::unreadable::{Flaw, StreamError};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Compression {
@@ -79,11 +80,11 @@ impl Compression {
     }
 
     /// Puts a decoder's error into our words, unless it only passes on `of_source`.
-    pub(super) fn explain(self, error: io::Error, of_source: &Option<Failure>) -> io::Error {
+    pub(super) fn explain(self, error: io::Error, of_source: &Option<StreamError>) -> io::Error {
         match (of_source, error.kind()) {
-            (Some((kind, reason)), _) => io::Error::new(*kind, reason.clone()),
+            (Some(failure), _) => failure.clone().into(),
             (None, ErrorKind::UnexpectedEof) => cut_off(self.name()),
-            (None, _) => io::Error::new(ErrorKind::InvalidData, format!("the {} is damaged ({error})", self.name())),
+            (None, _) => Flaw::casting_doubt(format!("the {} is damaged ({error})", self.name())).into(),
         }
     }
 
@@ -110,7 +111,7 @@ impl Read for Streams<'_, '_> {
                     head if head.len() < 6 || Compression::of(head) == Some(self.compression) => {
                         self.inside = Some(self.compression.decoder(source)?);
                     }
-                    _ => return Err(io::Error::other(format!("other bytes follow the {}", self.compression.name()))),
+                    _ => return Err(Flaw::new(format!("other bytes follow the {}", self.compression.name())).into()),
                 }
             }
             let Some(mut decoder) = self.inside.take() else { return Ok(0) };

@@ -2,12 +2,12 @@
 
 use std::io::{self, BufRead, ErrorKind, Read};
 
+use crate::unreadable::StreamError;
+
 const CAPACITY: usize = 64 << 10;
 
 /// The buffer starts small, since many files are.
 const FIRST_CAPACITY: usize = 1 << 10;
-
-pub(super) type Failure = (ErrorKind, String);
 
 pub(super) struct Lookahead<'a> {
     source: &'a mut dyn Read,
@@ -17,7 +17,7 @@ pub(super) struct Lookahead<'a> {
     /// How many bytes are consumed.
     pub position: u64,
     /// The source's error. It is repeated, since what a decoder gives after one cannot be trusted.
-    pub failure: Option<Failure>,
+    pub failure: Option<StreamError>,
 }
 
 impl<'a> Lookahead<'a> {
@@ -50,14 +50,14 @@ impl<'a> Lookahead<'a> {
     }
 }
 
-fn fetch(source: &mut dyn Read, failure: &mut Option<Failure>, buffer: &mut [u8]) -> io::Result<usize> {
+fn fetch(source: &mut dyn Read, failure: &mut Option<StreamError>, buffer: &mut [u8]) -> io::Result<usize> {
     loop {
-        if let Some((kind, reason)) = failure {
-            return Err(io::Error::new(*kind, reason.clone()));
+        if let Some(failure) = failure {
+            return Err(failure.clone().into());
         }
         match source.read(buffer) {
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
-            Err(error) => *failure = Some((error.kind(), error.to_string())),
+            Err(error) => *failure = Some(error.into()),
             count => return count,
         }
     }

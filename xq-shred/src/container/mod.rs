@@ -7,12 +7,12 @@ pub(crate) mod tests;
 mod zip;
 
 use std::cell::Cell;
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, Read};
 
 use self::compression::Compression;
 use self::lookahead::Lookahead;
 use crate::input::names::{is_archive, readable};
-use crate::{Error, Result};
+use crate::unreadable::{Flaw, StreamError, TransportError};
 
 /// An input may unpack to this many bytes however small it is.
 const FREE_BYTES: u64 = 128 << 20;
@@ -53,21 +53,28 @@ fn has_tar_checksum(head: &[u8]) -> bool {
     head[..512].contains(&0) && written == header.cksum().ok()
 }
 
-/// Is given what an input holds. An error from it ends the unpacking.
+/// Is given what an input holds. An error from it ends the unpacking, and so does any of transport.
 pub(crate) trait Visitor {
+    type Error: From<TransportError>;
+
     /// Whether to unpack this member of an archive.
     fn wants(&mut self, name: &str) -> bool;
 
-    /// The input itself, or a member whose name begins with the input's. A fault in its packing comes as an error of
-    /// `bytes`, at the latest in place of their end. Its kind is `InvalidData` if it casts doubt on the bytes before it.
-    fn file(&mut self, name: &str, bytes: &mut dyn Read) -> Result<()>;
+    /// The input itself, or a member whose name begins with the input's. A [`Flaw`] in its packing comes as an error of
+    /// `bytes`, at the latest in place of their end.
+    fn file(&mut self, name: &str, bytes: &mut dyn Read) -> Result<(), Self::Error>;
 
-    /// A file, or the rest of an archive, cannot be read.
-    fn unreadable(&mut self, name: &str, error: Error) -> Result<()>;
+    /// A file, or the rest of an archive, cannot be unpacked.
+    fn flawed(&mut self, name: &str, flaw: Flaw) -> Result<(), Self::Error>;
 }
 
 /// Gives `visitor` the files in `input`, which may unpack to `ratio` times its size.
-pub(crate) fn unpack(input: &mut dyn Read, name: &str, ratio: usize, visitor: &mut dyn Visitor) -> Result<()> {
+pub(crate) fn unpack<V: Visitor>(
+    input: &mut dyn Read,
+    name: &str,
+    ratio: usize,
+    visitor: &mut V,
+) -> Result<(), V::Error> {
     let unpacker = Unpacker { ratio: ratio as u64, packed: Cell::new(0), unpacked: Cell::new(0) };
     let count = |bytes| {
         unpacker.packed.update(|packed| packed + bytes as u64);
@@ -94,34 +101,42 @@ struct Unpacker {
 }
 
 /// What ends an archive early.
-enum Stop {
+enum Stop<E> {
     Unreadable(io::Error),
-    Visitor(Error),
+    Visitor(E),
 }
 
-impl From<io::Error> for Stop {
+impl<E> From<io::Error> for Stop<E> {
     fn from(error: io::Error) -> Self {
         Self::Unreadable(error)
     }
 }
 
+type Unpacked<V> = Result<(), Stop<<V as Visitor>::Error>>;
+
 impl Unpacker {
-    fn layer(&self, source: &mut dyn Read, name: &str, depth: usize, visitor: &mut dyn Visitor) -> Result<()> {
-        match self.open(&mut Lookahead::new(source), name, depth + 1, visitor) {
-            Ok(()) => Ok(()),
-            Err(Stop::Visitor(error)) => Err(error),
-            Err(Stop::Unreadable(cause)) => visitor.unreadable(name, Error::Io { path: name.into(), cause }),
+    /// The source remembers an error of transport. So that ends the unpacking, whatever a library or the visitor has
+    /// made of it.
+    fn layer<V: Visitor>(
+        &self,
+        source: &mut dyn Read,
+        name: &str,
+        depth: usize,
+        visitor: &mut V,
+    ) -> Result<(), V::Error> {
+        let mut source = Lookahead::new(source);
+        match (self.open(&mut source, name, depth + 1, visitor), source.failure) {
+            (Err(Stop::Visitor(error)), _) => Err(error),
+            (_, Some(StreamError::Transport(reason))) => Err(TransportError::new(name, reason).into()),
+            (Ok(()), _) => Ok(()),
+            (Err(Stop::Unreadable(error)), _) => {
+                visitor.flawed(name, error.downcast().unwrap_or_else(|of_tar| Flaw::new(of_tar.to_string())))
+            }
         }
     }
 
-    fn open(
-        &self,
-        source: &mut Lookahead<'_>,
-        name: &str,
-        depth: usize,
-        visitor: &mut dyn Visitor,
-    ) -> Result<(), Stop> {
-        let refuse = |reason: String| Err(io::Error::new(ErrorKind::Unsupported, reason).into());
+    fn open<V: Visitor>(&self, source: &mut Lookahead<'_>, name: &str, depth: usize, visitor: &mut V) -> Unpacked<V> {
+        let refuse = |reason: String| Err(Stop::Unreadable(Flaw::new(reason).into()));
         let head = source.peek(HEAD_BYTES)?;
         let is_empty_tar = is_archive(name) && head.len() >= HEAD_BYTES && head.iter().all(|&byte| byte == 0);
         match if is_empty_tar { Format::Tar } else { Format::of(head) } {
@@ -148,25 +163,28 @@ impl Unpacker {
         outcome
     }
 
-    /// Archives may be joined end to end.
-    fn archives(
+    /// Archives may be joined end to end. Tapes pad them with zeros, and servers add line ends.
+    fn archives<V: Visitor>(
         &self,
         source: &mut Lookahead<'_>,
         name: &str,
         depth: usize,
-        visitor: &mut dyn Visitor,
-    ) -> Result<(), Stop> {
+        visitor: &mut V,
+    ) -> Unpacked<V> {
         while source.skip_padding(|byte| byte == 0)? {
-            match Format::of(source.peek(HEAD_BYTES)?) {
+            let head = source.peek(HEAD_BYTES)?;
+            match Format::of(head) {
                 Format::Tar => self.tar(source, name, depth, visitor)?,
                 Format::Zip => self.zip(source, name, depth, visitor)?,
-                _ => return Err(io::Error::other("other bytes follow the archive").into()),
+                // A tar archive begins with a name, and that may begin with a space.
+                _ if head[0].is_ascii_whitespace() => _ = source.skip_padding(|byte| byte.is_ascii_whitespace())?,
+                _ => return Err(Stop::Unreadable(Flaw::new("other bytes follow the archive").into())),
             }
         }
         Ok(())
     }
 
-    fn tar(&self, source: &mut Lookahead<'_>, name: &str, depth: usize, visitor: &mut dyn Visitor) -> Result<(), Stop> {
+    fn tar<V: Visitor>(&self, source: &mut Lookahead<'_>, name: &str, depth: usize, visitor: &mut V) -> Unpacked<V> {
         // The library takes the input's end for the archive's, and for a member's.
         let cut = |count| if count == 0 { Err(cut_off("tar archive")) } else { Ok(()) };
         let mut archive = tar::Archive::new(Watched(source, cut));
@@ -181,16 +199,14 @@ impl Unpacker {
             } else if kind.is_file() || kind.is_contiguous() {
                 self.layer(&mut entry, &name, depth, visitor)
             } else {
-                let cause =
-                    io::Error::new(ErrorKind::Unsupported, "a link in an archive cannot be followed: unpack it");
-                visitor.unreadable(&name, Error::Io { path: name.clone().into(), cause })
+                visitor.flawed(&name, Flaw::new("a link in an archive cannot be followed: unpack it"))
             };
             outcome.map_err(Stop::Visitor)?;
         }
         Ok(())
     }
 
-    fn zip(&self, source: &mut Lookahead<'_>, name: &str, depth: usize, visitor: &mut dyn Visitor) -> Result<(), Stop> {
+    fn zip<V: Visitor>(&self, source: &mut Lookahead<'_>, name: &str, depth: usize, visitor: &mut V) -> Unpacked<V> {
         let mut archive = zip::Archive::new(source)?;
         while let Some(mut member) = archive.next()? {
             let name = member_name(name, &member.name);
@@ -212,7 +228,7 @@ impl Unpacker {
                 let reason = format!(
                     "it unpacks to over {ratio} times its size: if you trust it, raise --max-compression-ratio"
                 );
-                return Err(io::Error::other(reason));
+                return Err(Flaw::new(reason).into());
             }
             Ok(())
         })
@@ -232,5 +248,5 @@ fn member_name(archive: &str, member: &str) -> String {
 }
 
 fn cut_off(what: &str) -> io::Error {
-    io::Error::other(format!("the {what} is cut off"))
+    Flaw::new(format!("the {what} is cut off")).into()
 }

@@ -4,11 +4,12 @@ use std::io::{Read, Write};
 use std::process::Command;
 
 use super::{Visitor, unpack};
-use crate::{Error, Result};
+use crate::TransportError;
+use crate::unreadable::Flaw;
 
 /// `zipped` and `tarred` take pairs of name and bytes. A zip archive that goes to a pipe has descriptors.
 const PRELUDE: &str = "
-import bz2, gzip, io, lzma, sys, tarfile, zipfile
+import bz2, gzip, io, lzma, struct, sys, tarfile, zipfile, zlib
 class Pipe(io.BytesIO):
     def tell(self): raise OSError
 def zipped(members, method=8, pipe=False, wide=False):
@@ -25,23 +26,30 @@ def tarred(members, format=tarfile.PAX_FORMAT):
             info.size = len(data)
             archive.addfile(info, io.BytesIO(data))
     return out.getvalue()
+def renamed(name, path, checked=None, version=1):
+    info = zipfile.ZipInfo(name)
+    field = struct.pack('<BI', version, zlib.crc32((checked or name).encode())) + path.encode()
+    info.extra = struct.pack('<HH', 0x7075, len(field)) + field
+    return info
 two = [('./a', b'one PK\\7\\x08 P'), ('not this', b'x' * 99), ('empty', b''), ('d/é', b'two')]
 ";
 
 /// The bytes that a Python expression gives.
 pub(crate) fn packed(expression: &str) -> Vec<u8> {
     let script = format!("{PRELUDE}sys.stdout.buffer.write({expression})");
-    let output = Command::new("python3").args(["-c", &script]).output().unwrap();
+    let output = Command::new("python3").args(["-c", &script]).output().expect("the tests need python3");
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     output.stdout
 }
 
 impl Visitor for Vec<String> {
+    type Error = TransportError;
+
     fn wants(&mut self, name: &str) -> bool {
         !name.ends_with("not this")
     }
 
-    fn file(&mut self, name: &str, bytes: &mut dyn Read) -> Result<()> {
+    fn file(&mut self, name: &str, bytes: &mut dyn Read) -> Result<(), TransportError> {
         let mut text = Vec::new();
         let outcome = bytes.take(100).read_to_end(&mut text).and_then(|_| std::io::copy(bytes, &mut std::io::sink()));
         self.push(
@@ -50,8 +58,8 @@ impl Visitor for Vec<String> {
         Ok(())
     }
 
-    fn unreadable(&mut self, name: &str, error: Error) -> Result<()> {
-        self.push(error.to_string().replacen(&format!("{name}:"), &format!("{name}!"), 1));
+    fn flawed(&mut self, name: &str, flaw: Flaw) -> Result<(), TransportError> {
+        self.push(format!("{name}! {flaw}"));
         Ok(())
     }
 }
@@ -107,6 +115,54 @@ fn archives_give_their_members() {
     let nested = "gzip.compress(tarred([('n' * 200, zipped([('z', gzip.compress(b'deep'))], pipe=True))]))";
     assert_eq!(contents(&packed(nested), 1), format!("f/{}/z=deep", "n".repeat(200)));
     assert_eq!(contents(&packed("zipped([('x', b'')]).replace(b'x', b'\\x82')"), 1), "f/é=");
+}
+
+#[test]
+fn white_space_may_follow_an_archive() {
+    for archive in ["zipped(two)", "zipped(two, pipe=True)", "tarred(two)"] {
+        for end in [r"b'\n'", r"b'\r\n \0\t\n'"] {
+            assert_eq!(contents(&packed(&format!("{archive} + {end}")), 1), TWO, "{archive} + {end}");
+        }
+        let joined = packed(&format!(r"gzip.compress({archive} + b'\n' + zipped(two) + b'\nx')"));
+        assert_eq!(contents(&joined, 1), format!("{TWO}, {TWO}, f! other bytes follow the archive"));
+    }
+    assert_eq!(contents(&packed("tarred([(' a', b'1')])"), 1), "f/ a=1");
+}
+
+#[test]
+fn a_unicode_path_names_its_member_unless_it_is_stale() {
+    for (member, name) in [
+        ("renamed('__', 'd/Отчёт')", "d/Отчёт"),
+        ("renamed('new', 'Отчёт', checked='old')", "new"),
+        ("renamed('new', 'Отчёт', version=2)", "new"),
+        ("renamed('new', '')", "new"),
+    ] {
+        assert_eq!(contents(&packed(&format!("zipped([({member}, b'1')], wide=True)")), 1), format!("f/{name}=1"));
+    }
+}
+
+/// The visitor of these tests passes over any error of a file's bytes.
+#[test]
+fn an_error_of_transport_ends_the_unpacking_wherever_it_strikes() {
+    /// It fails once, with the kind that decompressors give to damage, and then seems to have ended.
+    struct Failing(bool);
+    impl Read for Failing {
+        fn read(&mut self, _: &mut [u8]) -> std::io::Result<usize> {
+            let error = std::io::Error::new(std::io::ErrorKind::InvalidData, "503");
+            if std::mem::take(&mut self.0) { Err(error) } else { Ok(0) }
+        }
+    }
+    let noise = "__import__('random').Random(0).randbytes(900)";
+    let packings =
+        ["noise", "bz2.compress(noise)", "lzma.compress(noise)", "zipped(many)", "zipped(many, 0, pipe=True)"];
+    let nested = ["tarred(many)[:6000]", "gzip.compress(tarred([('z', zipped(many, 12))]))"];
+    for packing in packings.into_iter().chain(nested) {
+        let bytes = packed(&format!("[{packing} for noise in [{noise}] for many in [[('n', noise)] + two]][0]"));
+        for at in 0..=bytes.len() {
+            let outcome = unpack(&mut bytes[..at].chain(Failing(true)), "f", 1, &mut Vec::new());
+            assert!(outcome.is_err_and(|error| error.to_string().ends_with(": 503")), "{packing} at {at}");
+        }
+    }
 }
 
 #[test]

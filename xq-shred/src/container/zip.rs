@@ -10,12 +10,17 @@ use flate2::Crc;
 use super::compression::{Compression, Decoder};
 use super::cut_off;
 use super::lookahead::Lookahead;
+use crate::unreadable::Flaw;
 use crate::xml::IBM_437;
 
 const MEMBER: &[u8] = b"PK\x03\x04";
 const DIRECTORY_ENTRY: &[u8] = b"PK\x01\x02";
 const DESCRIPTOR: &[u8] = b"PK\x07\x08";
 const LONGEST_DESCRIPTOR: usize = 24;
+
+/// The tags of a header's extra fields.
+const ZIP64: u64 = 1;
+const UNICODE_PATH: u64 = 0x7075;
 
 pub(super) struct Archive<'a, 'b> {
     source: &'a mut Lookahead<'b>,
@@ -51,7 +56,7 @@ fn number(bytes: &[u8]) -> u64 {
 }
 
 fn damaged(reason: &str) -> io::Error {
-    io::Error::new(io::ErrorKind::InvalidData, format!("the zip archive is damaged: {reason}"))
+    Flaw::casting_doubt(format!("the zip archive is damaged: {reason}")).into()
 }
 
 impl<'a, 'b> Archive<'a, 'b> {
@@ -89,7 +94,7 @@ impl<'a, 'b> Archive<'a, 'b> {
         let field = |range: std::ops::Range<usize>| number(&header[range]);
         let (name, extra) = (self.take(field(26..28))?, self.take(field(28..30))?);
         let (flags, method, mut packed, mut size) = (field(6..8), field(8..10), field(18..22), field(22..26));
-        let mut wide = wide_sizes(&extra);
+        let mut wide = extra_field(&extra, ZIP64).unwrap_or_default().chunks_exact(8).map(number);
         for narrow in [&mut size, &mut packed].into_iter().filter(|narrow| **narrow == u64::from(u32::MAX)) {
             *narrow = wide.next().unwrap_or(*narrow);
         }
@@ -113,9 +118,9 @@ impl<'a, 'b> Archive<'a, 'b> {
         } else {
             State::Raw(self.source.by_ref().take(if is_sized { packed } else { u64::MAX }))
         };
-        let name = String::from_utf8(name).unwrap_or_else(|other| {
+        let name = unicode_path(&name, &extra).or(str::from_utf8(&name).ok()).map(str::to_owned).unwrap_or_else(|| {
             let table = IBM_437.table();
-            other.as_bytes().iter().map(|&byte| table[usize::from(byte)]).collect()
+            name.iter().map(|&byte| table[usize::from(byte)]).collect()
         });
         let expected = is_sized.then_some((field(14..18) as u32, size));
         Ok(Some(Member { name, state, compression, start, expected, checksum: Crc::new(), size: 0 }))
@@ -136,9 +141,8 @@ impl<'a, 'b> Archive<'a, 'b> {
                 [b'P', b'K', 6, 7] => (16, 0, false),
                 [b'P', b'K', 5, 6] => (18, 2, true),
                 _ => {
-                    return Err(io::Error::other(
-                        "the zip archive has neither a member nor its directory after a member",
-                    ));
+                    let reason = "the zip archive has neither a member nor its directory after a member";
+                    return Err(Flaw::new(reason).into());
                 }
             };
             let rest = number(&self.take(fixed)?[fixed as usize - counting..]);
@@ -154,13 +158,22 @@ impl<'a, 'b> Archive<'a, 'b> {
     }
 }
 
-/// The numbers in the extra field of Zip64.
-fn wide_sizes(mut extra: &[u8]) -> impl Iterator<Item = u64> {
+fn extra_field(mut extra: &[u8], wanted: u64) -> Option<&[u8]> {
     let mut fields = std::iter::from_fn(move || {
         let head = extra.split_off(..4)?;
         Some((number(&head[..2]), extra.split_off(..number(&head[2..]) as usize)?))
     });
-    fields.find(|(tag, _)| *tag == 1).map_or(&[][..], |(_, field)| field).chunks_exact(8).map(number)
+    fields.find(|(tag, _)| *tag == wanted).map(|(_, field)| field)
+}
+
+/// The UTF-8 form of a `name` that is in some code page. The field has the name's checksum, since a program that
+/// renames a member may leave the field as it was.
+fn unicode_path<'a>(name: &[u8], extra: &'a [u8]) -> Option<&'a str> {
+    let (&[version, ref written @ ..], path) = extra_field(extra, UNICODE_PATH)?.split_first_chunk::<5>()?;
+    let mut checksum = Crc::new();
+    checksum.update(name);
+    let is_current = version == 1 && number(written) == u64::from(checksum.sum());
+    str::from_utf8(path).ok().filter(|path| is_current && !path.is_empty())
 }
 
 /// The checksum and the length of the descriptor at the start of `bytes`, if there is one with these sizes.
@@ -238,7 +251,7 @@ impl<'a, 'b> Member<'a, 'b> {
                     outcome
                 }
             },
-            (State::Failed(reason), _) => Err(io::Error::other(reason)),
+            (State::Failed(reason), _) => Err(Flaw::new(reason).into()),
             (State::Ended, _) => Ok(0),
         }
     }

@@ -2,36 +2,37 @@
 //!
 //! A checksum comes at the end, and may cover many documents. If it fails, any of them may be wrong.
 
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, Read};
 
 use crate::container::Visitor;
 use crate::input::NameFilter;
 use crate::input::names::is_archive;
-use crate::{Error, Result};
+use crate::unreadable::{Flaw, StreamError, TransportError};
 
 pub(super) struct Damage<'a> {
     /// The members that hold several documents, other than archives.
     pub concatenated: Option<&'a NameFilter>,
-    /// Names and reasons.
-    pub found: Vec<(String, String)>,
+    pub found: Vec<(String, Flaw)>,
 }
 
 impl Visitor for Damage<'_> {
+    type Error = TransportError;
+
     fn wants(&mut self, name: &str) -> bool {
         self.concatenated.map_or(is_archive(name), |filter| filter.takes(name))
     }
 
-    fn file(&mut self, name: &str, bytes: &mut dyn Read) -> Result<()> {
-        io::copy(bytes, &mut io::sink())
-            .map(drop)
-            .or_else(|cause| self.unreadable(name, Error::Io { path: name.into(), cause }))
+    fn file(&mut self, name: &str, bytes: &mut dyn Read) -> Result<(), TransportError> {
+        match io::copy(bytes, &mut io::sink()).map_err(StreamError::from) {
+            Ok(_) => Ok(()),
+            Err(StreamError::Packing(flaw)) => self.flawed(name, flaw),
+            Err(StreamError::Transport(reason)) => Err(TransportError::new(name, reason)),
+        }
     }
 
-    fn unreadable(&mut self, name: &str, error: Error) -> Result<()> {
-        if let Error::Io { cause, .. } = error
-            && cause.kind() == ErrorKind::InvalidData
-        {
-            self.found.push((name.to_owned(), cause.to_string()));
+    fn flawed(&mut self, name: &str, flaw: Flaw) -> Result<(), TransportError> {
+        if flaw.casts_doubt {
+            self.found.push((name.to_owned(), flaw));
         }
         Ok(())
     }

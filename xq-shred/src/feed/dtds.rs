@@ -2,7 +2,7 @@
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, Once, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use bytes::Bytes;
 use foldhash::HashMap;
@@ -11,8 +11,8 @@ use super::Shared;
 use crate::container::Visitor;
 use crate::input::Input;
 use crate::input::names::{has_extension, is_archive};
+use crate::unreadable::{Flaw, TransportError};
 use crate::xml::Archive;
-use crate::{Error, Result};
 
 /// The DTDs of one input that are kept in memory. One that does not fit counts as missing.
 const MOST_BYTES: u64 = 64 << 20;
@@ -24,7 +24,7 @@ pub(super) struct Dtds<'a> {
     found: Mutex<(HashMap<PathBuf, Bytes>, u64)>,
     /// Whether the input can be read again. If not, only the DTDs that have been met are known.
     pub can_search: bool,
-    searched: Once,
+    searched: OnceLock<Result<(), TransportError>>,
 }
 
 pub(super) fn is_dtd(name: &str) -> bool {
@@ -33,7 +33,7 @@ pub(super) fn is_dtd(name: &str) -> bool {
 
 impl<'a> Dtds<'a> {
     pub fn new(shared: &'a Shared<'a>, input: &'a Input) -> Self {
-        Self { shared, input, found: Mutex::default(), can_search: input.bytes().is_some(), searched: Once::new() }
+        Self { shared, input, found: Mutex::default(), can_search: input.bytes().is_some(), searched: OnceLock::new() }
     }
 
     pub fn keep(&self, name: &str, bytes: &mut dyn Read) {
@@ -50,28 +50,30 @@ impl<'a> Dtds<'a> {
 }
 
 impl Archive for Dtds<'_> {
-    fn find(&self, name: &Path) -> Option<Bytes> {
+    fn find(&self, name: &Path) -> Result<Option<Bytes>, TransportError> {
         let known = || self.found.lock().unwrap_or_else(PoisonError::into_inner).0.get(name).cloned();
-        known().or_else(|| {
-            self.searched.call_once(|| self.shared.revisit(self.input, &mut &*self));
-            known()
-        })
+        if known().is_none() {
+            self.searched.get_or_init(|| self.shared.revisit(self.input, &mut &*self)).clone()?;
+        }
+        Ok(known())
     }
 }
 
 impl Visitor for &Dtds<'_> {
+    type Error = TransportError;
+
     fn wants(&mut self, name: &str) -> bool {
         is_dtd(name) || is_archive(name)
     }
 
-    fn file(&mut self, name: &str, bytes: &mut dyn Read) -> Result<()> {
+    fn file(&mut self, name: &str, bytes: &mut dyn Read) -> Result<(), TransportError> {
         if is_dtd(name) {
             self.keep(name, bytes);
         }
         Ok(())
     }
 
-    fn unreadable(&mut self, _: &str, _: Error) -> Result<()> {
+    fn flawed(&mut self, _: &str, _: Flaw) -> Result<(), TransportError> {
         Ok(())
     }
 }

@@ -15,8 +15,9 @@ use super::{JOB_BYTES, Shared};
 use crate::container::{Visitor, unpack};
 use crate::input::Input;
 use crate::projection::Filter;
+use crate::unreadable::Flaw;
 use crate::xml::{self, Archive, Home};
-use crate::{Error, Location, Result};
+use crate::{DocumentError, Error, Location, Result};
 
 /// How many messages a job may be ahead of the store.
 const AHEAD: usize = 16;
@@ -78,23 +79,19 @@ impl<'s> Job<'_, 's, '_> {
                 self.recorder.note(Event::Existing);
                 continue;
             }
-            match early.unwrap_or_else(|| shared.open(input)) {
-                Err(error) => self.recorder.skip(&name, error)?,
-                Ok(mut bytes) => {
-                    let place = Arc::new(Place { folder: input.folder(), dtds: Dtds::new(shared, input) });
-                    let mut contents = Contents {
-                        job: self,
-                        source: input,
-                        input: &name,
-                        damage: None,
-                        place,
-                        small: Vec::new(),
-                        small_bytes: 0,
-                    };
-                    unpack(&mut bytes, &name, shared.feed.options.limits.compression_ratio, &mut contents)?;
-                    contents.hand_on()?;
-                }
-            }
+            let mut bytes = early.unwrap_or_else(|| shared.open(input))?;
+            let place = Arc::new(Place { folder: input.folder(), dtds: Dtds::new(shared, input) });
+            let mut contents = Contents {
+                job: self,
+                source: input,
+                input: &name,
+                damage: None,
+                place,
+                small: Vec::new(),
+                small_bytes: 0,
+            };
+            unpack(&mut bytes, &name, shared.feed.options.limits.compression_ratio, &mut contents)?;
+            contents.hand_on()?;
         }
         Ok(())
     }
@@ -122,7 +119,7 @@ struct Contents<'j, 'a, 's, 'e> {
     source: &'j Input,
     input: &'j str,
     /// The files that fail their checksums, once that has been looked into.
-    damage: Option<Vec<(String, String)>>,
+    damage: Option<Vec<(String, Flaw)>>,
     place: Arc<Place<'s>>,
     /// Small members that are not parsed yet.
     small: Vec<(String, Vec<u8>)>,
@@ -131,19 +128,24 @@ struct Contents<'j, 'a, 's, 'e> {
 
 impl<'s, 'e> Contents<'_, '_, 's, 'e> {
     /// Why the documents of a file cannot be trusted, where they would be kept although a later one is skipped.
-    fn doubt(&mut self, name: &str) -> Option<Error> {
+    fn doubt(&mut self, name: &str) -> Result<Option<DocumentError>> {
         let (shared, options) = (self.job.shared, self.job.shared.feed.options);
         if !options.skip_errors || name == self.input && !options.concatenated {
-            return None;
+            return Ok(None);
         }
-        let damage = self.damage.get_or_insert_with(|| {
+        if self.damage.is_none() {
             let mut damage =
                 Damage { concatenated: options.concatenated.then_some(shared.feed.filter), found: Vec::new() };
-            shared.revisit(self.source, &mut damage);
-            damage.found
-        });
-        let (path, reason) = damage.iter().find(|(damaged, _)| Path::new(name).starts_with(damaged))?;
-        Some(Error::Io { path: path.into(), cause: std::io::Error::other(reason.clone()) })
+            shared.revisit(self.source, &mut damage)?;
+            self.damage = Some(damage.found);
+        }
+        let found = self.damage.iter().flatten().find(|(damaged, _)| Path::new(name).starts_with(damaged));
+        Ok(found.map(|(damaged, flaw)| flaw.clone().of_file(damaged)))
+    }
+
+    fn skip(&mut self, name: &str, error: DocumentError) -> Result<()> {
+        self.hand_on()?;
+        self.job.recorder.skip(name, error)
     }
 
     /// Parses the small members: on another thread, if there are enough of them and one is to spare.
@@ -164,6 +166,8 @@ impl<'s, 'e> Contents<'_, '_, 's, 'e> {
 }
 
 impl Visitor for Contents<'_, '_, '_, '_> {
+    type Error = Error;
+
     fn wants(&mut self, name: &str) -> bool {
         let shared = self.job.shared;
         let (is_taken, is_done) = (shared.feed.filter.takes(name), shared.is_done(name));
@@ -181,8 +185,8 @@ impl Visitor for Contents<'_, '_, '_, '_> {
             self.place.dtds.keep(name, bytes);
             return Ok(());
         }
-        if let Some(error) = self.doubt(name) {
-            return self.unreadable(name, error);
+        if let Some(error) = self.doubt(name)? {
+            return self.skip(name, error);
         }
         // After an error, `bytes` gives that again, and the parser then says where it struck.
         if is_member
@@ -197,8 +201,7 @@ impl Visitor for Contents<'_, '_, '_, '_> {
         self.job.parse(head.as_slice().chain(bytes), name, &self.place, is_member)
     }
 
-    fn unreadable(&mut self, name: &str, error: Error) -> Result<()> {
-        self.hand_on()?;
-        self.job.recorder.skip(name, error)
+    fn flawed(&mut self, name: &str, flaw: Flaw) -> Result<()> {
+        self.skip(name, flaw.of_file(name))
     }
 }

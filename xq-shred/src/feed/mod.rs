@@ -28,7 +28,7 @@ use crate::input::{Input, NameFilter, XmlFile};
 use crate::projection::Filter;
 use crate::write::Nodes;
 use crate::xml::{self, Home, ReadOptions, Split};
-use crate::{Error, Projection, Result, SeenNames};
+use crate::{DocumentError, Error, Projection, Result, SeenNames, TransportError};
 
 /// A job takes inputs until it has this many bytes, or files.
 const JOB_BYTES: u64 = 256 << 10;
@@ -69,8 +69,8 @@ pub struct Tally {
     pub existing: usize,
     /// The number of files in archives that were not taken for XML.
     pub passed_over: usize,
-    /// The documents and files that could not be read, and why.
-    pub skipped: Vec<(String, Error)>,
+    /// The documents and files that are bad, and why.
+    pub skipped: Vec<(String, DocumentError)>,
     /// With a projection, the names of all nodes, kept or not.
     pub names: SeenNames,
 }
@@ -188,19 +188,12 @@ impl Shared<'_> {
         Ok(Box::new(Watched(bytes, |count| self.report(count))))
     }
 
-    /// Goes through an input once more, if it can be. What is wrong with it is left to the main pass to report.
-    fn revisit(&self, input: &Input, visitor: &mut dyn Visitor) {
-        if let Input::File(file) = input
-            && file.bytes().is_some()
-            && let Ok(bytes) = file.open()
-        {
-            let _ = unpack(
-                &mut Watched(bytes, |_| self.report(0)),
-                &input.name(),
-                self.feed.options.limits.compression_ratio,
-                visitor,
-            );
-        }
+    /// Goes through an input once more, if it can be. Its flaws are left to the main pass to report.
+    fn revisit(&self, input: &Input, visitor: &mut impl Visitor<Error = TransportError>) -> Result<(), TransportError> {
+        let Input::File(file) = input else { return Ok(()) };
+        let Some(bytes) = file.reopen()? else { return Ok(()) };
+        let ratio = self.feed.options.limits.compression_ratio;
+        unpack(&mut Watched(bytes, |_| self.report(0)), &input.name(), ratio, visitor)
     }
 
     fn report(&self, count: usize) -> io::Result<()> {

@@ -6,7 +6,7 @@ use super::Shared;
 use super::job::Message;
 use super::tape::{Event, Mark, Step, Tape};
 use crate::xml::{IdAttribute, Name, Sink, XmlError};
-use crate::{Error, Result};
+use crate::{DocumentError, Error, Result};
 
 const TAPE_BYTES: usize = 512 << 10;
 
@@ -55,11 +55,11 @@ impl<'a> Recorder<'a> {
         if self.tape.size() == 0 { Ok(()) } else { (self.send)(Message::Tape(std::mem::take(&mut self.tape))) }
     }
 
-    /// Lists a document or file that cannot be read, or fails with its error.
-    pub fn skip(&mut self, name: &str, error: Error) -> Result<()> {
+    /// Lists a document or file that is bad, or fails with its error.
+    pub fn skip(&mut self, name: &str, error: DocumentError) -> Result<()> {
         self.shared.check_stop()?;
         if !self.shared.feed.options.skip_errors {
-            return Err(error);
+            return Err(error.into());
         }
         self.note(Event::Skipped(name.to_owned(), error));
         self.between_documents()

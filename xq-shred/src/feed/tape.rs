@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::xml::{IdAttribute, Name, Sink, XmlError};
-use crate::{Error, Result, SeenNames};
+use crate::{DocumentError, Result, SeenNames};
 
 /// The numbers are the lengths of strings, which lie end to end in the tape's text.
 #[derive(Clone, Copy)]
@@ -30,7 +30,7 @@ pub(super) enum Event {
     End,
     /// The provisional document is not to be stored after all.
     Withdrawn,
-    Skipped(String, Error),
+    Skipped(String, DocumentError),
     Warning(XmlError),
     Existing,
     /// What a projection has met.

@@ -1,7 +1,7 @@
 //! The inputs that a path or glob on local disk stands for.
 
 use std::collections::HashSet;
-use std::fs;
+use std::fs::{self, Metadata};
 use std::io::{Error, ErrorKind, Result};
 use std::path::{Path, PathBuf};
 
@@ -10,6 +10,7 @@ use glob::{Pattern, PatternError};
 use super::names::readable;
 use super::{NO_MATCH, NO_XML, NameFilter, WILDCARDS};
 use crate::format::names::{LOADS, MANIFESTS, NODES, Name};
+use crate::is_missing;
 
 #[derive(Debug, PartialEq, Eq)]
 pub(super) enum Match {
@@ -46,9 +47,9 @@ fn matches(folder: PathBuf, glob: &Path, invalid: &dyn Fn(PatternError) -> Error
     let mut steps = glob.components();
     let Some(step) = steps.next() else { return Ok(vec![folder]) };
     let (text, here) = (step.as_os_str().to_string_lossy(), Path::new(".").join(&folder));
-    if folder.join(step).symlink_metadata().is_ok() {
+    if visible(&folder.join(step), |path| path.symlink_metadata())?.is_some() {
         return matches(folder.join(step), steps.as_path(), invalid);
-    } else if !text.contains(WILDCARDS) || !here.is_dir() {
+    } else if !text.contains(WILDCARDS) || !is_folder(&here)? {
         return Ok(Vec::new());
     }
     let (pattern, mut found) = (Pattern::new(&text).map_err(invalid)?, Vec::new());
@@ -65,6 +66,19 @@ fn matches(folder: PathBuf, glob: &Path, invalid: &dyn Fn(PatternError) -> Error
     }
     found.sort();
     Ok(found)
+}
+
+/// `None` if there is nothing to see at `path`. A disk that fails to answer is an error, and not an empty place.
+fn visible(path: &Path, look: fn(&Path) -> Result<Metadata>) -> Result<Option<Metadata>> {
+    match look(path) {
+        Ok(found) => Ok(Some(found)),
+        Err(error) if is_missing(&error) || error.kind() == ErrorKind::PermissionDenied => Ok(None),
+        Err(error) => Err(Error::new(error.kind(), format!("{}: {error}", path.display()))),
+    }
+}
+
+fn is_folder(path: &Path) -> Result<bool> {
+    Ok(visible(path, |path| path.metadata())?.is_some_and(|found| found.is_dir()))
 }
 
 struct Found<'a> {
@@ -88,7 +102,7 @@ impl Found<'_> {
             if !self.is_new(&path) {
                 continue;
             }
-            if path.is_dir() {
+            if is_folder(&path)? {
                 let named = |error: Error| Error::new(error.kind(), format!("{}: {error}", path.display()));
                 pending.extend(self.folders_and_xml_files(&path).map_err(named)?.into_iter().rev());
             } else {
@@ -104,12 +118,16 @@ impl Found<'_> {
     }
 
     fn folders_and_xml_files(&mut self, folder: &Path) -> Result<Vec<PathBuf>> {
-        let mut paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
-        let all = paths.len();
-        // A pipe could block for ever.
-        let is_file = |path: &Path| path.metadata().ok().is_none_or(|found| found.is_file());
-        paths.retain(|path| self.filter.takes(&path.to_string_lossy()) && is_file(path) || path.is_dir());
-        self.passed_over += all - paths.len();
+        let mut paths = Vec::new();
+        for entry in fs::read_dir(folder)? {
+            let path = entry?.path();
+            let is_taken = match visible(&path, |path| path.metadata())? {
+                // A pipe could block for ever.
+                Some(found) if !found.is_file() => found.is_dir(),
+                _ => self.filter.takes(&path.to_string_lossy()),
+            };
+            if is_taken { paths.push(path) } else { self.passed_over += 1 }
+        }
         paths.sort();
         Ok(paths)
     }

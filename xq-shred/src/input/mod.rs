@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 pub use self::names::NameFilter;
 use crate::storage::{Download, Entry, Object, Place};
-use crate::{Error, Location, Locator, Result, Store};
+use crate::{Error, Location, Locator, Result, Store, TransportError};
 
 const WILDCARDS: [char; 3] = ['*', '?', '['];
 const NO_XML: &str = "the folder is not a store, and has no XML file; --include names others than *.xml";
@@ -129,11 +129,24 @@ impl XmlFile {
     }
 
     /// Its bytes, as a stream.
-    pub fn open(&self) -> Result<Box<dyn Read + Send>> {
+    pub fn open(&self) -> Result<Box<dyn Read + Send>, TransportError> {
         Ok(match &self.0 {
-            Source::Local(path) => Box::new(File::open(path).map_err(Error::io(path))?),
+            Source::Local(path) => Box::new(File::open(path).map_err(|cause| self.failed(cause))?),
             Source::Remote(object) => Box::new(Download::start(object.clone())),
         })
+    }
+
+    /// Its bytes once more. `None` for a pipe, which gives them only once.
+    pub(crate) fn reopen(&self) -> Result<Option<Box<dyn Read + Send>>, TransportError> {
+        let is_pipe = match &self.0 {
+            Source::Local(path) => !path.metadata().map_err(|cause| self.failed(cause))?.is_file(),
+            Source::Remote(_) => false,
+        };
+        (!is_pipe).then(|| self.open()).transpose()
+    }
+
+    fn failed(&self, cause: std::io::Error) -> TransportError {
+        TransportError::new(self.location(), cause)
     }
 }
 

@@ -13,7 +13,7 @@ use super::random::{check_plain_parquet, document, options};
 use crate::container::tests::packed;
 use crate::input::{NameFilter, expand};
 use crate::xml::{IdAttribute, ReadOptions};
-use crate::{Error, Feed, Location, Locator, Mode, Result, Shredder, Store, Tally, WriteOptions};
+use crate::{DocumentError, Error, Feed, Location, Locator, Mode, Result, Shredder, Store, Tally, WriteOptions};
 
 #[derive(Default)]
 struct Load {
@@ -53,6 +53,7 @@ impl Load {
 
 #[test]
 fn a_bad_document_leaves_no_trace() {
+    let (mut compared, mut skipped) = (0, 0);
     for seed in 0..60 {
         let (rng, temporary) = (&mut ChaCha8Rng::seed_from_u64(seed), tempfile::tempdir().unwrap());
         let (mut good, mut bad) = (Vec::new(), Vec::new());
@@ -78,7 +79,9 @@ fn a_bad_document_leaves_no_trace() {
         check_parents(&store, &rows, false);
         assert!(store.summary().classes().iter().all(|class| class.count > 0));
         folder.inspect(|folder| check_plain_parquet(folder, &rows));
+        (compared, skipped) = (compared + rows.len(), skipped + bad.len());
     }
+    assert!(compared > 3500 && skipped > 120, "only {compared} rows were compared, and {skipped} documents skipped");
 }
 
 #[test]
@@ -104,7 +107,7 @@ fn the_order_is_that_of_the_inputs_however_many_threads_read() {
         fs::write(&documents[50 + n].0, "<r>").unwrap();
     }
     let error = Load { threads: 3, ..Load::default() }.in_memory(folder.path()).unwrap_err();
-    assert!(matches!(error, Error::Xml(error) if error.file == documents[180].0));
+    assert!(matches!(error, Error::Document(DocumentError::Xml(error)) if error.file == documents[180].0));
 }
 
 #[test]

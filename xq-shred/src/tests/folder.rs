@@ -21,7 +21,7 @@ const MALFORMED: &str = "<a><b/><b/><b/><b/><b/><b/></c>";
 fn a_failed_or_dropped_load_leaves_nothing() {
     let parent = tempfile::tempdir().unwrap();
     let folder = parent.path().join("store");
-    assert!(matches!(write(MALFORMED, &folder, Mode::Create), Err(Error::Xml(_))));
+    assert!(matches!(write(MALFORMED, &folder, Mode::Create), Err(Error::Document(_))));
     drop(Shredder::create(&Location::local(&folder), WriteOptions::default()).unwrap());
     let mut shredder = Shredder::create(&Location::local(&folder), WriteOptions::default()).unwrap();
     assert!(shredder.add(MALFORMED.as_bytes(), "d.xml", &ReadOptions::default()).is_err());

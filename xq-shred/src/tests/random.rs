@@ -70,8 +70,9 @@ pub(super) fn options(rng: &mut ChaCha8Rng) -> WriteOptions {
     }
 }
 
-/// Selects, restricts and masks at random.
-fn check_selections(rng: &mut ChaCha8Rng, store: &Store, rows: &[Classified], rounds: usize) {
+/// Selects, restricts and masks at random. Gives the number of rows that were selected.
+fn check_selections(rng: &mut ChaCha8Rng, store: &Store, rows: &[Classified], rounds: usize) -> usize {
+    let mut selected = 0;
     for _ in 0..rounds {
         let segment = rng.random_range(0..store.segments().len());
         let share = pick(rng, &[0.1, 0.5, 1.0]);
@@ -102,7 +103,9 @@ fn check_selections(rng: &mut ChaCha8Rng, store: &Store, rows: &[Classified], ro
         assert!(read(store, &selection).iter().eq(kept));
         found.sort_by_key(|row| row.0.pre);
         assert_eq!(found, expected);
+        selected += found.len();
     }
+    selected
 }
 
 /// A reader that knows nothing of the manifest sees the same rows.
@@ -120,6 +123,7 @@ pub(super) fn check_plain_parquet(folder: &Path, rows: &[Classified]) {
 
 #[test]
 fn stores_hold_the_nodes_of_the_tree() {
+    let mut selected = 0;
     for seed in 0..120 {
         let rng = &mut ChaCha8Rng::seed_from_u64(seed);
         let (documents, temporary) = (documents(rng, 0), tempfile::tempdir().unwrap());
@@ -127,13 +131,15 @@ fn stores_hold_the_nodes_of_the_tree() {
         let store = shred(&documents, folder.as_ref().map(Location::local).as_ref(), options(rng)).unwrap();
         let rows = check_store(&store, &expected_nodes(&documents, 0));
         check_parents(&store, &rows, false);
-        check_selections(rng, &store, &rows, 8);
+        selected += check_selections(rng, &store, &rows, 8);
         folder.inspect(|folder| check_plain_parquet(folder, &rows));
     }
+    assert!(selected > 2000, "only {selected} rows were compared");
 }
 
 #[test]
 fn a_union_is_like_one_store_of_all_documents() {
+    let mut selected = 0;
     for seed in 0..30 {
         let rng = &mut ChaCha8Rng::seed_from_u64(seed);
         let (mut all, mut stores, temporary) = (Vec::new(), Vec::new(), tempfile::tempdir().unwrap());
@@ -148,12 +154,14 @@ fn a_union_is_like_one_store_of_all_documents() {
         let store = Store::union(stores).unwrap();
         let rows = check_store(&store, &expected_nodes(&all, 0));
         check_parents(&store, &rows, true);
-        check_selections(rng, &store, &rows, 8);
+        selected += check_selections(rng, &store, &rows, 8);
     }
+    assert!(selected > 200, "only {selected} rows were compared");
 }
 
 #[test]
 fn loads_that_overlap_in_time_add_up() {
+    let mut selected = 0;
     for seed in 0..24 {
         let (rng, place) = (&mut ChaCha8Rng::seed_from_u64(seed), Place::new(seed % 4 != 0));
         let (mut expected, mut running) = (Vec::new(), Vec::new());
@@ -173,13 +181,15 @@ fn loads_that_overlap_in_time_add_up() {
         let store = Store::open(&place.store).unwrap();
         let rows = check_store(&store, &expected);
         check_parents(&store, &rows, true);
-        check_selections(rng, &store, &rows, 8);
+        selected += check_selections(rng, &store, &rows, 8);
         assert_eq!(place.documents().unwrap().len(), store.documents().len());
     }
+    assert!(selected > 400, "only {selected} rows were compared");
 }
 
 #[test]
 fn runs_of_many_pages_are_read_through_a_small_cache() {
+    let mut selected = 0;
     for (seed, max_paths) in [(0, 1000), (1, 2)] {
         let rng = &mut ChaCha8Rng::seed_from_u64(seed);
         let documents = [("first".to_owned(), "<a/>".to_owned()), ("large".to_owned(), document(rng, 14_000, 1))];
@@ -191,6 +201,7 @@ fn runs_of_many_pages_are_read_through_a_small_cache() {
         let store = Store::union(stores.into()).unwrap().with_cache_bytes(200_000);
         let rows = check_store(&store, &expected_nodes(&documents, 0));
         assert!(rows.len() > 20_000);
-        check_selections(rng, &store, &rows, 12);
+        selected += check_selections(rng, &store, &rows, 12);
     }
+    assert!(selected > 50_000, "only {selected} rows were compared");
 }

@@ -9,7 +9,7 @@ use std::thread::{Builder, Scope};
 use super::ReadOptions;
 use super::charset::Detected;
 use super::decoder::{DECODED_CHUNK, Decoder, Doubt};
-use super::error::Position;
+use super::error::{Halt, Position};
 use super::survey::Survey;
 
 /// How one input is parsed on several threads.
@@ -40,7 +40,7 @@ struct Block {
     extent: Option<Position>,
     doubt: Option<Doubt>,
     /// What is wrong after the text.
-    failure: Option<String>,
+    failure: Option<Halt>,
     is_last: bool,
 }
 
@@ -62,7 +62,7 @@ impl<R: Read> Source<R> {
         loop {
             match self.decoder.decode(&mut block.text) {
                 Ok(doubt) => block.doubt = doubt,
-                Err(message) => block.failure = Some(message),
+                Err(halt) => block.failure = Some(halt),
             }
             block.is_last = self.decoder.is_finished();
             if block.is_last || block.doubt.is_some() || block.failure.is_some() {
@@ -121,11 +121,11 @@ impl<'a> Blocks<'a> {
     }
 
     /// As [`Decoder::decode`], and gives the survey of what it appends.
-    pub fn decode(&mut self, out: &mut String, survey: &mut Survey) -> Result<Option<Doubt>, String> {
+    pub fn decode(&mut self, out: &mut String, survey: &mut Survey) -> Result<Option<Doubt>, Halt> {
         self.make.as_ref().map(|make| make());
         let Ok(mut block) = self.order.recv().and_then(|block| block.recv()) else {
             (self.is_finished, self.extent, *survey) = (true, None, Survey::default());
-            return Err("a thread that parses the input has failed".to_owned());
+            return Err(Halt::Transport("a thread that parses it has failed".to_owned()));
         };
         let start = out.len();
         if start == 0 {

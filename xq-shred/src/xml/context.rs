@@ -46,6 +46,7 @@ impl<'a> Context<'a> {
         let message = match &mut *warning {
             Cause::At { message, .. } | Cause::Unclosed { message, .. } => message,
             Cause::Placed(error) => &mut error.message,
+            Cause::Transport(_) => return self.warnings.push(warning),
         };
         if self.warned.len() < MOST_WARNINGS && self.warned.insert(message.clone()) {
             if self.warned.len() == MOST_WARNINGS {

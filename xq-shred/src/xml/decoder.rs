@@ -6,6 +6,8 @@ use encoding_rs::{DecoderResult, Encoding};
 
 use super::chars::{describe, is_char};
 use super::charset::{Basis, Charset, Detected};
+use super::error::Halt;
+use crate::unreadable::StreamError;
 
 /// Small enough for a chunk to stay in the processor's cache through all passes over it.
 const CHUNK: usize = 64 << 10;
@@ -23,6 +25,7 @@ pub(super) struct Decoder<R> {
     held: (String, usize, Option<String>),
     has_begun: bool,
     after_return: bool,
+    /// Whether the text so far goes beyond ASCII. It is kept only where a message depends on it.
     seen_non_ascii: bool,
     seen_doubt: bool,
 }
@@ -51,7 +54,7 @@ struct Bytes<R> {
 }
 
 impl<R: Read> Bytes<R> {
-    fn read(&mut self) -> Result<(), String> {
+    fn read(&mut self) -> Result<(), Halt> {
         while !self.ended && self.length < self.buffer.len() {
             match self.source.read(&mut self.buffer[self.length..]) {
                 Ok(count) => {
@@ -60,7 +63,12 @@ impl<R: Read> Bytes<R> {
                     break;
                 }
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) => return Err(format!("cannot read the input: {error}")),
+                Err(error) => {
+                    return Err(match error.into() {
+                        StreamError::Packing(flaw) => Halt::Malformed(format!("cannot read the input: {flaw}")),
+                        StreamError::Transport(reason) => Halt::Transport(reason),
+                    });
+                }
             }
         }
         Ok(())
@@ -77,12 +85,12 @@ impl<R: Read> Bytes<R> {
 }
 
 impl<R: Read> Decoder<R> {
-    pub fn new(source: R, encoding: Option<&str>) -> Result<Self, String> {
+    pub fn new(source: R, encoding: Option<&str>) -> Result<Self, Halt> {
         let mut input = Bytes { source, buffer: vec![0; CHUNK], length: 0, ended: false };
         while !input.ended && input.length < CHUNK && !input.waiting().contains(&b'>') {
             input.read()?;
         }
-        let detected = Detected::from_head(input.waiting(), encoding)?;
+        let detected = Detected::from_head(input.waiting(), encoding).map_err(Halt::Malformed)?;
         input.consume(detected.mark);
         let library = |encoding: &'static Encoding| Method::Library(encoding.new_decoder_without_bom_handling());
         let method = match detected.charset {
@@ -119,26 +127,29 @@ impl<R: Read> Decoder<R> {
 
     /// Appends the next chunk to `out`. After an error, `out` ends at the place of that error, and the next call
     /// goes on behind it.
-    pub fn decode(&mut self, out: &mut String) -> Result<Option<Doubt>, String> {
+    pub fn decode(&mut self, out: &mut String) -> Result<Option<Doubt>, Halt> {
         if self.held.1 < self.held.0.len() {
             let mut text = &self.held.0[self.held.1..];
             let outcome = append_normalized(&mut text, &mut self.after_return, out);
             self.held.1 = self.held.0.len() - text.len();
-            return outcome.map(|()| None);
+            return outcome.map(|()| None).map_err(Halt::Malformed);
         }
-        self.held.2.take().map_or(Ok(()), Err)?;
+        self.held.2.take().map(Halt::Malformed).map_or(Ok(()), Err)?;
         // The bytes that told the encoding are decoded first, in case reading more of them fails.
         if std::mem::replace(&mut self.has_begun, true) {
             self.input.read().inspect_err(|_| self.stop())?;
         }
         let (bytes, last, start) = (self.input.waiting(), self.input.ended, out.len());
         let (mut text, used, malformed) = self.method.decode(bytes, last, &mut self.transcoded);
+        if self.detected.charset == Charset::Utf8 {
+            self.seen_non_ascii = self.seen_non_ascii || !text.is_ascii();
+        }
         let illegal = append_normalized(&mut text, &mut self.after_return, out).err();
         if illegal.is_some() || malformed || last && used < bytes.len() {
             let (rest, fault) = (text.to_owned(), self.fault(used, malformed));
             self.input.consume(used + fault.as_ref().map_or(0, |(_, length)| *length));
             self.held = (rest, 0, fault.map(|(message, _)| message));
-            return illegal.or_else(|| self.held.2.take()).map_or(Ok(None), Err);
+            return illegal.or_else(|| self.held.2.take()).map(Halt::Malformed).map_or(Ok(None), Err);
         }
         let doubt = self.doubt(used, &out[start..]).map(|doubt| Doubt { offset: start + doubt.offset, ..doubt });
         self.seen_doubt |= doubt.is_some();
@@ -161,6 +172,10 @@ impl<R: Read> Decoder<R> {
         };
         let advice = match self.detected.basis {
             Basis::Bytes => ", which the input begins in",
+            // Any other encoding would garble those characters.
+            _ if self.detected.charset == Charset::Utf8 && self.seen_non_ascii => {
+                ", which earlier characters are in: the input mixes encodings, so correct it at this place"
+            }
             _ => ": name the input's real encoding with --encoding, such as --encoding windows-1252",
         };
         Some((format!("{bytes} is not valid here in {name}{advice}"), length))

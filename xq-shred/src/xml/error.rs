@@ -1,6 +1,8 @@
 //! Errors, and how they get their line and column.
 
-/// Input that cannot be read as XML, or cannot be read at all. It prints as `file:line:column: message`.
+use crate::{ReadError, TransportError};
+
+/// Input that cannot be read as XML. It prints as `file:line:column: message`.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{file}:{line}:{column}: {message}")]
 pub struct XmlError {
@@ -56,6 +58,26 @@ pub(super) enum Cause {
     Unclosed { offset: usize, message: String },
     /// In another file, and complete.
     Placed(XmlError),
+    /// Not in any text: the input or a file that it needs did not arrive.
+    Transport(TransportError),
+}
+
+/// Why a decoder's text ends before its input does.
+pub(super) enum Halt {
+    /// What is wrong with the bytes.
+    Malformed(String),
+    /// Why they did not arrive.
+    Transport(String),
+}
+
+impl Halt {
+    /// The error at `position` of `file`.
+    pub fn at(self, file: &str, position: Position) -> ReadError {
+        match self {
+            Self::Malformed(message) => position.error(file, message).into(),
+            Self::Transport(reason) => TransportError::new(file, reason).into(),
+        }
+    }
 }
 
 #[cold]
@@ -63,9 +85,12 @@ pub(super) fn fault(offset: usize, message: impl Into<String>) -> Fault {
     Box::new(Cause::At { offset, message: message.into() })
 }
 
-impl From<XmlError> for Fault {
-    fn from(error: XmlError) -> Self {
-        Box::new(Cause::Placed(error))
+impl From<ReadError> for Fault {
+    fn from(error: ReadError) -> Self {
+        Box::new(match error {
+            ReadError::Xml(error) => Cause::Placed(error),
+            ReadError::Transport(error) => Cause::Transport(error),
+        })
     }
 }
 
@@ -77,7 +102,7 @@ impl Cause {
         match self {
             Self::At { offset, .. } => offset + LOOKAHEAD > length,
             Self::Unclosed { .. } => true,
-            Self::Placed(_) => false,
+            Self::Placed(_) | Self::Transport(_) => false,
         }
     }
 
@@ -85,17 +110,18 @@ impl Cause {
     pub fn map(self, change: impl FnOnce(usize, String) -> Fault) -> Fault {
         match self {
             Self::At { offset, message } | Self::Unclosed { offset, message } => change(offset, message),
-            Self::Placed(error) => error.into(),
+            complete => Box::new(complete),
         }
     }
 
     /// Completes an error in `text`, which begins at `start` of `file`.
-    pub fn place(self, file: &str, start: Position, text: &str) -> XmlError {
+    pub fn place(self, file: &str, start: Position, text: &str) -> ReadError {
         match self {
             Self::At { offset, message } | Self::Unclosed { offset, message } => {
-                start.after(&text[..text.floor_char_boundary(offset)]).error(file, message)
+                start.after(&text[..text.floor_char_boundary(offset)]).error(file, message).into()
             }
-            Self::Placed(error) => error,
+            Self::Placed(error) => error.into(),
+            Self::Transport(error) => error.into(),
         }
     }
 }

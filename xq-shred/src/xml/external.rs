@@ -13,10 +13,10 @@ use super::context::Context;
 use super::cursor::Cursor;
 use super::declaration::Declaration;
 use super::entity::Source;
-use super::error::{Fault, Position, XmlError, fault};
+use super::error::{Fault, Position, fault};
 use super::window::Window;
-use crate::Location;
 use crate::storage::{Key, Place};
+use crate::{Location, ReadError, TransportError, is_missing};
 
 const OUTSIDE: &str = "a DTD outside the document's folder needs --external-entities";
 
@@ -39,7 +39,7 @@ pub struct Home<'a> {
 /// The DTDs in an archive.
 pub trait Archive {
     /// The member with this name, which begins with the archive's own.
-    fn find(&self, name: &Path) -> Option<Bytes>;
+    fn find(&self, name: &Path) -> Result<Option<Bytes>, TransportError>;
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,9 +56,31 @@ pub(super) struct Unread {
     pub is_remote: bool,
 }
 
+/// Why a file is not opened.
+enum Obstacle {
+    /// It is missing or not allowed, and the document is read without it.
+    Absent(String),
+    /// It may well be there, so the document is not.
+    Transport(TransportError),
+}
+
+impl Obstacle {
+    fn of(error: &io::Error, place: impl ToString) -> Self {
+        if is_missing(error) {
+            Self::Absent(error.to_string())
+        } else {
+            Self::Transport(TransportError::new(place, error))
+        }
+    }
+
+    fn absent(why: &str) -> Self {
+        Self::Absent(why.to_owned())
+    }
+}
+
 impl ExternalId {
-    /// Reads the file, if that is allowed and possible. The outer error is a fault in its text.
-    pub fn load(&self, purpose: Purpose, context: &mut Context<'_>) -> Result<Result<Rc<Source>, Unread>, XmlError> {
+    /// Reads the file, if that is allowed and possible. The outer error is a fault in its text, or one of transport.
+    pub fn load(&self, purpose: Purpose, context: &mut Context<'_>) -> Result<Result<Rc<Source>, Unread>, ReadError> {
         let unread =
             |why: &str, is_remote| Unread { reason: format!("`{}` is not read: {why}", self.system_id), is_remote };
         let Some(written) = local_path(&self.system_id) else {
@@ -67,7 +89,11 @@ impl ExternalId {
         if purpose == Purpose::Content && !context.options.external_entities {
             return Ok(Err(unread("an external entity needs --external-entities", false)));
         }
-        let (bucket, member) = (context.home.folder.and_then(Location::key), self.member(&written, context.home));
+        let (bucket, member) = (context.home.folder.and_then(Location::key), self.member(&written, context.home)?);
+        let name_of = |path: &Path| match bucket.filter(|_| member.is_none()) {
+            Some(key) => format!("{}/{}", key.root(), path.display()),
+            None => path.display().to_string(),
+        };
         let open = |path: &Path| -> io::Result<Box<dyn Read>> {
             match (&member, bucket) {
                 (Some((_, bytes)), _) => Ok(Box::new(bytes.clone().reader())),
@@ -78,60 +104,75 @@ impl ExternalId {
         let path = member.as_ref().map_or_else(|| self.permit(&written, context), |(path, _)| Ok(path.clone()));
         let opened = path.and_then(|path| match open(&path) {
             Ok(file) => Ok((file, path)),
-            Err(error) => Err(error.to_string()),
+            Err(error) => Err(Obstacle::of(&error, name_of(&path))),
         });
         let (file, path) = match opened {
             Ok(opened) => opened,
-            Err(why) if context.home.archive.is_some() => {
+            Err(Obstacle::Transport(error)) => return Err(error.into()),
+            Err(Obstacle::Absent(why)) if context.home.archive.is_some() => {
                 let inside = "the archive has no such *.dtd, *.ent or *.mod (in a pipe: before the document)";
                 return Ok(Err(unread(&format!("{inside}, and beside it: {why}"), false)));
             }
-            Err(why) => return Ok(Err(unread(&why, false))),
+            Err(Obstacle::Absent(why)) => return Ok(Err(unread(&why, false))),
         };
+        let name = name_of(&path);
         // --encoding is about the document. It serves for another file only where that fails on its own terms.
-        let source = read_source(file, &path, None, context).or_else(|error| {
-            match (context.options.encoding.as_deref(), open(&path)) {
-                (Some(encoding), Ok(file)) => read_source(file, &path, Some(encoding), context),
-                _ => Err(error),
+        let source = match (read_source(file, &path, &name, None, context), context.options.encoding.as_deref()) {
+            (Err(ReadError::Xml(_)), Some(encoding)) => {
+                let file = open(&path).map_err(|error| TransportError::new(&name, error))?;
+                read_source(file, &path, &name, Some(encoding), context)?
             }
-        })?;
+            (source, _) => source?,
+        };
         context.count_file(&path, source.text.len());
         Ok(Ok(Rc::new(source)))
     }
 
     /// Any member will do, since whoever made the archive could as well have put its text into the document.
-    fn member(&self, written: &Path, home: Home<'_>) -> Option<(PathBuf, Bytes)> {
-        let (archive, document) = home.archive?;
-        let path = below(self.base.as_deref().or(document.parent())?, written)?;
-        archive.find(&path).map(|bytes| (path, bytes))
+    fn member(&self, written: &Path, home: Home<'_>) -> Result<Option<(PathBuf, Bytes)>, TransportError> {
+        let Some((archive, document)) = home.archive else { return Ok(None) };
+        let path = self.base.as_deref().or(document.parent()).and_then(|folder| below(folder, written));
+        path.map_or(Ok(None), |path| Ok(archive.find(&path)?.map(|bytes| (path, bytes))))
     }
 
     /// The real path of the file. A refusal is the same whether or not a file outside the folder exists.
-    fn permit(&self, written: &Path, context: &Context<'_>) -> Result<PathBuf, String> {
+    fn permit(&self, written: &Path, context: &Context<'_>) -> Result<PathBuf, Obstacle> {
         let is_free = context.options.external_entities;
         let folder = match context.home.folder.map(|folder| &folder.0) {
-            None if !is_free => return Err("the input has no folder, so its DTD needs --external-entities".to_owned()),
+            None if !is_free => {
+                return Err(Obstacle::absent("the input has no folder, so its DTD needs --external-entities"));
+            }
             None => PathBuf::from("."),
             Some(Place::Local(folder, _)) => Path::new(".").join(folder),
-            Some(Place::Remote(prefix)) => return self.permit_key(prefix, written, is_free),
+            Some(Place::Remote(prefix)) => return self.permit_key(prefix, written, is_free).map_err(Obstacle::absent),
         };
         let path = self.base.as_ref().unwrap_or(&folder).join(written);
-        let real = path.canonicalize();
-        let found = path.ancestors().find_map(|path| path.canonicalize().ok());
-        if !is_free && !found.zip(folder.canonicalize().ok()).is_some_and(|(found, folder)| found.starts_with(folder)) {
-            return Err(OUTSIDE.to_owned());
+        if !is_free {
+            let folder = folder.canonicalize().map_err(|error| Obstacle::of(&error, folder.display()))?;
+            if !path
+                .ancestors()
+                .find_map(|path| path.canonicalize().ok())
+                .is_some_and(|found| found.starts_with(folder))
+            {
+                return Err(Obstacle::absent(OUTSIDE));
+            }
         }
-        let real = real.map_err(|error| error.to_string())?;
+        let failed = |error| Obstacle::of(&error, path.display());
+        let real = path.canonicalize().map_err(failed)?;
         // A pipe or a device could block, or never end.
-        if real.is_file() { Ok(real) } else { Err("it is not a regular file".to_owned()) }
+        if real.metadata().map_err(failed)?.is_file() {
+            Ok(real)
+        } else {
+            Err(Obstacle::absent("it is not a regular file"))
+        }
     }
 
     /// As [`Self::permit`], for a document that lies under `prefix`. The path is a key of the same bucket.
-    fn permit_key(&self, prefix: &Key, written: &Path, is_free: bool) -> Result<PathBuf, String> {
+    fn permit_key(&self, prefix: &Key, written: &Path, is_free: bool) -> Result<PathBuf, &'static str> {
         let folder = Path::new(prefix.as_str());
         let path =
             below(self.base.as_deref().unwrap_or(folder), written).ok_or("it lies outside the document's bucket")?;
-        if is_free || path.starts_with(folder) { Ok(path) } else { Err(OUTSIDE.to_owned()) }
+        if is_free || path.starts_with(folder) { Ok(path) } else { Err(OUTSIDE) }
     }
 }
 
@@ -180,17 +221,17 @@ fn percent_decode(text: &str) -> Option<String> {
 fn read_source(
     file: impl Read,
     path: &Path,
+    name: &str,
     encoding: Option<&str>,
     context: &mut Context<'_>,
-) -> Result<Source, XmlError> {
-    let name = path.display().to_string();
-    let mut window = Window::open(file, &name, encoding)?;
+) -> Result<Source, ReadError> {
+    let mut window = Window::open(file, name, encoding)?;
     while !window.is_complete() {
         window.advance(context)?;
     }
     let earlier = context.warnings.len();
     let start = text_declaration(&window, context).map_err(|fault| window.place(*fault))?;
-    context.move_warnings(earlier, |warning| warning.place(&name, Position::START, &window.text).into());
+    context.move_warnings(earlier, |warning| warning.place(name, Position::START, &window.text).into());
     Ok(Source { text: window.text, start, file: Some(path.to_owned()) })
 }
 

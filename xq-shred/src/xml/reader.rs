@@ -10,7 +10,8 @@ use super::entity::{Frame, trace};
 use super::error::{Cause, Fault, Stop};
 use super::replay::Replay;
 use super::window::{Supply, Window, decoder};
-use super::{Home, ReadOptions, Sink, XmlError};
+use super::{Home, ReadOptions, Sink};
+use crate::ReadError;
 
 /// Reads the XML in `input` and hands its nodes to `sink`.
 ///
@@ -43,7 +44,7 @@ pub fn read_split<S: Sink>(
 }
 
 fn read_window<S: Sink>(
-    window: Result<Window<'_>, XmlError>,
+    window: Result<Window<'_>, ReadError>,
     name: &str,
     home: Home<'_>,
     options: &ReadOptions,
@@ -51,14 +52,14 @@ fn read_window<S: Sink>(
 ) -> Result<(), S::Error> {
     sink.start_document(name)?;
     let window = match window {
-        Err(error) if options.skip_errors => return sink.skip_document(error),
+        Err(ReadError::Xml(error)) if options.skip_errors => return sink.skip_document(error),
         window => window?,
     };
     let document = Document::new(name, window.encoding(), Context::new(options, home), sink);
     let mut reader = Reader { window, entities: Vec::new(), document };
     loop {
         let outcome = reader.run();
-        reader.deliver_warnings();
+        reader.deliver_warnings()?;
         match outcome {
             Ok(()) => return reader.document.sink.end_document(),
             Err(Stop::Sink(error)) => return Err(error),
@@ -72,8 +73,10 @@ fn read_window<S: Sink>(
     }
 }
 
-fn needed_by(mut error: XmlError, document: &str) -> XmlError {
-    if error.file != document {
+fn needed_by(mut error: ReadError, document: &str) -> ReadError {
+    if let ReadError::Xml(error) = &mut error
+        && error.file != document
+    {
         error.message += &format!(" (read for {document})");
     }
     error
@@ -90,7 +93,7 @@ impl<S: Sink> Reader<'_, '_, S> {
     fn run(&mut self) -> Result<(), Stop<S::Error>> {
         loop {
             let (origin, pause) = self.read_innermost()?;
-            self.deliver_warnings();
+            self.deliver_warnings().map_err(Fault::from)?;
             match (pause, self.entities.last()) {
                 (Pause::Entity(frame), _) => {
                     self.entities.push((frame, Origin::Entity { depth: self.document.depth() }))
@@ -127,8 +130,12 @@ impl<S: Sink> Reader<'_, '_, S> {
         // A document that is cut off fails at the next one's declaration.
         let offset = if let Cause::At { offset, .. } = *fault { offset } else { usize::MAX };
         let from = in_window(context.consumed).min(offset).max(in_window(*floor));
-        let mut error = self.window.place(*fault);
-        let goes_on = context.options.concatenated && self.window.find_declaration(from, context);
+        let mut error = match self.window.place(*fault) {
+            ReadError::Xml(error) => error,
+            error @ ReadError::Transport(_) => return Err(error.into()),
+        };
+        let goes_on =
+            context.options.concatenated && self.window.find_declaration(from, context).map_err(ReadError::from)?;
         *floor = self.window.dropped + self.window.at as u64 + 1;
         if context.options.concatenated && !goes_on {
             error.message.push_str("; no XML declaration can be found after it, so the input is read no further");
@@ -138,14 +145,17 @@ impl<S: Sink> Reader<'_, '_, S> {
     }
 
     /// Has to run before the text that the warnings' offsets refer to is left.
-    fn deliver_warnings(&mut self) {
+    fn deliver_warnings(&mut self) -> Result<(), ReadError> {
         for warning in std::mem::take(&mut self.document.context.warnings) {
-            let warning = self.place(warning);
-            self.document.sink.warning(warning);
+            match self.place(warning) {
+                ReadError::Xml(warning) => self.document.sink.warning(warning),
+                error @ ReadError::Transport(_) => return Err(error),
+            }
         }
+        Ok(())
     }
 
-    fn place(&self, fault: Fault) -> XmlError {
+    fn place(&self, fault: Fault) -> ReadError {
         self.window.place(*trace(self.entities.iter().map(|(frame, _)| frame), fault))
     }
 }

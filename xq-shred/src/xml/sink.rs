@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use xq_xdm::NodeKind;
 
 use super::XmlError;
+use crate::ReadError;
 
 /// The name of an element or attribute, with its prefix resolved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -32,7 +33,7 @@ pub struct IdAttribute {
 /// Receives nodes in document order. An error from any method stops the reading and becomes its result.
 pub trait Sink {
     /// What the sink, or the reader on its behalf, fails with.
-    type Error: From<XmlError>;
+    type Error: From<ReadError>;
 
     /// A document begins.
     fn start_document(&mut self, name: &str) -> Result<(), Self::Error>;
@@ -40,9 +41,9 @@ pub trait Sink {
     /// The document has ended, and was well-formed.
     fn end_document(&mut self) -> Result<(), Self::Error>;
 
-    /// The document cannot be read. This comes in place of its end, and only with [`skip_errors`](super::ReadOptions).
+    /// The document is bad. This comes in place of its end, and only with [`skip_errors`](super::ReadOptions).
     fn skip_document(&mut self, error: XmlError) -> Result<(), Self::Error> {
-        Err(error.into())
+        Err(ReadError::Xml(error).into())
     }
 
     /// What the document's DTD declares, if that is anything.

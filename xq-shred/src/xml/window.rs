@@ -8,8 +8,9 @@ use super::context::Context;
 use super::cursor::Cursor;
 use super::declaration::Declaration;
 use super::decoder::{DECODED_CHUNK, Decoder, Doubt};
-use super::error::{Cause, Position, XmlError, fault};
+use super::error::{Cause, Halt, Position, fault};
 use super::replay::Replay;
+use crate::{ReadError, TransportError};
 
 /// How far one token may exceed the limit on text. A tag holds names and several values, and a DTD is one token.
 const MARKUP_ALLOWANCE: usize = 16 << 20;
@@ -44,15 +45,15 @@ pub(super) struct Window<'a> {
     pub dropped: u64,
     start: Position,
     /// What is wrong at the end of `text`. It waits until the reader gets there, so that errors come in order.
-    failure: Option<String>,
+    failure: Option<Halt>,
 }
 
-pub(super) fn decoder<R: Read>(input: R, name: &str, encoding: Option<&str>) -> Result<Decoder<R>, XmlError> {
-    Decoder::new(input, encoding).map_err(|message| Position::START.error(name, message))
+pub(super) fn decoder<R: Read>(input: R, name: &str, encoding: Option<&str>) -> Result<Decoder<R>, ReadError> {
+    Decoder::new(input, encoding).map_err(|halt| halt.at(name, Position::START))
 }
 
 impl<'a> Window<'a> {
-    pub fn open(input: impl Read + 'a, name: &'a str, encoding: Option<&str>) -> Result<Self, XmlError> {
+    pub fn open(input: impl Read + 'a, name: &'a str, encoding: Option<&str>) -> Result<Self, ReadError> {
         Ok(Self::new(Supply::Decoder(Box::new(decoder(Box::new(input) as _, name, encoding)?)), name))
     }
 
@@ -82,9 +83,9 @@ impl<'a> Window<'a> {
 
     /// Drops the consumed text and reads on. The rest at least doubles, so that scanning a long token again after
     /// each call takes linear time in all.
-    pub fn advance(&mut self, context: &mut Context<'_>) -> Result<(), XmlError> {
-        if let Some(message) = self.failure.take() {
-            return Err(self.place(*fault(self.text.len(), message)));
+    pub fn advance(&mut self, context: &mut Context<'_>) -> Result<(), ReadError> {
+        if let Some(halt) = self.failure.take() {
+            return Err(halt.at(self.name, self.start.after(&self.text)));
         }
         self.start = match self.extent.take() {
             Some(extent) if self.at == self.text.len() => self.start.plus(extent),
@@ -103,13 +104,13 @@ impl<'a> Window<'a> {
             match self.decode(most) {
                 Ok(None) => {}
                 Ok(Some(doubt)) => self.report(doubt, context),
-                Err(message) => self.failure = Some(message),
+                Err(halt) => self.failure = Some(halt),
             }
         }
         Ok(())
     }
 
-    fn decode(&mut self, most: usize) -> Result<Option<Doubt>, String> {
+    fn decode(&mut self, most: usize) -> Result<Option<Doubt>, Halt> {
         match &mut self.supply {
             Supply::Decoder(decoder) => {
                 reserve(&mut self.text, DECODED_CHUNK, most.saturating_add(DECODED_CHUNK));
@@ -127,19 +128,25 @@ impl<'a> Window<'a> {
     }
 
     /// Moves to the first XML declaration at or after `from`, past any fault, and says whether there is one.
-    pub fn find_declaration(&mut self, from: usize, context: &mut Context<'_>) -> bool {
+    pub fn find_declaration(&mut self, from: usize, context: &mut Context<'_>) -> Result<bool, TransportError> {
         const START: &str = "<?xml";
         self.at = self.text.ceil_char_boundary(from);
         loop {
             let mut starts = memchr::memmem::find_iter(&self.text.as_bytes()[self.at..], START).map(|at| self.at + at);
             if let Some(start) = starts.find(|&start| Declaration::is_next(&Cursor::new(&self.text, start))) {
                 self.at = start;
-                return true;
+                return Ok(true);
             }
-            let kept = if self.failure.take().is_some() { 0 } else { START.len() };
+            let kept =
+                if self.failure.take_if(|halt| matches!(halt, Halt::Malformed(_))).is_some() { 0 } else { START.len() };
             self.at = self.at.max(self.text.floor_char_boundary(self.text.len().saturating_sub(kept)));
-            if self.is_complete() || self.advance(context).is_err() {
-                return false;
+            if self.is_complete() {
+                return Ok(false);
+            }
+            match self.advance(context) {
+                Ok(()) => {}
+                Err(ReadError::Xml(_)) => return Ok(false),
+                Err(ReadError::Transport(error)) => return Err(error),
             }
         }
     }
@@ -153,13 +160,13 @@ impl<'a> Window<'a> {
                 Supply::Decoder(decoder) => decoder.stop(),
                 Supply::Blocks(blocks) => blocks.is_finished = true,
             }
-            self.failure = Some(Context::refusal(&message));
+            self.failure = Some(Halt::Malformed(Context::refusal(&message)));
         } else {
             context.warn(self.place(*fault(offset, message)).into());
         }
     }
 
-    pub fn place(&self, cause: Cause) -> XmlError {
+    pub fn place(&self, cause: Cause) -> ReadError {
         cause.place(self.name, self.start, &self.text)
     }
 }

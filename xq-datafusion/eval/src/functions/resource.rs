@@ -10,7 +10,7 @@ use crate::{Node, Sequence};
 
 pub(super) const FUNCTIONS: &[Definition] = &[
     ("fn:doc", |call| Ok(document(call)?.into())),
-    ("fn:doc-available", |call| Ok(matches!(document(call), Ok(Some(_))).into())),
+    ("fn:doc-available", |call| is_available(document(call))),
     ("fn:collection", |call| call.evaluator.host.collection(call.string(0), call.base_uri())),
     ("fn:uri-collection", |call| {
         let documents = call.evaluator.host.collection(call.string(0), call.base_uri())?;
@@ -18,7 +18,7 @@ pub(super) const FUNCTIONS: &[Definition] = &[
         Ok(names.map(|name| Atomic::AnyUri(name.string_value())).collect())
     }),
     ("fn:unparsed-text", |call| Ok(text(call)?.map(Atomic::String).into())),
-    ("fn:unparsed-text-available", |call| Ok(matches!(text(call), Ok(Some(_))).into())),
+    ("fn:unparsed-text-available", |call| is_available(text(call))),
     ("fn:unparsed-text-lines", |call| {
         Ok(text(call)?.unwrap_or_default().replace("\r\n", "\n").split_terminator(['\n', '\r']).collect())
     }),
@@ -32,6 +32,13 @@ pub(super) const FUNCTIONS: &[Definition] = &[
         Ok(all.find(|(name, _)| Some(name.as_str()) == call.string(0)).map(|(_, value)| value).into())
     }),
 ];
+
+fn is_available<T>(resource: Result<Option<T>>) -> Result<Sequence> {
+    match resource {
+        Err(error) if error.code == Error::TRANSPORT => Err(error),
+        resource => Ok(matches!(resource, Ok(Some(_))).into()),
+    }
+}
 
 fn document(call: &Call<'_, '_>) -> Result<Option<Node>> {
     call.string(0).map(|uri| call.evaluator.host.document(uri, call.base_uri())).transpose()

@@ -105,7 +105,7 @@ fn without_prefixes(event: Event) -> Option<Event> {
 
 #[test]
 fn random_documents_agree_with_roxmltree() {
-    let mut random = ChaCha8Rng::seed_from_u64(1);
+    let (mut random, mut compared) = (ChaCha8Rng::seed_from_u64(1), 0);
     for _ in 0..1000 {
         let xml = document(&mut random);
         let options = roxmltree::ParsingOptions { allow_dtd: true, ..Default::default() };
@@ -114,7 +114,9 @@ fn random_documents_agree_with_roxmltree() {
         tree.root().children().for_each(|child| expected_events(child, &mut expected));
         let events = record(xml.as_bytes(), None, &ReadOptions::default()).unwrap().events;
         assert_eq!(events.into_iter().filter_map(without_prefixes).collect::<Vec<_>>(), expected, "{xml:?}");
+        compared += expected.len();
     }
+    assert!(compared > 10_000, "only {compared} events were compared");
 }
 
 #[test]
@@ -140,13 +142,13 @@ fn damaged_documents_end_the_same_way_wherever_they_are_cut() {
         assert_eq!(whole, split, "{how:?} {:?}", String::from_utf8_lossy(&bytes));
         refused += usize::from(whole.is_err());
     }
-    assert!(refused > 1500, "only {refused} were refused");
+    assert!((1500..1950).contains(&refused), "{refused} of 2000 were refused");
 }
 
 /// Markup that is none, where a block may begin.
 #[test]
 fn a_split_inside_a_comment_or_cdata_changes_nothing() {
-    let mut random = ChaCha8Rng::seed_from_u64(3);
+    let (mut random, mut compared) = (ChaCha8Rng::seed_from_u64(3), 0);
     for _ in 0..500 {
         let mut part = || {
             let (start, end) =
@@ -161,5 +163,7 @@ fn a_split_inside_a_comment_or_cdata_changes_nothing() {
         let how = (random.random_range(0..3), random.random_range(1..300));
         let whole = record(xml.as_bytes(), None, &options).unwrap();
         assert_eq!(record_split(xml.as_bytes(), None, &options, how).unwrap(), whole, "{how:?} {xml}");
+        compared += whole.events.len();
     }
+    assert!(compared > 30_000, "only {compared} events were compared");
 }

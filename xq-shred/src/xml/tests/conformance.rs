@@ -28,9 +28,12 @@ fn w3c_suite() {
     } else if folder.join("xmlconf.xml").is_file() {
         catalog_cases(&folder)
     } else {
+        assert!(std::env::var_os("CI").is_none(), "CI needs the XML suite in {}, or XMLCONF_DIR", folder.display());
         return report(format!("skipped, none in {} (set XMLCONF_DIR)", folder.display()));
     };
-    assert!(!cases.is_empty(), "no cases in {}", folder.display());
+    let malformed = cases.iter().filter(|case| !case.is_well_formed).count();
+    let counts = [cases.len() - malformed, malformed];
+    assert!(counts.iter().all(|&count| count >= 500), "only {counts:?} good and bad cases in {}", folder.display());
     let (mut passed, mut surprises) = (0, Vec::new());
     for case in &cases {
         let outcome = run(case);

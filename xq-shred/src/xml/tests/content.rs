@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::io::{Error, ErrorKind, Read};
 
 use super::{Event, record, sample};
+use crate::TransportError;
 use crate::xml::ReadOptions;
 
 #[test]
@@ -167,14 +168,18 @@ fn places_stay_right_after_many_windows() {
 }
 
 #[test]
-fn a_failed_read_is_reported_where_it_happens() {
+fn a_failed_read_is_never_skipped_wherever_it_happens() {
     struct Failing(Vec<ErrorKind>);
     impl Read for Failing {
         fn read(&mut self, _: &mut [u8]) -> std::io::Result<usize> {
             Err(Error::new(self.0.remove(0), "disk on fire"))
         }
     }
-    let input = b"<r>\nab".chain(Failing(vec![ErrorKind::Interrupted, ErrorKind::Other]));
-    let error = record(input, None, &ReadOptions::default()).unwrap_err();
-    assert_eq!(error.to_string(), "t.xml:2:3: cannot read the input: disk on fire");
+    let xml = b"<?xml version='1.0'?><a>one</a><?xml version='1.0'?><b>&\xFF</b>\n<?xml version='1.0'?><c/>";
+    let options = ReadOptions { skip_errors: true, concatenated: true, ..ReadOptions::default() };
+    assert_eq!(record(&xml[..], None, &options).unwrap().outline(), "a('one') t.xml#2: skipped@1:57 t.xml#3: c()");
+    for length in 0..=xml.len() {
+        let input = xml[..length].chain(Failing(vec![ErrorKind::Interrupted, ErrorKind::InvalidData]));
+        assert_eq!(record(input, None, &options), Err(TransportError::new("t.xml", "disk on fire").into()), "{length}");
+    }
 }

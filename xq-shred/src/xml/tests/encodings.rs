@@ -46,6 +46,22 @@ fn undeclared_latin_1_needs_the_option() {
 }
 
 #[test]
+fn a_stray_byte_in_utf_8_is_no_case_for_the_option() {
+    let far = ["<r>é".as_bytes(), &[b'x'; 200_000], b"\x92</r>"].concat();
+    for (mixed, place) in
+        [(b"<r>\xC3\xA9 it\x92s</r>".to_vec(), "1:8"), (far, "1:200005"), (declared("utf-8", b"\xC3\xA9\x92"), "2:5")]
+    {
+        let error = sample(mixed).read().unwrap_err().to_string();
+        assert!(
+            error.starts_with(&format!("t.xml:{place}: byte 0x92")) && error.contains("mixes encodings"),
+            "{error}"
+        );
+        assert!(!error.contains("--encoding"), "{error}");
+    }
+    sample(b"<r>it\x92s \xC3\xA9</r>").fails(&["byte 0x92", "--encoding"]);
+}
+
+#[test]
 fn the_option_overrides_the_declaration_but_not_a_mark() {
     let chosen = |bytes, label: &str| sample(bytes).with(|options| options.encoding = Some(label.into()));
     chosen(declared("utf-8", b"\xE4"), "windows-1251").gives("r('д')");

@@ -113,7 +113,7 @@ fn a_tag_without_an_end_meets_its_own_limit() {
         [("<r><", "--max-name-size"), ("<r>&", "--max-name-size"), (&format!("<r{attributes} "), "--max-attributes")]
     {
         let input = std::io::Read::chain(start.as_bytes(), std::io::repeat(b'x'));
-        assert!(super::record(input, None, &sample("").options).unwrap_err().message.contains(option));
+        assert!(super::record(input, None, &sample("").options).unwrap_err().to_string().contains(option));
     }
 }
 

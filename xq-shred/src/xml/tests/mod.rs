@@ -11,6 +11,7 @@ use std::io::Read;
 use std::path::Path;
 
 use super::{Name, ReadOptions, Sink, Split, XmlError, read, read_split};
+use crate::ReadError;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Event {
@@ -39,50 +40,50 @@ fn spell(name: Name<'_>) -> String {
 }
 
 impl Recording {
-    fn add(&mut self, event: Event) -> Result<(), XmlError> {
+    fn add(&mut self, event: Event) -> Result<(), ReadError> {
         self.events.push(event);
         Ok(())
     }
 }
 
 impl Sink for Recording {
-    type Error = XmlError;
+    type Error = ReadError;
 
-    fn start_document(&mut self, name: &str) -> Result<(), XmlError> {
+    fn start_document(&mut self, name: &str) -> Result<(), ReadError> {
         self.add(Event::Document(name.to_owned()))
     }
 
-    fn end_document(&mut self) -> Result<(), XmlError> {
+    fn end_document(&mut self) -> Result<(), ReadError> {
         self.add(Event::DocumentEnd)
     }
 
-    fn skip_document(&mut self, error: XmlError) -> Result<(), XmlError> {
+    fn skip_document(&mut self, error: XmlError) -> Result<(), ReadError> {
         while self.events.pop_if(|event| !matches!(event, Event::Document(_))).is_some() {}
         self.add(Event::Skipped(error.line, error.column))
     }
 
-    fn start_element(&mut self, name: Name<'_>, declarations: &[(String, String)]) -> Result<(), XmlError> {
+    fn start_element(&mut self, name: Name<'_>, declarations: &[(String, String)]) -> Result<(), ReadError> {
         self.add(Event::Start(spell(name), declarations.to_vec()))
     }
 
-    fn attribute(&mut self, name: Name<'_>, value: &str) -> Result<(), XmlError> {
+    fn attribute(&mut self, name: Name<'_>, value: &str) -> Result<(), ReadError> {
         self.add(Event::Attribute(spell(name), value.to_owned()))
     }
 
-    fn end_element(&mut self) -> Result<(), XmlError> {
+    fn end_element(&mut self) -> Result<(), ReadError> {
         self.add(Event::End)
     }
 
-    fn text(&mut self, text: &str) -> Result<(), XmlError> {
+    fn text(&mut self, text: &str) -> Result<(), ReadError> {
         assert!(!text.is_empty() && !matches!(self.events.last(), Some(Event::Text(_))), "a text node is not whole");
         self.add(Event::Text(text.to_owned()))
     }
 
-    fn comment(&mut self, text: &str) -> Result<(), XmlError> {
+    fn comment(&mut self, text: &str) -> Result<(), ReadError> {
         self.add(Event::Comment(text.to_owned()))
     }
 
-    fn processing_instruction(&mut self, target: &str, data: &str) -> Result<(), XmlError> {
+    fn processing_instruction(&mut self, target: &str, data: &str) -> Result<(), ReadError> {
         self.add(Event::Instruction(target.to_owned(), data.to_owned()))
     }
 
@@ -91,7 +92,7 @@ impl Sink for Recording {
     }
 }
 
-fn record(input: impl Read, folder: Option<&Path>, options: &ReadOptions) -> Result<Recording, XmlError> {
+fn record(input: impl Read, folder: Option<&Path>, options: &ReadOptions) -> Result<Recording, ReadError> {
     let mut recording = Recording::default();
     let folder = folder.map(crate::Location::local);
     read(input, "t.xml", super::Home { folder: folder.as_ref(), archive: None }, options, &mut recording)
@@ -104,7 +105,7 @@ fn record_split(
     folder: Option<&Path>,
     options: &ReadOptions,
     (threads, block_bytes): (usize, usize),
-) -> Result<Recording, XmlError> {
+) -> Result<Recording, ReadError> {
     let (mut recording, folder) = (Recording::default(), folder.map(crate::Location::local));
     let (home, split) =
         (super::Home { folder: folder.as_ref(), archive: None }, Split { threads, block_bytes, landmarks: &[] });
@@ -168,10 +169,10 @@ impl Sample {
 
     /// Reads the input. A short one is also read byte by byte, cut at every offset and in blocks of every size, which must change nothing.
     #[track_caller]
-    fn read(&self) -> Result<Recording, XmlError> {
+    fn read(&self) -> Result<Recording, ReadError> {
         let read = |input: &mut dyn Read| record(input, self.folder.as_deref(), &self.options);
         let whole = read(&mut &self.bytes[..]);
-        let nodes = |outcome: &Result<Recording, _>| outcome.as_ref().map(Recording::outline).map_err(XmlError::clone);
+        let nodes = |outcome: &Result<Recording, _>| outcome.as_ref().map(Recording::outline).map_err(ReadError::clone);
         let split = |how| nodes(&record_split(&self.bytes, self.folder.as_deref(), &self.options, how));
         assert_eq!(split((1, self.bytes.len().max(1 << 16))), nodes(&whole), "surveyed");
         if self.bytes.len() < 400 {

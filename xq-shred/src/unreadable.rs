@@ -1,0 +1,105 @@
+//! The two reasons why an input cannot be read: its bytes are bad, or they did not arrive.
+//!
+//! Only the first says anything about a document. So whatever skips documents takes a [`DocumentError`], and nothing
+//! turns a [`TransportError`] into one.
+
+use std::io::{self, ErrorKind};
+
+use crate::xml::XmlError;
+
+/// The bytes of a document have arrived, and are bad. Reading them again would end the same way.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum DocumentError {
+    /// It is not well-formed, or goes past a limit.
+    #[error(transparent)]
+    Xml(#[from] XmlError),
+    /// The archive or compressed file `name` is damaged, or is of a kind that is not supported.
+    #[error("{name}: {reason}")]
+    Packing { name: String, reason: String },
+}
+
+/// The disk, the network or a server did not deliver the bytes of `place`, which may be in good order.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{place}: cannot be read: {reason}")]
+pub struct TransportError {
+    place: String,
+    reason: String,
+}
+
+impl TransportError {
+    /// The error of opening or reading `place`.
+    pub fn new(place: impl ToString, reason: impl ToString) -> Self {
+        Self { place: place.to_string(), reason: reason.to_string() }
+    }
+}
+
+/// Why the XML reader gave up.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum ReadError {
+    /// The document, or its DTD, is at fault.
+    #[error(transparent)]
+    Xml(#[from] XmlError),
+    /// The document, or its DTD, did not arrive.
+    #[error(transparent)]
+    Transport(#[from] TransportError),
+}
+
+/// Whether the error of looking a file up is an answer, namely that there is no such file.
+pub fn is_missing(error: &io::Error) -> bool {
+    use ErrorKind::{InvalidFilename, InvalidInput, NotADirectory, NotFound};
+    /// A link that leads to itself. Its `ErrorKind` is not stable yet.
+    const ELOOP: i32 = if cfg!(target_os = "linux") { 40 } else { 62 };
+    matches!(error.kind(), NotFound | NotADirectory | InvalidFilename | InvalidInput)
+        || cfg!(unix) && error.raw_os_error() == Some(ELOOP)
+}
+
+/// What is wrong with an archive or a compressed file. It travels through [`io::Read`] inside an [`io::Error`].
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{reason}")]
+pub(crate) struct Flaw {
+    reason: String,
+    /// Whether the bytes that were unpacked before it showed may be wrong.
+    pub casts_doubt: bool,
+}
+
+impl Flaw {
+    pub fn new(reason: impl Into<String>) -> Self {
+        Self { reason: reason.into(), casts_doubt: false }
+    }
+
+    pub fn casting_doubt(reason: impl Into<String>) -> Self {
+        Self { casts_doubt: true, ..Self::new(reason) }
+    }
+
+    pub fn of_file(self, name: &str) -> DocumentError {
+        DocumentError::Packing { name: name.to_owned(), reason: self.reason }
+    }
+}
+
+impl From<Flaw> for io::Error {
+    fn from(flaw: Flaw) -> Self {
+        Self::other(flaw)
+    }
+}
+
+/// The error of a stream. It is one of transport unless it holds a [`Flaw`], so an unknown error is never skipped.
+#[derive(Clone)]
+pub(crate) enum StreamError {
+    Packing(Flaw),
+    Transport(String),
+}
+
+impl From<io::Error> for StreamError {
+    fn from(error: io::Error) -> Self {
+        error.downcast().map_or_else(|other| Self::Transport(other.to_string()), Self::Packing)
+    }
+}
+
+impl From<StreamError> for io::Error {
+    fn from(error: StreamError) -> Self {
+        match error {
+            StreamError::Packing(flaw) => flaw.into(),
+            StreamError::Transport(reason) => Self::other(reason),
+        }
+    }
+}
