@@ -8,7 +8,7 @@ use glob::{MatchOptions, Pattern};
 use super::{Found, Input, NO_MATCH, NO_XML, NameFilter, Source, StoreFolder, WILDCARDS, XmlFile};
 use crate::Location;
 use crate::format::names::{MANIFESTS, Name};
-use crate::storage::{Entry, Failure, Key, Object, Place, wait};
+use crate::storage::{Entry, Failure, Key, Object, Place, UNUSABLE, wait};
 
 pub(super) fn find(key: &Key, is_prefix: bool, filter: &NameFilter) -> Result<Found, Failure> {
     let head = || if is_prefix || key.as_str().is_empty() { Ok(None) } else { wait(key.clone().head()) };
@@ -64,24 +64,37 @@ fn select(
         .filter(|name| matches(name))
         .map(str::to_owned)
         .collect();
+    let is_file = |object: &Object| {
+        let name = object.key.as_str();
+        // An empty object may stand for a folder.
+        filter.takes(&name.replace(UNUSABLE, "")) || (matches(name) && object.meta.size > 0)
+    };
     let (mut inputs, mut passed_over, mut last_store) = (Vec::new(), 0, None);
     for object in &objects {
         let name = object.key.as_str();
         let mut folders = [""].into_iter().chain(name.match_indices('/').map(|(at, _)| &name[..at]));
         if let Some(folder) = folders.clone().find_map(|folder| stores.get(folder)) {
             if last_store.replace(folder) != Some(folder) {
-                inputs.push(store(any.root().join(folder)?, None));
+                let root = any.root().join(folder)?;
+                root.check_usable()?;
+                inputs.push(store(root, None));
             }
         } else if matches(name) || folders.any(&matches) {
-            // An empty object may stand for a folder.
-            if filter.takes(name) || (matches(name) && object.meta.size > 0) {
-                inputs.push(file(object.clone()));
-            } else {
+            if !is_file(object) {
                 passed_over += usize::from(object.meta.size > 0);
+            } else if !is_marker(object)? {
+                object.key.check_usable()?;
+                inputs.push(file(object.clone()));
             }
         }
     }
     Ok(Found { inputs, passed_over })
+}
+
+/// Whether a listed object only stands for a folder. The key of such a one ends with `/`, which a listing drops, so
+/// there is no empty object by the name that is listed.
+fn is_marker(object: &Object) -> Result<bool, Failure> {
+    Ok(object.meta.size == 0 && wait(object.key.clone().head())?.is_none_or(|found| found.meta.size > 0))
 }
 
 /// The store of which the object `name` is a file.

@@ -13,9 +13,9 @@ use object_store::{GetOptions, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode}
 use tokio::sync::Semaphore;
 
 use super::extents::Extents;
-use super::failure::{Failure, is_dropped, unusable_key};
+use super::failure::{Failure, is_passing, unusable_key};
 use super::runtime::wait;
-use super::{Download, Traffic};
+use super::{Download, Traffic, UNUSABLE};
 
 /// A larger file is uploaded in parts of this size. S3 takes none under 5 MiB, but for the last.
 const PART_BYTES: usize = 8 << 20;
@@ -48,7 +48,7 @@ impl Bucket {
         loop {
             tried += 1;
             match request().await {
-                Err(error) if is_dropped(&error) && tried < TRIES => {}
+                Err(error) if is_passing(&error) && tried < TRIES => {}
                 outcome => return outcome.map_err(|error| Failure::of(&error, &self.server)),
             }
             tokio::time::sleep(Duration::from_millis(25 << tried)).await;
@@ -74,7 +74,7 @@ impl Key {
     /// The key `rest` below this one.
     pub fn join(&self, rest: &str) -> Answer<Self> {
         let path = Path::parse(format!("{}/{rest}", self.path));
-        let path = path.map_err(|cause| Failure::new(ErrorKind::InvalidInput, unusable_key(&cause)))?;
+        let path = path.map_err(|cause| Failure::new(ErrorKind::InvalidInput, unusable_key(cause)))?;
         Ok(Self { bucket: self.bucket.clone(), path })
     }
 
@@ -86,6 +86,15 @@ impl Key {
     /// The whole bucket.
     pub fn root(&self) -> Self {
         Self { bucket: self.bucket.clone(), path: Path::default() }
+    }
+
+    /// Fails for a listed key that no request can name.
+    pub fn check_usable(&self) -> Answer<()> {
+        if self.as_str().contains(UNUSABLE) {
+            Err(Failure::new(ErrorKind::InvalidInput, unusable_key(self)))
+        } else {
+            Ok(())
+        }
     }
 
     /// The key within its bucket.
@@ -112,7 +121,12 @@ impl Key {
         let pages = (level.objects.len() + level.common_prefixes.len()).div_ceil(KEYS_IN_A_PAGE);
         self.bucket.traffic.count(pages.max(1) as u64, 0);
         let folders = level.common_prefixes.into_iter().filter(|path| test(self.relative(path)));
-        let lists: Vec<_> = folders.map(|path| Self { path, ..self.clone() }.list()).collect();
+        let folders: Vec<_> = folders.map(|path| Self { path, ..self.clone() }).collect();
+        // Such a folder cannot be asked for by its name.
+        if folders.iter().any(|folder| folder.check_usable().is_err()) {
+            return self.list().await;
+        }
+        let lists: Vec<_> = folders.into_iter().map(Self::list).collect();
         let below = stream::iter(lists).buffered(READS_AT_ONCE).try_concat().await?;
         Ok(level.objects.into_iter().map(|meta| self.object(meta)).chain(below).collect())
     }
@@ -126,7 +140,7 @@ impl Key {
         self.bucket.traffic.count(1, 0);
         let passes = |meta: &ObjectMeta| future::ready(test(self.relative(&meta.location), meta.size));
         let request = || async { self.bucket.objects.list(Some(&self.path)).try_filter(passes).try_next().await };
-        Ok(self.bucket.retry(request).await?.map(|meta| self.relative(&meta.location).to_owned()))
+        Ok(self.bucket.retry(request).await?.map(|meta| self.relative(&meta.location).replace(UNUSABLE, "")))
     }
 
     pub async fn head(self) -> Answer<Option<Object>> {
@@ -196,6 +210,24 @@ impl Key {
         }
     }
 
+    /// Creates an object again that is there and has these `bytes`, and fails unless the server refuses that.
+    pub(super) async fn check_create(self, bytes: Bytes) -> Answer<()> {
+        let request = || self.bucket.objects.put_opts(&self.path, bytes.clone().into(), PutMode::Create.into());
+        // A vacuum may have removed the object before the first try.
+        for _ in 0..2 {
+            match self.bucket.retry(request).await {
+                Err(failure) if failure.kind == ErrorKind::AlreadyExists => return Ok(()),
+                outcome => outcome.map(drop)?,
+            }
+        }
+        let reason = format!(
+            "{} ignores put-if-absent (If-None-Match: *), so one load could undo another's commit, and nothing was \
+             written; shred to a local folder, and copy that there",
+            self.bucket.server
+        );
+        Err(Failure::new(ErrorKind::Unsupported, reason))
+    }
+
     pub(super) async fn rename(self, to: Self) -> Answer<()> {
         present(self.bucket.retry(|| self.bucket.objects.copy(&self.path, &to.path)).await)?;
         self.remove(vec![self.path.clone()]).await
@@ -214,7 +246,8 @@ impl Key {
 
 impl fmt::Display for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}{}{}", self.bucket.url, if self.path.is_root() { "" } else { "/" }, self.path)
+        let separator = if self.path.is_root() { "" } else { "/" };
+        write!(f, "{}{separator}{}", self.bucket.url, self.as_str().replace(UNUSABLE, ""))
     }
 }
 

@@ -4,13 +4,15 @@
 //! but its status and its error code.
 
 use std::error::Error as StdError;
+use std::fmt::Display;
 use std::io::{self, ErrorKind};
 
 use object_store::client::{HttpError, HttpErrorKind};
 
 use crate::Error;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{reason}")]
 pub(crate) struct Failure {
     pub kind: ErrorKind,
     reason: String,
@@ -28,6 +30,9 @@ impl Failure {
     /// `NotFound` is the kind of a missing object only, and not of a missing bucket.
     pub fn of(error: &object_store::Error, server: &str) -> Self {
         use object_store::Error as Cause;
+        if let Some(ours) = causes(error).find_map(|cause| cause.downcast_ref::<Self>()) {
+            return ours.clone();
+        }
         let text = error.to_string();
         let status = text.split_once("status code: ").and_then(|(_, rest)| rest.get(..3)?.parse::<u16>().ok());
         let code = text.split_once("<Code>").and_then(|(_, rest)| rest.split_once('<')).map(|(code, _)| code);
@@ -64,6 +69,10 @@ impl Failure {
                 format!("{server} does not implement this request; writing a store needs put-if-absent"),
             ),
             (Cause::InvalidPath { source }, ..) => Self::new(ErrorKind::InvalidInput, unusable_key(source)),
+            // The answer to a HEAD has no code.
+            (_, Some(400), None) => {
+                Self::new(ErrorKind::Other, format!("{server} answered 400, which may mean an expired session token"))
+            }
             _ if !answer.is_empty() => Self::new(ErrorKind::Other, format!("{server} answered {answer}")),
             _ if text.contains("error response") => Self::new(ErrorKind::Other, format!("{server} reported an error")),
             _ => {
@@ -86,13 +95,18 @@ impl From<Failure> for io::Error {
     }
 }
 
-pub(super) fn unusable_key(cause: &object_store::path::Error) -> String {
+pub(super) fn unusable_key(cause: impl Display) -> String {
     format!("a key cannot have `//`, a part that is `.` or `..`, or a control character: {cause}")
 }
 
-/// Whether the connection broke. `object_store` then tries again only if it knows that this does no harm.
-pub(super) fn is_dropped(error: &object_store::Error) -> bool {
+/// How S3 says, with status 400, that it gave up waiting for a request's body.
+pub(super) const REQUEST_TIMEOUT: &str = "<Code>RequestTimeout</Code>";
+
+/// Whether another try may succeed, where `object_store` makes none. After a broken connection, that tries again only
+/// if it knows that this does no harm.
+pub(super) fn is_passing(error: &object_store::Error) -> bool {
     transport(error).is_some_and(|kind| !matches!(kind, HttpErrorKind::Connect | HttpErrorKind::Timeout))
+        || error.to_string().contains(REQUEST_TIMEOUT)
 }
 
 fn transport(error: &object_store::Error) -> Option<HttpErrorKind> {

@@ -10,7 +10,8 @@ use std::time::Duration;
 use bytes::Bytes;
 use tempfile::{PathPersistError, TempDir, TempPath};
 
-use super::{Entry, Folder, Hold, Traffic, check_size, token};
+use super::claim_file::{self, ClaimFile};
+use super::{Claim, Entry, Folder, Hold, Traffic, check_size, token};
 use crate::format::names::{LOADS, Name, PARTS};
 use crate::{Error, Result};
 
@@ -116,9 +117,11 @@ impl Folder for LocalFolder {
         written.and_then(|()| sync_folder(parent(&path))).map_err(Error::io(&path))
     }
 
-    fn create(&self, by: u64, name: Name, bytes: Bytes) -> Result<bool> {
+    fn create(&self, by: u64, name: Name, bytes: Bytes, last_check: &dyn Fn() -> Result<()>) -> Result<bool> {
         let path = self.locate(name);
-        match self.draft(by, &bytes).and_then(|draft| land(draft, &path, |draft, path| draft.persist_noclobber(path))) {
+        let draft = self.draft(by, &bytes).map_err(Error::io(&path))?;
+        last_check()?;
+        match land(draft, &path, |draft, path| draft.persist_noclobber(path)) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(false),
             written => written.and_then(|()| sync_folder(parent(&path))).map(|()| true).map_err(Error::io(&path)),
         }
@@ -137,34 +140,22 @@ impl Folder for LocalFolder {
         paths.try_for_each(|path| present(fs::remove_file(&path)).map(drop).map_err(Error::io(&path)))
     }
 
-    fn claim(&self, load: u64, token: u64) -> Result<Option<Hold>> {
-        let (path, text) = (self.locate(Name::Claim(load)), format!("{token:016x}\n"));
-        let mut file = match make_folder(parent(&path)).and_then(|()| File::create_new(&path)) {
+    fn claim(&self, load: u64, token: u64) -> Result<Option<Box<dyn Claim>>> {
+        let path = self.locate(Name::Claim(load));
+        let file = match make_folder(parent(&path)).and_then(|()| File::create_new(&path)) {
             // Another load has the number, or has just tidied the folder away.
             Err(error) if matches!(error.kind(), ErrorKind::AlreadyExists | ErrorKind::NotFound) => return Ok(None),
             file => file.map_err(Error::io(&self.path))?,
         };
-        // Where files cannot be locked, `seize` fails too, and so takes every load for running.
-        let _ = file.lock();
-        // It may have been seized and removed before it was locked, and its folder too. Then the name is not ours to
-        // remove. Windows lets nobody read a locked file.
-        let is_ours =
-            || if cfg!(unix) { fs::read(&path).is_ok_and(|found| found == text.as_bytes()) } else { path.exists() };
-        let outcome = match file.write_all(text.as_bytes()) {
-            Ok(()) if is_ours() => sync_folder(parent(&path)),
-            Err(error) if is_linked(&file) => Err(error),
-            _ => return Ok(None),
-        };
-        outcome.inspect_err(|_| drop(fs::remove_file(&path))).map_err(Error::io(&self.path))?;
-        Ok(Some(Box::new(file)))
+        let Some(claim) = ClaimFile::new(file, &path, token).map_err(Error::io(&self.path))? else { return Ok(None) };
+        sync_folder(parent(&path)).inspect_err(|_| drop(fs::remove_file(&path))).map_err(Error::io(&self.path))?;
+        Ok(Some(Box::new(claim)))
     }
 
-    fn seize(&self, claim: &Entry, _grace: Duration) -> Result<Option<Hold>> {
+    fn seize(&self, claim: &Entry, _grace: Duration, revoke: bool) -> Result<Option<Hold>> {
         let path = self.locate(claim.name);
-        let file = present(File::options().write(true).open(&path)).map_err(Error::io(&path))?;
-        // A load that ends removes its claim and then unlocks it, and the next one may take the same name.
-        let is_dead = |file: &File| file.try_lock().is_ok() && is_linked(file);
-        Ok(file.filter(is_dead).map(|file| Box::new(file) as Hold))
+        let file = present(claim_file::seize(&path, revoke)).map_err(Error::io(&path))?;
+        Ok(file.flatten().map(|file| Box::new(file) as Hold))
     }
 
     fn tidy(&self) {
@@ -227,19 +218,18 @@ fn make_folder(folder: &Path) -> io::Result<()> {
     }
 }
 
-/// Makes a folder's entries durable, on systems where a folder can be opened.
+/// Makes a folder's entries durable, where that can be asked for. Windows and SMB have no way to.
 fn sync_folder(folder: &Path) -> io::Result<()> {
-    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
-}
-
-#[cfg(unix)]
-fn is_linked(file: &File) -> bool {
-    file.metadata().is_ok_and(|file| std::os::unix::fs::MetadataExt::nlink(&file) > 0)
-}
-
-#[cfg(not(unix))]
-fn is_linked(_: &File) -> bool {
-    true
+    use ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    /// What some systems say to a descriptor that is not open for writing. It has no `ErrorKind`.
+    const EBADF: i32 = 9;
+    let is_impossible = |error: &io::Error| {
+        matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) || error.raw_os_error() == Some(EBADF)
+    };
+    match if cfg!(unix) { File::open(folder).and_then(|folder| folder.sync_all()) } else { Ok(()) } {
+        Err(error) if is_impossible(&error) => Ok(()),
+        outcome => outcome,
+    }
 }
 
 #[cfg(test)]
@@ -272,7 +262,7 @@ mod tests {
     fn a_claim_that_is_seized_before_it_is_locked_is_no_error() {
         let vacuum = |folder: &LocalFolder| {
             let claim = Entry { name: Name::Claim(0), bytes: 0, modified: std::time::UNIX_EPOCH, tag: None };
-            if let Ok(Some(_hold)) = folder.seize(&claim, Duration::ZERO) {
+            if let Ok(Some(_hold)) = folder.seize(&claim, Duration::ZERO, true) {
                 let _ = folder.remove(&[claim.name]);
                 folder.tidy();
             }
@@ -308,7 +298,7 @@ mod tests {
             removals.store(8, SeqCst);
             folder.write(0, Name::Nodes(nodes), "nodes".into())?;
             removals.store(8, SeqCst);
-            folder.create(0, Name::Manifest(1), "manifest".into())?;
+            folder.create(0, Name::Manifest(1), "manifest".into(), &|| Ok(()))?;
             removals.store(8, SeqCst);
             folder.rename(Name::Nodes(nodes), Name::Retired(nodes))?;
             let mut landed =

@@ -1,12 +1,12 @@
 //! Where bytes lie: on local disk, or in an object store. All calls block.
 
 mod bucket;
+mod claim_file;
 mod download;
 mod extents;
 mod failure;
 mod local;
 mod locator;
-mod profile;
 mod remote;
 mod runtime;
 mod s3;
@@ -26,6 +26,7 @@ pub(crate) use self::failure::Failure;
 pub(crate) use self::local::temporary_folder;
 pub use self::locator::{Locator, Registry};
 pub(crate) use self::runtime::wait;
+pub(crate) use self::s3::UNUSABLE;
 use crate::format::names::Name;
 use crate::{Error, Result};
 
@@ -124,8 +125,22 @@ pub(crate) struct Entry {
     pub tag: Option<String>,
 }
 
-/// While it lives, a claim counts as running.
+/// A load's claim of its number. While this lives, the load counts as running.
+pub(crate) trait Claim: Send + Sync {
+    /// False once a vacuum has revoked or removed it.
+    fn stands(&self) -> Result<bool>;
+
+    /// Stops keeping it alive, where that could bring it back after its removal.
+    fn settle(&mut self) {}
+}
+
+/// While it lives, no other process takes over a dead load's claim.
 pub(crate) type Hold = Box<dyn Send + Sync>;
+
+/// The content of a claim.
+fn claim_text(token: u64) -> String {
+    format!("{token:016x}\n")
+}
 
 /// The folder of one store.
 pub(crate) trait Folder: Send + Sync {
@@ -154,7 +169,9 @@ pub(crate) trait Folder: Send + Sync {
     fn write(&self, by: u64, name: Name, bytes: Bytes) -> Result<()>;
 
     /// As [`Self::write`], unless the name is taken. Says whether it wrote.
-    fn create(&self, by: u64, name: Name, bytes: Bytes) -> Result<bool>;
+    ///
+    /// `last_check` runs when the draft is complete, and before the file can appear. Its error ends the call.
+    fn create(&self, by: u64, name: Name, bytes: Bytes, last_check: &dyn Fn() -> Result<()>) -> Result<bool>;
 
     /// At every moment, the file has at least one of the two names.
     fn rename(&self, from: Name, to: Name) -> Result<()>;
@@ -163,10 +180,12 @@ pub(crate) trait Folder: Send + Sync {
     fn remove(&self, names: &[Name]) -> Result<()>;
 
     /// Creates the claim of `load` and keeps it alive, unless it exists.
-    fn claim(&self, load: u64, token: u64) -> Result<Option<Hold>>;
+    fn claim(&self, load: u64, token: u64) -> Result<Option<Box<dyn Claim>>>;
 
     /// Takes over a claim whose load has died: one that nobody locks, or that was not renewed within `grace`.
-    fn seize(&self, claim: &Entry, grace: Duration) -> Result<Option<Hold>>;
+    ///
+    /// On local disk, `revoke` also keeps it from [standing](Claim::stands), in case its load does run.
+    fn seize(&self, claim: &Entry, grace: Duration, revoke: bool) -> Result<Option<Hold>>;
 
     /// Removes empty folders of ours, if no load is running.
     fn tidy(&self) {}

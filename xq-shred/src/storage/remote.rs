@@ -12,7 +12,7 @@ use tokio::task::JoinHandle;
 use super::bucket::{Key, Object, present};
 use super::failure::Failure;
 use super::runtime::{spawn, wait};
-use super::{Entry, Folder, Hold};
+use super::{Claim, Entry, Folder, Hold, claim_text};
 use crate::format::names::{Name, PARTS};
 use crate::input::NameFilter;
 use crate::{Error, Result};
@@ -100,7 +100,8 @@ impl Folder for RemoteFolder {
         wait(self.key(name).put(bytes)).map_err(self.of_file(name))
     }
 
-    fn create(&self, _: u64, name: Name, bytes: Bytes) -> Result<bool> {
+    fn create(&self, _: u64, name: Name, bytes: Bytes, last_check: &dyn Fn() -> Result<()>) -> Result<bool> {
+        last_check()?;
         wait(self.key(name).create(bytes)).map_err(self.of_file(name))
     }
 
@@ -113,35 +114,55 @@ impl Folder for RemoteFolder {
         if names.is_empty() { Ok(()) } else { wait(async move { root.remove(paths).await }).map_err(self.of_folder()) }
     }
 
-    fn claim(&self, load: u64, token: u64) -> Result<Option<Hold>> {
-        let (key, text) = (self.key(Name::Claim(load)), Bytes::from(format!("{token:016x}\n")));
+    fn claim(&self, load: u64, token: u64) -> Result<Option<Box<dyn Claim>>> {
+        let (key, text) = (self.key(Name::Claim(load)), Bytes::from(claim_text(token)));
         if !wait(key.clone().create(text.clone())).map_err(self.of_folder())? {
             return Ok(None);
         }
-        let (stop, mut stopped) = oneshot::channel();
+        if let Err(failure) = wait(key.clone().check_create(text.clone())) {
+            let _ = self.remove(&[Name::Claim(load)]);
+            return Err(failure.at(&self.root));
+        }
+        let (mut claim, (stop, mut stopped)) =
+            (RemoteClaim { key: key.clone(), text: text.clone(), renewal: None }, oneshot::channel());
         let renewing = spawn(async move {
             while tokio::time::timeout(RENEWAL, &mut stopped).await.is_err() {
                 // If this keeps failing, the load may be taken for dead. It then fails when it commits.
                 let _ = key.clone().put(text.clone()).await;
             }
         });
-        Ok(Some(Box::new(Renewal(Some((stop, renewing))))))
+        claim.renewal = Some((stop, renewing));
+        Ok(Some(Box::new(claim)))
     }
 
-    fn seize(&self, claim: &Entry, grace: Duration) -> Result<Option<Hold>> {
+    fn seize(&self, claim: &Entry, grace: Duration, _revoke: bool) -> Result<Option<Hold>> {
         let age = SystemTime::now().duration_since(claim.modified).unwrap_or_default();
         Ok((age >= grace).then(|| Box::new(()) as Hold))
     }
 }
 
-struct Renewal(Option<(oneshot::Sender<()>, JoinHandle<()>)>);
+struct RemoteClaim {
+    key: Key,
+    text: Bytes,
+    renewal: Option<(oneshot::Sender<()>, JoinHandle<()>)>,
+}
 
-impl Drop for Renewal {
+impl Claim for RemoteClaim {
+    fn stands(&self) -> Result<bool> {
+        Ok(self.key.read().map_err(|failure| failure.at(&self.key))?.is_some_and(|found| found == self.text))
+    }
+
     /// No write of the claim is under way after this.
-    fn drop(&mut self) {
-        if let Some((stop, renewing)) = self.0.take() {
+    fn settle(&mut self) {
+        if let Some((stop, renewing)) = self.renewal.take() {
             drop(stop);
             let _ = wait(renewing);
         }
+    }
+}
+
+impl Drop for RemoteClaim {
+    fn drop(&mut self) {
+        self.settle();
     }
 }

@@ -11,7 +11,7 @@ use bytes::Bytes;
 
 use super::{Place, SMALL, small_segments};
 use crate::format::names::Name;
-use crate::storage::{Entry, Folder, Hold};
+use crate::storage::{Claim, Entry, Folder, Hold};
 use crate::versions::vacuum_folder;
 use crate::xml::ReadOptions;
 use crate::{Error, Mode, Result, Shredder};
@@ -30,9 +30,15 @@ struct Faulty {
     folder: Arc<dyn Folder>,
     fault: Fault,
     writes: AtomicUsize,
+    /// Is called between a commit's last check and its landing.
+    before_landing: Box<dyn Fn() + Send + Sync>,
 }
 
 impl Faulty {
+    fn new(place: &Place, fault: Fault) -> Self {
+        Self { folder: place.store.folder(), fault, writes: AtomicUsize::new(0), before_landing: Box::new(|| {}) }
+    }
+
     fn change<T>(&self, write: impl FnOnce() -> Result<T>) -> Result<T> {
         let earlier = self.writes.fetch_add(1, SeqCst);
         if earlier < self.fault.after || (earlier > self.fault.after && !self.fault.is_fatal) {
@@ -74,8 +80,9 @@ impl Folder for Faulty {
         self.change(|| self.folder.write(by, name, bytes))
     }
 
-    fn create(&self, by: u64, name: Name, bytes: Bytes) -> Result<bool> {
-        self.change(|| self.folder.create(by, name, bytes))
+    fn create(&self, by: u64, name: Name, bytes: Bytes, last_check: &dyn Fn() -> Result<()>) -> Result<bool> {
+        let checked = || last_check().inspect(|()| (self.before_landing)());
+        self.change(|| self.folder.create(by, name, bytes, &checked))
     }
 
     fn rename(&self, from: Name, to: Name) -> Result<()> {
@@ -86,12 +93,12 @@ impl Folder for Faulty {
         names.iter().try_for_each(|&name| self.change(|| self.folder.remove(&[name])))
     }
 
-    fn claim(&self, load: u64, token: u64) -> Result<Option<Hold>> {
+    fn claim(&self, load: u64, token: u64) -> Result<Option<Box<dyn Claim>>> {
         self.change(|| self.folder.claim(load, token))
     }
 
-    fn seize(&self, claim: &Entry, grace: Duration) -> Result<Option<Hold>> {
-        self.folder.seize(claim, grace)
+    fn seize(&self, claim: &Entry, grace: Duration, revoke: bool) -> Result<Option<Hold>> {
+        self.folder.seize(claim, grace, revoke)
     }
 }
 
@@ -101,7 +108,7 @@ fn with_each_fault(check: impl Fn(&Place, Arc<Faulty>)) {
         for (lands, is_fatal) in [(false, false), (true, false), (false, true), (true, true)] {
             let is_unhurt = |&after: &usize| {
                 let (place, fault) = (Place::new(is_remote), Fault { after, lands, is_fatal });
-                let folder = Arc::new(Faulty { folder: place.store.folder(), fault, writes: AtomicUsize::new(0) });
+                let folder = Arc::new(Faulty::new(&place, fault));
                 println!("remote: {is_remote}, {fault:?}");
                 check(&place, folder.clone());
                 folder.writes.load(SeqCst) <= after
@@ -163,11 +170,30 @@ fn a_vacuum_that_fails_loses_nothing_and_can_be_run_again() {
         place.load("a", Mode::Create).unwrap();
         place.load("b", Mode::Overwrite).unwrap();
         let fault = Fault { after: 2, lands: true, is_fatal: true };
-        let dying = Faulty { folder: place.store.folder(), fault, writes: AtomicUsize::new(0) };
+        let dying = Faulty::new(place, fault);
         load(Arc::new(dying), "c", Mode::Append).unwrap_err();
         let outcome = vacuum_folder(&*folder, Duration::ZERO, false);
         assert_eq!(outcome.is_ok(), folder.writes.load(SeqCst) <= folder.fault.after);
         assert_eq!(place.documents().unwrap(), ["b"]);
         check_vacuum(place);
     });
+}
+
+/// A vacuum that does not see the load's lock. To do without that, the claim is replaced by a copy of itself.
+#[cfg(unix)]
+#[test]
+fn a_vacuum_in_the_last_moment_keeps_a_load_from_committing() {
+    let place = Place::new(false);
+    place.load("old", Mode::Create).unwrap();
+    let store = place.store.clone();
+    let vacuum = move || {
+        let claim = store.folder().locate(Name::Claim(1));
+        let text = std::fs::read(&claim).unwrap();
+        std::fs::remove_file(&claim).and_then(|()| std::fs::write(&claim, text)).unwrap();
+        assert!(crate::vacuum(&store, Duration::ZERO, false).unwrap().removed.len() > 2);
+    };
+    let sound = Faulty::new(&place, Fault { after: usize::MAX, lands: true, is_fatal: false });
+    let outcome = load(Arc::new(Faulty { before_landing: Box::new(vacuum), ..sound }), "new", Mode::Append);
+    assert!(matches!(outcome, Err(Error::Abandoned(_))), "{outcome:?}");
+    assert_eq!(place.documents().unwrap(), ["old"]);
 }

@@ -6,6 +6,7 @@ use std::thread;
 use std::time::Duration;
 
 use super::Place;
+use crate::format::names::Name;
 use crate::{ClassSet, Column, Error, Mode, Store, vacuum};
 
 const LONG: Duration = Duration::from_secs(600);
@@ -90,6 +91,20 @@ fn a_load_that_was_taken_for_dead_cannot_commit() {
         }
         assert!(matches!(slow.finish(), Err(Error::Abandoned(_))));
         assert_eq!(place.documents().unwrap().len(), 1 + later_loads);
+    }
+}
+
+#[test]
+fn a_load_whose_claim_is_gone_cannot_commit() {
+    for place in places() {
+        place.load("first", Mode::Create).unwrap();
+        let mut late = place.start("late", Mode::Append).unwrap();
+        place.store.folder().remove(&[Name::Claim(1)]).unwrap();
+        // It gets the same number, and so the same ranks.
+        let mut next = place.start("next", Mode::Append).unwrap();
+        assert!(matches!(late.finish(), Err(Error::Abandoned(_))));
+        next.finish().unwrap();
+        assert_eq!(place.documents().unwrap(), ["first", "next"]);
     }
 }
 

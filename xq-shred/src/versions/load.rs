@@ -9,7 +9,7 @@ use foldhash::HashSet;
 use super::{Patience, Version, claimed, latest_number};
 use crate::format::manifest::Manifest;
 use crate::format::names::{MANIFESTS, NODES, Name, NodesName};
-use crate::storage::{Folder, Hold, token};
+use crate::storage::{Claim, Folder, token};
 use crate::{Error, Result};
 
 /// A load's ranks start at its number times this.
@@ -33,7 +33,7 @@ pub(crate) struct Load {
     number: u64,
     token: u64,
     mode: Mode,
-    hold: Option<Hold>,
+    claim: Option<Box<dyn Claim>>,
     written: Mutex<Vec<Name>>,
     committed: AtomicBool,
     /// Set while a manifest that lists its files may yet appear.
@@ -57,14 +57,14 @@ impl Load {
                 patience.renew();
             }
             let token = token();
-            if let Some(hold) = folder.claim(number, token).inspect_err(|_| folder.tidy())? {
+            if let Some(claim) = folder.claim(number, token).inspect_err(|_| folder.tidy())? {
                 let (written, committed, in_doubt) = Default::default();
                 let load = Self {
                     folder: folder.clone(),
                     number,
                     token,
                     mode,
-                    hold: Some(hold),
+                    claim: Some(claim),
                     written,
                     committed,
                     in_doubt,
@@ -88,7 +88,7 @@ impl Load {
     pub fn write(&self, index: usize, bytes: Bytes) -> Result<NodesName> {
         let name = NodesName { load: self.number, index: index as u64, token: self.token };
         self.written.lock().unwrap_or_else(PoisonError::into_inner).push(Name::Nodes(name));
-        self.folder.write(self.number, Name::Nodes(name), bytes).map(|()| name)
+        self.folder.write(self.number, Name::Nodes(name), bytes).map(|()| name).map_err(|error| self.blame(error))
     }
 
     /// Commits after `version` or a later one. `add` puts the load's documents into a manifest, anew for each try.
@@ -120,8 +120,10 @@ impl Load {
             (manifest.next_load, manifest.placeholder) = (manifest.next_load.max(self.number + 1), false);
             let next = Version { number: version.number + 1, manifest };
             tried = next.number;
-            self.in_doubt.store(true, SeqCst);
-            if next.create(folder, self.number).map_err(|error| self.settle(next.number, error))? {
+            // A vacuum revokes the claim, removes the draft, and only then reads which files are needed. So if the claim
+            // stands once the draft is there, either the draft goes and cannot land, or the vacuum sees this version.
+            let last_check = || self.check_claim().inspect(|()| self.in_doubt.store(true, SeqCst));
+            if next.create(folder, self.number, &last_check).map_err(|error| self.settle(next.number, error))? {
                 version = next;
                 break;
             }
@@ -145,6 +147,19 @@ impl Load {
         }
     }
 
+    fn check_claim(&self) -> Result<()> {
+        let stands = self.claim.as_ref().map_or(Ok(false), |claim| claim.stands())?;
+        if stands { Ok(()) } else { Err(Error::Abandoned(self.folder.path())) }
+    }
+
+    /// A write fails where a vacuum has removed its draft or its folder. Then that is the cause.
+    fn blame(&self, error: Error) -> Error {
+        match (!self.folder.is_remote()).then(|| self.check_claim()) {
+            Some(Err(abandoned @ Error::Abandoned(_))) => abandoned,
+            _ => error,
+        }
+    }
+
     /// A load that was taken for dead may have created a manifest in the place of an old one that `vacuum` removed.
     fn confirm(&self, ours: &Version) -> Result<()> {
         if self.folder.is_remote() {
@@ -164,7 +179,7 @@ impl Load {
         if !self.folder.is_remote() && matches!(self.folder.read_whole(Name::Manifest(number)), Ok(None)) {
             self.in_doubt.store(false, SeqCst);
         }
-        self.doubt(error)
+        if self.in_doubt.load(SeqCst) { self.doubt(error) } else { self.blame(error) }
     }
 
     fn doubt(&self, error: Error) -> Error {
@@ -179,11 +194,12 @@ impl Drop for Load {
         let is_settled =
             *self.committed.get_mut() || (!*self.in_doubt.get_mut() && self.folder.remove(written).is_ok());
         // A lock is kept until its file is gone, and renewals end before that.
-        self.hold.take_if(|_| self.folder.is_remote());
-        if is_settled {
+        self.claim.iter_mut().for_each(|claim| claim.settle());
+        // Another load may have the name of a claim that was taken away.
+        if is_settled && self.check_claim().is_ok() {
             let _ = self.folder.remove(&[Name::Claim(self.number)]);
         }
-        self.hold.take();
+        self.claim.take();
         self.folder.tidy();
     }
 }

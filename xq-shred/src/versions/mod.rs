@@ -59,10 +59,10 @@ impl Version {
     }
 
     /// Commits this version, unless another has its number. Says whether it did.
-    fn create(&self, folder: &dyn Folder, by: u64) -> Result<bool> {
+    fn create(&self, folder: &dyn Folder, by: u64, last_check: &dyn Fn() -> Result<()>) -> Result<bool> {
         let name = Name::Manifest(self.number);
         let json = self.manifest.to_json().map_err(Error::io(&folder.locate(name)))?;
-        folder.create(by, name, json.into())
+        folder.create(by, name, json.into(), last_check)
     }
 
     /// Records that this version was committed. Without the first manifest, there is no store to mistake for it.

@@ -6,7 +6,7 @@ use foldhash::HashSet;
 
 use super::{Patience, Version, claimed, latest_number, version_of};
 use crate::format::names::{LOADS, MANIFESTS, NODES, Name, RETIRED};
-use crate::storage::{Folder, Location};
+use crate::storage::{Entry, Folder, Location};
 use crate::{Error, Result};
 
 /// What [`vacuum`] did, or would do.
@@ -20,19 +20,21 @@ pub struct Vacuumed {
 
 /// Removes what failed loads have left, and earlier versions.
 ///
-/// In an object store, a load counts as dead once it has not renewed its claim for `grace`. If it is not, it fails
-/// when it tries to commit.
+/// A load counts as dead once nobody locks its claim or, in an object store, once it has not renewed that for `grace`.
+/// If it is not dead, it fails when it tries to commit.
 pub fn vacuum(store: &Location, grace: Duration, dry_run: bool) -> Result<Vacuumed> {
     vacuum_folder(&*store.folder(), grace, dry_run)
 }
 
 /// The order of the reads matters. A file that is listed belongs to a load that had its claim by then. So if the later
-/// list of claims lacks that load, it has ended, and the yet later manifest says whether it committed.
+/// list of claims lacks that load, it has ended, and the yet later manifest says whether it committed. A load on
+/// local disk that is taken for dead has lost its claim and its drafts by then, and can no longer commit.
 pub(crate) fn vacuum_folder(folder: &dyn Folder, grace: Duration, dry_run: bool) -> Result<Vacuumed> {
     let (mut dead, mut holds) = (HashSet::default(), Vec::new());
-    for entry in folder.list(LOADS)? {
+    let before = folder.list(LOADS)?;
+    for entry in &before {
         if let Name::Claim(load) = entry.name
-            && let Some(hold) = folder.seize(&entry, grace)?
+            && let Some(hold) = folder.seize(entry, grace, !dry_run)?
         {
             dead.insert(load);
             holds.push(hold);
@@ -40,6 +42,10 @@ pub(crate) fn vacuum_folder(folder: &dyn Folder, grace: Duration, dry_run: bool)
     }
     let parts = [MANIFESTS, NODES, RETIRED, LOADS].into_iter().map(|part| folder.list(part));
     let mut entries = parts.collect::<Result<Vec<_>>>()?.concat();
+    if !dry_run {
+        let is_lost = |name: &Name| matches!(name, Name::Draft { load, .. } if dead.contains(load));
+        folder.remove(&Vec::from_iter(entries.iter().map(|entry| entry.name).filter(is_lost)))?;
+    }
     let claims = claimed(folder)?;
     let mut version = Version::of_listing(folder, folder.list(MANIFESTS)?)?;
     if version.number == 0 && claims.is_empty() {
@@ -78,7 +84,9 @@ pub(crate) fn vacuum_folder(folder: &dyn Folder, grace: Duration, dry_run: bool)
         drop(holds);
         folder.tidy();
     }
-    let removed = entries.iter().map(|entry| (folder.locate(entry.name).display().to_string(), entry.bytes)).collect();
+    // Revoking a claim changes its size.
+    let bytes = |entry: &Entry| before.iter().find(|earlier| earlier.name == entry.name).unwrap_or(entry).bytes;
+    let removed = entries.iter().map(|entry| (folder.locate(entry.name).display().to_string(), bytes(entry))).collect();
     Ok(Vacuumed { removed, running: running.len() })
 }
 
@@ -105,7 +113,7 @@ fn abandon(folder: &dyn Folder, version: &mut Version, dead: &HashSet<u64>) -> R
         let mut next = Version { number: version.number + 1, manifest: manifest.clone() };
         next.manifest.abandoned.extend(dead.difference(&settled));
         next.manifest.next_load = manifest.next_load.max(last + 1);
-        if next.create(folder, last)? {
+        if next.create(folder, last, &|| Ok(()))? {
             next.write_receipt(folder, last)?;
         } else {
             patience.wait(folder)?;
