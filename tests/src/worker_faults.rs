@@ -161,6 +161,18 @@ fn a_damaged_file_is_named_with_its_worker() {
     );
 }
 
+#[test]
+fn a_long_error_arrives_with_both_its_ends() {
+    let texts = ["x", "é", "\"", "\t", "😀"].map(|letter| format!("first{}last", letter.repeat(30_000)));
+    let folder = Folder::with(&[("a.xml", &format!("<r>{}</r>", texts.map(|text| format!("<i>{text}</i>")).concat()))]);
+    folder.out(&["shred", "a.xml", "-o", "store"]);
+    let cluster = Cluster::new(folder, 2);
+    for pre in [2, 4, 6, 8, 10] {
+        let sql = format!("SELECT sum(CAST(value AS INT)) FROM doc WHERE pre = {pre}");
+        cluster.fails(&["sql", &sql, "store"], &["worker 127.0.0.1:", "Cannot cast string 'first", " … ", "last' to"]);
+    }
+}
+
 /// Standard input can be read only once, so a writer that lost a race and parsed again would have nothing to commit.
 #[test]
 fn four_writers_at_once_all_commit() {

@@ -11,6 +11,11 @@ use crate::{Error, ErrorKind};
 
 const MARK: &str = "xqdf-fault:";
 
+/// The most bytes of JSON for a fault's text, and for its code. It travels in a header as Base64, and a connection
+/// breaks over headers of more than 16 KiB.
+const TEXT_BYTES: usize = 8 << 10;
+const CODE_BYTES: usize = 1 << 10;
+
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Fault {
     cause: Cause,
@@ -73,7 +78,11 @@ impl Fault {
     }
 
     pub(super) fn for_sending(&self) -> DataFusionError {
-        DataFusionError::Execution(format!("{MARK}{}", serde_json::to_string(self).unwrap_or_default()))
+        let mut fault = Self { text: cut(&self.text, TEXT_BYTES), ..self.clone() };
+        if let Cause::Query { code: Some(code), .. } = &mut fault.cause {
+            *code = cut(code, CODE_BYTES).into();
+        }
+        DataFusionError::Execution(format!("{MARK}{}", serde_json::to_string(&fault).unwrap_or_default()))
     }
 
     /// The error that the client raises. One of the query is the same as without workers.
@@ -92,6 +101,25 @@ impl Fault {
             Cause::Other => Error::new(ErrorKind::Worker, None, named).into(),
         }
     }
+}
+
+/// `text` in at most `bytes` of JSON. Its middle goes, since the cause comes first and the place last.
+fn cut(text: &str, bytes: usize) -> String {
+    const GAP: &str = " … ";
+    fn fitting(characters: impl Iterator<Item = char>, bytes: usize) -> usize {
+        let escaped = |c: char| match c {
+            '"' | '\\' | '\n' => 2,
+            ..' ' => 6,
+            _ => c.len_utf8(),
+        };
+        let fits = |room: &mut usize, c| room.checked_sub(escaped(c)).map(|rest| *room = rest).map(|()| c.len_utf8());
+        characters.scan(bytes, fits).sum()
+    }
+    if fitting(text.chars(), bytes) == text.len() {
+        return text.to_owned();
+    }
+    let half = (bytes - GAP.len()) / 2;
+    [&text[..fitting(text.chars(), half)], GAP, &text[text.len() - fitting(text.chars().rev(), half)..]].concat()
 }
 
 /// A failed call has many layers, of which the innermost says the most.

@@ -23,6 +23,7 @@ use url::Url;
 
 use super::fault::Fault;
 use super::network::{self, PATIENCE, PING_INTERVAL};
+use super::renewal::naming;
 use super::token::Token;
 
 /// A stream that nobody reads yet keeps its window full. Together they must not fill that of their connection.
@@ -169,7 +170,7 @@ impl WorkerChannel for Link {
         metrics: ExecutionPlanMetricsSet,
         context: &Arc<TaskContext>,
     ) -> Result<BoxStream<'static, Result<WorkerToCoordinatorMsg>>> {
-        let (headers, peer) = (self.token.shown_in(headers), self.peer.clone());
+        let (headers, peer) = (self.token.shown_in(naming(request.task_key, headers)), self.peer.clone());
         peer.caller.sending(&mut request).map_err(|error| peer.fail(error))?;
         let answers = self.client.coordinator_channel(headers, request, messages, metrics, context).await;
         let answers = answers.map_err(|error| peer.fail(error))?;

@@ -12,6 +12,7 @@ mod network;
 mod parcel;
 mod place;
 mod remote_exec;
+mod renewal;
 mod spread;
 mod stage_exec;
 mod stores;

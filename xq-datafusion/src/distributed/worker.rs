@@ -21,10 +21,11 @@ use tonic::transport::{ClientTlsConfig, Identity, Server, ServerTlsConfig};
 use tower::{ServiceExt, service_fn};
 
 use super::fault::described;
-use super::lease::{Holder, LEASE, lease};
+use super::lease::{Holder, LEASE, Lease, lease};
 use super::link::{Connections, Dialer, Links};
 use super::network::{self, PATIENCE, PING_INTERVAL, spawn_on};
 use super::parcel::refusal;
+use super::renewal::{Renewals, task_in};
 use super::stage_exec::StageCodec;
 use super::stores::Stores;
 use super::task_exec::TaskExec;
@@ -81,13 +82,16 @@ impl Worker {
             |doing: &str, cause: String| Error::new(ErrorKind::Worker, None, format!("cannot {doing}: {cause}"));
         let stores = Arc::new(Stores::new(self.loader.or_runtime(&context.runtime_env()), &self.allowed)?);
         let ((identity, trust), token) = (self.tls.unzip(), self.token);
-        let tasks = tasks(context, stores, Connections::new(Dialer::new(token.clone(), trust))).into_worker_server();
-        let operators = Handle::current();
+        let tasks = tasks(context, stores, Connections::new(Dialer::new(token.clone(), trust)));
+        let renewals = Renewals::start(tasks.clone()).map_err(|error| failed("start a thread", error.to_string()))?;
+        let (tasks, operators) = (tasks.into_worker_server(), Handle::current());
         let service = service_fn(move |request: Request<Body>| {
             let (verdict, tasks, operators) = (token.check(request.headers()), tasks.clone(), operators.clone());
+            let (task, renewals) = (task_in(request.headers()), renewals.clone());
             let answer = async move {
                 verdict?;
-                serve(tasks.oneshot(request), operators).await
+                let on_plan = |lease: &_| task.into_iter().for_each(|task| renewals.add(task, lease));
+                serve(tasks.oneshot(request), operators, on_plan).await
             };
             answer.map(|answer| Ok::<_, Infallible>(answer.unwrap_or_else(Status::into_http)))
         });
@@ -115,15 +119,20 @@ impl Worker {
     }
 }
 
-/// Runs `answering` on the runtime of the operators, under a lease that ends with the answer.
+/// Runs `answering` on the runtime of the operators, under a lease that ends with the answer. `on_plan` is given
+/// that lease if it has got a plan.
 async fn serve(
     answering: impl Future<Output = Result<Response<Body>, Infallible>> + Send + 'static,
     operators: Handle,
+    on_plan: impl FnOnce(&Arc<Lease>),
 ) -> Result<Response<Body>, Status> {
     let stopping = || Status::unavailable("it is stopping");
     let holder = Holder { lease: Arc::default(), runtime: operators };
     let answering = spawn_on(&holder.runtime, LEASE.scope(holder.lease.clone(), answering));
     let Ok(answer) = answering.join().await.map_err(|_| stopping())?;
+    if holder.lease.plan.get().is_some() {
+        on_plan(&holder.lease);
+    }
     // A runtime that shuts down drops its tasks, and their streams end as if they were complete. It takes no new task
     // from before that on.
     let checked = move |frame| if is_shutting_down(&holder.runtime) { Err(stopping()) } else { frame };
