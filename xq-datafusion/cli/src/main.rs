@@ -1,6 +1,7 @@
 //! `xqdf`: query XML of any size from the command line.
 
 mod arguments;
+mod cgroup;
 mod commands;
 mod destination;
 mod examples;

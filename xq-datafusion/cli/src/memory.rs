@@ -15,12 +15,14 @@ pub struct Memory {
 }
 
 impl Memory {
-    /// Without a given limit, two thirds of the machine's or the container's memory: not all that a query takes is counted.
+    /// Without a given limit, two thirds of what the machine and its control groups allow: not all that a query takes is
+    /// counted.
     pub fn new(limit: Option<usize>) -> Self {
         let of_machine = || {
             let mut system = System::new();
             system.refresh_memory_specifics(MemoryRefreshKind::nothing().with_ram());
-            let total = system.cgroup_limits().map_or(system.total_memory(), |limits| limits.total_memory);
+            let known = [Some(system.total_memory()), crate::cgroup::memory_limit()].into_iter().flatten();
+            let total = known.filter(|&bytes| bytes > 0).min().unwrap_or(0);
             usize::try_from(total / 3 * 2).ok().filter(|&bytes| bytes > 0).unwrap_or(usize::MAX)
         };
         Self { limit: limit.unwrap_or_else(of_machine) }
