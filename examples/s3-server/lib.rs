@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use hyper::body::Incoming;
 use hyper::header::{CONTENT_LENGTH, IF_NONE_MATCH};
-use hyper::{Method, Response};
+use hyper::{HeaderMap, Method, Response};
 use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use s3s::service::{S3Service, S3ServiceBuilder};
@@ -29,6 +29,7 @@ pub struct Request {
     pub method: Method,
     /// The path and the query.
     pub target: String,
+    pub headers: HeaderMap,
     pub is_signed: bool,
     pub session_token: Option<String>,
     pub began: Instant,
@@ -45,6 +46,10 @@ pub enum Fate {
     Delayed(Duration),
     /// It is not carried out, and gets this status, with a body that quotes the keys as real servers do.
     Refused(u16),
+    /// It is not carried out, and gets this status and body.
+    Answered(u16, &'static str),
+    /// It is carried out as if it had no `If-None-Match`. That breaks its signature, if it has one.
+    Unconditional,
     /// It is not carried out, and the connection is closed.
     Dropped,
     /// It is carried out, and the connection is closed before the answer.
@@ -164,12 +169,13 @@ async fn accept(listener: std::net::TcpListener, state: Arc<State>) -> io::Resul
 }
 
 /// An error closes the connection.
-async fn serve(state: Arc<State>, request: hyper::Request<Incoming>) -> io::Result<HttpResponse> {
+async fn serve(state: Arc<State>, mut request: hyper::Request<Incoming>) -> io::Result<HttpResponse> {
     let header =
         |name: &str| request.headers().get(name).map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned());
     let mut seen = Request {
         method: request.method().clone(),
         target: request.uri().to_string(),
+        headers: request.headers().clone(),
         is_signed: header("authorization").is_some(),
         session_token: header("x-amz-security-token"),
         began: Instant::now(),
@@ -180,7 +186,11 @@ async fn serve(state: Arc<State>, request: hyper::Request<Incoming>) -> io::Resu
     if let Fate::Delayed(delay) = fate {
         tokio::time::sleep(delay).await;
     }
+    if fate == Fate::Unconditional {
+        request.headers_mut().remove(IF_NONE_MATCH);
+    }
     let answer = match fate {
+        Fate::Answered(status, body) => Response::builder().status(status).body(Body::from(body.to_owned())).ok(),
         Fate::Refused(status) => refusal(status, &seen),
         Fate::Dropped => None,
         _ => {

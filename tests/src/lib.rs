@@ -35,9 +35,13 @@ mod random_xml;
 mod reading;
 mod round_trip;
 mod s3;
+mod s3_credentials;
 mod s3_faults;
+mod s3_servers;
 mod sql;
 mod stores;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod systems;
 mod table_files;
 mod table_notices;
 mod tables;

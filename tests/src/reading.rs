@@ -16,7 +16,7 @@ impl Folder {
     }
 
     /// Runs Python in the folder, with its modules for packing.
-    fn python(&self, script: &str) {
+    pub fn python(&self, script: &str) {
         let script = format!("import bz2, gzip, lzma, tarfile, zipfile\nfrom pathlib import Path as P\n{script}");
         assert!(Command::new("python3").args(["-c", &script]).current_dir(self.0.path()).status().unwrap().success());
     }

@@ -16,7 +16,7 @@ pub fn client(folder: Folder, server: &Server) -> Folder {
     Folder(folder.0, server.environment())
 }
 
-fn put(server: &Server, key: &str, text: &str) {
+pub fn put(server: &Server, key: &str, text: &str) {
     std::fs::create_dir_all(server.file(key).parent().unwrap()).unwrap();
     std::fs::write(server.file(key), text).unwrap();
 }

@@ -6,29 +6,30 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use xq_s3_server::{ACCESS_KEY, Fate, SECRET_KEY, Server};
 
 use crate::cli::{Folder, two_files};
-use crate::s3::{STORE, client, large_document};
+use crate::s3::{STORE, client, large_document, put};
 
 const TOKEN: &str = "dummy-session-token";
+const TIMED_OUT: Fate = Fate::Answered(400, "<Error><Code>RequestTimeout</Code></Error>");
 
 impl Folder {
     /// An empty value counts as none.
-    fn set(&mut self, name: &'static str, value: &str) -> &mut Self {
+    pub fn set(&mut self, name: &'static str, value: &str) -> &mut Self {
         self.1.push((name, value.to_owned()));
         self
     }
 
-    fn without_keys(&mut self) -> &mut Self {
+    pub fn without_keys(&mut self) -> &mut Self {
         self.set("AWS_ACCESS_KEY_ID", "").set("AWS_SECRET_ACCESS_KEY", "")
     }
 
-    fn refused(&self, arguments: &[&str], says: &str) {
+    pub fn refused(&self, arguments: &[&str], says: &str) {
         let ran = self.run(arguments);
         assert!(ran.status == 1 && ran.out.is_empty() && ran.err.contains(says), "{arguments:?}: {}", ran.err);
         assert!(!ran.err.contains("dummy"), "{}", ran.err);
     }
 }
 
-const COUNT: [&str; 3] = ["query", "count(//i)", STORE];
+pub const COUNT: [&str; 3] = ["query", "count(//i)", STORE];
 
 #[test]
 fn credentials_come_from_variables_or_a_profile() {
@@ -81,18 +82,18 @@ fn a_public_bucket_needs_no_credentials() {
 #[test]
 fn passing_errors_are_retried() {
     let large = large_document();
-    for fate in [Fate::Refused(500), Fate::Refused(503), Fate::Dropped, Fate::Unanswered] {
+    for fate in [Fate::Refused(500), Fate::Refused(503), Fate::Dropped, Fate::Unanswered, TIMED_OUT] {
         let server = Server::start().unwrap();
         let folder = client(two_files(), &server);
         std::fs::write(server.file("large.xml"), &large).unwrap();
         let mut seen = std::collections::HashSet::new();
         // A new upload has a new id, and so would fail anew.
         let kind = |target: &str| target.split("uploadId").next().unwrap().to_owned();
-        server.plan(
-            move |request| {
-                if seen.insert((request.method.clone(), kind(&request.target))) { fate } else { Fate::Served }
-            },
-        );
+        server.plan(move |request| {
+            // The answer to a HEAD has no body that could hold a code.
+            let can_fail = fate != TIMED_OUT || request.method != "HEAD";
+            if can_fail && seen.insert((request.method.clone(), kind(&request.target))) { fate } else { Fate::Served }
+        });
         folder.out(&["shred", "in/a.xml", "-o", STORE]);
         folder.out(&["shred", "in/b.xml", "s3://bucket/large.xml", "-o", STORE, "--append"]);
         assert_eq!(folder.out(&COUNT), "2\n", "{fate:?}");
@@ -141,4 +142,37 @@ fn a_missing_or_cut_object_is_an_error_in_a_query() {
             folder.fails(command, 1, &[&name, "damaged"]);
         }
     }
+}
+
+#[test]
+fn an_input_or_dtd_that_does_not_arrive_is_never_skipped() {
+    const EXPIRED: Fate = Fate::Answered(400, "<Error><Code>ExpiredToken</Code></Error>");
+    let check = |fate, method: &'static str, key: &'static str| {
+        let server = Server::start().unwrap();
+        let folder = client(Folder::with(&[]), &server);
+        put(&server, "in/a.xml", "<!DOCTYPE i SYSTEM 'r.dtd'><i/>");
+        put(&server, "in/r.dtd", "<!ATTLIST i n CDATA '1'>");
+        put(&server, "in/b.xml", "<!DOCTYPE i SYSTEM 'missing.dtd'><i n='10'/>");
+        put(&server, "in/bad.xml", "<i");
+        let load = ["shred", "s3://bucket/in", "-o", "store", "--overwrite", "--on-error", "skip"];
+        folder.out(&load);
+        server.plan(
+            move |request| if request.method == method && request.target.ends_with(key) { fate } else { Fate::Served },
+        );
+        let says = format!("s3://bucket/in/{key}: cannot be read");
+        folder.refused(&load, &says);
+        assert_eq!(folder.out(&["query", "sum(//@n)", "store"]), "11\n");
+        if fate == EXPIRED {
+            folder.refused(&["table", "s3://bucket/in", "--on-error", "skip"], &says);
+            folder.refused(&["sql", "SELECT * FROM read_xml('s3://bucket/in', 'i')", "--on-error", "skip"], &says);
+        }
+    };
+    // They spend their time waiting to try again.
+    std::thread::scope(|scope| {
+        for fate in [Fate::Refused(503), Fate::Refused(403), EXPIRED] {
+            for (method, key) in [("GET", "b.xml"), ("HEAD", "r.dtd"), ("GET", "r.dtd")] {
+                scope.spawn(move || check(fate, method, key));
+            }
+        }
+    });
 }
