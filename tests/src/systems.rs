@@ -67,6 +67,8 @@ fn a_query_cannot_catch_a_disk_that_fails() {
         let query = format!("for $file in ('a', 'none')[. != 'none'] ! concat('input/', ., '.xml') return ({query})");
         with_each_disk_fault(&mut folder, "input/", &["query", &query], whole);
     }
+    let named = "try { string(doc('input/a.xml')/r/@n) } catch * { 'caught' }";
+    with_each_disk_fault(&mut folder, "input/", &["query", named], "1\n");
     let missing = "doc-available('none.xml'), try { unparsed-text('none.txt') } catch err:FOUT1170 { 'caught' }";
     assert_eq!(folder.out(&["query", missing]), "false\ncaught\n");
 }

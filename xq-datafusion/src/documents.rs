@@ -74,11 +74,22 @@ impl Documents {
 
 /// The local files and folders that `query` names in `doc(…)` or `collection(…)`, and that the store lacks.
 pub(crate) fn missing_files(store: &Store, query: &Query) -> Result<Vec<String>> {
-    let is_missing = |uri: &String| match Path::new(uri) {
-        folder if folder.is_dir() => split_by_folder(store, uri).0.is_empty(),
-        file => file.is_file() && matches!(find(store, uri), Err(xq_shred::Error::MissingDocument { .. })),
-    };
-    Ok(query.document_uris()?.into_iter().filter(is_missing).collect())
+    let mut missing = Vec::new();
+    for uri in query.document_uris()? {
+        let lacks_file = || matches!(find(store, &uri), Err(xq_shred::Error::MissingDocument { .. }));
+        let lacks_folder = || split_by_folder(store, &uri).0.is_empty();
+        let is_missing = match std::fs::metadata(&uri) {
+            Ok(found) if found.is_dir() => lacks_folder(),
+            Ok(found) => found.is_file() && lacks_file(),
+            // The query must not take a disk that does not answer for one that has no such file.
+            Err(error) if !xq_shred::is_missing(&error) && lacks_file() && lacks_folder() => {
+                return Err(Error::data(xq_shred::TransportError::new(uri, error)));
+            }
+            Err(_) => false,
+        };
+        missing.extend(is_missing.then_some(uri));
+    }
+    Ok(missing)
 }
 
 /// The document with this name or tail of a name, or else the one that was read from the same file.
