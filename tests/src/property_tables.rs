@@ -27,11 +27,13 @@ struct Seen {
     values: usize,
     /// The fields that have an element's text without its markup.
     without_markup: BTreeSet<String>,
-    /// How many elements with children a field has, and how many of them have text too.
+    /// How many elements that are not empty a field has, and how many of them have text.
     parents: BTreeMap<String, (usize, usize)>,
     /// How each number of a decimal field was written.
     spellings: BTreeMap<(String, String), BTreeSet<String>>,
     has_stray_text: bool,
+    /// The fields that have several texts of an element, joined.
+    joined: BTreeSet<String>,
 }
 
 fn elements<'a, 'x>(node: Node<'a, 'x>) -> impl Iterator<Item = Node<'a, 'x>> {
@@ -78,9 +80,10 @@ impl Seen {
         if is_right { Ok(()) } else { Err(format!("`{name}` has {found:?} for {text:?}")) }
     }
 
-    fn count_parent(&mut self, name: &str, node: Node) {
-        let (all, with_text) = self.parents.entry(name.to_owned()).or_default();
-        (*all, *with_text) = (*all + 1, *with_text + usize::from(!runs(node).is_empty()));
+    fn count(&mut self, name: &str, node: Node) {
+        let ((all, with_text), has_text) = (self.parents.entry(name.to_owned()).or_default(), !runs(node).is_empty());
+        *all += usize::from(has_text || elements(node).next().is_some());
+        *with_text += usize::from(has_text);
     }
 
     fn element(&mut self, name: &str, node: Node, column: &ArrayRef, row: usize) -> Checked {
@@ -103,8 +106,8 @@ impl Seen {
             return Err(format!("`{name}` has no attributes"));
         } else if elements(node).next().is_some() {
             self.without_markup.insert(name.to_owned());
-            self.count_parent(name, node);
         }
+        self.count(name, node);
         self.value(name, &string_value(node), column, row)
     }
 
@@ -140,18 +143,22 @@ impl Seen {
         }
         let (whole, own) =
             (string_value(node), if groups.is_empty() { string_value(node) } else { runs(node).join(" ") });
-        match take(&["#text", "text"]) {
+        let field = take(&["#text", "text"]);
+        field.iter().for_each(|(name, _)| self.count(name, node));
+        match field {
             Ok((name, column)) if is_prose => {
                 self.without_markup.insert(name.clone());
-                self.count_parent(&name, node);
                 self.value(&name, &whole, column, row)?;
             }
             _ if is_prose => return Err("no text".to_owned()),
             Ok((_, column)) if own.trim().is_empty() && is_absent(column, row) => {}
             // A row of prose has its whole text beside its children.
-            Ok((name, column)) if prefix.is_empty() && self.value(&name, &whole, column, row).is_ok() => {}
+            Ok((name, column)) if prefix.is_empty() && self.value(&name, &whole, column, row).is_ok() => {
+                self.without_markup.extend((whole != own && runs(node) != [whole.as_str()]).then_some(name));
+            }
             Ok((name, column)) => {
                 self.has_stray_text |= !groups.is_empty();
+                self.joined.extend((runs(node).len() > 1).then(|| name.clone()));
                 self.value(&name, &own, column, row)?;
             }
             Err(fault) if !own.trim().is_empty() => return Err(fault),
@@ -175,8 +182,9 @@ impl Seen {
         let merged =
             self.spellings.iter().filter(|(_, texts)| texts.len() > 1).map(|((name, _), _)| format!("`{name}`"));
         is_named(merged, notice("read as decimals"))?;
-        match self.parents.iter().find(|(_, (all, with_text))| 2 * with_text <= *all) {
-            Some((name, _)) => Err(format!("`{name}` is prose, though text beside its children is the exception")),
+        is_named(self.joined.iter().map(|name| format!("`{name}`")), notice("joined from pieces"))?;
+        match self.without_markup.iter().find(|name| 2 * self.parents[*name].1 <= self.parents[*name].0) {
+            Some(name) => Err(format!("`{name}` is prose, though text is the exception in it")),
             None => Ok(()),
         }
     }

@@ -39,6 +39,34 @@ fn prose_says_how_to_keep_its_markup() {
 }
 
 #[test]
+fn whatever_else_becomes_one_text_says_so() {
+    let folder = Folder::with(&[
+        ("amounts.xml", "<r><total c='EUR'>11</total><i><m c='EUR'>5</m></i><i><m c='USD'>6</m></i></r>"),
+        ("lines.xml", "<r><p>1<br/>2</p><p>3<br/>4</p></r>"),
+        ("pieces.xml", "<r><p><t>of <i>E.</i> in</t><u><a/>.</u></p><p><t><i>N</i></t><u><a/></u></p></r>"),
+        ("phones.xml", "<r><i n='+49' m='x'/><i n='030' m='y'/></r>"),
+    ]);
+    for (arguments, said) in [
+        (
+            &["amounts.xml", "--rows", "i", "--type", "m=double"][..],
+            "`m` is kept, and the markup in it (@c) is left out",
+        ),
+        (
+            &["amounts.xml", "--rows", "i", "--column", "t=../total"],
+            "`t` is kept, and the markup in it (@c) is left out",
+        ),
+        (&["lines.xml"], "`text` is kept, and the markup in it (<br>) is left out; keep it with --type text=xml"),
+        (&["pieces.xml"], "the text of `t.text` is joined from pieces"),
+        (&["phones.xml"], "in `n`, text that a spreadsheet would run as a formula has an apostrophe"),
+    ] {
+        let found = warnings(&folder, &[&["table"], arguments].concat());
+        assert!(matches!(&found[..], [only] if only.contains(said)), "{arguments:?}: {found:?}");
+    }
+    assert_eq!(warnings(&folder, &["table", "amounts.xml", "--rows", "i", "--type", "m.text=double"]), [""; 0]);
+    assert_eq!(warnings(&folder, &["table", "phones.xml", "--csv-raw"]), [""; 0]);
+}
+
+#[test]
 fn versions_are_named_in_a_warning() {
     let late = format!("<r>{}<v>2.50</v></r>", "<v>2.5</v>".repeat(10_000));
     let regular = "<r><i a='8.20' b='8.2' c='8.25'/><i a='9.00' b='9' c='9.0'/></r>";
@@ -70,6 +98,15 @@ fn what_lies_outside_guessed_rows_is_named() {
     assert!(folder.out(&kept).starts_with("r_day,by,n,m\n3,x,1,2\n"));
     assert_eq!(warnings(&folder, &kept), [""; 0]);
     assert_eq!(warnings(&folder, &["table", "in", "--rows", "i"]), [""; 0]);
+    assert!(warnings(&folder, &["table", "in/a.xml", "--column", "by=../by[. = 'y']"]).concat().contains("/r/by"));
+}
+
+#[test]
+fn text_between_records_is_left_out_and_can_be_kept() {
+    let folder = Folder::with(&[("a.xml", "<log><e t='1'><m>a</m></e>,<e t='2'><m>b</m></e>,</log>")]);
+    assert_eq!(folder.out(&["table", "a.xml"]), "t,m\n1,a\n2,b\n");
+    assert!(warnings(&folder, &["table", "a.xml"]).concat().contains("--column 'log=../text()'"));
+    assert_eq!(warnings(&folder, &["table", "a.xml", "--column", "log=../text()"]), [""; 0]);
 }
 
 #[test]
@@ -110,6 +147,17 @@ fn computing_with_text_shows_the_value_that_made_it_so() {
     let maps = "SELECT sum(v) FROM xquery('//i ! map { \"v\": v }')";
     folder.fails(&["sql", maps, "a.xml"], 1, &["`v` is text", "N/A"]);
     assert_eq!(folder.out(&["sql", "SELECT sum(TRY_CAST(v AS DOUBLE)) AS n FROM read_xml('a.xml')"]), "n\n1.0\n");
+}
+
+#[test]
+fn ordering_numbers_that_are_text_gets_a_hint() {
+    let folder = Folder::with(&[("a.xml", "<r><i p='9.5' s='a'/><i p='10' s='b'/><i p='n/a' s='1'/></r>")]);
+    let says = |select: &str, rest: &str| {
+        let ran = folder.run(&["sql", &format!("SELECT {select} FROM read_xml('a.xml') {rest}")]);
+        ran.err.contains("is text, because it has the value")
+    };
+    assert!(says("max(p)", "") && says("s", "ORDER BY p") && says("s", "WHERE p > 1"));
+    assert!(!says("max(s)", "WHERE p <> 'x'") && !says("max(TRY_CAST(p AS DOUBLE))", ""));
 }
 
 #[tokio::test]

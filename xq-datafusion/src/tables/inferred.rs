@@ -125,7 +125,9 @@ impl Table {
             return Err(table.remarks.hints.iter().fold(error, Error::with_hint));
         }
         if let Some(guess) = guess {
-            let added = (1..=self.columns.len()).map(|value| table.classes(value)).collect_vec();
+            // Any other column may have only some of the nodes on its paths.
+            let plain = (1..=self.columns.len()).filter(|&value| table.core.source(value, false).is_some());
+            let added = plain.map(|value| table.classes(value)).collect_vec();
             table.remarks.of_rows = guess.notices(&tree, &added)?;
         }
 
@@ -162,7 +164,7 @@ impl Table {
         let mut columns = plain.map(|value| self.added(&mut table, value, &tree)).collect_vec();
         for (member, value) in members.into_iter().zip(values) {
             let nodes = if value == 0 { classes.clone() } else { table.classes(value) };
-            table.remarks.leaves.extend(Leaf::all_in(&member, &nodes, summary));
+            table.remarks.leaves.extend(Leaf::all_in(&member, &nodes));
             let column = match value {
                 0 => TableColumn {
                     field: member.field(),
@@ -252,6 +254,9 @@ impl Table {
         let is_markup =
             chosen.map_or(has_markup(ty) && !all_simple(tree.summary, &classes), |it| it == ColumnType::Xml);
         if chosen.is_none() && ty.is_stored() {
+            if !tree.below(&classes.iter().collect_vec(), NodeKind::Attribute).is_empty() {
+                table.remarks.leaves.push(Leaf::column(name, classes.clone(), Reason::Flattened));
+            }
             table.remarks.leaves.extend(Reason::of_inferred(&item).map(|reason| Leaf::column(name, classes, reason)));
         }
         let field = added_field(table, value, item);

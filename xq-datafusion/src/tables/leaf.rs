@@ -9,7 +9,7 @@ use xq_xdm::NodeKind;
 
 use super::lexical::excerpt;
 use super::shape::{Content, Member, Text};
-use crate::paths::{Reach, all_simple, below, of_kind};
+use crate::paths::{Reach, below, of_kind};
 use crate::ranges::visit_texts;
 use crate::table::document_of;
 
@@ -19,7 +19,7 @@ pub(super) struct Leaf {
     pub(super) column: String,
     /// As `--type` names it.
     pub(super) name: String,
-    classes: ClassSet,
+    pub(super) classes: ClassSet,
     pub(super) reason: Reason,
 }
 
@@ -27,7 +27,11 @@ pub(super) struct Leaf {
 pub(super) enum Reason {
     /// An inferred table has the text of elements, without their markup.
     Prose,
-    /// The same in `XMLTABLE`.
+    /// The same, and without their attributes.
+    Flattened,
+    /// It is the text between an element's children.
+    Stray,
+    /// `XMLTABLE` has the string value of elements with children.
     StringValue,
     /// It is inferred to be a decimal, which does not keep the zeros at a number's end.
     Decimal,
@@ -49,7 +53,7 @@ impl Leaf {
     }
 
     /// Those of a column that is a member of nodes of `classes`.
-    pub(super) fn all_in(column: &Member, classes: &ClassSet, summary: &Summary) -> Vec<Self> {
+    pub(super) fn all_in(column: &Member, classes: &ClassSet) -> Vec<Self> {
         let (mut pending, mut leaves) = (vec![(column, column.name.clone(), classes)], Vec::new());
         while let Some((member, name, classes)) = pending.pop() {
             let classes = member.children.as_ref().map_or(classes, |children| &children.classes);
@@ -58,11 +62,13 @@ impl Leaf {
                     pending.extend(fields.iter().rev().map(|field| (field, format!("{name}.{}", field.name), classes)));
                     None
                 }
-                // Who asks for the text of elements knows that it has no markup.
-                Content::Value(value) if value.declared.is_some() && value.data_type.is_string() => None,
                 Content::Value(value) => match value.text {
-                    Text::All { drops_markup: true } => (!all_simple(summary, classes)).then_some(Reason::Prose),
-                    _ => Reason::of_inferred(&value.data_type).filter(|_| value.declared.is_none()),
+                    Text::All { is_for_struct: true } => Some(Reason::Flattened),
+                    // Who asks for the text of prose knows that it has no markup.
+                    _ if value.declared.is_some() && value.data_type.is_string() => None,
+                    Text::All { .. } => Some(Reason::Prose),
+                    Text::Own(_) => Some(Reason::Stray),
+                    Text::Nothing => Reason::of_inferred(&value.data_type).filter(|_| value.declared.is_none()),
                 },
                 Content::Markup | Content::LocalName => None,
             };
@@ -71,11 +77,11 @@ impl Leaf {
         leaves
     }
 
-    /// The names of the elements and attributes inside its elements.
+    /// The names of the elements and attributes that it leaves out.
     pub(super) fn markup(&self, summary: &Summary) -> Vec<String> {
         let children = below(summary, &self.classes, Reach::OneLevel);
-        let inside =
-            below(summary, &of_kind(summary, &children, |kind| kind == NodeKind::Element), Reach::AnyLevelOrSelf);
+        let is_lost = |kind| kind == NodeKind::Element || self.reason == Reason::Flattened;
+        let inside = below(summary, &of_kind(summary, &children, is_lost), Reach::AnyLevelOrSelf);
         let name = |class: &xq_shred::Class| match class.kind {
             NodeKind::Element => Some(format!("<{}>", class.name.as_ref()?)),
             NodeKind::Attribute => Some(format!("@{}", class.name.as_ref()?)),
@@ -108,7 +114,15 @@ impl Leaf {
         visit_texts(store, &self.classes, Column::Value, compare)
     }
 
-    /// Says why it is text, and how to compute with it.
+    /// Whether half of its values or more are numbers.
+    pub(super) fn looks_numeric(&self, summary: &Summary) -> bool {
+        let sum = |count: fn(&xq_shred::Class) -> u64| {
+            self.classes.iter().map(|it| count(&summary.classes()[it])).sum::<u64>()
+        };
+        2 * sum(|class| class.with_data) >= sum(|class| class.with_text).max(1)
+    }
+
+    /// Says why it is text.
     pub(super) fn why_text(&self, store: &Store) -> xq_shred::Result<String> {
         let is_no_number = |pre, text: &str| match text.trim_ascii() {
             text if text.is_empty() || matches!(Form::of(text), Form::Number { .. }) => ControlFlow::Continue(()),

@@ -15,6 +15,7 @@ use xq_xdm::NodeKind;
 use super::tree::Tree;
 use crate::error::from_store;
 use crate::items::Nodes;
+use crate::paths::count;
 use crate::ranges::{everywhere, select_within};
 
 /// So many elements with children, from the start, decide whether text among them is the rule.
@@ -25,7 +26,7 @@ pub(super) enum Mixture {
     Unmixed,
     /// Text beside child elements is the exception.
     Stray(OwnText),
-    /// Most elements with children have text beside them, in more places than half as many as they have children.
+    /// Most elements that are not empty have text, and there is more than one piece of it for every two children.
     Prose,
 }
 
@@ -40,36 +41,51 @@ pub(super) struct OwnText {
 impl Tree<'_> {
     /// The summary rules most classes out. For the others, some of the nodes are read.
     pub(super) fn mixture(&self, classes: &[usize]) -> Result<Mixture> {
-        let (texts, elements) = (self.below(classes, NodeKind::Text), self.below(classes, NodeKind::Element));
-        let asides =
-            [NodeKind::Comment, NodeKind::ProcessingInstruction].map(|kind| self.below(classes, kind)).concat();
-        // Each aside may have cut the text of an element without children.
-        let at_most = self.sum(&texts, |it| it.with_text).saturating_sub(self.sum(classes, |it| it.with_text));
+        let (elements, own) = (self.below(classes, NodeKind::Element), self.own_text(classes));
+        let simple = self.sum(classes, |it| it.with_text);
+        let at_most = self.sum(&own.texts.iter().collect_vec(), |it| it.with_text).saturating_sub(simple);
         if at_most == 0 || elements.is_empty() {
             return Ok(Mixture::Unmixed);
         }
-        let mut has_stray = at_most > self.sum(&asides, |it| it.count);
-        let may_be_prose = 2 * at_most > self.sum(&elements, |it| it.count);
-        let (own, elements) = (OwnText { texts: self.set(texts), asides: self.set(asides) }, self.set(elements));
+        // Each aside may have cut the text of an element without children.
+        let mut has_stray = at_most > count(self.summary, &own.asides);
+        let (may_be_prose, elements) = (2 * at_most > self.sum(&elements, |it| it.count), self.set(elements));
         let (mut seen, mut with_text, mut places, mut children) = (0, 0, 0, 0);
         if may_be_prose || !has_stray {
             self.visit_parents(&self.set(classes.iter().copied()), |parents| {
                 let counts = parents.children(self.store, &elements, false)?.1;
-                for (runs, count) in own.runs(self.store, parents)?.into_iter().zip(counts) {
+                for (runs, elements) in own.runs(self.store, parents)?.into_iter().zip(counts) {
                     has_stray |= !runs.is_empty();
                     if seen < DECIDING {
                         (seen, with_text) = (seen + 1, with_text + usize::from(!runs.is_empty()));
-                        (places, children) = (places + runs.len(), children + count);
+                        (places, children) = (places + runs.len(), children + elements);
                     }
                 }
                 Ok(if has_stray && seen == DECIDING { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
             })?;
         }
+        let parents = self.sum(classes, |it| it.count - it.with_value) as f64;
+        let is_text_the_rule = simple as f64 * seen as f64 + parents * (2.0 * with_text as f64 - seen as f64) > 0.0;
         Ok(match has_stray {
             false => Mixture::Unmixed,
-            true if may_be_prose && 2 * with_text > seen && 2 * places > children => Mixture::Prose,
+            true if may_be_prose && is_text_the_rule && 2 * places > children => Mixture::Prose,
             true => Mixture::Stray(own),
         })
+    }
+
+    /// Whether some element has text on both sides of a child.
+    pub(super) fn has_text_in_pieces(&self, classes: &ClassSet) -> Result<bool> {
+        let (own, mut found) = (self.own_text(&classes.iter().collect_vec()), false);
+        self.visit_parents(classes, |parents| {
+            found = own.runs(self.store, parents)?.iter().any(|runs| runs.len() > 1);
+            Ok(if found { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+        })?;
+        Ok(found)
+    }
+
+    fn own_text(&self, classes: &[usize]) -> OwnText {
+        let asides = [NodeKind::Comment, NodeKind::ProcessingInstruction].map(|kind| self.below(classes, kind));
+        OwnText { texts: self.set(self.below(classes, NodeKind::Text)), asides: self.set(asides.concat()) }
     }
 
     /// Gives `visit` the nodes of `classes` that have child elements, in document order, until it breaks.

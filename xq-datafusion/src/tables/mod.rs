@@ -19,6 +19,7 @@ mod reader;
 mod report;
 mod shape;
 mod tree;
+mod usage;
 
 pub use self::column_type::ColumnType;
 pub use self::inferred::Table;

@@ -4,14 +4,15 @@ use std::fmt;
 use std::sync::Arc;
 
 use datafusion::catalog::TableProvider;
-use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::datasource::source_as_provider;
-use datafusion::logical_expr::{Expr, LogicalPlan};
-use foldhash::HashSet;
+use datafusion::logical_expr::LogicalPlan;
 use itertools::Itertools;
 
 use super::XmlTable;
 use super::leaf::{Leaf, Reason};
+use super::tree::Tree;
+use super::usage::Usage;
 use crate::{Error, Result};
 
 /// A list in a notice takes no further name once it has so many bytes.
@@ -42,22 +43,7 @@ impl fmt::Display for Notice {
 /// The notices of each XML table in a plan that is not yet optimized, such as `DataFrame::logical_plan`. Columns that the
 /// plan does not name get none. Some of the documents may be read, to find examples.
 pub fn notices(plan: &LogicalPlan) -> Vec<Notice> {
-    let mut used: HashSet<String> = plan.schema().fields().iter().map(|field| field.name().clone()).collect();
-    // The visitors do not fail.
-    let _ = plan.apply_with_subqueries(|node| {
-        // What is written or stored is not in the plan's own schema.
-        if matches!(node, LogicalPlan::Copy(_) | LogicalPlan::Dml(_) | LogicalPlan::Ddl(_) | LogicalPlan::Union(_)) {
-            used.extend(node.inputs().iter().flat_map(|input| input.schema().fields()).map(|it| it.name().clone()));
-        }
-        node.apply_expressions(|expr| {
-            expr.apply(|part| {
-                if let Expr::Column(column) | Expr::OuterReferenceColumn(_, column) = part {
-                    used.insert(column.name.clone());
-                }
-                Ok(TreeNodeRecursion::Continue)
-            })
-        })
-    });
+    let used = Usage::of(plan);
     let tables = tables_in(plan);
     let tables = tables.iter().filter_map(|table| table.downcast_ref::<XmlTable>());
     tables.flat_map(|table| table.notices(&used)).unique().collect()
@@ -104,59 +90,78 @@ impl XmlTable {
     /// Why the column or field that `path` ends in is text. `None` if there is none such that is.
     pub(crate) fn why_text(&self, path: &[String]) -> Result<Option<String>> {
         let names = (0..path.len()).map(|start| path[start..].join("."));
-        let is_text = |leaf: &&Leaf| matches!(leaf.reason, Reason::Text | Reason::Prose | Reason::Untyped);
+        let is_text =
+            |leaf: &&Leaf| matches!(leaf.reason, Reason::Text | Reason::Prose | Reason::Stray | Reason::Untyped);
         let leaves = names.cartesian_product(self.remarks.leaves.iter().filter(is_text));
         let leaf = leaves.into_iter().find(|(name, leaf)| leaf.name == *name);
         leaf.map(|(_, leaf)| leaf.why_text(&self.documents.store)).transpose().map_err(Error::data)
     }
 
-    fn notices(&self, used: &HashSet<String>) -> Vec<Notice> {
-        let leaves = |reason| {
-            self.remarks.leaves.iter().filter(|leaf| leaf.reason == reason && used.contains(&leaf.column)).collect_vec()
+    fn notices(&self, used: &Usage) -> Vec<Notice> {
+        let leaves = |reasons: &[Reason]| {
+            let leaves = self.remarks.leaves.iter().filter(|leaf| reasons.contains(&leaf.reason));
+            leaves.filter(|leaf| used.named.contains(&leaf.column)).collect_vec()
         };
         let warnings = [
-            self.of_markup(&leaves(Reason::Prose), |name| self.option(name, "xml")),
-            self.of_markup(&leaves(Reason::StringValue), |_| "the type XML".to_owned()),
-            self.of_decimals(&leaves(Reason::Decimal)),
+            self.of_markup(&leaves(&[Reason::Prose, Reason::Flattened]), |leaves| self.option(leaves, "xml")),
+            self.of_markup(&leaves(&[Reason::StringValue]), |_| Some("the type XML".to_owned())),
+            self.of_pieces(leaves(&[Reason::Stray])),
+            self.of_decimals(&leaves(&[Reason::Decimal])),
         ];
-        let hints = self.remarks.hints.iter().cloned().map(Notice::Hint);
-        self.remarks
-            .of_rows
-            .iter()
-            .cloned()
-            .chain(warnings.into_iter().flatten().map(Notice::Warning))
-            .chain(hints)
-            .collect()
+        let texts =
+            leaves(&[Reason::Text, Reason::Untyped]).into_iter().filter(|leaf| used.ordered.contains(&leaf.name));
+        let hints = texts.filter_map(|leaf| self.of_order(leaf)).chain(self.remarks.hints.iter().cloned());
+        let warnings = warnings.into_iter().flatten().map(Notice::Warning);
+        self.remarks.of_rows.iter().cloned().chain(warnings).chain(hints.map(Notice::Hint)).collect()
     }
 
-    fn option(&self, name: &str, column_type: &str) -> String {
-        let in_sql = format!(" (in SQL, the option 'type.1' '{name}={column_type}' of STORED AS XML)");
-        format!("--type {}{}", quoted(&format!("{name}={column_type}")), if self.remarks.in_sql { &in_sql } else { "" })
+    /// The option that sets the type of the first of some leaves.
+    fn option(&self, leaves: &[&Leaf], column_type: &str) -> Option<String> {
+        let setting = format!("{}={column_type}", leaves.first()?.name);
+        let in_sql = format!(" (in SQL, the option 'type.1' '{setting}' of STORED AS XML)");
+        let others = if leaves.len() > 1 { ", and likewise for the others" } else { "" };
+        Some(format!("--type {}{}{others}", quoted(&setting), if self.remarks.in_sql { &in_sql } else { "" }))
     }
 
-    fn of_markup(&self, leaves: &[&Leaf], option: impl Fn(&str) -> String) -> Option<String> {
-        let option = option(&leaves.first()?.name);
-        let names = listed(leaves.iter().map(|leaf| format!("`{}`", leaf.name)));
+    fn of_markup(&self, leaves: &[&Leaf], option: impl Fn(&[&Leaf]) -> Option<String>) -> Option<String> {
+        let (option, names) = (option(leaves).filter(|_| !leaves.is_empty())?, names(leaves));
         let markup = listed(leaves.iter().flat_map(|leaf| leaf.markup(self.documents.store.summary())).unique());
         Some(format!(
             "only the text of {names} is kept, and the markup in it ({markup}) is left out; keep it with {option}"
         ))
     }
 
-    fn of_decimals(&self, leaves: &[&Leaf]) -> Option<String> {
-        let example = |leaf: &&Leaf| match leaf.oddly_padded(&self.documents.store) {
-            Ok(numbers) => numbers.map(|[one, other]| (leaf.name.clone(), format!(" ({one}, {other})"))),
-            // The query is about to fail in the same way. If it does not, the warning is the safe side.
-            Err(_) => Some((leaf.name.clone(), String::new())),
+    /// Where the store cannot be read to find out, a warning is the safe side.
+    fn of_pieces(&self, mut leaves: Vec<&Leaf>) -> Option<String> {
+        leaves.retain(|leaf| Tree::of(&self.documents.store).has_text_in_pieces(&leaf.classes).unwrap_or(true));
+        let (option, names) = (self.option(&leaves, "xml")?, names(&leaves));
+        Some(format!(
+            "the text of {names} is joined from pieces that stand between other fields; keep their order with {option}"
+        ))
+    }
+
+    fn of_order(&self, leaf: &Leaf) -> Option<String> {
+        let store = &self.documents.store;
+        let why = leaf.looks_numeric(store.summary()).then(|| leaf.why_text(store).ok())??;
+        Some(format!("{why}. So it is not ordered as numbers are, unless by TRY_CAST(… AS DOUBLE)"))
+    }
+
+    fn of_decimals<'a>(&self, leaves: &[&'a Leaf]) -> Option<String> {
+        let example = |&leaf: &&'a Leaf| match leaf.oddly_padded(&self.documents.store) {
+            Ok(numbers) => numbers.map(|[one, other]| (leaf, format!("`{}` ({one}, {other})", leaf.name))),
+            Err(_) => Some((leaf, names(&[leaf]))),
         };
-        let odd = leaves.iter().filter_map(example).collect_vec();
-        let option = self.option(&odd.first()?.0, "text");
-        let names = listed(odd.iter().map(|(name, numbers)| format!("`{name}`{numbers}")));
+        let (odd, examples): (Vec<_>, Vec<_>) = leaves.iter().filter_map(example).unzip();
+        let (option, names) = (self.option(&odd, "text")?, listed(examples));
         Some(format!(
             "the numbers of {names} are read as decimals, which changes the zeros at their ends; keep versions and codes \
              as written with {option}"
         ))
     }
+}
+
+fn names(leaves: &[&Leaf]) -> String {
+    listed(leaves.iter().map(|leaf| format!("`{}`", leaf.name)))
 }
 
 /// The first few, and how many others there are.

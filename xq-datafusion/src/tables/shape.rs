@@ -60,8 +60,8 @@ pub(super) enum Text {
     Own(OwnText),
     /// The text of all descendants.
     All {
-        /// Whether no other member has the child elements.
-        drops_markup: bool,
+        /// Whether it stands for a struct, and so no other member has the attributes.
+        is_for_struct: bool,
     },
 }
 
@@ -85,7 +85,7 @@ impl Member {
             Content::LocalName => return self.content = Content::LocalName,
             _ if column_type == ColumnType::Xml => return,
             Content::Value(value) => (value.nil, value.text),
-            _ => (ClassSet::none(0), Text::All { drops_markup: true }),
+            _ => (ClassSet::none(0), Text::All { is_for_struct: true }),
         };
         let (data_type, declared) = (column_type.data_type(), Some(column_type.to_string()));
         self.content = Content::Value(Value { data_type, text, nil, declared });
@@ -138,7 +138,7 @@ impl<'a> Tree<'a> {
         let has_elements = !self.below(&classes, NodeKind::Element).is_empty();
         let has_only_attributes = !below.groups.is_empty() && self.sum(&classes, |class| class.with_text) == 0;
         Ok(match below.mixture {
-            Mixture::Prose => Some(self.value(&classes, below, true)),
+            Mixture::Prose => Some(self.value(&classes, below, !self.below(&classes, NodeKind::Attribute).is_empty())),
             _ if has_elements || has_only_attributes => Some(Content::Struct(self.fields(&classes, below)?)),
             _ => None,
         })
@@ -168,7 +168,7 @@ impl<'a> Tree<'a> {
         let mut members = below.groups.iter().map(member).collect::<Result<Vec<_>>>()?;
         let has_text = self.sum(classes, |class| class.with_text) > 0 || !matches!(below.mixture, Mixture::Unmixed);
         if has_text || members.is_empty() {
-            let content = self.value(classes, below, depth > 0);
+            let content = self.value(classes, below, false);
             members.push(Member { name: "text".to_owned(), children: None, content });
         }
         Ok(members)
@@ -187,7 +187,7 @@ impl<'a> Tree<'a> {
             below.groups.retain(|group| self.class(group[0]).kind == NodeKind::Attribute);
         }
         if below.groups.is_empty() {
-            return Ok(self.value(classes, below, true));
+            return Ok(self.value(classes, below, false));
         }
         around.push(name);
         let mut members = self.members(classes, below, around, depth)?;
@@ -196,11 +196,11 @@ impl<'a> Tree<'a> {
         Ok(Content::Struct(members))
     }
 
-    fn value(&self, classes: &[usize], Below { nil, mixture, .. }: Below, drops_markup: bool) -> Content {
+    fn value(&self, classes: &[usize], Below { nil, mixture, .. }: Below, is_for_struct: bool) -> Content {
         let (text, data_type) = match mixture {
             Mixture::Unmixed => (Text::Nothing, lossless(self.summary, &self.set(classes.iter().copied())).1),
             Mixture::Stray(own) => (Text::Own(own), DataType::Utf8View),
-            Mixture::Prose => (Text::All { drops_markup }, DataType::Utf8View),
+            Mixture::Prose => (Text::All { is_for_struct }, DataType::Utf8View),
         };
         Content::Value(Value { data_type, text, nil, declared: None })
     }

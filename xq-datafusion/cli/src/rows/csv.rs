@@ -1,5 +1,6 @@
 //! The format `csv`. Arrow's writer will not do: it writes null and the empty string alike, and no nested value.
 
+use std::collections::BTreeMap;
 use std::io::Write;
 
 use xq_datafusion::datafusion::arrow::array::RecordBatch;
@@ -10,10 +11,13 @@ use super::RowWriter;
 use super::cells::Cells;
 use super::json::PIECE_BYTES;
 use crate::destination::Destination;
+use crate::failure::say;
 
 pub struct Csv<'a> {
     to: &'a mut Destination,
     guards_formulas: bool,
+    /// The columns in which a value got an apostrophe, by their places.
+    guarded: BTreeMap<usize, String>,
 }
 
 impl<'a> Csv<'a> {
@@ -24,7 +28,7 @@ impl<'a> Csv<'a> {
             push_field(column.name(), guards_formulas, &mut header);
         }
         writeln!(to, "{header}")?;
-        Ok(Self { to, guards_formulas })
+        Ok(Self { to, guards_formulas, guarded: BTreeMap::new() })
     }
 }
 
@@ -35,8 +39,12 @@ impl RowWriter for Csv<'_> {
         for row in 0..batch.num_rows() {
             for (index, column) in columns.iter_mut().enumerate() {
                 lines += if index > 0 { "," } else { "" };
-                if let Some(value) = column.get(row)? {
-                    push_field(&value, self.guards_formulas && column.is_text(), &mut lines);
+                if let Some(value) = column.get(row)?
+                    && push_field(&value, self.guards_formulas && column.is_text(), &mut lines)
+                {
+                    self.guarded
+                        .entry(index)
+                        .or_insert_with(|| format!("`{}`", batch.schema_ref().field(index).name()));
                 }
             }
             lines.push('\n');
@@ -47,9 +55,21 @@ impl RowWriter for Csv<'_> {
         }
         Ok(self.to.write_all(lines.as_bytes())?)
     }
+
+    fn finish(&mut self) -> Result<()> {
+        if !self.guarded.is_empty() {
+            let names = Vec::from_iter(self.guarded.values().map(String::as_str)).join(", ");
+            say(format_args!(
+                "warning: in {names}, text that a spreadsheet would run as a formula has an apostrophe before it; keep it \
+                 as it is with --csv-raw"
+            ));
+        }
+        Ok(())
+    }
 }
 
-fn push_field(value: &str, guarded: bool, line: &mut String) {
+/// Says whether the value got an apostrophe.
+fn push_field(value: &str, guarded: bool, line: &mut String) -> bool {
     // A spreadsheet may split at `;` or a tab too, and would then find the start of a formula inside a value.
     let is_special = |byte| matches!(byte, b',' | b'"' | b'\n' | b'\r' | b';' | b'\t');
     let apostrophe = if guarded && is_formula(value) { "'" } else { "" };
@@ -58,6 +78,7 @@ fn push_field(value: &str, guarded: bool, line: &mut String) {
     } else {
         line.extend([apostrophe, value]);
     }
+    !apostrophe.is_empty()
 }
 
 fn is_formula(text: &str) -> bool {

@@ -6,7 +6,7 @@ use itertools::Itertools;
 use xq_shred::{ClassSet, Column};
 use xq_xdm::NodeKind;
 
-use crate::paths::{Reach, above, below};
+use crate::paths::{Reach, above, below, of_kind};
 use crate::ranges::{everywhere, select_within};
 use crate::tables::notice::{listed, quoted};
 use crate::tables::tree::{Tree, XML, expanded};
@@ -22,6 +22,7 @@ struct Place {
 pub(super) fn values(tree: &Tree<'_>, rows: &ClassSet, added: &[ClassSet], wildcard: &str) -> Option<String> {
     let (summary, named, mut kept) = (tree.summary, tree.named(), rows.clone());
     added.iter().for_each(|classes| kept.union_with(classes));
+    let with_text = above(summary, &of_kind(summary, &kept, |kind| kind == NodeKind::Text), Reach::OneLevel);
     kept.intersect_with(&named);
     let (around, kept) = (above(summary, &kept, Reach::AnyLevel), below(summary, &kept, Reach::AnyLevelOrSelf));
     let upwards =
@@ -40,7 +41,10 @@ pub(super) fn values(tree: &Tree<'_>, rows: &ClassSet, added: &[ClassSet], wildc
         let steps = upwards(class).map(step).collect_vec();
         format!("/{}{}", steps.iter().rev().join("/"), if is_text { "/text()" } else { "" })
     };
-    let lost = named.iter().filter(|&class| !kept.contains(class) && tree.own_values(class) > 0).collect_vec();
+    let lost = named
+        .iter()
+        .filter(|&class| !kept.contains(class) && !with_text.contains(class) && tree.own_values(class) > 0)
+        .collect_vec();
     let places = lost.iter().map(place).unique().collect_vec();
 
     // The example goes up from the row, so that each row gets the value of its own ancestor.

@@ -88,7 +88,9 @@ impl Outline<'_> {
     fn contents(&self, holder: &[usize]) -> Contents {
         let (mut pending, mut contents) = (holder.to_vec(), Contents::default());
         while let Some(parent) = pending.pop() {
-            if self.is_prose(parent) {
+            // Records have their values in fields, and markup has text.
+            let is_record = |&child: &usize| self[child].repeats && self[child].own == 0 && self.has_fields(child);
+            if self.is_prose(parent) && !self[parent].elements.iter().any(is_record) {
                 continue;
             }
             let (mut rest, mut seeds) = (self[parent].elements.clone(), self[parent].elements.clone());
