@@ -164,7 +164,24 @@ fn places() {
         2024-10-26T23:30:00Z | [D] [H]:[m] [ZN] | () | () | Europe/London => 27 0:30 BST
         2024-07-01T12:00:00+01:00 | [H] [ZN] | () | () | gb => 12 BST
         2024-07-01T12:00:00 | [H][Z] | () | () | Asia/Tokyo => 12
-        1980-07-01T12:00:00Z | [H][Z] | () | () | Europe/Rome => 12+00:00",
+        1980-07-01T12:00:00Z | [H][Z] | () | () | Europe/Rome => 14+02:00
+        2024-01-15T12:00:00Z | [H01] [ZN] | () | () | Australia/Sydney => 23 AEDT
+        2024-07-15T12:00:00Z | [H01] [ZN] | () | () | australia/sydney => 22 AEST
+        2024-07-15T12:00:00Z | [H]:[m] [ZN] | () | () | Asia/Kathmandu => 17:45 +05:45
+        2024-07-15T12:00:00Z | [H] [ZN] | () | () | Europe/Istanbul => 15 +03:00
+        2024-07-15T12:00:00Z | [D] [H] | () | () | Pacific/Kiritimati => 16 2
+        2024-07-15T12:00:00+02:00 | [H] [ZN] | () | () | UTC => 10 UTC
+        2006-03-20T12:00:00Z | [H] [ZN] | () | () | US/Eastern => 7 EST
+        2400-03-12T06:59:00Z | [H]:[m] | () | () | America/New_York => 1:59
+        2400-03-12T07:00:00Z | [H]:[m] | () | () | America/New_York => 3:00
+        999999-07-01T12:00:00Z | [H] | () | () | Europe/Paris => 14
+        -999999-07-01T12:00:00Z | [H]:[m] | () | () | Europe/Paris => 12:09
+        2024-07-15T12:00:00Z | [H][Z] | () | () | Nowhere/Land => 12+00:00",
+    );
+    check(
+        "format-time",
+        "12:00:00Z | [H] [ZN] | () | () | Australia/Sydney => 22 AEST
+        12:00:00Z | [H] [ZN] | () | () | Europe/Dublin => 12 GMT",
     );
 }
 

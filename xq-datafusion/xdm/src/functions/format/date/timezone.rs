@@ -20,7 +20,7 @@ pub(super) fn format(marker: &Marker<'_>, subject: &Subject<'_>) -> Result<Strin
     if let Some(case) = marker.name_case()
         && let Some(name) = place::zone_name(subject.place, offset, subject.instant)
     {
-        return Ok(case.apply(name));
+        return Ok(case.apply(&name));
     }
     let pattern = DigitPattern::of_token(marker.token.chars().rev()).map_err(|fault| marker.invalid(fault))?;
     if offset == 0 && marker.modifier == Some('t') {
