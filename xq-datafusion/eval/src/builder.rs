@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use xq_xdm::{Error, NodeKind, QName, Result};
 
-use crate::event::in_scope;
+use crate::event::{NO_DEFAULT, in_scope};
 use crate::forest::Entry;
 use crate::{Declaration, Event, Forest, Node, Origin, StoredNodes, Tree};
 
@@ -84,6 +84,27 @@ impl TreeBuilder {
             depth += 1;
             self.push(Event::StartElement(name, &bindings))
         })
+    }
+
+    /// Adds a node whose constructor is written directly in that of the open element. It has the namespaces that are
+    /// declared around it already, and does not get those that the element has only for its name and its attributes.
+    pub(crate) fn nest(&mut self, node: &Node, inherits: bool, stored: &dyn StoredNodes) -> Result<()> {
+        let (parent, child) = (self.innermost(), self.forest.entries.len());
+        self.copy_as(node, [true, inherits], stored)?;
+        let entries = &mut self.forest.entries;
+        let Some(parent) = parent.filter(|_| entries.get(child).is_some_and(|it| it.kind == NodeKind::Element)) else {
+            return Ok(());
+        };
+        let named = entries[parent].attributes.iter().map(|&attribute| attribute as usize).chain([parent]);
+        let names = Vec::from_iter(named.filter_map(|node| entries[node].name.clone()));
+        let bindings = &mut entries[child].declarations;
+        for name in names.iter().filter(|name| !name.ns.is_empty() && *name.ns != *XML_NAMESPACE) {
+            if bindings.iter().all(|(own, _)| *own != name.prefix) {
+                bindings
+                    .push((if name.prefix.is_empty() { NO_DEFAULT.into() } else { name.prefix.clone() }, "".into()));
+            }
+        }
+        Ok(())
     }
 
     /// The root of a new constructed tree. The events must have been those of exactly one node.

@@ -53,9 +53,12 @@ impl Evaluator<'_> {
         for part in &constructor.content {
             let mut follows_value = false;
             let is_nested = matches!(&part.kind, ExprKind::Construct(inner) if inner.is_nested);
-            let mode = [constructor.preserves || is_nested, constructor.inherits];
+            let mode = [constructor.preserves, constructor.inherits];
             for item in self.items(part, scope)?.iter() {
                 match item {
+                    Item::Node(node) if is_nested => {
+                        tree.nest(node, constructor.inherits, self.stored).map_err(|error| error.at(part.span))?
+                    }
                     Item::Node(node) => tree.copy_as(node, mode, self.stored).map_err(|error| error.at(part.span))?,
                     Item::Atomic(value) if follows_value => tree.push(Event::Text(&format!(" {value}")))?,
                     Item::Atomic(value) => tree.push(Event::Text(&value.to_string()))?,

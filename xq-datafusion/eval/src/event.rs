@@ -7,6 +7,10 @@ use xq_xdm::{Error, NodeKind, QName, Result};
 use crate::axis::ancestors;
 use crate::{Declaration, Node, StoredNodes};
 
+/// Stands for the empty prefix where an element with a prefix does not inherit the default namespace. As for any prefix
+/// that is taken back, nothing is written for it, where the empty prefix would give a needless `xmlns=""`.
+pub(crate) const NO_DEFAULT: &str = "#default";
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Event<'a> {
     /// With the document's full name, which only the documents of a [`Forest`](crate::Forest) have.
@@ -78,11 +82,13 @@ impl Node {
 
 /// The element's own declarations, then those of each ancestor that no nearer one overrides.
 pub(crate) fn in_scope(nodes: &dyn StoredNodes, element: i64) -> Result<Vec<Declaration>> {
-    let mut bindings = nodes.declarations(element)?;
-    for ancestor in ancestors(nodes, element)? {
-        for declaration in nodes.declarations(ancestor)? {
-            if bindings.iter().all(|(prefix, _)| *prefix != declaration.0) {
-                bindings.push(declaration);
+    let mut bindings = Vec::<Declaration>::new();
+    for node in std::iter::once(element).chain(ancestors(nodes, element)?) {
+        let nearer = bindings.len();
+        for (prefix, uri) in nodes.declarations(node)? {
+            let prefix = if *prefix == *NO_DEFAULT { Arc::default() } else { prefix };
+            if bindings[..nearer].iter().all(|(other, _)| *other != prefix) {
+                bindings.push((prefix, uri));
             }
         }
     }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::Declaration;
+use crate::event::NO_DEFAULT;
 
 #[derive(Debug, Default)]
 pub(crate) struct Bindings {
@@ -29,7 +30,8 @@ impl Bindings {
     /// Whether the innermost element has to write this declaration.
     pub fn declare(&mut self, prefix: &Arc<str>, uri: &Arc<str>) -> bool {
         let inherited = self.declared.iter().rfind(|(other, _)| other == prefix).map_or("", |(_, uri)| uri);
-        let can_be_written = &**prefix != "xml" && (prefix.is_empty() || !uri.is_empty() || self.undeclares_prefixes);
+        let can_be_written = !["xml", NO_DEFAULT].contains(&&**prefix)
+            && (prefix.is_empty() || !uri.is_empty() || self.undeclares_prefixes);
         let is_needed = can_be_written && **uri != *inherited;
         if is_needed {
             self.declared.push((prefix.clone(), uri.clone()));
