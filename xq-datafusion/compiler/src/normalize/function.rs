@@ -15,7 +15,7 @@ use super::build::{
     sequence, string,
 };
 use super::library::{self, Items, Signature};
-use super::names::{ExpandedName, Namespaces};
+use super::names::{ExpandedName, FN, Namespaces};
 use super::sequence_type::instances;
 use crate::core::{Accessor, Expr, ExprKind, Native, SequenceType, StaticType};
 use crate::syntax::{self, Argument, Name};
@@ -40,6 +40,9 @@ impl Normalizer<'_> {
         let expanded = self.namespaces.expand(name, &self.namespaces.default_function)?;
         self.find(&expanded, arity).ok_or_else(|| {
             let message = match arity {
+                _ if (&*expanded.namespace, &*expanded.local) == (FN, "put") => {
+                    format!("{name}() is part of the XQuery Update Facility, which is not supported")
+                }
                 _ if !library::has_name(&expanded) && !self.has_declared(&expanded) => {
                     format!("there is no function {name}()")
                 }

@@ -166,9 +166,14 @@ impl<'a> Normalizer<'a> {
             if matches!((&*expanded.namespace, &*expanded.local), (XQUERY, "public" | "private")) {
                 found.push(name.local.as_str());
             } else if is_reserved(&expanded.namespace) {
-                return Err(
-                    Error::new("XQST0045", format!("the annotation %{name} is in a reserved namespace")).at(name.span)
-                );
+                let fault = match (&*expanded.namespace, &*expanded.local) {
+                    (XQUERY, "updating" | "simple") => "is part of the XQuery Update Facility, which is not supported",
+                    (XQUERY, "sequential" | "nonsequential" | "assignable" | "nonassignable") => {
+                        "is part of the XQuery Scripting Extension, which is not supported"
+                    }
+                    _ => "is in a reserved namespace",
+                };
+                return Err(Error::new("XQST0045", format!("the annotation %{name} {fault}")).at(name.span));
             }
         }
         Ok(found)

@@ -88,6 +88,58 @@ fn errors_say_what_was_expected_and_found() {
 }
 
 #[test]
+fn errors_name_the_extension_that_is_left_out() {
+    let update = [
+        "insert node <a/> into /r",
+        "for $r in /r return insert nodes (<a/>, <b/>) as last into $r",
+        "(1, delete node //a)",
+        "delete (: all :) nodes //a",
+        "if (a) then replace node a with <b/> else ()",
+        "replace value of node a with 1",
+        "<r>{rename node a as 'b'}</r>",
+        "let $c := copy $d := /r modify () return $d return $c",
+        "/r transform with { () }",
+        "invoke updating $f(1)",
+        "declare updating function local:f() { () }; 1",
+        "declare namespace p = 'p'; declare revalidation skip; 1",
+    ];
+    let full_text = [
+        "//a[. contains text 'x']",
+        "for $a in //a where $a/t contains text 'x' ftand 'y' return $a",
+        "a contains text 'x'",
+        "count(a ftcontains 'x')",
+        "for $a score $s in //a return $s",
+        "let score $s := a return $s",
+        "for $a in a let score $s := $a return $s",
+        "declare ft-option using stemming; 1",
+    ];
+    let scripting = [
+        "variable $x := 1; $x",
+        "declare variable $x := 1; $x := 2; $x",
+        "{ variable $x := 1; $x }",
+        "block { 1 }",
+        "while (true()) { 1 }",
+        "declare function local:f() { exit returning 1 }; 1",
+        "declare function local:f() { local:g(); 2 }; 1",
+        "declare sequential function local:f() { 1 }; 1",
+        "local:f(); 2",
+    ];
+    for (texts, extension) in [(&update[..], "Update Facility"), (&full_text, "Full Text"), (&scripting, "Scripting")] {
+        for text in texts {
+            let error = parse(text).unwrap_err();
+            assert!(error.code == "XPST0003" && error.message.contains(extension), "{text}: {error}");
+        }
+    }
+    for text in ["insert/node, delete, copy", "while(1) | block", "contains/text", "let $score := score return update"]
+    {
+        parse(text).unwrap();
+    }
+    for text in ["1;", "for $x := 1 return $x", "let $x := 1; return $x"] {
+        assert!(parse(text).unwrap_err().message.starts_with("expected"), "{text}");
+    }
+}
+
+#[test]
 fn every_cut_of_a_query_parses_or_has_a_place() {
     let text = "xquery version '3.1'; declare %é:a(1) function é:f($é as map(é, array(*))?) { \
                 <é é='é&#xE9;{1e0}'><!--é--><?é é?><![CDATA[é]]>{``[é`{Q{é}*}`]``}</é> }; \

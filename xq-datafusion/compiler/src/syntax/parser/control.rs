@@ -3,6 +3,7 @@
 use xq_xdm::Result;
 
 use super::Parser;
+use super::extensions::SCRIPTING;
 use crate::syntax::{Catch, Expr, ExprKind, SwitchCase, TypeswitchCase};
 
 impl Parser<'_> {
@@ -19,6 +20,9 @@ impl Parser<'_> {
         let start = self.position;
         self.expect(open)?;
         let content = (!self.at(close)).then(|| self.expr()).transpose()?;
+        if close == "}" && self.after(&[";"]).is_some_and(|next| !next.at("declare") && !next.rest().is_empty()) {
+            return Err(self.left_out("a `;` after an expression", SCRIPTING));
+        }
         self.raw_expect(close)?;
         self.token_end = self.position;
         Ok(content.unwrap_or_else(|| self.finish(start, ExprKind::Sequence(Vec::new()))))
@@ -56,7 +60,11 @@ impl Parser<'_> {
             } else if parser.at_all(&["try", "{"]) {
                 Self::try_catch
             } else {
-                return parser.or_expr();
+                let before = *parser;
+                before.refuse_extension()?;
+                let expr = parser.or_expr()?;
+                let is_loop = parser.at("{") && before.at_all(&["while", "("]);
+                return if is_loop { Err(before.left_out("a `while` loop", SCRIPTING)) } else { Ok(expr) };
             };
             let kind = production(parser)?;
             Ok(parser.finish(start, kind))

@@ -6,6 +6,7 @@
 
 mod control;
 mod direct;
+mod extensions;
 mod flwor;
 mod operator;
 mod path;
@@ -46,6 +47,9 @@ impl<'a> Parser<'a> {
         let mut parser = Self { text, position, token_end: 0, nesting: 0, max_nesting };
         parser.end_token();
         let parsed = production(&mut parser)?;
+        if parser.after(&[";"]).is_some_and(|next| !next.rest().is_empty()) {
+            return Err(parser.left_out("a `;` between expressions", extensions::SCRIPTING));
+        }
         if parser.rest().is_empty() { Ok(parsed) } else { Err(parser.expected("the end of the query")) }
     }
 
@@ -202,6 +206,9 @@ impl<'a> Parser<'a> {
     fn expected(&self, what: &str) -> Error {
         if self.rest().starts_with("(:") && comment_length(self.rest()).is_none() {
             return self.unclosed(":)", "comment", self.position);
+        }
+        if let Some(error) = self.extension_here() {
+            return error;
         }
         let span = self.next_span();
         let found = match &self.text[span.start..span.end] {
