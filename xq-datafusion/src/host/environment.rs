@@ -57,6 +57,10 @@ impl Surroundings {
         self.locations.iter().any(|(_, known)| known == path) || self.files.is_some() && path.is_file()
     }
 
+    pub(super) fn report_read(&self, path: &Path) {
+        self.files.iter().for_each(|options| options.on_read.report(path));
+    }
+
     /// Why [`Self::may_read`] says no.
     pub(super) fn refusal(&self) -> &'static str {
         if self.files.is_some() { "there is no such local file" } else { "this query is not allowed to read files" }
@@ -126,6 +130,7 @@ impl Query {
         let unreadable = |cause: &dyn std::fmt::Display| {
             Error::new("XQST0059", format!("cannot read the module {}: {cause}", path.display()))
         };
+        self.surroundings.report_read(path);
         let text = std::fs::read_to_string(path).map_err(|error| unreadable(&error))?;
         let real = path.canonicalize().map_err(|error| unreadable(&error))?;
         let uri = Url::from_file_path(real).map_err(|()| unreadable(&"its path has no URI"))?;

@@ -68,6 +68,7 @@ impl Host for Run {
         if let Some(tree) = trees.get(&*name) {
             return Ok(tree.clone());
         }
+        self.outside().report_read(Path::new(&located));
         let tree = parse::file(Path::new(&located), &name, &self.outside().read_options())?;
         trees.insert(name.to_string(), tree.clone());
         Ok(tree)
@@ -105,6 +106,7 @@ impl Host for Run {
         if let Some(text) = texts.get(&key) {
             return Ok(text.clone());
         }
+        self.outside().report_read(Path::new(&key.0));
         let bytes = std::fs::read(&key.0).map_err(|error| unreadable(&error))?;
         let text = text::decode(&bytes, encoding)
             .map_err(|error| Error { message: format!("cannot read {uri:?}: {}", error.message), ..error })?;

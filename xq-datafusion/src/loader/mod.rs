@@ -5,14 +5,14 @@ mod shred;
 mod upkeep;
 
 use std::ops::ControlFlow;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use datafusion::execution::context::SessionContext;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use itertools::Itertools;
 use xq_shred::input::{Found, Input, NameFilter, expand};
-use xq_shred::xml::ReadOptions;
+use xq_shred::xml::{OnRead, ReadOptions};
 use xq_shred::{Locator, Projection, SeenNames, Shredder, Store, WriteOptions};
 
 pub use self::shred::Shredded;
@@ -197,6 +197,14 @@ impl Loader {
         self
     }
 
+    /// Calls `report` with each local file or store that is about to be read: an input, a DTD, or what a query reads
+    /// [by this loader's leave](crate::Query::allow_files). Standard input is `-`.
+    #[must_use]
+    pub fn on_read(mut self, report: impl Fn(&Path) + Send + Sync + 'static) -> Self {
+        self.read.on_read = OnRead(Some(Arc::new(report)));
+        self
+    }
+
     /// Opens the stores among `inputs`, and shreds the rest into memory or a temporary store.
     pub fn open(&self, inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Documents> {
         self.open_all(inputs, None)
@@ -270,6 +278,7 @@ impl Loader {
         let (filter, mut all) = (self.filter()?, Found::default());
         for argument in arguments {
             let found = expand(argument.as_ref(), &self.locator, &filter).map_err(Error::data)?;
+            found.inputs.iter().filter_map(Input::local_path).for_each(|path| self.read.on_read.report(path));
             all.inputs.extend(found.inputs);
             all.passed_over += found.passed_over;
         }

@@ -96,6 +96,16 @@ impl Input {
         if let Self::File(file) = self { Some(file.location().parent()) } else { None }
     }
 
+    /// Its path on local disk, or `-` for standard input.
+    pub fn local_path(&self) -> Option<&Path> {
+        match self {
+            Self::File(XmlFile(Source::Local(path)))
+            | Self::Store(StoreFolder { location: Location(Place::Local(path, _)), .. }) => Some(path),
+            Self::Stdin => Some(Path::new("-")),
+            _ => None,
+        }
+    }
+
     /// Its path or URL.
     pub fn name(&self) -> String {
         match self {

@@ -68,11 +68,15 @@ impl ExternalId {
             return Ok(Err(unread("an external entity needs --external-entities", false)));
         }
         let (bucket, member) = (context.home.folder.and_then(Location::key), self.member(&written, context.home));
+        let on_read = context.options.on_read.clone();
         let open = |path: &Path| -> io::Result<Box<dyn Read>> {
             match (&member, bucket) {
                 (Some((_, bytes)), _) => Ok(Box::new(bytes.clone().reader())),
                 (_, Some(key)) => Ok(Box::new(key.root().join(&path.to_string_lossy())?.download()?)),
-                _ => Ok(Box::new(File::open(path)?)),
+                _ => {
+                    on_read.report(path);
+                    Ok(Box::new(File::open(path)?))
+                }
             }
         };
         let path = member.as_ref().map_or_else(|| self.permit(&written, context), |(path, _)| Ok(path.clone()));

@@ -44,6 +44,6 @@ pub use blocks::Split;
 pub(crate) use code_pages::IBM_437;
 pub use error::XmlError;
 pub use external::{Archive, Home};
-pub use options::{Limits, ReadOptions};
+pub use options::{Limits, OnRead, ReadOptions};
 pub use reader::{read, read_split};
 pub use sink::{IdAttribute, Name, Sink};

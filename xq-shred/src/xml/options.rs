@@ -1,5 +1,9 @@
 //! How input is read.
 
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
 /// How input is read. The default keeps all whitespace, and reads no file but a DTD in the document's own folder.
 #[derive(Clone, Debug, Default)]
 pub struct ReadOptions {
@@ -17,6 +21,27 @@ pub struct ReadOptions {
     pub skip_errors: bool,
     /// Bounds on the memory and work that an input can demand.
     pub limits: Limits,
+    /// Is told of each local file that is read.
+    pub on_read: OnRead,
+}
+
+/// Takes the path of a file that is about to be read.
+#[derive(Clone, Default)]
+pub struct OnRead(pub Option<Arc<Report>>);
+
+type Report = dyn Fn(&Path) + Send + Sync;
+
+impl OnRead {
+    /// Tells it of one.
+    pub fn report(&self, path: &Path) {
+        self.0.iter().for_each(|report| report(path));
+    }
+}
+
+impl fmt::Debug for OnRead {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("OnRead")
+    }
 }
 
 impl ReadOptions {
