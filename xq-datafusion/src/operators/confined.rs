@@ -1,4 +1,4 @@
-//! Keeps two physical rules of DataFusion 55 from the operators that they get wrong, in plans that read XML.
+//! Keeps two physical rules of DataFusion 55 from the operators that they get wrong.
 
 use std::sync::Arc;
 
@@ -12,6 +12,7 @@ use itertools::Itertools;
 
 use super::path_scan_exec::PathScanExec;
 use super::shared::SharedExec;
+use crate::compat::Scope;
 
 type Rule = Arc<dyn PhysicalOptimizerRule + Send + Sync>;
 type Plan = Arc<dyn ExecutionPlan>;
@@ -21,16 +22,17 @@ type Plan = Arc<dyn ExecutionPlan>;
 struct Confined {
     rule: Rule,
     avoids: fn(&Plan) -> bool,
+    scope: Scope,
 }
 
 /// Any other rule stays as it is.
-pub(crate) fn confined(rule: &Rule) -> Rule {
+pub(crate) fn confined(rule: &Rule, scope: &Scope) -> Rule {
     let avoids = match rule.name() {
         "FilterPushdown" | "FilterPushdown(Post)" => reads_namesakes,
         "ProjectionPushdown" => is_merge_join_with_filter,
         _ => return rule.clone(),
     };
-    Arc::new(Confined { rule: rule.clone(), avoids })
+    Arc::new(Confined { rule: rule.clone(), avoids, scope: scope.clone() })
 }
 
 /// A pushed filter's columns are found by name. After a join on `id`, it may so test the other table's `id`.
@@ -46,7 +48,7 @@ fn is_merge_join_with_filter(node: &Plan) -> bool {
 
 impl PhysicalOptimizerRule for Confined {
     fn optimize(&self, plan: Plan, config: &ConfigOptions) -> Result<Plan> {
-        if !plan.exists(|node| Ok(node.is::<PathScanExec>() || node.is::<SharedExec>()))? {
+        if !self.scope.is_all() && !plan.exists(|node| Ok(node.is::<PathScanExec>() || node.is::<SharedExec>()))? {
             return self.rule.optimize(plan, config);
         }
         let apply = |part: Plan| match part.exists(|node| Ok((self.avoids)(node)))? {

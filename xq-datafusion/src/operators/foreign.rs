@@ -9,13 +9,15 @@ use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{plan_datafusion_err, plan_err};
 use datafusion::datasource::provider_as_source;
 use datafusion::error::Result;
+use datafusion::execution::SessionState;
 use datafusion::execution::context::QueryPlanner;
-use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion::logical_expr::{Expr, Extension, LogicalPlan, TableScan, TableType, UserDefinedLogicalNode};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::empty::EmptyExec;
 use datafusion::physical_planner::{ExtensionPlanner, PhysicalPlanner};
+
+use crate::compat::rebuilt;
 
 pub(super) struct Foreign(pub(super) Arc<dyn QueryPlanner + Send + Sync>);
 
@@ -24,10 +26,7 @@ impl Foreign {
     async fn plan(&self, node: LogicalPlan, session: &dyn Session) -> Result<Arc<dyn ExecutionPlan>> {
         let state = session.as_any().downcast_ref::<SessionState>();
         let state = state.ok_or_else(|| plan_datafusion_err!("a custom node in a plan of XML needs a SessionState"))?;
-        let state = SessionStateBuilder::new_from_existing(state.clone())
-            .with_session_id(state.session_id().to_owned())
-            .with_physical_optimizer_rules(Vec::new())
-            .build();
+        let state = rebuilt(state, |builder| builder.with_physical_optimizer_rules(Vec::new()));
         self.0.create_physical_plan(&node, &state).await
     }
 }

@@ -27,6 +27,7 @@ use super::single_run::with_single_run;
 use super::structural_join_exec::StructuralJoinExec;
 use super::structural_merge_exec::StructuralMergeExec;
 use super::{PathScan, StructuralJoin};
+use crate::compat::{Scope, has_node, with_null_partitions};
 use crate::distributed::distribute;
 use crate::optimizer::{is_misjudged, passes_rows_on, with_misjudged_hidden};
 use crate::planning::{has_stock_physical_rules, with_few_rules};
@@ -42,7 +43,10 @@ pub(crate) struct XmlPlanner {
 #[async_trait]
 impl QueryPlanner for XmlPlanner {
     async fn create_physical_plan(&self, plan: &LogicalPlan, session: &dyn Session) -> Result<Arc<dyn ExecutionPlan>> {
-        let planned = self.plan(plan, session).await?;
+        let mut planned = self.plan(plan, session).await?;
+        if self.corrects(plan, session)? {
+            planned = with_null_partitions(plan, planned)?;
+        }
         // DataFusion prints a plan before our last pass, which makes the stages for workers.
         if let (LogicalPlan::Explain(explain), Some(printed)) = (plan, planned.downcast_ref::<ExplainExec>())
             && stores_of(plan)?.iter().any(|store| store.workers().is_some())
@@ -60,14 +64,13 @@ impl QueryPlanner for XmlPlanner {
 }
 
 impl XmlPlanner {
+    /// The plan of an XQuery, in a session of its own, needs no corrections.
+    fn corrects(&self, plan: &LogicalPlan, session: &dyn Session) -> Result<bool> {
+        Ok(self.others.is_some()
+            && (Scope::of(session.config()).covers(plan)? || has_node(plan, |it| Ok(is_ours(it)))?))
+    }
+
     async fn plan(&self, plan: &LogicalPlan, session: &dyn Session) -> Result<Arc<dyn ExecutionPlan>> {
-        let is_ours = |node: &LogicalPlan| match node {
-            LogicalPlan::Extension(extension) => {
-                extension.node.as_any().is::<PathScan>() || extension.node.as_any().is::<StructuralJoin>()
-            }
-            LogicalPlan::Projection(projection) => projection.expr.iter().any(RowFunction::is_called_in),
-            _ => is_shared(node),
-        };
         let (mut found, mut has_inequality, mut has_misjudged) = (false, false, false);
         plan.apply_with_subqueries(|node| {
             found |= is_ours(node);
@@ -75,8 +78,7 @@ impl XmlPlanner {
             has_inequality |= matches!(node, LogicalPlan::Join(join) if join.on.is_empty() && join.filter.is_some());
             Ok(TreeNodeRecursion::Continue)
         })?;
-        // The plan of an XQuery, in a session of its own, has all that hidden already.
-        let guarded = (has_misjudged && self.others.is_some() && (found || !stores_of(plan)?.is_empty()))
+        let guarded = (has_misjudged && self.corrects(plan, session)?)
             .then(|| with_misjudged_hidden(plan.clone()))
             .transpose()?;
         let plan = guarded.as_ref().unwrap_or(plan);
@@ -109,6 +111,16 @@ impl XmlPlanner {
             None => planner.create_physical_plan(plan, session).await,
         };
         finish(if follows_sort(plan) { in_sequence(planned?)? } else { planned? }, session.config())
+    }
+}
+
+fn is_ours(node: &LogicalPlan) -> bool {
+    match node {
+        LogicalPlan::Extension(extension) => {
+            extension.node.as_any().is::<PathScan>() || extension.node.as_any().is::<StructuralJoin>()
+        }
+        LogicalPlan::Projection(projection) => projection.expr.iter().any(RowFunction::is_called_in),
+        _ => is_shared(node),
     }
 }
 

@@ -1,4 +1,4 @@
-//! Spells out when `x IN (subquery)` is null, in plans that read XML.
+//! Spells out when `x IN (subquery)` is null.
 //!
 //! DataFusion 55 takes it for false then, unless a whole condition is a `NOT IN` whose subquery is not correlated. So
 //! a negation keeps rows that it should drop. What XML leaves out is null, as is the `parent` of a document.
@@ -11,11 +11,10 @@ use datafusion::logical_expr::expr::{Exists, InSubquery};
 use datafusion::logical_expr::{BinaryExpr, Expr, LogicalPlan, LogicalPlanBuilder, Operator, lit};
 use datafusion::optimizer::AnalyzerRule;
 
-use crate::table::{DocTable, scans};
-use crate::tables::XmlTable;
+use crate::compat::Scope;
 
 #[derive(Debug)]
-pub(crate) struct NullAwareMembership;
+pub(crate) struct NullAwareMembership(pub(crate) Scope);
 
 impl AnalyzerRule for NullAwareMembership {
     fn name(&self) -> &str {
@@ -23,15 +22,14 @@ impl AnalyzerRule for NullAwareMembership {
     }
 
     fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
-        let (mut has_xml, mut has_membership) = (false, false);
+        let mut has_membership = false;
         plan.apply_with_subqueries(|node| {
-            has_xml |= scans::<DocTable>(node) || scans::<XmlTable>(node);
             node.apply_expressions(|expr| {
                 has_membership |= expr.exists(|part| Ok(matches!(part, Expr::InSubquery(_))))?;
                 Ok(TreeNodeRecursion::Continue)
             })
         })?;
-        if !(has_xml && has_membership) {
+        if !(has_membership && self.0.covers(&plan)?) {
             return Ok(plan);
         }
         let rewrite = |node| match node {

@@ -64,7 +64,10 @@ impl Table {
         let mut expr = &self.columns[column].1;
         if let ExprKind::Call { function, arguments } = &expr.kind {
             expr = match (function.name(), &arguments[..]) {
-                ("cast as" | "number", [operand]) if as_number => operand,
+                // A float has fewer digits than the node.
+                ("cast as" | "number", [operand]) if as_number && !expr.ty.atomic.contains(AtomicType::Float) => {
+                    operand
+                }
                 ("concat", [operand, Expr { kind: ExprKind::Literal(Atomic::String(blank)), .. }])
                     if !as_number && blank.is_empty() =>
                 {
