@@ -1,6 +1,7 @@
 //! Loads inputs, with a progress bar on a terminal.
 
 use std::ops::ControlFlow;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -11,6 +12,7 @@ use xq_datafusion::{Documents, Loader, Workers};
 
 use crate::arguments::{Arguments, OnError, Reading};
 use crate::failure::{Failure, say};
+use crate::inputs::Inputs;
 use crate::memory::Memory;
 
 /// A load that ends sooner shows no bar.
@@ -21,6 +23,7 @@ type Setter = fn(Loader, usize) -> Loader;
 pub struct Loading {
     pub loader: Loader,
     pub workers: Option<Workers>,
+    pub inputs: Arc<Inputs>,
     /// It is there while XML is read.
     bar: Arc<Mutex<Option<ProgressBar>>>,
     interrupted: watch::Receiver<bool>,
@@ -53,23 +56,38 @@ impl Loading {
                 loader = set(loader, value);
             }
         }
-        Self::with(loader, "loading", interrupted)
+        Self::writing(loader, "loading", arguments.command.output().cloned(), interrupted)
     }
 
     /// `doing` is the word before the bar.
     pub fn with(loader: Loader, doing: &'static str, interrupted: &watch::Receiver<bool>) -> Self {
-        let bar = Arc::new(Mutex::new(None::<ProgressBar>));
+        Self::writing(loader, doing, None, interrupted)
+    }
+
+    fn writing(
+        loader: Loader,
+        doing: &'static str,
+        output: Option<PathBuf>,
+        interrupted: &watch::Receiver<bool>,
+    ) -> Self {
+        let (bar, inputs) = (Arc::new(Mutex::new(None::<ProgressBar>)), Arc::new(Inputs::new(output)));
+        let (read, checked) = (inputs.clone(), inputs.clone());
         let (shown, above, stop) = (bar.clone(), bar.clone(), interrupted.clone());
         let loader = loader
+            .on_read(move |path| read.add(path))
             .on_warning(move |warning| {
                 let bar = above.lock().clone().unwrap_or_else(ProgressBar::hidden);
                 bar.suspend(|| say(format_args!("warning: {warning}")));
             })
             .on_progress(move |done, total| {
                 show(shown.lock().get_or_insert_with(ProgressBar::no_length), doing, done, total);
-                if *stop.borrow() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+                if *stop.borrow() || checked.check().is_err() {
+                    ControlFlow::Break(())
+                } else {
+                    ControlFlow::Continue(())
+                }
             });
-        Self { loader, workers: None, bar, interrupted: interrupted.clone() }
+        Self { loader, workers: None, inputs, bar, interrupted: interrupted.clone() }
     }
 
     pub fn with_workers(self, workers: Option<Workers>) -> Self {
@@ -85,6 +103,7 @@ impl Loading {
         if let Some(bar) = self.bar.lock().take().filter(|bar| bar.position() > 0) {
             bar.finish_and_clear();
         }
+        self.inputs.check()?;
         if *self.interrupted.borrow() { Err(Failure::Interrupted) } else { outcome.map_err(Into::into) }
     }
 }

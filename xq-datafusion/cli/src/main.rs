@@ -2,15 +2,20 @@
 
 mod arguments;
 mod commands;
+mod csv_input;
 mod destination;
 mod examples;
 mod failure;
 mod format;
+mod inputs;
 mod loading;
+mod long_numbers;
 mod memory;
+mod parameters;
 mod rows;
 mod signals;
 mod statements;
+mod table_files;
 mod visible;
 
 use std::num::NonZeroUsize;

@@ -1,17 +1,28 @@
-//! Parses SQL text, in which `XMLNAMESPACES` may have the standard's `DEFAULT 'uri'`.
+//! Parses SQL text, in which `XMLNAMESPACES` may have the standard's `DEFAULT 'uri'`, and long numbers keep their digits.
 
 use std::collections::VecDeque;
 
 use xq_datafusion::datafusion::error::Result;
 use xq_datafusion::datafusion::sql::parser::{DFParserBuilder, Statement};
+use xq_datafusion::datafusion::sql::sqlparser::ast;
 use xq_datafusion::datafusion::sql::sqlparser::dialect::GenericDialect;
 use xq_datafusion::datafusion::sql::sqlparser::keywords::Keyword;
 use xq_datafusion::datafusion::sql::sqlparser::parser::ParserError;
 use xq_datafusion::datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 
+use crate::long_numbers;
+
 pub fn parse(sql: &str) -> Result<VecDeque<Statement>> {
     let tokens = Tokenizer::new(&GenericDialect, sql).tokenize_with_location().map_err(ParserError::from)?;
-    DFParserBuilder::new(with_default_last(tokens)).build()?.parse_statements()
+    let mut statements = DFParserBuilder::new(with_default_last(tokens)).build()?.parse_statements()?;
+    statements.iter_mut().for_each(long_numbers::keep_digits);
+    Ok(statements)
+}
+
+/// Whether it is a `PREPARE` with the types of its parameters.
+pub fn declares_types(statement: &Statement) -> bool {
+    let Statement::Statement(statement) = statement else { return false };
+    matches!(&**statement, ast::Statement::Prepare { data_types, .. } if !data_types.is_empty())
 }
 
 /// Turns `DEFAULT 'uri'` into `'uri' AS DEFAULT`, the only form that DataFusion's parser takes.

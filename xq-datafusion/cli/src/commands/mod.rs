@@ -8,7 +8,7 @@ mod timing;
 mod worker;
 
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::CommandFactory;
 use clap_complete::Shell;
@@ -63,6 +63,24 @@ impl Program {
             config = config.with_target_partitions(threads.get());
         }
         Ok(self.memory.session(config)?)
+    }
+}
+
+impl Command {
+    /// The file that the result replaces.
+    pub fn output(&self) -> Option<&PathBuf> {
+        match self {
+            Self::Paths(paths) => paths.writing.to.output.as_ref(),
+            Self::Table(table) => table.writing.to.output.as_ref(),
+            Self::Query(run) => run.writing.output.as_ref(),
+            Self::Sql(sql) => sql.writing.to.output.as_ref(),
+            Self::Shred(_)
+            | Self::Verify(_)
+            | Self::Vacuum(_)
+            | Self::Worker(_)
+            | Self::Explain(_)
+            | Self::Completions { .. } => None,
+        }
     }
 }
 

@@ -46,7 +46,8 @@ impl Program {
                 }
                 Shape::Rows(output) => output.write(query.dataframe(&context, &documents)?, &mut destination).await,
             };
-            destination.finish(outcome)?;
+            // A query may find the name of a file while it runs.
+            destination.finish(loading.inputs.check().and(outcome))?;
             timing.report(start);
         }
         Ok(())
@@ -75,6 +76,7 @@ impl Program {
     fn prepare(source: &Source, loading: &Loading) -> Result<(Query, Documents), Failure> {
         // With --file, what stands in the query's place is the first input.
         let mut words = source.query.iter().chain(&source.inputs);
+        source.file.iter().for_each(|path| loading.inputs.add(path));
         let mut query = match &source.file {
             Some(path) => Query::new(read_source(path)?).name(path.to_string_lossy()),
             None => Query::new(words.next().map_or("", String::as_str)),

@@ -1,19 +1,25 @@
 //! `xqdf sql`.
 
+use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Instant;
 
+use parking_lot::Mutex;
 use xq_datafusion::Documents;
+use xq_datafusion::datafusion::execution::SessionState;
 use xq_datafusion::datafusion::logical_expr::LogicalPlan;
 use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
 
 use super::timing::Timing;
 use super::{Program, advise, read_source};
 use crate::arguments::Sql;
+use crate::csv_input::CheckedCsvFactory;
 use crate::destination::Destination;
 use crate::failure::{Failure, say};
 use crate::loading::Loading;
+use crate::parameters::Parameters;
 use crate::rows::RowOutput;
-use crate::statements;
+use crate::{statements, table_files};
 
 impl Program {
     pub(super) async fn sql(&self, sql: &Sql) -> Result<(), Failure> {
@@ -32,8 +38,10 @@ impl Program {
         }
 
         let loading = self.loading_for(&sql.reading, &sql.cluster)?;
+        sql.file.iter().for_each(|path| loading.inputs.add(path));
         let documents = words.peek().is_some().then(|| loading.open(words)).transpose()?;
-        let script = Script { text, loading, output, needs_rows: sql.writing.to.output.is_some() };
+        let script =
+            Script { text, loading, output, needs_rows: sql.writing.to.output.is_some(), written: Mutex::default() };
         let (mut first, mut timing) = (Some(first), Timing::new(&sql.repeating, &script.loading));
         for run in 0..sql.repeating.repeat.get() {
             // A run must not find the tables that the run before it made.
@@ -41,16 +49,20 @@ impl Program {
             let start = Instant::now();
             let mut destination = first.take().map_or_else(open, Ok)?;
             let outcome = script.run(&context, run == 0, &mut destination).await;
-            destination.finish(outcome)?;
+            destination.finish(script.loading.inputs.check().and(outcome))?;
             timing.report(start);
         }
         Ok(())
     }
 
     fn sql_context(&self, documents: Option<&Documents>, loading: &Loading) -> Result<SessionContext, Failure> {
-        let state = self.state(SessionConfig::new().with_information_schema(true))?.with_default_features();
-        let context = SessionContext::new_with_state(state.build()).enable_url_table();
-        xq_datafusion::register(&context);
+        let mut config = SessionConfig::new().with_information_schema(true);
+        // Otherwise a large file is cut at any line break, even one in quotes.
+        config.options_mut().catalog.newlines_in_values = true;
+        let mut state = self.state(config)?.with_default_features().build();
+        state.register_file_format(Arc::new(<CheckedCsvFactory as Default>::default()), true)?;
+        let context = SessionContext::new_with_state(state).enable_url_table();
+        xq_datafusion::correct_all_plans(&context);
         xq_datafusion::allow_files(&context, loading.loader.clone());
         if let Some(documents) = documents {
             context.register_table("doc", documents.table())?;
@@ -65,22 +77,30 @@ struct Script {
     output: RowOutput,
     /// A file must not be replaced by nothing.
     needs_rows: bool,
+    /// The targets of its `COPY` statements so far.
+    written: Mutex<Vec<PathBuf>>,
 }
 
 impl Script {
     /// Runs the statements in order, and writes the result of each that has one.
     async fn run(&self, context: &SessionContext, with_hints: bool, to: &mut Destination) -> Result<(), Failure> {
-        let mut has_written = false;
+        let (mut has_written, mut parameters) = (false, Parameters::default());
         for statement in statements::parse(&self.text)? {
             let state = context.state();
             if !context.table_exist("doc")? && state.resolve_table_references(&statement)?.contains(&"doc".into()) {
                 say(format_args!("hint: the table doc holds the INPUTs, and none was given"));
             }
-            let plan = self.loading.finish(state.statement_to_plan(statement).await)?;
+            let declares_types = statements::declares_types(&statement);
+            let mut plan = self.loading.finish(state.statement_to_plan(statement).await)?;
+            parameters.bind(&mut plan, declares_types)?;
+            self.protect_inputs(&plan, &state).await?;
             if with_hints {
                 advise(xq_datafusion::hints(&plan));
             }
             let rows = self.loading.finish(context.execute_logical_plan(plan).await)?;
+            if let Some(target) = table_files::written_by(rows.logical_plan()) {
+                self.allow_writing(target)?;
+            }
             match rows.logical_plan() {
                 LogicalPlan::Dml(_) | LogicalPlan::Copy(_) => drop(rows.collect().await?),
                 plan if plan.schema().fields().is_empty() => {}
@@ -97,6 +117,21 @@ impl Script {
         }
         if self.needs_rows && !has_written {
             return Err(Failure::Usage("the SQL has no result to write to the file".to_owned()));
+        }
+        Ok(())
+    }
+
+    async fn protect_inputs(&self, plan: &LogicalPlan, state: &SessionState) -> Result<(), Failure> {
+        table_files::read_by(plan, state).await?.iter().for_each(|path| self.loading.inputs.add(path));
+        self.loading.inputs.check()
+    }
+
+    /// The script may replace a file that it has written itself.
+    fn allow_writing(&self, target: PathBuf) -> Result<(), Failure> {
+        let mut written = self.written.lock();
+        if !written.contains(&target) {
+            self.loading.inputs.check_against(&target)?;
+            written.push(target);
         }
         Ok(())
     }
