@@ -7,6 +7,7 @@ use roxmltree::{Document, Node};
 
 use crate::canonical;
 use crate::oracle::{forest, serialized};
+use crate::skipping::skip;
 
 pub struct Case {
     pub name: String,
@@ -35,10 +36,15 @@ pub struct Answer {
     pub strings: Vec<String>,
 }
 
-/// The suite's folder, if it is there.
+/// The suite's folder. A test that needs it is skipped without it, except in CI.
 pub fn suite() -> Option<PathBuf> {
     let beside = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/qt3");
-    Some(env::var_os("QT3_DIR").map_or(beside, PathBuf::from)).filter(|folder| folder.join("catalog.xml").is_file())
+    let folder = env::var_os("QT3_DIR").map_or(beside, PathBuf::from);
+    if !folder.join("catalog.xml").is_file() {
+        skip(&format!("there is no QT3 suite in {}; set QT3_DIR", folder.display()));
+        return None;
+    }
+    Some(folder)
 }
 
 pub fn cases(test_set: &Path) -> Vec<Case> {

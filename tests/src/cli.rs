@@ -8,6 +8,7 @@ use std::sync::LazyLock;
 use tempfile::TempDir;
 
 use crate::plans::AUCTION_XML;
+use crate::skipping::skip;
 
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/..");
 
@@ -93,8 +94,7 @@ pub fn python_has(module: &str) -> bool {
     let probe = Command::new("python3").args(["-c", &format!("import {module}")]).output();
     let found = probe.is_ok_and(|output| output.status.success());
     if !found {
-        assert!(std::env::var_os("CI").is_none(), "CI must install Python's {module}");
-        println!("skipped: Python has no {module}");
+        skip(&format!("Python has no {module}"));
     }
     found
 }
@@ -167,6 +167,14 @@ fn errors_name_their_cause_and_place() {
     folder.fails(&["query", "-f", "q.xq", "d.xml"], 1, &["XPST0003", "q.xq:2:8", "[. = ]"]);
     folder.fails(&["query", "/r[. > 1]", "d.xml"], 1, &["FORG0001", "\"x\"", "d.xml", "query:1:4"]);
     folder.fails(&["query", "validate { /r }", "d.xml"], 1, &["validate", "not supported"]);
+    for query in ["insert node <a/> into /r", "put(/r, 'x')", "declare %updating function local:f() { () }; 1"] {
+        folder.fails(&["query", query, "d.xml"], 1, &["XQuery Update Facility", "not supported"]);
+    }
+    folder.fails(
+        &["sql", "SELECT * FROM XMLTABLE('/r[. contains text \"x\"]' COLUMNS a TEXT)", "d.xml"],
+        1,
+        &["Full Text"],
+    );
     folder.fails(&["query", "/r", "missing.xml"], 1, &["missing.xml"]);
     folder.fails(&["query", "/r"], 1, &["XPDY0002"]);
     folder.fails(&["query"], 2, &["Usage"]);

@@ -19,6 +19,7 @@ use xq_datafusion::{Documents, Loader, Query};
 use xq_eval::Forest;
 
 use crate::engines::{Engines, Outcome, evaluated, forest, nodes};
+use crate::floors::at_least;
 use crate::{isolation, random_query, random_xml};
 
 pub fn seeds(default_count: u64) -> Range<u64> {
@@ -55,9 +56,16 @@ pub fn load(random: &mut ChaCha8Rng, texts: &[(String, String)]) -> (Documents, 
     (Loader::new().object_stores(&context).open(stores).unwrap(), Some(folder))
 }
 
-/// Most random queries find nothing, which shows little. So such a query is mostly drawn again.
+/// Most random queries find nothing, which shows little. So such a query is mostly drawn again. Hardly any fails, so
+/// some cases look for one that does.
 pub fn draw(random: &mut ChaCha8Rng, documents: usize, forest: &Forest) -> (String, Outcome) {
     let steps = random.random_range(2..9);
+    for _ in 0..if random.random_bool(0.2) { 200 } else { 0 } {
+        let text = random_query::query(random, documents, steps);
+        if let Err(code) = evaluated(&text, forest) {
+            return (text, Err(code));
+        }
+    }
     loop {
         let text = random_query::query(random, documents, steps);
         let expected = evaluated(&text, forest);
@@ -80,7 +88,7 @@ async fn ranks(documents: &Documents) -> Vec<i64> {
 #[tokio::test(flavor = "multi_thread")]
 async fn every_path_gives_the_evaluators_sequence() {
     let engines = Engines::new();
-    let (mut with_items, mut with_errors, mut too_large) = (0, 0, 0);
+    let (mut with_items, mut with_errors, mut expected_errors, mut too_large) = (0, 0, 0, 0);
     let seeds = seeds(300);
     for seed in seeds.clone() {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
@@ -111,11 +119,13 @@ async fn every_path_gives_the_evaluators_sequence() {
             assert_eq!(results[0].as_ref().ok(), other.as_ref().ok(), "the isolated plans differ, {case}");
         }
         assert!(results[1].is_err() || results[1] == results[0], "stacked and tuned differ, {case}");
+        expected_errors += u64::from(expected.is_err());
         with_items += u64::from(expected.is_ok_and(|nodes| !nodes.is_empty()));
         with_errors += u64::from(results[0].is_err());
     }
     let count = seeds.end - seeds.start;
-    println!("{count} cases: {with_items} with items, {with_errors} with errors, {too_large} too large for stock");
-    assert!(too_large <= count / 100, "too many cases did not run on the stock context");
-    assert!(count < 100 || with_items * 2 > count, "the generator finds too little");
+    at_least(99, count - too_large, count, "ran on the stock context");
+    at_least(50, with_items, count, "had items");
+    at_least(5, with_errors, count, "raised an error");
+    at_least(40, with_errors, expected_errors, "of those on which the evaluator fails raised an error");
 }

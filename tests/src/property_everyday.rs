@@ -10,15 +10,22 @@ use xq_datafusion::{ErrorKind, Loader, Plan, Query};
 use xq_eval::Forest;
 
 use crate::engines::{Engines, written_items};
+use crate::floors::at_least;
 use crate::oracle::{forest, is_fault, serialized};
 use crate::property::{load, seeds};
 use crate::{canonical, random_everyday, random_xml};
 
 type Expected = xq_xdm::Result<Vec<String>>;
 
-/// A query that finds nothing shows little, so it is mostly drawn again.
+/// A query that finds nothing shows little, so it is mostly drawn again. Few fail, so some cases look for one that does.
 pub fn draw(random: &mut ChaCha8Rng, documents: usize, forest: &Forest) -> (String, Expected) {
     let size = random.random_range(1..9);
+    for _ in 0..if random.random_bool(0.1) { 40 } else { 0 } {
+        let text = random_everyday::query(random, documents, size);
+        if let Err(error) = serialized(&text, forest) {
+            return (text, Err(error));
+        }
+    }
     loop {
         let text = random_everyday::query(random, documents, size);
         let expected = serialized(&text, forest);
@@ -59,7 +66,8 @@ pub fn fault(expected: &Expected, found: &xq_datafusion::Result<Vec<String>>) ->
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_nodes_that_a_query_can_reach_give_its_result() {
-    let (context, mut smaller, seeds) = (SessionContext::new(), 0, seeds(1500));
+    let (context, seeds) = (SessionContext::new(), seeds(1500));
+    let (mut with_items, mut with_errors) = (0, 0);
     for seed in seeds.clone() {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let texts = random_xml::documents(&mut random);
@@ -72,12 +80,14 @@ async fn the_nodes_that_a_query_can_reach_give_its_result() {
         let (whole, part) = (loader.open(inputs).unwrap(), loader.open_for(&query, inputs).unwrap());
         if part.node_count() < whole.node_count() {
             let items = async |documents| written_items(&context, &query, documents).await.map_err(|e| e.to_string());
-            assert_eq!(items(&part).await, items(&whole).await, "XQ_SEED={seed}\n{text}\n{texts:?}");
-            smaller += 1;
+            let expected = items(&whole).await;
+            assert_eq!(items(&part).await, expected, "XQ_SEED={seed}\n{text}\n{texts:?}");
+            with_errors += u64::from(expected.is_err());
+            with_items += u64::from(expected.is_ok_and(|items| !items.is_empty()));
         }
     }
-    println!("{smaller} cases left nodes out");
-    assert!(smaller >= (seeds.end - seeds.start) / 5, "only {smaller} cases left nodes out");
+    at_least(20, with_items, seeds.end - seeds.start, "left nodes out and had items");
+    at_least(1, with_errors, seeds.end - seeds.start, "left nodes out and raised an error");
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -85,20 +95,20 @@ async fn every_path_gives_the_evaluators_items() {
     let engines = Engines::new();
     let most_failures = if std::env::var_os("XQ_KEEP_GOING").is_some() { 10 } else { 1 };
     let mut failures = Vec::new();
-    let (mut count, mut with_items, mut with_errors) = (0, 0, 0);
+    let (mut count, mut with_items, mut with_errors, mut raised) = (0, 0, 0, [0; 4]);
     for seed in seeds(200) {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let texts = random_xml::documents(&mut random);
         let forest = forest(texts.iter().map(|(name, text)| (name.as_str(), text.as_str())));
         let (text, expected) = draw(&mut random, texts.len(), &forest);
         let (documents, _folder) = load(&mut random, &texts);
-        for (name, plan, context) in &engines.0 {
+        for ((name, plan, context), raised) in engines.0.iter().zip(&mut raised) {
             let (context, query, documents) = (context.clone(), Query::new(&text).plan(*plan), documents.clone());
             // In a task of its own, a panic is a failure with a seed like any other.
             let run = tokio::spawn(async move { written_items(&context, &query, &documents).await });
-            if let Some(fault) =
-                run.await.map_or_else(|panic| Some(panic.to_string()), |found| fault(&expected, &found))
-            {
+            let run = run.await;
+            *raised += u64::from(matches!(run, Ok(Err(_))));
+            if let Some(fault) = run.map_or_else(|panic| Some(panic.to_string()), |found| fault(&expected, &found)) {
                 failures.push((text.len(), format!("XQ_SEED={seed}\n{text}\n{name} {fault}\n{texts:?}")));
                 break;
             }
@@ -110,9 +120,17 @@ async fn every_path_gives_the_evaluators_items() {
             break;
         }
     }
-    println!("{count} cases: {with_items} with items, {with_errors} with errors");
     failures.sort();
     let failures: Vec<_> = failures.into_iter().map(|(_, failure)| failure).collect();
     assert!(failures.is_empty(), "{} of {count} cases fail:\n\n{}", failures.len(), failures.join("\n\n"));
-    assert!(count < 100 || with_items * 4 > count * 3, "the generator finds too little");
+    at_least(70, with_items, count, "had items");
+    for ((name, ..), raised) in engines.0.iter().zip(raised) {
+        at_least(4, raised, count, &format!("raised an error on the path {name}"));
+        at_least(
+            50,
+            raised,
+            with_errors,
+            &format!("of those on which the evaluator fails raised an error on the path {name}"),
+        );
+    }
 }

@@ -40,3 +40,8 @@ pub fn query(random: &mut ChaCha8Rng, depth: usize) -> String {
     let (x, y) = (query(random, depth - 1), query(random, other));
     text.replace("{x}", &format!("({x}) x")).replace("{y}", &format!("({y}) y"))
 }
+
+/// DataFusion 55 refuses a few of its own plans, in which it has lost track of an order. No other error is allowed.
+pub fn is_order_check(error: &str) -> bool {
+    error.contains("SanityCheckPlan") && error.contains("does not satisfy order requirements")
+}

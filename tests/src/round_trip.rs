@@ -10,6 +10,7 @@ use xq_datafusion::datafusion::prelude::SessionConfig;
 use xq_datafusion::{Documents, Format, Loader, Output, Query};
 
 use crate::engines::{tuned_context, written};
+use crate::floors::at_least;
 use crate::plans::{AUCTION, AUCTION_XML};
 use crate::property::{load, seeds};
 use crate::random_xml;
@@ -45,7 +46,8 @@ fn string_value(node: Node<'_, '_>) -> String {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn random_documents_and_each_of_their_elements() {
-    for seed in seeds(150) {
+    let (seeds, mut with_several) = (seeds(150), 0);
+    for seed in seeds.clone() {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let texts = random_xml::documents(&mut random);
         let (documents, _folder) = load(&mut random, &texts);
@@ -62,7 +64,9 @@ async fn random_documents_and_each_of_their_elements() {
 
         let found = items(&documents, "//*", Format::Text).await;
         assert_eq!(found, elements().map(string_value).collect::<Vec<_>>(), "{texts:#?}");
+        with_several += u64::from(found.len() >= 5);
     }
+    at_least(80, with_several, seeds.end - seeds.start, "had five elements or more");
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -7,6 +7,7 @@ use xq_datafusion::datafusion::arrow::util::pretty::pretty_format_batches;
 use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
 
 use crate::engines::tuned_context;
+use crate::floors::at_least;
 use crate::plans::AUCTION;
 use crate::{property, random_xml};
 
@@ -51,6 +52,7 @@ async fn our_rules_change_no_result() {
         ),
         TWICE,
     ];
+    let mut with_rows = 0;
     for seed in 0..8 {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let texts = random_xml::documents(&mut random);
@@ -58,9 +60,12 @@ async fn our_rules_change_no_result() {
         let tuned = with_doc(tuned_context(SessionConfig::new()), &documents);
         let stock = with_doc(SessionContext::new(), &documents);
         for sql in queries {
-            assert_eq!(run(&tuned, sql).await, run(&stock, sql).await, "{sql}\n{texts:#?}");
+            let expected = run(&stock, sql).await;
+            assert_eq!(run(&tuned, sql).await, expected, "{sql}\n{texts:#?}");
+            with_rows += u64::from(expected.contains('|'));
         }
     }
+    at_least(70, with_rows, 8 * queries.len() as u64, "had rows");
 }
 
 #[tokio::test]

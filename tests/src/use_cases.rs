@@ -43,7 +43,7 @@ async fn fault(context: &SessionContext, case: &Case, documents: &Documents) -> 
 }
 
 async fn check(test_set: &str) {
-    let Some(suite) = suite() else { return println!("skipped: there is no QT3 suite") };
+    let Some(suite) = suite() else { return };
     let context = tuned_context(SessionConfig::new().with_target_partitions(2));
     let cases = cases(&suite.join(format!("app/{test_set}.xml")));
     let mut faults = Vec::new();

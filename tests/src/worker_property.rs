@@ -11,6 +11,7 @@ use xq_datafusion::{Documents, Loader, Plan, Query};
 use crate::cli::Folder;
 use crate::cluster::Cluster;
 use crate::engines::{Engines, tuned_context, written_items};
+use crate::floors::at_least;
 use crate::oracle::{forest, serialized};
 use crate::property::seeds;
 use crate::{property, property_everyday, random_sql, random_xml};
@@ -34,6 +35,7 @@ fn shred(cluster: &Cluster, random: &mut ChaCha8Rng, case: &str, texts: &[(Strin
 async fn check_random(count: u64, draw: impl Fn(&mut ChaCha8Rng, usize, &xq_eval::Forest) -> String) {
     let (cluster, engines) = (Cluster::new(Folder::with(&[]), 3), Engines::new());
     let [(_, _, tuned), .., (_, _, sorting)] = &engines.0;
+    let (mut with_items, mut with_errors) = (0, 0);
     let (mut failures, mut on_workers, seeds) = (Vec::new(), 0, seeds(count));
     for seed in seeds.clone() {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
@@ -52,6 +54,8 @@ async fn check_random(count: u64, draw: impl Fn(&mut ChaCha8Rng, usize, &xq_eval
         if let Some(fault) = fault.or(differs.then(|| format!("gives {found:?}, and one process {alone:?}"))) {
             failures.push(format!("XQ_SEED={seed}\n{text}\n{plan:?} {fault}\n{texts:?}"));
         }
+        with_errors += u64::from(found.is_err());
+        with_items += u64::from(found.is_ok_and(|items| !items.is_empty()));
         on_workers += u64::from(cluster.scanned() != before);
         std::fs::remove_dir_all(cluster.path(&seed.to_string())).unwrap();
     }
@@ -59,6 +63,8 @@ async fn check_random(count: u64, draw: impl Fn(&mut ChaCha8Rng, usize, &xq_eval
     println!("{count} cases, {on_workers} scanned on workers: {:?} nodes", cluster.scanned());
     assert!(failures.is_empty(), "{} of {count} cases fail:\n\n{}", failures.len(), failures.join("\n\n"));
     assert!(count < 50 || on_workers * 2 > count && !cluster.scanned().contains(&0), "the workers do too little");
+    at_least(50, with_items, count, "had items");
+    at_least(4, with_errors, count, "raised an error");
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -76,7 +82,7 @@ async fn random_sql() {
     let folder = Folder::with(&[("auction.xml", include_str!("../../examples/auction.xml"))]);
     folder.out(&["shred", "auction.xml", "-o", "store", "--segment-rows", "17"]);
     let cluster = Cluster::new(folder, 3);
-    let (documents, seeds, mut answered) = (cluster.open(&["store"]), seeds(60), 0);
+    let (documents, seeds, mut answered, mut with_rows) = (cluster.open(&["store"]), seeds(60), 0, 0);
     for seed in seeds.clone() {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let (depth, mut config) =
@@ -95,13 +101,15 @@ async fn random_sql() {
             lines.sort();
             Ok::<_, xq_datafusion::Error>(lines)
         };
-        // DataFusion cannot plan a few of them.
-        let Ok(expected) = rows(&documents[0]).await else { continue };
+        let expected = match rows(&documents[0]).await {
+            Err(error) if random_sql::is_order_check(&error.to_string()) => continue,
+            outcome => outcome.unwrap_or_else(|error| panic!("XQ_SEED={seed}\n{sql}\n{error}")),
+        };
+        with_rows += u64::from(!expected.is_empty());
         assert_eq!(rows(&documents[1]).await.map_err(|error| error.to_string()), Ok(expected), "XQ_SEED={seed}\n{sql}");
         answered += 1;
     }
-    assert!(
-        answered * 10 >= (seeds.end - seeds.start) * 9 && !cluster.scanned().contains(&0),
-        "{answered} were answered"
-    );
+    at_least(99, answered, seeds.end - seeds.start, "passed DataFusion's order check");
+    at_least(60, with_rows, seeds.end - seeds.start, "had rows");
+    assert!(!cluster.scanned().contains(&0));
 }

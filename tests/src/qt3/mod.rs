@@ -25,7 +25,7 @@ const SUBSET_CASES: usize = 24_964;
 
 #[test]
 fn suite() {
-    let Some(folder) = crate::catalog::suite() else { return println!("skipped: there is no QT3 suite") };
+    let Some(folder) = crate::catalog::suite() else { return };
     let mut cases = catalog::cases(&folder);
     let is_subset = cases.len() == SUBSET_CASES;
     let only = env::var("QT3_ONLY").ok().filter(|only| !only.is_empty());

@@ -1,5 +1,6 @@
 //! The parser against the W3C's QT3 suite: it refuses the cases with a syntax error, and only those.
 
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
@@ -58,8 +59,10 @@ fn agrees_with_qt3() {
     let beside_checkout = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/qt3");
     let suite = env::var_os("QT3_DIR").map_or_else(beside_checkout, PathBuf::from);
     let Ok(catalog) = fs::read_to_string(suite.join("catalog.xml")) else {
-        eprintln!("skipped: no QT3 suite in {}; set QT3_DIR", suite.display());
-        return;
+        let missing = format!("there is no QT3 suite in {}; set QT3_DIR", suite.display());
+        assert!(env::var_os("CI").is_none(), "{missing}");
+        // The test harness would swallow `eprintln!`.
+        return writeln!(io::stderr(), "skipped syntax::conformance::agrees_with_qt3: {missing}").unwrap();
     };
     let catalog = read_xml(&catalog);
     let (mut cases, mut faults) = (0, Vec::new());
@@ -78,6 +81,6 @@ fn agrees_with_qt3() {
         }
     }
     eprintln!("{} of {cases} cases agree", cases - faults.len());
-    assert!(cases > 0);
+    assert!(cases > 20_000, "only {cases} cases apply");
     assert!(faults.is_empty(), "{}", faults.join("\n"));
 }

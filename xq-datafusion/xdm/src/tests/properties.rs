@@ -64,18 +64,26 @@ fn keys_agree_with_comparison() {
         (distinct, sort)
     };
     let is_floating = |value: &Atomic| matches!(value, Atomic::Float(_) | Atomic::Double(_));
+    let (mut equal_pairs, mut ordered_pairs, mut unordered_pairs) = (0, 0, 0);
     for (a, b) in values.iter().flat_map(|a| values.iter().map(move |b| (a, b))) {
         let ((distinct_a, sort_a), (distinct_b, sort_b)) = (keys(a), keys(b));
         let equal = a.try_compare(CompareOp::Eq, b) == Some(true) || a.is_nan() && b.is_nan();
         // Promotion makes several exact numbers equal to one floating-point number, whose key only one can share.
         if !equal || is_floating(a) == is_floating(b) || a.to_string() == b.to_string() {
             assert_eq!(distinct_a == distinct_b, equal, "{a:?} {b:?}");
+            equal_pairs += usize::from(equal && a != b);
         }
         let less = a.try_compare(CompareOp::Lt, b);
         assert_eq!(less.is_some(), a.sort_class().is_ok() && a.sort_class() == b.sort_class(), "{a:?} {b:?}");
         assert!(less != Some(true) || sort_a < sort_b, "{a:?} {b:?}");
         assert!(sort_a == sort_b || !sort_a.starts_with(&sort_b), "{a:?} {b:?}");
+        ordered_pairs += usize::from(less == Some(true));
+        unordered_pairs += usize::from(less.is_none());
     }
+    assert!(
+        equal_pairs >= 50 && ordered_pairs >= 1500 && unordered_pairs >= 5000,
+        "{equal_pairs} {ordered_pairs} {unordered_pairs}"
+    );
 }
 
 #[test]
@@ -128,7 +136,8 @@ fn all_functions() -> Vec<(Function, usize)> {
     binary.map(|op| (op, 2)).chain(unary.into_iter().map(|op| (op, 1))).chain(functions::all()).collect()
 }
 
-fn check_static_claims(function: &Function, arguments: &[&[Atomic]]) {
+/// Tells whether the call has a result.
+fn check_static_claims(function: &Function, arguments: &[&[Atomic]]) -> bool {
     let type_of = |values: &[Atomic]| ValueType {
         types: values.iter().map(Atomic::atomic_type).collect(),
         occurrence: Occurrence { may_be_empty: values.is_empty(), may_be_many: values.len() > 1 },
@@ -137,10 +146,12 @@ fn check_static_claims(function: &Function, arguments: &[&[Atomic]]) {
     let mut out = Vec::new();
     if let Err(error) = function.call(arguments, &mut out) {
         assert!(function.can_fail(&types) && error.code != crate::Error::INTERNAL, "{function} {arguments:?}: {error}");
+        false
     } else {
         let (found, claimed) = (type_of(&out), function.result_type(&types));
         let fits = found.types.is_subset(claimed.types) && found.occurrence.is_within(claimed.occurrence);
         assert!(fits, "{function} {arguments:?} gave {out:?}, not {claimed:?}");
+        true
     }
 }
 
@@ -149,17 +160,24 @@ fn static_claims_hold() {
     let mut rng = ChaCha8Rng::seed_from_u64(4);
     let values = values(&mut rng);
     let sequences: Vec<_> = values.chunks(1).chain(values.windows(2)).chain([&[][..]; 10]).collect();
+    let (mut results, mut errors) = (0, 0);
+    let mut count = |has_result| *(if has_result { &mut results } else { &mut errors }) += 1;
     for (function, arity) in all_functions() {
         for first in &sequences {
             for _ in 0..if arity > 1 { 20 } else { 1 } {
                 let rest = (1..arity).map(|_| *sequences.choose(&mut rng).unwrap());
-                check_static_claims(&function, &[*first].into_iter().chain(rest).take(arity).collect::<Vec<_>>());
+                count(check_static_claims(
+                    &function,
+                    &[*first].into_iter().chain(rest).take(arity).collect::<Vec<_>>(),
+                ));
             }
         }
     }
     for (left, right) in values.chunks(1).flat_map(|left| values.chunks(1).map(move |right| (left, right))) {
         for op in ArithmeticOp::ALL {
-            check_static_claims(&Function::arithmetic(op), &[left, right]);
+            count(check_static_claims(&Function::arithmetic(op), &[left, right]));
         }
     }
+    println!("{results} calls gave a result, and {errors} an error");
+    assert!(results >= 50_000 && errors >= 50_000);
 }
