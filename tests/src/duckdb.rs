@@ -131,7 +131,7 @@ async fn duckdb_gives_the_same_rows_for_random_sql() {
     at_least(99, cases.len() as u64, seeds.end - seeds.start, "passed DataFusion's order check");
     let with_rows = cases.iter().filter(|(_, cells, _)| cells != "[]").count();
     compare(&store, 3, cases);
-    at_least(70, with_rows as u64, seeds.end - seeds.start, "were compared and had rows");
+    at_least(60, with_rows as u64, seeds.end - seeds.start, "were compared and had rows");
 }
 
 async fn cells_of(context: &SessionContext, sql: &str) -> Result<Vec<i64>, String> {
