@@ -94,11 +94,15 @@ impl ExternalId {
             Some(key) => format!("{}/{}", key.root(), path.display()),
             None => path.display().to_string(),
         };
+        let on_read = context.options.on_read.clone();
         let open = |path: &Path| -> io::Result<Box<dyn Read>> {
             match (&member, bucket) {
                 (Some((_, bytes)), _) => Ok(Box::new(bytes.clone().reader())),
                 (_, Some(key)) => Ok(Box::new(key.root().join(&path.to_string_lossy())?.download()?)),
-                _ => Ok(Box::new(File::open(path)?)),
+                _ => {
+                    on_read.report(path);
+                    Ok(Box::new(File::open(path)?))
+                }
             }
         };
         let path = member.as_ref().map_or_else(|| self.permit(&written, context), |(path, _)| Ok(path.clone()));
