@@ -1,19 +1,19 @@
 //! The row guess on other tools' samples, which lie in `formats.tar.xz` in `CORPORA_DIR`, or else in `../shared/corpora`.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use tempfile::TempDir;
 use xq_datafusion::{Loader, Table};
 
+use crate::skipping::skip;
+
 /// `None` if they are missing, which is a fault in CI.
 fn formats() -> Option<TempDir> {
     let beside = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/corpora");
     let archive = std::env::var_os("CORPORA_DIR").map_or_else(beside, PathBuf::from).join("formats.tar.xz");
     if !archive.is_file() {
-        assert!(std::env::var_os("CI").is_none(), "CI must have {}", archive.display());
-        writeln!(std::io::stderr(), "skipped: there is no {}; set CORPORA_DIR", archive.display()).unwrap();
+        skip(&format!("there is no {}; set CORPORA_DIR", archive.display()));
         return None;
     }
     let folder = tempfile::tempdir().unwrap();

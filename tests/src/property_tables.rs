@@ -16,6 +16,7 @@ use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
 use xq_datafusion::{Loader, Table};
 
 use crate::engines::tuned_context;
+use crate::floors;
 use crate::property::seeds;
 use crate::random_records::{self, NAMES};
 
@@ -144,7 +145,8 @@ impl Seen {
         let (whole, own) =
             (string_value(node), if groups.is_empty() { string_value(node) } else { runs(node).join(" ") });
         let field = take(&["#text", "text"]);
-        field.iter().for_each(|(name, _)| self.count(name, node));
+        // The field may be that of a child named `text`, which this element lacks.
+        field.iter().filter(|(_, column)| !is_absent(column, row)).for_each(|(name, _)| self.count(name, node));
         match field {
             Ok((name, column)) if is_prose => {
                 self.without_markup.insert(name.clone());
@@ -247,9 +249,9 @@ fn outside(documents: &[(&str, roxmltree::Document)], rows: &str, notices: &[Str
 }
 
 /// How many cases had each thing to check.
-#[derive(Debug, Default)]
+#[derive(Default)]
 struct Tally {
-    values: usize,
+    many_values: usize,
     nested_rows: usize,
     stray_text: usize,
     prose: usize,
@@ -289,7 +291,7 @@ async fn check(random: &mut ChaCha8Rng, texts: &[(String, String)], tally: &mut 
     if chosen.is_none() {
         tally.left_out += usize::from(outside(&parsed, &path, &notices).map_err(placed)? > 0);
     }
-    tally.values += seen.values;
+    tally.many_values += usize::from(seen.values >= 5);
     tally.nested_rows += usize::from(rows.iter().any(|row| row.ancestors().skip(1).any(|above| is_row(above, &path))));
     tally.stray_text += usize::from(seen.has_stray_text);
     tally.prose += usize::from(!seen.without_markup.is_empty());
@@ -308,10 +310,15 @@ async fn each_value_is_in_its_field_or_in_a_notice() {
         }
     }
     assert!(faults.is_empty(), "{} cases fail\n{}", faults.len(), faults[..faults.len().min(5)].join("\n"));
-    println!("{tally:?}");
-    // A few cases, as when one seed is run again, need not have everything.
-    let (cases, Tally { values, nested_rows, stray_text, prose, merged_numbers, left_out }) =
-        (seeds(400).count(), tally);
-    let is_varied = [nested_rows, stray_text, prose, left_out].iter().all(|&count| count >= cases / 30);
-    assert!(cases < 100 || (values >= 10 * cases && is_varied && merged_numbers >= cases / 200));
+    let cases = seeds(400).count() as u64;
+    for (percent, count, what) in [
+        (60, tally.many_values, "compared five values or more"),
+        (15, tally.nested_rows, "had rows inside rows"),
+        (7, tally.stray_text, "had stray text"),
+        (10, tally.prose, "had prose"),
+        (3, tally.merged_numbers, "had numbers that became equal"),
+        (12, tally.left_out, "left values out"),
+    ] {
+        floors::at_least(percent, count as u64, cases, what);
+    }
 }

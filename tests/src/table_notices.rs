@@ -35,6 +35,8 @@ fn prose_says_how_to_keep_its_markup() {
     ] {
         assert!(matches!(&warnings(&folder, &["sql", sql, "a.xml"])[..], [only] if only.contains(option)), "{sql}");
     }
+    let view = "CREATE VIEW v AS SELECT * FROM read_xml('a.xml'); SELECT * FROM v";
+    assert_eq!(warnings(&folder, &["sql", view]).len(), 1);
     assert_eq!(warnings(&folder, &["sql", "SELECT sum(n) FROM read_xml('a.xml')"]), [""; 0]);
 }
 

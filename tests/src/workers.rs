@@ -126,6 +126,15 @@ fn an_error_of_the_query_is_that_of_one_process() {
         let (alone, found) = (cluster.folder.run(&["query", query, "store"]), cluster.run(&["query", query, "store"]));
         assert_eq!((found.status, found.err), (1, alone.err));
     }
+    for (arguments, place) in [
+        (&["table", "store", "--rows", "n", "--type", "text=double"][..], "in.xml, row 2"),
+        (&["table", "store", "--rows", "n", "--column", "next=xs:integer(.) + 1"], "the path of `next`"),
+        (&["sql", "SELECT * FROM XMLTABLE('//n' COLUMNS n INT PATH '.')", "store"], "in.xml, row 2"),
+    ] {
+        let found = cluster.run(arguments);
+        assert!(found.status == 1 && found.err.contains(place), "{}", found.err);
+        assert_eq!(found.err, cluster.folder.run(arguments).err);
+    }
 }
 
 #[tokio::test(flavor = "multi_thread")]

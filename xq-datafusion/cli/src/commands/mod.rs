@@ -13,8 +13,8 @@ use std::path::{Path, PathBuf};
 use clap::CommandFactory;
 use clap_complete::Shell;
 use tokio::sync::watch;
+use xq_datafusion::Notice;
 use xq_datafusion::datafusion::execution::SessionStateBuilder;
-use xq_datafusion::datafusion::logical_expr::LogicalPlan;
 use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
 
 use crate::arguments::{Arguments, Cluster, Command, Reading};
@@ -102,7 +102,6 @@ fn advise(hints: Vec<String>) {
     hints.iter().for_each(|hint| say(format_args!("hint: {hint}")));
 }
 
-/// Says what the XML tables of a plan guess, leave out or change.
-fn tell(plan: &LogicalPlan) {
-    xq_datafusion::notices(plan).iter().for_each(|notice| say(format_args!("{notice}")));
+fn tell(notices: impl IntoIterator<Item = Notice>) {
+    notices.into_iter().for_each(|notice| say(format_args!("{notice}")));
 }

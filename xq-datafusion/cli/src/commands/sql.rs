@@ -1,5 +1,6 @@
 //! `xqdf sql`.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
@@ -8,7 +9,7 @@ use parking_lot::Mutex;
 use xq_datafusion::Documents;
 use xq_datafusion::datafusion::execution::SessionState;
 use xq_datafusion::datafusion::logical_expr::LogicalPlan;
-use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
+use xq_datafusion::datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 
 use super::timing::Timing;
 use super::{Program, read_source, tell};
@@ -18,7 +19,7 @@ use crate::destination::Destination;
 use crate::failure::{Failure, say};
 use crate::loading::Loading;
 use crate::parameters::Parameters;
-use crate::rows::RowOutput;
+use crate::rows::{RowOutput, with_known_zones};
 use crate::{statements, table_files};
 
 impl Program {
@@ -86,6 +87,7 @@ impl Script {
     /// Runs the statements in order, and writes the result of each that has one.
     async fn run(&self, context: &SessionContext, with_hints: bool, to: &mut Destination) -> Result<(), Failure> {
         let (mut has_written, mut parameters) = (false, Parameters::default());
+        let mut told = HashSet::new();
         for statement in statements::parse(&self.text)? {
             let state = context.state();
             if !context.table_exist("doc")? && state.resolve_table_references(&statement)?.contains(&"doc".into()) {
@@ -96,14 +98,15 @@ impl Script {
             parameters.bind(&mut plan, declares_types)?;
             self.protect_inputs(&plan, &state).await?;
             if with_hints {
-                tell(&plan);
+                tell(xq_datafusion::notices(&plan).into_iter().filter(|notice| told.insert(notice.clone())));
             }
             let rows = self.loading.finish(context.execute_logical_plan(plan).await)?;
             if let Some(target) = table_files::written_by(rows.logical_plan()) {
                 self.allow_writing(target)?;
             }
             match rows.logical_plan() {
-                LogicalPlan::Dml(_) | LogicalPlan::Copy(_) => drop(rows.collect().await?),
+                LogicalPlan::Dml(_) => drop(rows.collect().await?),
+                LogicalPlan::Copy(_) => drop(portable(rows)?.collect().await?),
                 plan if plan.schema().fields().is_empty() => {}
                 _ if has_written && self.output.format.is_binary() => {
                     return Err(Failure::Usage(
@@ -136,4 +139,15 @@ impl Script {
         }
         Ok(())
     }
+}
+
+/// A `COPY` whose file has the time zones that `-o` would give it.
+fn portable(rows: DataFrame) -> Result<DataFrame, Failure> {
+    let (state, mut plan) = rows.into_parts();
+    if let LogicalPlan::Copy(copy) = &mut plan
+        && matches!(&*copy.file_type.get_ext(), "parquet" | "arrow")
+    {
+        copy.input = Arc::new(with_known_zones(LogicalPlan::clone(&copy.input))?);
+    }
+    Ok(DataFrame::new(state, plan))
 }

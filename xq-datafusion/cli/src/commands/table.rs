@@ -28,7 +28,7 @@ impl Program {
             }
             let documents = loading.finish(loading.loader.open_for_table(&definition, &table.inputs))?;
             let rows = context.read_table(definition.provider(&documents)?)?;
-            tell(rows.logical_plan());
+            tell(xq_datafusion::notices(rows.logical_plan()));
             Ok(table.limit.into_iter().try_fold(rows, |rows, limit| rows.limit(0, Some(limit as usize)))?)
         })
         .await
