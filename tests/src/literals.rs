@@ -242,7 +242,7 @@ const PRICES: &str = "<t><r><v>8.20</v><d>8.2e0</d><big>12345678901234567.89</bi
                       <r><v>1.10</v><d>1.0e300</d><big>12345678901234567.88</big></r></t>";
 
 /// Over the table `t` of [`PRICES`].
-const ANSWERS: [(&str, &str); 27] = [
+const ANSWERS: [(&str, &str); 32] = [
     ("SELECT v FROM t WHERE v = 8.2", "8.20"),
     ("SELECT count(*) FROM XMLTABLE('//r' COLUMNS v NUMERIC(38, 18)) WHERE v = 8.2", "1"),
     ("SELECT count(*) FROM xquery('//v ! xs:decimal(.)') WHERE item IN (8.2, 1.1)", "2"),
@@ -270,6 +270,11 @@ const ANSWERS: [(&str, &str); 27] = [
     ("SELECT round(v, 1) + 1, round(v * 1.1, 1) FROM t WHERE trunc(v, 1) = 8.2 AND ceil(v) = 9.0", "9.2 | 9.0"),
     ("SELECT v FROM t WHERE (v, 1) = (8.2, 1) AND (1, v) IN ((1, 8.2), (2, 1.1))", "8.20"),
     ("SELECT v FROM cheap", "8.20"),
+    ("SELECT v FROM t WHERE CAST(v AS INT) = 8 AND TRY_CAST(v AS BIGINT) <= 8", "8.20"),
+    ("SELECT count(*) FROM (SELECT CAST(v AS INT) AS n FROM t) WHERE n IN (8, 1) AND n > 1", "1"),
+    ("SELECT count(*) FROM t WHERE CAST(big AS DECIMAL(20, 1)) = CAST('12345678901234567.9' AS DECIMAL(20, 1))", "2"),
+    ("SELECT CAST(v AS INT), count(*) FROM t GROUP BY CAST(v AS INT) HAVING CAST(v AS INT) = 8", "8 | 1"),
+    ("SELECT count(*) FROM xquery('9007199254740992, 9007199254740993') WHERE item IN (3.0, 9007199254740993)", "1"),
 ];
 
 const VIEW: &str = "CREATE VIEW cheap AS SELECT v FROM t WHERE v = 8.2";
@@ -310,6 +315,7 @@ fn xqdf_also_keeps_long_numbers_and_arguments_as_they_are_written() {
         ("PREPARE a AS SELECT v FROM t WHERE big = $1; EXECUTE a(12345678901234567.88)", "1.10"),
         ("PREPARE b AS SELECT count(*) FROM t WHERE v = $1 OR v > $2; EXECUTE b(8.204, 1e20)", "0"),
         ("PREPARE c AS SELECT count(*) + $1 FROM t; EXECUTE c('5')", "7"),
+        ("PREPARE e AS SELECT v FROM t WHERE v = $1; EXECUTE e(0.1 + 0.2 + 2 * 0.4)", "1.10"),
         ("PREPARE d(INT) AS SELECT $1; EXECUTE d(2.0)", "2"),
     ];
     let mut script = format!("CREATE EXTERNAL TABLE t STORED AS XML LOCATION 't.xml' OPTIONS ('rows' 'r'); {VIEW}");

@@ -78,6 +78,8 @@ fn a_null_key_has_a_partition_of_its_own() {
         1,
         &["key c is null"],
     );
+    let by_time = "COPY (SELECT 1 AS n, now() AS t) TO 'b/' STORED AS PARQUET PARTITIONED BY (t)";
+    folder.fails(&["sql", by_time], 1, &["column t", "cast it"]);
     if python_has("duckdb") {
         let script = "import duckdb, sys; print(duckdb.read_parquet(sys.stdin.read() + '/p0/**/*.parquet', hive_partitioning=True).order('id').fetchall())";
         let found = python(script, folder.0.path().to_str().unwrap());

@@ -6,10 +6,12 @@
 use std::collections::HashMap;
 
 use xq_datafusion::datafusion::arrow::datatypes::DataType;
-use xq_datafusion::datafusion::common::{ScalarValue, exec_err};
+use xq_datafusion::datafusion::common::{DFSchema, ScalarValue, exec_err};
 use xq_datafusion::datafusion::error::Result;
 use xq_datafusion::datafusion::logical_expr::simplify::SimplifyContext;
-use xq_datafusion::datafusion::logical_expr::{Execute, Expr, LogicalPlan, Prepare, Statement, cast, lit};
+use xq_datafusion::datafusion::logical_expr::{
+    BinaryExpr, Execute, Expr, LogicalPlan, Operator, Prepare, Statement, binary_expr, cast, lit,
+};
 use xq_datafusion::datafusion::optimizer::simplify_expressions::ExprSimplifier;
 
 /// By the statement's name.
@@ -62,7 +64,10 @@ impl Parameter {
     /// A number or a time keeps its own type where the inferred one would change its value.
     fn take(&self, argument: Expr) -> Result<Expr> {
         let (Self::Declared(to) | Self::Inferred(to)) = self else { return Ok(argument) };
-        let value = match ExprSimplifier::new(SimplifyContext::default()).simplify(argument)? {
+        let is_exact = matches!(argument, Expr::BinaryExpr(_)) && (to.is_decimal() || to.is_integer());
+        let argument = is_exact.then(|| in_decimals(&argument)).flatten().unwrap_or(argument);
+        let simplifier = ExprSimplifier::new(SimplifyContext::default());
+        let value = match simplifier.simplify(simplifier.coerce(argument, &DFSchema::empty())?)? {
             Expr::Literal(value, _) => value,
             other => return Ok(cast(other, to.clone())),
         };
@@ -70,6 +75,25 @@ impl Parameter {
         let is_alike = from.is_numeric() && to.is_numeric() || from.is_temporal() && to.is_temporal();
         let is_same = fitted.as_ref().is_ok_and(|fitted| convert(fitted, &from).is_ok_and(|back| back == value));
         Ok(lit(if matches!(self, Self::Inferred(_)) && is_alike && !is_same { value } else { fitted? }))
+    }
+}
+
+/// Sums and products of literals, as they were written.
+fn in_decimals(expr: &Expr) -> Option<Expr> {
+    match expr {
+        Expr::Literal(value @ ScalarValue::Float64(Some(double)), _) => {
+            let text = double.abs().to_string();
+            let scale = text.split_once('.').map_or(0, |(_, fraction)| fraction.len());
+            let digits = u8::try_from(text.len()).ok().filter(|&digits| digits <= 18)?;
+            convert(value, &DataType::Decimal128(digits, scale as i8)).ok().map(lit)
+        }
+        Expr::Literal(..) => Some(expr.clone()),
+        Expr::BinaryExpr(BinaryExpr {
+            left,
+            op: op @ (Operator::Plus | Operator::Minus | Operator::Multiply),
+            right,
+        }) => Some(binary_expr(in_decimals(left)?, *op, in_decimals(right)?)),
+        _ => None,
     }
 }
 

@@ -13,13 +13,14 @@ use datafusion::logical_expr::expr::{InList, InSubquery, ScalarFunction, SetComp
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{
-    Between, BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, Subquery, binary_expr, cast, lit,
+    Between, BinaryExpr, Cast, Expr, ExprSchemable, LogicalPlan, Operator, Subquery, TryCast, binary_expr, cast, lit,
 };
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 
 use super::digits::cast_by_digits;
 use super::{Scope, has_node};
+use crate::functions::Opaque;
 use crate::lower::project;
 
 /// Any decimal of so many digits comes back from its double.
@@ -41,11 +42,26 @@ impl AnalyzerRule for CompareDecimalsExactly {
         let plan = plan.transform_up_with_subqueries(|node| aligned_and_coerced(node).map(Transformed::yes))?.data;
         let by_digits = |node: LogicalPlan| {
             let schema = merge_schema(&node.inputs());
-            rewrite(node, |expr| expr.transform_up(|part| Ok(Transformed::yes(cast_by_digits(part, &schema)))).data())
-                .map(Transformed::yes)
+            rewrite(node, |expr| {
+                expr.transform_up(|part| {
+                    Ok(Transformed::yes(kept_if_narrowing(cast_by_digits(part, &schema), &schema)))
+                })
+                .data()
+            })
+            .map(Transformed::yes)
         };
         plan.transform_up_with_subqueries(by_digits).data()
     }
+}
+
+/// DataFusion turns `CAST(v AS INT) = 8` into `v = 8.00`, though the cast drops digits.
+fn kept_if_narrowing(expr: Expr, schema: &DFSchema) -> Expr {
+    let (Expr::Cast(Cast { expr: value, field }) | Expr::TryCast(TryCast { expr: value, field })) = &expr else {
+        return expr;
+    };
+    let widths = value.get_type(schema).ok().and_then(|from| Width::of(&from).zip(Width::of(field.data_type())));
+    let drops_digits = value.any_column_refs() && widths.is_some_and(|(from, to)| to.scale < from.scale);
+    if drops_digits { Opaque::call(expr) } else { expr }
 }
 
 fn has_fractions(node: &LogicalPlan) -> Result<bool> {
@@ -158,7 +174,10 @@ fn align(mut operands: Vec<(&mut Expr, &DFSchema)>) -> Result<()> {
     let is_computed = |((operand, _), data_type): (&(&mut Expr, _), &DataType)| {
         data_type.is_floating() && operand.as_literal().is_none()
     };
-    if !types.iter().any(DataType::is_decimal) && !operands.iter().zip(&types).any(is_computed) {
+    // As in `n IN (3.0, 9007199254740993)`, where a double would not tell that integer from the next.
+    let is_long = |(operand, _): &(&mut Expr, _)| matches!(operand.as_literal(), Some(ScalarValue::Int64(Some(long))) if long.unsigned_abs() >> f64::MANTISSA_DIGITS > 0);
+    let would_round = types.iter().any(DataType::is_floating) && operands.iter().any(is_long);
+    if !types.iter().any(DataType::is_decimal) && !operands.iter().zip(&types).any(is_computed) && !would_round {
         return Ok(());
     }
     let exacts = operands.iter().map(|(operand, schema)| exact(operand, schema)).collect::<Option<Vec<_>>>();

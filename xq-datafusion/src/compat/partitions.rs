@@ -169,7 +169,10 @@ async fn deal(
 fn texts(name: &str, keys: &ArrayRef) -> Result<Vec<String>> {
     let keys = match keys.data_type() {
         DataType::Date64 => cast(keys, &DataType::Date32)?,
-        nested if nested.is_nested() => return exec_err!("the column {name} has the type {nested}, and so is no key"),
+        // DataFusion would look for the folder of a timestamp or a decimal under another name, and find no rows.
+        other if other.is_nested() || other.is_decimal() || (other.is_temporal() && *other != DataType::Date32) => {
+            return exec_err!("the column {name} has the type {other}, and so is no key: cast it to text or a date");
+        }
         _ => keys.clone(),
     };
     let (nulls, formatter) = (keys.logical_nulls(), ArrayFormatter::try_new(keys.as_ref(), &Default::default())?);
