@@ -30,19 +30,26 @@ impl Documents {
     /// Adds to the error of an unbound prefix how to bind it as the documents do.
     pub(crate) fn with_prefix_hint(&self, error: Error) -> Error {
         let Some(prefix) = error.unbound_prefix() else { return error };
-        let options = match self.namespaces_of(prefix) {
-            Ok(uris) => uris.iter().map(|uri| format!("--ns {prefix}={uri}")).collect_vec(),
-            Err(failure) => return failure,
-        };
-        let hint = match &options[..] {
-            [] => format!("no document declares `{prefix}` either: bind it with --ns {prefix}=URI"),
-            [only] => format!("the documents declare it: add {only}"),
-            _ => format!(
-                "the documents declare it in several ways: add {}{}, or write `*:` for any namespace",
-                options.iter().take(LISTED).join(" or "),
-                if options.len() > LISTED { " or another" } else { "" }
-            ),
-        };
-        error.with_hint(hint)
+        match self.namespaces_of(prefix) {
+            Ok(uris) => {
+                let hint = prefix_hint(prefix, &uris);
+                error.with_hint(hint)
+            }
+            Err(failure) => failure,
+        }
+    }
+}
+
+/// How to bind `prefix`, which the documents declare for `uris`.
+pub(crate) fn prefix_hint(prefix: &str, uris: &[String]) -> String {
+    let options = uris.iter().map(|uri| format!("--ns {prefix}={uri}")).collect_vec();
+    match &options[..] {
+        [] => format!("no document declares `{prefix}` either: bind it with --ns {prefix}=URI"),
+        [only] => format!("the documents declare it: add {only}"),
+        _ => format!(
+            "the documents declare it in several ways: add {}{}, or write `*:` for any namespace",
+            options.iter().take(LISTED).join(" or "),
+            if options.len() > LISTED { " or another" } else { "" }
+        ),
     }
 }

@@ -176,7 +176,6 @@ impl Query {
     pub(crate) fn maps(&self, documents: &Documents, any_namespace: bool) -> Result<core::Table> {
         self.check_values(documents)?;
         self.in_context(&Catalog(documents), |text, context| xq_compiler::to_table(text, context, any_namespace))
-            .map_err(|error| documents.with_prefix_hint(error))
     }
 
     fn check_values(&self, documents: &Documents) -> Result<()> {

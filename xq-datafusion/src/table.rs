@@ -80,8 +80,12 @@ impl std::fmt::Debug for StoreRef {
 
 /// The document that holds a stored node.
 pub(crate) fn document_of(store: &Store, pre: i64) -> &Document {
-    let documents = store.documents();
-    &documents[documents.partition_point(|document| document.pre <= pre).saturating_sub(1)]
+    &store.documents()[document_index(store, pre)]
+}
+
+/// The place of that document among the store's.
+pub(crate) fn document_index(store: &Store, pre: i64) -> usize {
+    store.documents().partition_point(|document| document.pre <= pre).saturating_sub(1)
 }
 
 #[derive(Debug)]

@@ -88,9 +88,14 @@ fn timestamp(offset: Option<i16>) -> DataType {
     DataType::Timestamp(TimeUnit::Microsecond, offset.map(zone))
 }
 
+/// What all values in `classes` have in common.
+pub(super) fn form_of(summary: &Summary, classes: &ClassSet) -> Form {
+    classes.iter().map(|class| summary.classes()[class].form).fold(Form::Blank, Form::with)
+}
+
 /// The narrowest type that loses nothing of any `value` in `classes`.
 pub(super) fn lossless(summary: &Summary, classes: &ClassSet) -> (ColumnType, DataType) {
-    let form = classes.iter().map(|class| summary.classes()[class].form).fold(Form::Blank, Form::with);
+    let form = form_of(summary, classes);
     let column_type = ColumnType::of(form);
     (column_type, if let Form::Timestamp(offset) = form { timestamp(offset) } else { column_type.data_type() })
 }

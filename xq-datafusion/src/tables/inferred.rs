@@ -22,6 +22,7 @@ use super::shape::{Content, Member};
 use super::tree::{Tree, expanded};
 use crate::documents::AnyDocuments;
 use crate::paths::{all_numeric, all_simple};
+use crate::prefixes::prefix_hint;
 use crate::{Documents, Error, Query, Result};
 
 /// Turns repeated elements into a typed table.
@@ -147,12 +148,12 @@ impl Table {
             }
         }
         for (name, column_type) in &self.types {
-            let names = members[..inferred].iter().map(|member| &member.name);
-            let names = names.chain(self.columns.iter().map(|(name, _)| name)).join(", ");
             match find(&mut members, name) {
                 Some(member) => member.set_type(*column_type),
                 None if self.columns.iter().any(|(own, _)| own == name) => {}
                 None => {
+                    let names = members[..inferred].iter().map(|member| &member.name);
+                    let names = names.chain(self.columns.iter().map(|(name, _)| name)).join(", ");
                     return Err(Error::request(format!(
                         "there is no column `{name}` to give a type. There are: {names}"
                     )));
@@ -194,10 +195,11 @@ impl Table {
                 Ok(table) => return Ok(table),
                 Err(error) => error,
             };
-            let prefix = error.unbound_prefix().map(str::to_owned).filter(|prefix| !tried.contains(prefix));
-            let Some(prefix) = prefix else { return Err(error) };
-            let Ok([uri]) = <[String; 1]>::try_from(documents.namespaces_of(&prefix)?) else { return Err(error) };
-            rows = rows.namespace(&prefix, uri);
+            let Some(prefix) = error.unbound_prefix().map(str::to_owned) else { return Err(error) };
+            match &documents.namespaces_of(&prefix)?[..] {
+                [uri] if !tried.contains(&prefix) => rows = rows.namespace(&prefix, uri),
+                uris => return Err(error.with_hint(prefix_hint(&prefix, uris))),
+            }
             tried.push(prefix);
         }
     }

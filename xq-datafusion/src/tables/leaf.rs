@@ -7,6 +7,7 @@ use itertools::Itertools;
 use xq_shred::{ClassSet, Column, Form, Store, Summary};
 use xq_xdm::NodeKind;
 
+use super::column_type::form_of;
 use super::lexical::excerpt;
 use super::shape::{Content, Member, Text};
 use crate::paths::{Reach, below, of_kind};
@@ -93,9 +94,7 @@ impl Leaf {
     /// Two of its numbers whose zeros at the end follow no rule, as those of versions do not.
     pub(super) fn oddly_padded(&self, store: &Store) -> xq_shred::Result<Option<[String; 2]>> {
         let matters = |form| matches!(form, Form::Number { padding, .. } if padding.may_matter());
-        if !matters(
-            self.classes.iter().map(|class| store.summary().classes()[class].form).fold(Form::Blank, Form::with),
-        ) {
+        if !matters(form_of(store.summary(), &self.classes)) {
             return Ok(None);
         }
         // The first number of each form. There are few, and two of them break all rules if all of them do.

@@ -64,7 +64,7 @@ fn makes_maps(expr: &core::Expr) -> bool {
 }
 
 fn maps_table(query: &Query, documents: &Documents) -> Result<XmlTable> {
-    let mut table = MapColumns::new(query.clone(), documents, false)?;
+    let mut table = MapColumns::of_query(query.clone(), documents)?;
     let summary = documents.store.summary();
     let values = 0..table.paths.len();
     let column = |value: usize| {
@@ -85,7 +85,7 @@ fn maps_table(query: &Query, documents: &Documents) -> Result<XmlTable> {
 /// `rows` has the row path, and what the names in all paths mean.
 pub(crate) fn declared_table(rows: &Query, declared: Vec<Declared>, documents: &Documents) -> Result<XmlTable> {
     let paths = declared.iter().map(|column| (column.field.name().as_str(), column.path.as_str()));
-    let mut table = MapColumns::new(with_columns(rows, paths.chain([(ROW, ".")]))?, documents, false)?;
+    let mut table = MapColumns::of_query(with_columns(rows, paths.chain([(ROW, ".")]))?, documents)?;
     let node = declared.len();
     let column = |(value, Declared { field, written, is_markup, default, .. }): (usize, _)| {
         let (summary, classes) = (documents.store.summary(), table.classes(value));
@@ -154,6 +154,11 @@ pub(super) struct MapColumns<'a> {
 }
 
 impl<'a> MapColumns<'a> {
+    /// Names mean what the standard says, so an unbound prefix is an error.
+    fn of_query(query: Query, documents: &'a Documents) -> Result<Self> {
+        Self::new(query, documents, false).map_err(|error| documents.with_prefix_hint(error))
+    }
+
     pub(super) fn new(query: Query, documents: &'a Documents, any_namespace: bool) -> Result<Self> {
         let core = query.maps(documents, any_namespace)?;
         let whole = core.as_expr();

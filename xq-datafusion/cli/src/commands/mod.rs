@@ -99,7 +99,7 @@ fn read_source(path: &Path) -> Result<String, Failure> {
 }
 
 fn advise(hints: Vec<String>) {
-    hints.iter().for_each(|hint| say(format_args!("hint: {hint}")));
+    tell(hints.into_iter().map(Notice::Hint));
 }
 
 fn tell(notices: impl IntoIterator<Item = Notice>) {

@@ -8,6 +8,7 @@ use xq_xdm::NodeKind;
 
 use crate::paths::{Reach, above, below, of_kind};
 use crate::ranges::{everywhere, select_within};
+use crate::table::document_index;
 use crate::tables::notice::{listed, quoted};
 use crate::tables::tree::{Tree, XML, expanded};
 
@@ -80,7 +81,7 @@ pub(super) fn documents(tree: &Tree<'_>, rows: &ClassSet) -> xq_shred::Result<Op
     let mut has_rows = vec![false; documents.len()];
     for rows in select_within(tree.store, rows, &everywhere(), &[Column::Pre]) {
         for &pre in rows?.read(Column::Pre)?.as_primitive::<Int64Type>().values() {
-            has_rows[documents.partition_point(|document| document.pre <= pre).saturating_sub(1)] = true;
+            has_rows[document_index(tree.store, pre)] = true;
         }
     }
     let names = documents.iter().zip(has_rows).filter(|(_, has_rows)| !has_rows).map(|(it, _)| &it.name).collect_vec();

@@ -57,8 +57,12 @@ impl<'a> Outline<'a> {
         [part].into_iter().chain(self.ancestors(part)).map(|step| self[step].name)
     }
 
+    fn last_steps(&self, part: usize, steps: usize, wildcard: &str) -> String {
+        self.names(part).take(steps).collect_vec().iter().rev().map(|name| format!("{wildcard}{name}")).join("/")
+    }
+
     fn path(&self, part: usize, wildcard: &str) -> String {
-        self.names(part).collect_vec().iter().rev().map(|name| format!("/{wildcard}{name}")).join("")
+        format!("/{}", self.last_steps(part, self[part].level + 1, wildcard))
     }
 
     /// The fewest last steps of a part's path that find no other.
@@ -67,14 +71,7 @@ impl<'a> Outline<'a> {
         let common = |other| self.names(part).zip(self.names(other)).take_while(|(own, other)| own == other).count();
         match others.map(common).max().unwrap_or(0) {
             steps if steps > self[part].level => self.path(part, wildcard),
-            steps => self
-                .names(part)
-                .take(steps + 1)
-                .map(|name| format!("{wildcard}{name}"))
-                .collect_vec()
-                .iter()
-                .rev()
-                .join("/"),
+            steps => self.last_steps(part, steps + 1, wildcard),
         }
     }
 
