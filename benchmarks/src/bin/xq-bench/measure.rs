@@ -7,56 +7,17 @@ use std::time::{Duration, Instant};
 use crate::Result;
 use crate::answer::Answer;
 use crate::engine::{DISCARD, Engine, Stored};
+pub use crate::engine::{LOAD_STOP, STOP, Time};
 use crate::job::Job;
 
-/// No run of a query may take longer.
-pub const STOP: Duration = Duration::from_secs(30);
 pub const PROCESS_RUNS: usize = 5;
 /// So many processes are enough where each takes over a second.
 pub const SLOW_PROCESS_RUNS: usize = 3;
 pub const LOAD_RUNS: usize = 3;
 
-/// Queries need the store, so a load is given up only when it must be stuck.
-pub const LOAD_STOP: Duration = Duration::from_secs(3_600);
 const MIN_WARM_RUNS: usize = 9;
 /// A series ends with fewer runs once it has taken this many of its periods.
 const MAX_PERIODS: u32 = 2;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Time {
-    Millis(f64),
-    Stopped,
-}
-
-impl Time {
-    fn of(elapsed: Duration) -> Self {
-        Self::Millis(elapsed.as_secs_f64() * 1e3)
-    }
-
-    /// Runs a job to its end or to the stop.
-    pub fn of_job(job: Job) -> Result<Self> {
-        Ok(job.time(STOP)?.map_or(Self::Stopped, Self::of))
-    }
-
-    /// The time, or the least that it can be.
-    pub fn at_least(self) -> f64 {
-        match self {
-            Self::Millis(millis) => millis,
-            Self::Stopped => STOP.as_secs_f64() * 1e3,
-        }
-    }
-
-    /// How many times faster this is than `other`, if both finished.
-    pub fn speedup(self, other: Time) -> Option<f64> {
-        (self != Self::Stopped && other != Self::Stopped).then(|| other.at_least() / self.at_least())
-    }
-
-    /// The shortest of some times, where a stop is longer than any.
-    pub fn fastest(times: &[Time]) -> Time {
-        let finished = times.iter().filter(|&&time| time != Self::Stopped).map(|time| time.at_least());
-        finished.min_by(f64::total_cmp).map_or(Self::Stopped, Self::Millis)
-    }
-}
 
 /// The geometric mean of the speed-ups of the first time over the second, in the pairs where both finished.
 pub fn mean_speedup(pairs: impl Iterator<Item = (Time, Time)>) -> Option<f64> {

@@ -4,11 +4,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use super::time::{STOP, Time};
 use super::{DISCARD, Engine, Stored, series};
 use crate::Result;
 use crate::answer::ResultSize;
 use crate::job::{Event, Job};
-use crate::measure::{STOP, Time};
 use crate::setup::DOCUMENT;
 
 /// The database is named like the document, so that `doc()` opens it. BaseX's working folder holds no such file, so

@@ -4,6 +4,7 @@ mod basex;
 mod saxon;
 mod series;
 mod session;
+mod time;
 mod xqdf;
 
 use std::path::{Path, PathBuf};
@@ -11,11 +12,11 @@ use std::time::Duration;
 
 pub use basex::BaseX;
 pub use saxon::Saxon;
+pub use time::{LOAD_STOP, STOP, Time};
 pub use xqdf::Xqdf;
 
 use crate::Result;
 use crate::job::Job;
-use crate::measure::Time;
 
 /// Where timed runs write their results.
 pub const DISCARD: &str = "/dev/null";

@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 use serde_json::json;
 
 use super::session::Session;
+use super::time::{STOP, Time};
 use super::{DISCARD, Engine, Stored};
 use crate::Result;
 use crate::job::{Event, Job};
-use crate::measure::{STOP, Time};
 
 const SCRIPT: &str = include_str!("saxon.py");
 

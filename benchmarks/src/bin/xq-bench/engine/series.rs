@@ -2,9 +2,9 @@
 
 use std::time::Instant;
 
+use super::time::STOP;
 use crate::Result;
 use crate::job::{Event, Job};
-use crate::measure::STOP;
 
 /// How many runs to ask for.
 pub const RUNS: usize = 20_000;

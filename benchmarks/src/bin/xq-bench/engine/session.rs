@@ -3,9 +3,9 @@
 use std::cell::RefCell;
 use std::time::{Duration, Instant};
 
+use super::time::{LOAD_STOP, STOP, Time};
 use crate::Result;
 use crate::job::{Event, Job, Running};
-use crate::measure::{LOAD_STOP, STOP, Time};
 
 /// The milliseconds in a line that ends a run.
 type RunTime = fn(&str) -> Option<f64>;

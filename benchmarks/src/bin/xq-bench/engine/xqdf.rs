@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
 
+use super::time::Time;
 use super::{DISCARD, Engine, Stored, series};
 use crate::Result;
 use crate::job::Job;
-use crate::measure::Time;
 
 #[derive(Clone)]
 pub struct Xqdf {
