@@ -6,8 +6,24 @@ use crate::binary::{parse_base64, parse_hex};
 use crate::double::parse_floating;
 use crate::lexical::{collapse, trim};
 use crate::number::truncate;
+use crate::qname::{Namespaces, XML_NS};
 use crate::temporal::{Date, DateTime, Duration, Gregorian, Time};
 use crate::{Atomic, AtomicType, Decimal, Error, QName, Result};
+
+impl QName {
+    /// Casts text to `xs:QName`.
+    pub(crate) fn resolve(text: &str, namespaces: &Namespaces) -> Result<Self> {
+        let (prefix, local) =
+            Self::split(trim(text)).ok_or_else(|| Error::new("FORG0001", format!("{text:?} is not a valid name")))?;
+        let ns = match namespaces.iter().rfind(|(bound, _)| **bound == *prefix) {
+            Some((_, uri)) if !uri.is_empty() => uri.clone(),
+            _ if prefix.is_empty() => "".into(),
+            _ if prefix == "xml" => XML_NS.into(),
+            _ => return Err(Error::new("FONS0004", format!("the prefix of the name {text:?} is not declared"))),
+        };
+        Ok(Self { ns, prefix: prefix.into(), local: local.into() })
+    }
+}
 
 impl AtomicType {
     /// Whether every value of this type can be cast to `target`.

@@ -39,7 +39,7 @@ mod xml_writer;
 
 pub use arithmetic::ArithmeticOp;
 pub use atomic::Atomic;
-pub use atomic_type::AtomicType;
+pub use atomic_type::{AtomicType, TypeSet};
 pub use collation::{CODEPOINT_COLLATION, Collation};
 pub use compare::{CompareOp, Comparison};
 pub use decimal::Decimal;
@@ -55,6 +55,6 @@ pub use normalization::normalize_unicode;
 pub use pattern::{Piece, analyze_string};
 pub use qname::QName;
 pub use statics::Statics;
-pub use types::{Occurrence, TypeSet, ValueType};
+pub use types::{Occurrence, ValueType};
 pub use uri::{is_uri_reference, resolve_uri};
 pub use xml_writer::XmlWriter;

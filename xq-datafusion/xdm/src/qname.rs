@@ -5,8 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::lexical::{is_ncname, trim};
-use crate::{Error, Result};
+use crate::lexical::is_ncname;
 
 pub(crate) const XML_NS: &str = "http://www.w3.org/XML/1998/namespace";
 pub(crate) const XMLNS_NS: &str = "http://www.w3.org/2000/xmlns/";
@@ -37,19 +36,6 @@ impl QName {
             Some((prefix, local)) => (is_ncname(prefix) && is_ncname(local)).then_some((prefix, local)),
             None => is_ncname(text).then_some(("", text)),
         }
-    }
-
-    /// Casts text to `xs:QName`.
-    pub(crate) fn resolve(text: &str, namespaces: &Namespaces) -> Result<Self> {
-        let (prefix, local) =
-            Self::split(trim(text)).ok_or_else(|| Error::new("FORG0001", format!("{text:?} is not a valid name")))?;
-        let ns = match namespaces.iter().rfind(|(bound, _)| **bound == *prefix) {
-            Some((_, uri)) if !uri.is_empty() => uri.clone(),
-            _ if prefix.is_empty() => "".into(),
-            _ if prefix == "xml" => XML_NS.into(),
-            _ => return Err(Error::new("FONS0004", format!("the prefix of the name {text:?} is not declared"))),
-        };
-        Ok(Self { ns, prefix: prefix.into(), local: local.into() })
     }
 }
 

@@ -169,10 +169,9 @@ pub fn signatures() -> impl Iterator<Item = &'static str> {
     FAMILIES.iter().copied().flatten().map(|builtin| builtin.signature)
 }
 
-/// Every function, at each of its few least arities.
+/// The namespace and the local name of each declaration.
 #[cfg(test)]
-pub(crate) fn all() -> Vec<(crate::Function, usize)> {
+pub(crate) fn names() -> impl Iterator<Item = (&'static str, &'static str)> {
     assert_eq!(SIGNATURES.len(), FAMILIES.iter().copied().flatten().count(), "a signature is malformed");
-    let calls = SIGNATURES.iter().flat_map(|signature| (0..7).map(move |arity| (signature.expanded_name(), arity)));
-    calls.filter_map(|((ns, local), arity)| Some((crate::Function::lookup(ns, local, arity)?, arity))).collect()
+    SIGNATURES.iter().map(Signature::expanded_name)
 }

@@ -133,7 +133,9 @@ fn all_functions() -> Vec<(Function, usize)> {
     unary.extend(
         NodeKind::ALL.into_iter().flat_map(|kind| [Function::node_name(kind, Vec::new()), Function::node_text(kind)]),
     );
-    binary.map(|op| (op, 2)).chain(unary.into_iter().map(|op| (op, 1))).chain(functions::all()).collect()
+    let calls = functions::names().flat_map(|name| (0..7).map(move |arity| (name, arity)));
+    let builtins = calls.filter_map(|((ns, local), arity)| Some((Function::lookup(ns, local, arity)?, arity)));
+    binary.map(|op| (op, 2)).chain(unary.into_iter().map(|op| (op, 1))).chain(builtins).collect()
 }
 
 /// Tells whether the call has a result.

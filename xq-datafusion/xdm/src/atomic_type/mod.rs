@@ -1,8 +1,10 @@
 //! The types that atomic values have.
 
+mod set;
+
 use std::fmt;
 
-use crate::TypeSet;
+pub use self::set::TypeSet;
 
 /// Declares each type by its local name and, after a colon, the type that it restricts.
 macro_rules! atomic_types {
