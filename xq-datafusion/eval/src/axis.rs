@@ -6,6 +6,11 @@ use xq_xdm::{NodeKind, Result};
 use crate::{Node, StoredNodes};
 
 impl Node {
+    pub(crate) fn root(&self, stored: &dyn StoredNodes) -> Result<Self> {
+        let (nodes, id) = self.locate(stored);
+        Ok(self.relative(ancestors(nodes, id)?.pop().unwrap_or(id)))
+    }
+
     /// The nodes on an axis that pass the test, in no promised order.
     pub(crate) fn step(&self, axis: Axis, test: &NodeTest, stored: &dyn StoredNodes) -> Result<Vec<Node>> {
         let (nodes, context) = self.locate(stored);

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use xq_compiler::core::{Clause, Expr, ExprKind, Native, Query, UserFunction, Var};
 use xq_xdm::{Atomic, Error, Occurrence, Result};
 
+use crate::item::callable;
 use crate::scope::Scope;
 use crate::{Host, Item, Map, Node, Sequence, StoredNodes};
 
@@ -222,8 +223,8 @@ impl Evaluator<'_> {
                 }
                 ExprKind::Native { op: Native::Call, arguments } => {
                     let mut arguments = self.all(arguments, &scope)?;
-                    let function = crate::function::callable(&arguments.remove(0), arguments.len())
-                        .map_err(|error| error.at(expr.span))?;
+                    let function =
+                        callable(&arguments.remove(0), arguments.len()).map_err(|error| error.at(expr.span))?;
                     return Ok(Tail::Call(function, arguments));
                 }
                 _ => return self.items(expr, &scope).map(Tail::Value),

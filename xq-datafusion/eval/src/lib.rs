@@ -4,22 +4,20 @@
 //! right to being fast. Inside a plan, it runs what has no relational form. It is an internal part of `xq-datafusion`.
 
 mod accessor;
-mod array;
 mod axis;
 mod builder;
+mod call;
 mod construct;
 mod evaluate;
 mod event;
 mod flwor;
 mod forest;
-mod function;
 mod functions;
 mod host;
 mod item;
-mod map;
 mod native;
+mod node;
 mod scope;
-mod sequence;
 mod serialization;
 mod serialize;
 mod shortcuts;
@@ -28,15 +26,12 @@ mod stored;
 mod tests;
 mod types;
 
-pub use array::Array;
 pub use builder::TreeBuilder;
 pub use evaluate::{evaluate, evaluate_checking_types};
 pub use event::Event;
 pub use forest::Forest;
-pub use function::FunctionItem;
 pub use host::Host;
-pub use item::{Item, Node, Origin, Tree};
-pub use map::Map;
-pub use sequence::Sequence;
+pub use item::{Array, FunctionItem, Item, Map, Sequence};
+pub use node::{Node, Origin, Tree};
 pub use serialization::{Parameters, Serializer};
 pub use stored::{Declaration, StoredNodes};

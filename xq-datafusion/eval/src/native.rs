@@ -4,7 +4,7 @@ use xq_compiler::core::{Expr, ItemType, Native, NodeTest, SequenceType};
 use xq_xdm::{Atomic, Error, Result};
 
 use crate::evaluate::{Evaluator, broken};
-use crate::function::{Body, callable};
+use crate::item::{Body, callable};
 use crate::scope::Scope;
 use crate::{Array, FunctionItem, Item, Map, Sequence, functions};
 

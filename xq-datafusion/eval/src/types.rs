@@ -6,7 +6,7 @@ use xq_compiler::core::{Axis, FunctionType, ItemType, Selection, SequenceType};
 use xq_xdm::{Error, Function, NodeKind, Occurrence, Result};
 
 use crate::evaluate::{Evaluator, check_count, flattened};
-use crate::function::{Body, callable};
+use crate::item::{Body, callable};
 use crate::{FunctionItem, Item, Node, Sequence};
 
 impl Evaluator<'_> {

@@ -7,7 +7,7 @@ use xq_compiler::core::{FunctionType, ItemType, SequenceType};
 use xq_xdm::{Atomic, Error, Result};
 
 use super::{Call, Definition, sequence};
-use crate::function::Body;
+use crate::item::Body;
 use crate::{FunctionItem, Item, Map, Sequence};
 
 fn singles(call: &Call<'_, '_>, index: usize) -> Vec<Sequence> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rpds::VectorSync;
 use xq_xdm::{Error, Result};
 
-use crate::Sequence;
+use super::Sequence;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Array(Arc<VectorSync<Sequence>>);

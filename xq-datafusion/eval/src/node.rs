@@ -1,21 +1,12 @@
-//! Items, and the identity and order of nodes.
+//! Nodes, with their identity and order.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use xq_xdm::{Atomic, NodeKind, QName, Result};
+use xq_xdm::{NodeKind, QName, Result};
 
-use crate::{Array, Forest, FunctionItem, Map, StoredNodes};
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Item {
-    Atomic(Atomic),
-    Node(Node),
-    Map(Map),
-    Array(Array),
-    Function(Arc<FunctionItem>),
-}
+use crate::{Forest, StoredNodes};
 
 /// Nodes are equal if they are the same node, and are ordered in document order: stored nodes first, then constructed
 /// trees in the order in which they were finished.
@@ -41,29 +32,6 @@ pub struct Origin {
     pub document_uri: Option<Arc<str>>,
     /// The names of the elements and attributes that its DTD declares as `ID`, and as `IDREF`.
     pub id_attributes: [Vec<(String, String)>; 2],
-}
-
-impl Item {
-    pub fn as_atomic(&self) -> Option<&Atomic> {
-        if let Self::Atomic(value) = self { Some(value) } else { None }
-    }
-
-    pub fn as_node(&self) -> Option<&Node> {
-        if let Self::Node(node) = self { Some(node) } else { None }
-    }
-
-    /// What it is, in a message.
-    pub fn described(&self) -> String {
-        match self {
-            Self::Atomic(value) => {
-                format!("the {} {:?}", value.atomic_type(), value.to_string().chars().take(60).collect::<String>())
-            }
-            Self::Node(_) => "a node".to_owned(),
-            Self::Map(_) => "a map".to_owned(),
-            Self::Array(_) => "an array".to_owned(),
-            Self::Function(_) => "a function".to_owned(),
-        }
-    }
 }
 
 impl Tree {
@@ -97,11 +65,6 @@ impl Node {
     pub fn attributes(&self, stored: &dyn StoredNodes) -> Result<Vec<Self>> {
         let (nodes, id) = self.locate(stored);
         Ok(nodes.attributes(id)?.into_iter().map(|attribute| self.relative(attribute)).collect())
-    }
-
-    pub(crate) fn root(&self, stored: &dyn StoredNodes) -> Result<Self> {
-        let (nodes, id) = self.locate(stored);
-        Ok(self.relative(crate::axis::ancestors(nodes, id)?.pop().unwrap_or(id)))
     }
 
     pub(crate) fn origin(&self) -> Option<&Origin> {

@@ -3,7 +3,7 @@
 use rpds::HashTrieMapSync;
 use xq_xdm::Atomic;
 
-use crate::Sequence;
+use super::Sequence;
 
 /// Its entries are in the order in which their keys were first put in.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use xq_xdm::Atomic;
 
-use crate::{Item, Node};
+use super::{Array, FunctionItem, Item, Map};
+use crate::Node;
 
 #[derive(Clone, Debug, Default)]
 pub struct Sequence(Items);
@@ -114,9 +115,9 @@ macro_rules! one_item {
 one_item! {
     Atomic => Item::Atomic,
     Node => Item::Node,
-    crate::Map => Item::Map,
-    crate::Array => Item::Array,
-    crate::FunctionItem => |function| Item::Function(Arc::new(function)),
+    Map => Item::Map,
+    Array => Item::Array,
+    FunctionItem => |function| Item::Function(Arc::new(function)),
     bool => |truth| Item::Atomic(Atomic::Boolean(truth)),
     usize => |number| Item::Atomic(Atomic::Integer(number as i64)),
     &str => |text: &str| Item::Atomic(Atomic::String(text.into())),
