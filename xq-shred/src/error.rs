@@ -7,7 +7,6 @@ use std::path::{Path, PathBuf};
 use arrow::error::ArrowError;
 use parquet::errors::ParquetError;
 
-use crate::storage::Folder;
 use crate::{DocumentError, ReadError, TransportError};
 
 /// The result of shredding or of reading a store.
@@ -107,19 +106,6 @@ impl Error {
 
     pub(crate) fn missing(path: &Path) -> Self {
         Self::damaged(path, "this file is missing")
-    }
-
-    /// The error of a folder without a version. If it is not even there, that is the cause.
-    pub(crate) fn not_a_store(folder: &dyn Folder) -> Self {
-        match folder.path().metadata() {
-            Err(cause) if !folder.is_remote() => Self::Io { path: folder.path(), cause },
-            _ if crate::versions::unclaimed(folder).is_ok_and(|files| !files.is_empty()) => Self::no_manifest(folder),
-            _ => Self::NotAStore(folder.path()),
-        }
-    }
-
-    pub(crate) fn no_manifest(folder: &dyn Folder) -> Self {
-        Self::damaged(&folder.path(), "it has files of nodes and no manifest")
     }
 
     pub(crate) fn same_hash(document: &str) -> Self {

@@ -5,11 +5,15 @@
 
 mod column;
 mod container;
+mod document;
 mod error;
 mod feed;
+mod file_names;
 mod format;
 pub mod input;
+mod locator;
 mod projection;
+mod shredder;
 mod storage;
 mod store;
 mod summary;
@@ -22,13 +26,16 @@ mod write;
 pub mod xml;
 
 pub use column::{Column, declarations, schema};
+pub use document::Document;
 pub use error::{Error, Result};
 pub use feed::{Feed, Tally};
+pub use locator::{Locator, Registry};
 pub use projection::{Keep, PathStep, Projection, SeenNames};
-pub use storage::{Location, Locator, Registry, Traffic};
-pub use store::{Document, Origin, Outlook, Restriction, Selection, Store};
+pub use shredder::Shredder;
+pub use storage::{Location, Traffic};
+pub use store::{Origin, Outlook, Restriction, Selection, Store};
 pub use summary::{Class, ClassSet, Form, Padding, Summary};
 pub use unreadable::{DocumentError, ReadError, TransportError, is_missing};
 pub use verify::{Verified, verify};
 pub use versions::{Mode, Vacuumed, vacuum};
-pub use write::{Shredder, WriteOptions};
+pub use write::WriteOptions;

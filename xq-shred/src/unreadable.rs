@@ -5,7 +5,19 @@
 
 use std::io::{self, ErrorKind};
 
-use crate::xml::XmlError;
+/// Input that cannot be read as XML. It prints as `file:line:column: message`.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{file}:{line}:{column}: {message}")]
+pub struct XmlError {
+    /// The name of the input, or the path of the DTD or external entity that is at fault.
+    pub file: String,
+    /// Counts from 1.
+    pub line: u64,
+    /// Counts characters, from 1.
+    pub column: u64,
+    /// The cause, and the option that helps where there is one.
+    pub message: String,
+}
 
 /// The bytes of a document have arrived, and are bad. Reading them again would end the same way.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

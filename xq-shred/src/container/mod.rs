@@ -11,7 +11,7 @@ use std::io::{self, Read};
 
 use self::compression::Compression;
 use self::lookahead::Lookahead;
-use crate::input::names::{is_archive, readable};
+use crate::file_names::{is_archive, readable};
 use crate::unreadable::{Flaw, StreamError, TransportError};
 
 /// An input may unpack to this many bytes however small it is.

@@ -5,8 +5,7 @@
 use std::io::{self, Read};
 
 use crate::container::Visitor;
-use crate::input::NameFilter;
-use crate::input::names::is_archive;
+use crate::file_names::{NameFilter, is_archive};
 use crate::unreadable::{Flaw, StreamError, TransportError};
 
 pub(super) struct Damage<'a> {

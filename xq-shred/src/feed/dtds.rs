@@ -9,8 +9,8 @@ use foldhash::HashMap;
 
 use super::Shared;
 use crate::container::Visitor;
+use crate::file_names::{has_extension, is_archive};
 use crate::input::Input;
-use crate::input::names::{has_extension, is_archive};
 use crate::unreadable::{Flaw, TransportError};
 use crate::xml::Archive;
 

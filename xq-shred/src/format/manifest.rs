@@ -12,8 +12,8 @@ use xq_xdm::NodeKind;
 
 use super::checksum::checksum;
 use super::names::NodesName;
+use crate::document::IdAttribute;
 use crate::summary::{Form, Histogram, Sketch};
-use crate::xml::IdAttribute;
 use crate::{Class, Document, Error, Result};
 
 const VERSION: u64 = 1;

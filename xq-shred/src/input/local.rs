@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 
 use glob::{Pattern, PatternError};
 
-use super::names::readable;
 use super::{NO_MATCH, NO_XML, NameFilter, WILDCARDS};
+use crate::file_names::readable;
 use crate::format::names::{LOADS, MANIFESTS, NODES, Name};
 use crate::is_missing;
 

@@ -1,14 +1,13 @@
 //! Turns an INPUT argument into the files, objects and stores that it stands for.
 
 mod local;
-pub(crate) mod names;
 mod remote;
 
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-pub use self::names::NameFilter;
+pub use crate::file_names::NameFilter;
 use crate::storage::{Download, Entry, Object, Place};
 use crate::{Error, Location, Locator, Result, Store, TransportError};
 

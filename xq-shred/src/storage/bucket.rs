@@ -26,13 +26,13 @@ const TRIES: u32 = 5;
 
 pub(crate) type Answer<T> = Result<T, Failure>;
 
-pub(super) struct Bucket {
+pub(crate) struct Bucket {
     /// The start of its URLs, such as `s3://name`.
     pub(super) url: String,
     /// What messages call the other end.
     server: String,
     pub objects: Arc<dyn ObjectStore>,
-    pub extents: Extents,
+    pub(super) extents: Extents,
     reads: Semaphore,
     traffic: Arc<Traffic>,
 }
@@ -41,6 +41,11 @@ impl Bucket {
     pub fn new(url: &str, server: String, objects: Arc<dyn ObjectStore>, traffic: Arc<Traffic>) -> Arc<Self> {
         let reads = Semaphore::new(READS_AT_ONCE);
         Arc::new(Self { url: url.to_owned(), server, objects, extents: Extents::default(), reads, traffic })
+    }
+
+    /// The prefix of all its objects.
+    pub fn root(self: Arc<Self>) -> Key {
+        Key { bucket: self, path: Path::default() }
     }
 
     async fn retry<T, F: Future<Output = object_store::Result<T>>>(&self, request: impl Fn() -> F) -> Answer<T> {
@@ -85,7 +90,7 @@ impl Key {
 
     /// The whole bucket.
     pub fn root(&self) -> Self {
-        Self { bucket: self.bucket.clone(), path: Path::default() }
+        self.bucket.clone().root()
     }
 
     /// Fails for a listed key that no request can name.

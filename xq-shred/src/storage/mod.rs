@@ -6,10 +6,9 @@ mod download;
 mod extents;
 mod failure;
 mod local;
-mod locator;
 mod remote;
 mod runtime;
-mod s3;
+pub(crate) mod s3;
 
 use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
@@ -20,13 +19,13 @@ use std::time::{Duration, SystemTime};
 
 use bytes::Bytes;
 
-pub(crate) use self::bucket::{Key, Object};
+pub(crate) use self::bucket::{Answer, Bucket, Key, Object};
 pub(crate) use self::download::Download;
 pub(crate) use self::failure::Failure;
 pub(crate) use self::local::temporary_folder;
-pub use self::locator::{Locator, Registry};
 pub(crate) use self::runtime::wait;
 pub(crate) use self::s3::UNUSABLE;
+use crate::file_names::readable;
 use crate::format::names::Name;
 use crate::{Error, Result};
 
@@ -85,7 +84,7 @@ impl Location {
 impl std::fmt::Display for Location {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match &self.0 {
-            Place::Local(path, _) => crate::input::names::readable(path.as_os_str().as_encoded_bytes()).fmt(f),
+            Place::Local(path, _) => readable(path.as_os_str().as_encoded_bytes()).fmt(f),
             Place::Remote(key) => key.fmt(f),
         }
     }

@@ -13,8 +13,8 @@ use super::bucket::{Key, Object, present};
 use super::failure::Failure;
 use super::runtime::{spawn, wait};
 use super::{Claim, Entry, Folder, Hold, claim_text};
+use crate::file_names::NameFilter;
 use crate::format::names::{Name, PARTS};
-use crate::input::NameFilter;
 use crate::{Error, Result};
 
 /// How often a running load writes its claim again.

@@ -28,22 +28,8 @@ use crate::format::manifest::{Manifest, RunEntry};
 use crate::format::names::{MANIFESTS, NODES, Name};
 use crate::format::table::Table;
 use crate::storage::{Entry, Folder, Location};
-use crate::versions::Version;
-use crate::xml::IdAttribute;
-use crate::{Class, ClassSet, Error, Result, Summary};
-
-/// A document of a store. Its rows are those with a `pre` from `pre` to `pre + size`.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Document {
-    /// The path or URL under which it was added.
-    pub name: Arc<str>,
-    /// The rank of its document node.
-    pub pre: i64,
-    /// The number of rows below the document node.
-    pub size: i64,
-    /// The attributes that its DTD declares to name elements or refer to them.
-    pub id_attributes: Arc<[IdAttribute]>,
-}
+use crate::versions::{Version, not_a_store};
+use crate::{Class, ClassSet, Document, Error, Result, Summary};
 
 /// The rows of one class and segment in one file. They are in `pre` order.
 #[derive(Clone, Copy)]
@@ -86,7 +72,7 @@ impl Store {
         let version = Version::of_listing(&*folder, manifests)?;
         let (origins, manifest) = (Origin::of(&*folder, &version).map(|origin| vec![origin]), version.manifest);
         if manifest.placeholder {
-            return Err(Error::not_a_store(&*folder));
+            return Err(not_a_store(&*folder));
         }
         if !folder.is_remote() {
             let sizes: HashMap<_, _> = folder.list(NODES)?.into_iter().map(|entry| (entry.name, entry.bytes)).collect();

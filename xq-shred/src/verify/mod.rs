@@ -11,7 +11,7 @@ use crate::format::checksum::checksum;
 use crate::format::manifest::{FileEntry, Manifest};
 use crate::format::names::{MANIFESTS, NODES, Name};
 use crate::storage::{Folder, Location, check_size};
-use crate::versions::{Version, latest_number, receipt};
+use crate::versions::{Version, latest_number, not_a_store, receipt};
 use crate::{Error, Result, Store};
 
 /// What [`verify`] found.
@@ -36,7 +36,7 @@ pub(crate) fn verify_folder(folder: Arc<dyn Folder>, go_on: &dyn Fn(u64, u64) ->
     let (mut verified, listing) = (Verified::default(), folder.list(MANIFESTS)?);
     let latest = verified.note(Version::of_listing(&*folder, listing.clone()))?;
     if latest.as_ref().is_some_and(|version| version.manifest.placeholder) {
-        return Err(Error::not_a_store(&*folder));
+        return Err(not_a_store(&*folder));
     }
     let mut files = latest.as_ref().map_or_else(Vec::new, |version| version.manifest.files.clone());
     let (current, mut seen) = (files.len(), files.iter().map(|file| file.name).collect::<HashSet<_>>());

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use bytes::Bytes;
 use foldhash::HashSet;
 
-use super::{Patience, Version, claimed, latest_number};
+use super::{Patience, Version, claimed, latest_number, no_manifest};
 use crate::format::manifest::Manifest;
 use crate::format::names::{MANIFESTS, NODES, Name, NodesName};
 use crate::storage::{Claim, Folder, token};
@@ -231,7 +231,7 @@ fn check_folder(version: &mut Version, folder: &dyn Folder, mode: Mode) -> Resul
         refresh(version, folder, mode)?;
         if version.number == 0 && !strays.is_empty() {
             if mode != Mode::Overwrite {
-                return Err(Error::no_manifest(folder));
+                return Err(no_manifest(folder));
             }
             version.manifest = Manifest::of_unknown(strays);
         }
@@ -240,7 +240,7 @@ fn check_folder(version: &mut Version, folder: &dyn Folder, mode: Mode) -> Resul
 }
 
 /// The files of nodes that stay although their load has ended. They are listed twice, as a load may end meanwhile.
-pub(crate) fn unclaimed(folder: &dyn Folder) -> Result<Vec<NodesName>> {
+pub(super) fn unclaimed(folder: &dyn Folder) -> Result<Vec<NodesName>> {
     let list = || -> Result<HashSet<NodesName>> {
         let names = folder.list(NODES)?.into_iter().map(|entry| entry.name);
         Ok(names.filter_map(|name| if let Name::Nodes(name) = name { Some(name) } else { None }).collect())

@@ -9,8 +9,9 @@ use std::io::{self, ErrorKind};
 
 use foldhash::HashSet;
 
+pub(crate) use self::load::Load;
 pub use self::load::Mode;
-pub(crate) use self::load::{Load, unclaimed};
+use self::load::unclaimed;
 #[cfg(test)]
 pub(crate) use self::vacuum::vacuum_folder;
 pub use self::vacuum::{Vacuumed, vacuum};
@@ -83,6 +84,19 @@ fn version_of(entry: &Entry) -> Option<u64> {
 /// The highest version that `listing` shows a trace of.
 pub(crate) fn latest_number(listing: &[Entry]) -> u64 {
     listing.iter().filter_map(version_of).max().unwrap_or(0)
+}
+
+/// The error of a folder without a version. If it is not even there, that is the cause.
+pub(crate) fn not_a_store(folder: &dyn Folder) -> Error {
+    match folder.path().metadata() {
+        Err(cause) if !folder.is_remote() => Error::Io { path: folder.path(), cause },
+        _ if unclaimed(folder).is_ok_and(|files| !files.is_empty()) => no_manifest(folder),
+        _ => Error::NotAStore(folder.path()),
+    }
+}
+
+fn no_manifest(folder: &dyn Folder) -> Error {
+    Error::damaged(&folder.path(), "it has files of nodes and no manifest")
 }
 
 /// The loads that have a claim.

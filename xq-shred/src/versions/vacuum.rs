@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use foldhash::HashSet;
 
-use super::{Patience, Version, claimed, latest_number, version_of};
+use super::{Patience, Version, claimed, latest_number, no_manifest, not_a_store, unclaimed, version_of};
 use crate::format::names::{LOADS, MANIFESTS, NODES, Name, RETIRED};
 use crate::storage::{Entry, Folder, Location};
 use crate::{Error, Result};
@@ -49,14 +49,14 @@ pub(crate) fn vacuum_folder(folder: &dyn Folder, grace: Duration, dry_run: bool)
     let claims = claimed(folder)?;
     let mut version = Version::of_listing(folder, folder.list(MANIFESTS)?)?;
     if version.number == 0 && claims.is_empty() {
-        return Err(Error::not_a_store(folder));
+        return Err(not_a_store(folder));
     }
     dead.extend(claims.iter().filter(|load| version.manifest.abandoned.contains(load)));
     let running: HashSet<u64> = claims.difference(&dead).copied().collect();
     // Without a manifest, files that no load claims are all that is left of a store.
-    let has_strays = version.number == 0 && !super::load::unclaimed(folder)?.is_empty();
+    let has_strays = version.number == 0 && !unclaimed(folder)?.is_empty();
     if has_strays && latest_number(&folder.list(MANIFESTS)?) == 0 {
-        return Err(Error::no_manifest(folder));
+        return Err(no_manifest(folder));
     }
     check_files(folder, &version)?;
     let mut kept = latest_number(&entries);

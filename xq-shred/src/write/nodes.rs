@@ -70,7 +70,7 @@ pub(crate) struct Nodes {
 }
 
 impl Nodes {
-    pub(super) fn new(pipeline: Pipeline, options: &WriteOptions) -> Self {
+    pub fn new(pipeline: Pipeline, options: &WriteOptions) -> Self {
         Self {
             warnings: Warnings::default(),
             stored: pipeline

@@ -21,7 +21,7 @@ use crate::storage::{Folder, temporary_folder};
 use crate::versions::{Load, Mode, Version};
 use crate::{Class, Document, Error, Result, Store};
 
-pub(super) struct Pipeline {
+pub(crate) struct Pipeline {
     /// The load, and the version that it began with. `None` for a store in memory.
     target: Option<(Arc<Load>, Version)>,
     /// Without a load: how many more bytes may stay in memory, and the folder of the files that may not.
@@ -106,7 +106,7 @@ impl Pipeline {
     }
 
     /// Takes the next segment. For the `last` one, the caller has nothing better to do than to encode it.
-    pub fn submit_segment(&mut self, batch: Batch, classes: Arc<Vec<Class>>, last: bool) -> Result<()> {
+    pub(super) fn submit_segment(&mut self, batch: Batch, classes: Arc<Vec<Class>>, last: bool) -> Result<()> {
         let start = self.manifest.segments.last().map_or(self.ranks.start, |segment| segment.end);
         if batch.rows.len() as i64 > self.ranks.end - start {
             return Err(Error::Misuse("one load can add 2^40 nodes; append the rest in another"));
@@ -117,7 +117,7 @@ impl Pipeline {
     }
 
     /// Takes rows that belong to earlier segments.
-    pub fn submit_late(&mut self, mut batch: Batch, classes: Arc<Vec<Class>>) -> Result<()> {
+    pub(super) fn submit_late(&mut self, mut batch: Batch, classes: Arc<Vec<Class>>) -> Result<()> {
         batch.rows.sort_unstable_by_key(|row| row.pre);
         let segments = (0, self.manifest.segments.iter().map(|segment| segment.start).collect());
         self.submit(batch, classes, segments, false)
@@ -176,7 +176,7 @@ impl Pipeline {
         }
     }
 
-    pub fn written(&mut self) -> Result<Written> {
+    pub(super) fn written(&mut self) -> Result<Written> {
         self.wait_until(0)?;
         let Manifest { classes, segments, files, .. } = &self.manifest;
         Ok(Written {
@@ -188,7 +188,7 @@ impl Pipeline {
     }
 
     /// Removes all that was submitted since.
-    pub fn restore(&mut self, written: Written) -> Result<()> {
+    pub(super) fn restore(&mut self, written: Written) -> Result<()> {
         self.wait_until(0)?;
         self.manifest.classes = written.classes;
         self.manifest.segments.truncate(written.segments);

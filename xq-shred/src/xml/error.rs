@@ -1,20 +1,6 @@
 //! Errors, and how they get their line and column.
 
-use crate::{ReadError, TransportError};
-
-/// Input that cannot be read as XML. It prints as `file:line:column: message`.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{file}:{line}:{column}: {message}")]
-pub struct XmlError {
-    /// The name of the input, or the path of the DTD or external entity that is at fault.
-    pub file: String,
-    /// Counts from 1.
-    pub line: u64,
-    /// Counts characters, from 1.
-    pub column: u64,
-    /// The cause, and the option that helps where there is one.
-    pub message: String,
-}
+use crate::unreadable::{ReadError, TransportError, XmlError};
 
 /// A line and a column. They are counted only when text is dropped or found faulty, never token by token.
 #[derive(Clone, Copy)]

@@ -42,8 +42,10 @@ mod window;
 
 pub use blocks::Split;
 pub(crate) use code_pages::IBM_437;
-pub use error::XmlError;
 pub use external::{Archive, Home};
 pub use options::{Limits, OnRead, ReadOptions};
 pub use reader::{read, read_split};
-pub use sink::{IdAttribute, Name, Sink};
+pub use sink::{Name, Sink};
+
+pub use crate::document::IdAttribute;
+pub use crate::unreadable::XmlError;

@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
 use xq_xdm::NodeKind;
 
-use super::XmlError;
+use super::{IdAttribute, XmlError};
 use crate::ReadError;
 
 /// The name of an element or attribute, with its prefix resolved.
@@ -17,17 +16,6 @@ pub struct Name<'a> {
     pub prefix: &'a str,
     /// The part after the prefix.
     pub local: &'a str,
-}
-
-/// An attribute that a DTD declares as `ID`, `IDREF` or `IDREFS`. A DTD knows names only as they are written.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct IdAttribute {
-    /// The name of its element, with any prefix.
-    pub element: String,
-    /// Its own name, with any prefix.
-    pub attribute: String,
-    /// Whether it refers to elements, rather than naming its own.
-    pub is_reference: bool,
 }
 
 /// Receives nodes in document order. An error from any method stops the reading and becomes its result.

@@ -35,7 +35,7 @@ const PATIENCE: Duration = Duration::from_secs(60);
 const PUBLIC: &str = "for a public bucket, give --no-sign-request";
 
 /// The client of `bucket`, and what messages call its server. No error quotes a secret.
-pub(super) fn connect(bucket: &str, sign: bool, variable: Environment<'_>) -> Result<(AmazonS3, String), String> {
+pub(crate) fn connect(bucket: &str, sign: bool, variable: Environment<'_>) -> Result<(AmazonS3, String), String> {
     let is_word =
         |text: &str| !text.is_empty() && text.bytes().all(|b| b.is_ascii_alphanumeric() || b"._-".contains(&b));
     if !is_word(bucket) {

@@ -8,10 +8,8 @@ use foldhash::HashMap;
 use object_store::ObjectStore;
 use url::Url;
 
-use super::bucket::{Answer, Bucket, Key};
-use super::failure::Failure;
-use super::{Entry, Location, Place, Traffic, s3};
 use crate::format::names::{MANIFESTS, Name};
+use crate::storage::{Answer, Bucket, Entry, Failure, Location, Place, Traffic, s3};
 use crate::{Result, Store, versions};
 
 /// Gives the object store that a program has set up for a URL's scheme and host.
@@ -57,8 +55,7 @@ impl Locator {
             let failure = Failure::new(ErrorKind::InvalidInput, "a URL cannot hold credentials");
             return Err(failure.at(format_args!("{scheme}://…@{host}")));
         }
-        let root = self.bucket(scheme, host).map(|bucket| Key { bucket, path: Default::default() });
-        let key = root.and_then(|root| root.join(key));
+        let key = self.bucket(scheme, host).and_then(|bucket| bucket.root().join(key));
         Ok(Location(Place::Remote(key.map_err(|failure| failure.at(place.display()))?)))
     }
 
