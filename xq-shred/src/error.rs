@@ -29,22 +29,26 @@ pub enum Error {
     #[error("{} is not a store: it has no manifest of a finished load", .0.display())]
     NotAStore(PathBuf),
     /// The folder to write holds a store, and overwriting was not asked for.
-    #[error("{} already holds a store; add to it with --append, or replace it with --overwrite", .0.display())]
+    #[error("{} already holds a store; add to it with `Loader::append`, or replace it with `Loader::overwrite`", .0.display())]
     StoreExists(PathBuf),
     /// The folder to write was empty when the load began, and holds a store now.
-    #[error("{}: another writer has made a store there, so nothing was added; --append lets both commit", .0.display())]
+    #[error("{}: another writer has made a store there, so nothing was added; `Loader::append` lets both commit", .0.display())]
     LostRace(PathBuf),
     /// The load was silent for so long that `vacuum` took it for dead.
     #[error("{}: vacuum took this load for dead, so nothing was added; run it again", .0.display())]
     Abandoned(PathBuf),
     /// The last step of a load failed, and may have taken effect all the same.
-    #[error("{0}; the load may have been committed, and --append --skip-existing completes it if not")]
+    #[error("{0}; the load may have been committed, and `Loader::append` `Loader::skip_existing` completes it if not")]
     InDoubt(Box<Error>),
     /// The store has a document of this name.
-    #[error("the store already has a document named \"{0}\", so nothing was added; --skip-existing passes over it")]
+    #[error(
+        "the store already has a document named \"{0}\", so nothing was added; `Loader::skip_existing` passes over it"
+    )]
     AlreadyStored(String),
     /// Another load has committed a document of this name since this one began.
-    #[error("another load has just added \"{0}\", so this one added nothing; run it again, with --skip-existing")]
+    #[error(
+        "another load has just added \"{0}\", so this one added nothing; run it again, with `Loader::skip_existing`"
+    )]
     StoredMeanwhile(String),
     /// The folder to write holds something that is no part of a store.
     #[error("{} holds {name}, which is no part of a store; choose a new or empty folder", path.display())]
@@ -71,10 +75,10 @@ pub enum Error {
     #[error("{document}: cannot be stored: {reason}")]
     Unstorable { document: String, reason: &'static str },
     /// A glob for file names is malformed.
-    #[error("--include {0}")]
+    #[error("`Loader::include` {0}")]
     Pattern(String),
     /// The inputs are archives, and none of their files is taken for XML.
-    #[error("no XML file was found, only others such as {0}; --include names others than *.xml")]
+    #[error("no XML file was found, only others such as {0}; `Loader::include` names others than *.xml")]
     NoXml(String),
     /// The caller's function for progress asked for it.
     #[error("the load was stopped")]

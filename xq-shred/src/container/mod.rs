@@ -226,7 +226,7 @@ impl Unpacker {
             if self.unpacked.get() > FREE_BYTES.max(self.packed.get().saturating_mul(self.ratio)) {
                 let ratio = self.ratio;
                 let reason = format!(
-                    "it unpacks to over {ratio} times its size: if you trust it, raise --max-compression-ratio"
+                    "it unpacks to over {ratio} times its size: if you trust it, raise `Loader::max_compression_ratio`"
                 );
                 return Err(Flaw::new(reason).into());
             }

@@ -217,6 +217,9 @@ fn what_is_not_supported_is_named() {
 #[test]
 fn unpacking_is_limited() {
     let bomb = zstd(&" ".repeat(1 << 20)).repeat(130);
-    assert!(contents(&bomb, 250).contains("over 250 times its size: if you trust it, raise --max-compression-ratio"));
+    assert!(
+        contents(&bomb, 250)
+            .contains("over 250 times its size: if you trust it, raise `Loader::max_compression_ratio`")
+    );
     assert!(contents(&bomb, 100_000).starts_with("f=  "));
 }

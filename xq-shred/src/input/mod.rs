@@ -12,7 +12,7 @@ use crate::storage::{Download, Entry, Object, Place};
 use crate::{Error, Location, Locator, Result, Store, TransportError};
 
 const WILDCARDS: [char; 3] = ['*', '?', '['];
-const NO_XML: &str = "the folder is not a store, and has no XML file; --include names others than *.xml";
+const NO_XML: &str = "the folder is not a store, and has no XML file; `Loader::include` names others than *.xml";
 const NO_MATCH: &str = "no XML file or store matches";
 
 /// One source of documents.

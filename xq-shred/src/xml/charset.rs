@@ -101,7 +101,7 @@ pub(super) struct Detected {
 impl Detected {
     /// `head` reaches to the first `>`, and `chosen` is the encoding that the user asks for.
     pub fn from_head(head: &[u8], chosen: Option<&str>) -> Result<Self, String> {
-        let unknown = |label| format!("--encoding names `{label}`, which is not a supported encoding");
+        let unknown = |label| format!("`Loader::encoding` names `{label}`, which is not a supported encoding");
         let chosen = chosen.map(|label| Charset::for_label(label).ok_or_else(|| unknown(label))).transpose()?;
         let by_bytes = |charset, mark| Ok(Self { charset, basis: Basis::Bytes, mark });
         match head {
@@ -134,11 +134,11 @@ impl Detected {
         {
             Ok(Some(format!("the declared encoding is `{label}`, but the bytes are {actual}")))
         } else if declared.is_none() {
-            Err(format!("the declared encoding `{label}` is not supported: name the right one with --encoding"))
+            Err(format!("the declared encoding `{label}` is not supported: name the right one with `Loader::encoding`"))
         } else {
             Err(format!(
                 "the declared encoding is `{label}`, but the input began as {actual}: split it, or name one encoding \
-                 for all of it with --encoding"
+                 for all of it with `Loader::encoding`"
             ))
         }
     }

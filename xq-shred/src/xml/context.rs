@@ -72,7 +72,7 @@ impl<'a> Context<'a> {
     }
 
     pub fn refusal(breach: &str) -> String {
-        format!("{breach}, which --strict refuses")
+        format!("{breach}, which `Loader::strict` refuses")
     }
 
     pub fn check_encoding(&mut self, offset: usize, detected: Detected, declared: &str) -> Result<(), Fault> {
@@ -96,7 +96,7 @@ impl<'a> Context<'a> {
         if self.expanded > FREE_EXPANSION.max(ratio.saturating_mul(self.consumed + self.file_bytes)) {
             let message = format!(
                 "the DTD's entities and defaults expand to over {ratio} times the size of the input: \
-                 if you trust it, raise --max-entity-expansion"
+                 if you trust it, raise `Loader::max_entity_expansion`"
             );
             return Err(fault(offset, message));
         }
@@ -111,6 +111,6 @@ impl<'a> Context<'a> {
     #[cold]
     pub fn too_long(&self, offset: usize, what: &str) -> Fault {
         let limit = self.options.limits.text_bytes;
-        fault(offset, format!("{what} is longer than {limit} bytes: raise --max-text-size"))
+        fault(offset, format!("{what} is longer than {limit} bytes: raise `Loader::max_text_size`"))
     }
 }

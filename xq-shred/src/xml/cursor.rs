@@ -257,7 +257,7 @@ impl<'a> Cursor<'a> {
 
 #[cold]
 pub(super) fn long_name(offset: usize, what: &str, limit: usize) -> Fault {
-    fault(offset, format!("{what} is longer than {limit} bytes: raise --max-name-size"))
+    fault(offset, format!("{what} is longer than {limit} bytes: raise `Loader::max_name_size`"))
 }
 
 #[cold]

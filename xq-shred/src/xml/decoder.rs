@@ -176,7 +176,9 @@ impl<R: Read> Decoder<R> {
             _ if self.detected.charset == Charset::Utf8 && self.seen_non_ascii => {
                 ", which earlier characters are in: the input mixes encodings, so correct it at this place"
             }
-            _ => ": name the input's real encoding with --encoding, such as --encoding windows-1252",
+            _ => {
+                ": name the input's real encoding with `Loader::encoding`, such as `Loader::encoding(\"windows-1252\")`"
+            }
         };
         Some((format!("{bytes} is not valid here in {name}{advice}"), length))
     }
@@ -194,13 +196,16 @@ impl<R: Read> Decoder<R> {
             let message = format!("the declared encoding is {name}, but the bytes are UTF-8");
             Some(Doubt { offset, message, is_breach: true })
         } else if is_first && !utf8_prefix(bytes).1 && !utf8_prefix(bytes).0.is_ascii() {
-            let message = format!("read as the declared {name}, but it looks like UTF-8: if so, use --encoding utf-8");
+            let message = format!(
+                "read as the declared {name}, but it looks like UTF-8: if so, use `Loader::encoding(\"utf-8\")`"
+            );
             Some(Doubt { offset, message, is_breach: false })
         } else if let Charset::Iso(windows) = charset {
             let offset = text.find(|c| ('\u{80}'..='\u{9F}').contains(&c))?;
             let windows = windows.name();
-            let message =
-                format!("this is a control character in {name}: if it is meant as text, use --encoding {windows}");
+            let message = format!(
+                "this is a control character in {name}: if it is meant as text, use `Loader::encoding(\"{windows}\")`"
+            );
             Some(Doubt { offset, message, is_breach: false })
         } else {
             None

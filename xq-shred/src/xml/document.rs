@@ -385,5 +385,5 @@ fn emit_text<S: Sink>(
 }
 
 fn several_documents(what: &str) -> String {
-    format!("{what} follows the root element: if the input holds several documents, use --concatenated")
+    format!("{what} follows the root element: if the input holds several documents, use `Loader::concatenated`")
 }

@@ -96,7 +96,7 @@ impl Elements {
     ) -> Result<(), Stop<S::Error>> {
         let limit = context.options.limits.depth;
         if self.open.len() >= limit {
-            return Err(fault(tag.offset, format!("elements nest over {limit} deep: raise --max-depth")).into());
+            return Err(fault(tag.offset, format!("elements nest over {limit} deep: raise `Loader::max_depth`")).into());
         }
         let (namespace_mark, mut preserves_space) = (self.namespaces.mark(), self.preserves_space());
         self.attributes.clear();

@@ -18,7 +18,7 @@ use super::window::Window;
 use crate::storage::{Key, Place};
 use crate::{Location, ReadError, TransportError, is_missing};
 
-const OUTSIDE: &str = "a DTD outside the document's folder needs --external-entities";
+const OUTSIDE: &str = "a DTD outside the document's folder needs `Loader::external_entities`";
 
 /// A system identifier, and what it is relative to.
 pub(super) struct ExternalId {
@@ -87,7 +87,7 @@ impl ExternalId {
             return Ok(Err(unread("nothing is fetched from the web, so refer to a local copy", true)));
         };
         if purpose == Purpose::Content && !context.options.external_entities {
-            return Ok(Err(unread("an external entity needs --external-entities", false)));
+            return Ok(Err(unread("an external entity needs `Loader::external_entities`", false)));
         }
         let (bucket, member) = (context.home.folder.and_then(Location::key), self.member(&written, context.home)?);
         let name_of = |path: &Path| match bucket.filter(|_| member.is_none()) {
@@ -120,7 +120,7 @@ impl ExternalId {
             Err(Obstacle::Absent(why)) => return Ok(Err(unread(&why, false))),
         };
         let name = name_of(&path);
-        // --encoding is about the document. It serves for another file only where that fails on its own terms.
+        // The chosen encoding is about the document. It serves for another file only where that fails on its own terms.
         let source = match (read_source(file, &path, &name, None, context), context.options.encoding.as_deref()) {
             (Err(ReadError::Xml(_)), Some(encoding)) => {
                 let file = open(&path).map_err(|error| TransportError::new(&name, error))?;
@@ -144,7 +144,7 @@ impl ExternalId {
         let is_free = context.options.external_entities;
         let folder = match context.home.folder.map(|folder| &folder.0) {
             None if !is_free => {
-                return Err(Obstacle::absent("the input has no folder, so its DTD needs --external-entities"));
+                return Err(Obstacle::absent("the input has no folder, so its DTD needs `Loader::external_entities`"));
             }
             None => PathBuf::from("."),
             Some(Place::Local(folder, _)) => Path::new(".").join(folder),

@@ -98,7 +98,10 @@ fn start_tag<'a>(
         }
         let offset = cursor.at;
         if attributes.len() >= most {
-            return Err(fault(offset, format!("`{}` has over {most} attributes: raise --max-attributes", name.text)));
+            return Err(fault(
+                offset,
+                format!("`{}` has over {most} attributes: raise `Loader::max_attributes`", name.text),
+            ));
         }
         let name = cursor.qname("an attribute name, `>` or `/>`")?;
         cursor.equals()?;

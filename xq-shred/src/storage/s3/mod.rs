@@ -32,7 +32,7 @@ const KEYS: [&str; 3] = ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESS
 /// How long a server may be silent, unless `AWS_TIMEOUT` says otherwise.
 const PATIENCE: Duration = Duration::from_secs(60);
 
-const PUBLIC: &str = "for a public bucket, give --no-sign-request";
+const PUBLIC: &str = "for a public bucket, give `Loader::no_sign_request`";
 
 /// The client of `bucket`, and what messages call its server. No error quotes a secret.
 pub(crate) fn connect(bucket: &str, sign: bool, variable: Environment<'_>) -> Result<(AmazonS3, String), String> {

@@ -81,10 +81,10 @@ fn a_later_version_is_read_with_a_warning() {
 #[test]
 fn concatenated_documents_need_their_option() {
     let twice = sample("<?xml version=\"1.0\"?><d>1</d>".repeat(2));
-    twice.fails(&["t.xml:1:30:", "--concatenated"]);
+    twice.fails(&["t.xml:1:30:", "`Loader::concatenated`"]);
     twice.with(|options| options.concatenated = true).gives("d('1') t.xml#2: d('1')");
     let mixed = sample("<a/>\n<b/>\u{FEFF}<?xml version='1.0'?><c/>");
-    mixed.fails(&["t.xml:2:1:", "--concatenated"]);
+    mixed.fails(&["t.xml:2:1:", "`Loader::concatenated`"]);
     mixed.with(|options| options.concatenated = true).gives("a() t.xml#2: b() t.xml#3: c()");
 }
 

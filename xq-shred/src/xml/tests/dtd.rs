@@ -57,7 +57,7 @@ fn a_dtd_beside_the_document_is_read() {
     let document = || sample(r#"<!DOCTYPE r SYSTEM "d.dtd"><r>&ouml;l</r>"#);
     document().in_folder(folder_with(&[("d.dtd", "<!ENTITY ouml '&#246;'>")]).path()).gives("r('öl')");
     document().in_folder(folder_with(&[]).path()).fails(&["t.xml:1:31:", "`&ouml;`", "`d.dtd`"]);
-    document().fails(&["`&ouml;`", "`d.dtd`", "--external-entities"]);
+    document().fails(&["`&ouml;`", "`d.dtd`", "`Loader::external_entities`"]);
     document().in_folder(folder_with(&[("d.dtd", "\n<!ENTITY ouml>")]).path()).fails(&["d.dtd:2:14: expected a space"]);
 }
 
@@ -105,7 +105,7 @@ fn declarations_after_an_unread_parameter_entity_do_not_count() {
 fn an_external_entity_needs_the_option() {
     let folder = folder_with(&[("e.txt", "one <b/>")]);
     let document = sample("<!DOCTYPE r [<!ENTITY e SYSTEM 'e.txt'>]><r>&e;</r>").in_folder(folder.path());
-    document.fails(&["`&e;`", "`e.txt`", "--external-entities"]);
+    document.fails(&["`&e;`", "`e.txt`", "`Loader::external_entities`"]);
     trusted(document).gives("r('one ' b())");
 }
 
@@ -122,7 +122,7 @@ fn a_dtd_elsewhere_needs_the_option() {
     }
     for id in ids {
         let document = sample(format!("<!DOCTYPE r SYSTEM '{id}'><r>&e;</r>")).in_folder(&folder.path().join("in"));
-        document.fails(&[&id, "--external-entities"]);
+        document.fails(&[&id, "`Loader::external_entities`"]);
         trusted(document).gives("r('x')");
     }
 }
@@ -132,7 +132,7 @@ fn a_parameter_entity_cannot_turn_a_file_into_content_without_the_option() {
     let dtd = "<!ENTITY % file SYSTEM 'private.txt'><!ENTITY e '%file;'>";
     let folder = folder_with(&[("d.dtd", dtd), ("private.txt", "private")]);
     let document = sample("<!DOCTYPE r SYSTEM 'd.dtd'><r>&e;</r>").in_folder(folder.path());
-    document.fails(&["`private.txt`", "--external-entities"]);
+    document.fails(&["`private.txt`", "`Loader::external_entities`"]);
     trusted(document).gives("r('private')");
 }
 

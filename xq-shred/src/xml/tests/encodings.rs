@@ -35,13 +35,14 @@ fn legacy_encodings_are_decoded() {
 #[test]
 fn iso_8859_1_is_not_windows_1252() {
     sample(declared("windows-1252", b"\x80")).gives("r('€')");
-    sample(declared("ISO-8859-1", b"\x80")).warns("r('\u{80}')", &["t.xml:2:4:", "--encoding windows-1252"]);
+    sample(declared("ISO-8859-1", b"\x80"))
+        .warns("r('\u{80}')", &["t.xml:2:4:", "`Loader::encoding(\"windows-1252\")`"]);
 }
 
 #[test]
 fn undeclared_latin_1_needs_the_option() {
     let latin = sample(b"<r>\ncaf\xE9</r>");
-    latin.fails(&["t.xml:2:4: byte 0xE9", "--encoding"]);
+    latin.fails(&["t.xml:2:4: byte 0xE9", "`Loader::encoding`"]);
     latin.with(|options| options.encoding = Some("iso-8859-1".into())).gives("r('\ncafé')");
 }
 
@@ -56,9 +57,9 @@ fn a_stray_byte_in_utf_8_is_no_case_for_the_option() {
             error.starts_with(&format!("t.xml:{place}: byte 0x92")) && error.contains("mixes encodings"),
             "{error}"
         );
-        assert!(!error.contains("--encoding"), "{error}");
+        assert!(!error.contains("Loader::encoding"), "{error}");
     }
-    sample(b"<r>it\x92s \xC3\xA9</r>").fails(&["byte 0x92", "--encoding"]);
+    sample(b"<r>it\x92s \xC3\xA9</r>").fails(&["byte 0x92", "`Loader::encoding`"]);
 }
 
 #[test]
@@ -66,7 +67,7 @@ fn the_option_overrides_the_declaration_but_not_a_mark() {
     let chosen = |bytes, label: &str| sample(bytes).with(|options| options.encoding = Some(label.into()));
     chosen(declared("utf-8", b"\xE4"), "windows-1251").gives("r('д')");
     chosen("\u{FEFF}<r>é</r>".into(), "windows-1251").gives("r('é')");
-    chosen("<r/>".into(), "klingon").fails(&["--encoding", "`klingon`"]);
+    chosen("<r/>".into(), "klingon").fails(&["`Loader::encoding`", "`klingon`"]);
 }
 
 #[test]
@@ -80,14 +81,14 @@ fn a_declaration_that_the_bytes_contradict_is_a_breach() {
 
 #[test]
 fn utf_8_under_a_legacy_declaration_gets_a_warning() {
-    sample(declared("ISO-8859-1", "é".as_bytes())).warns("r('Ã©')", &["t.xml:2:4:", "--encoding utf-8"]);
+    sample(declared("ISO-8859-1", "é".as_bytes())).warns("r('Ã©')", &["t.xml:2:4:", "`Loader::encoding(\"utf-8\")`"]);
 }
 
 #[test]
 fn bad_bytes_are_never_replaced() {
-    sample(declared("Shift_JIS", b"a\x93 ")).fails(&["t.xml:2:5:", "Shift_JIS", "--encoding"]);
+    sample(declared("Shift_JIS", b"a\x93 ")).fails(&["t.xml:2:5:", "Shift_JIS", "`Loader::encoding`"]);
     sample(declared("ISO-8859-11", b"\xFF")).fails(&["t.xml:2:4: byte 0xFF"]);
-    sample(declared("x-unknown", b"a")).fails(&["`x-unknown` is not supported", "--encoding"]);
+    sample(declared("x-unknown", b"a")).fails(&["`x-unknown` is not supported", "`Loader::encoding`"]);
     sample(b"<r/>\xC3").fails(&["t.xml:1:5:", "ends in the middle"]);
     sample(b"\xFF\xFE<\0r\0>\0\0\xD8a\0").fails(&["t.xml:1:4:", "UTF-16"]);
     sample(b"\xFF\xFE<\0r\0/\0>\0\n").fails(&["t.xml:1:5:", "UTF-16"]);

@@ -28,7 +28,7 @@ fn predefined_entities_spend_no_budget() {
         ))
         .with(|options| options.limits.entity_expansion = 0)
     };
-    document("&b;").fails(&["--max-entity-expansion"]);
+    document("&b;").fails(&["`Loader::max_entity_expansion`"]);
     let events = document(&r#"<i b="&lt;p&gt;"/>&amp;&#65;"#.repeat(10_000)).read().unwrap().events;
     assert_eq!(
         events.iter().filter(|event| matches!(event, Event::Attribute(_, value) if value == "<p>")).count(),
@@ -43,16 +43,17 @@ fn exponential_entities_are_stopped() {
         format!("<!ENTITY {sign} e0 '<!--{}-->'>{}", "x".repeat(5000), (1..10).map(level).collect::<String>())
     };
     let general = levels("", "&");
-    sample(format!("<!DOCTYPE r [{general}]><r>&e9;</r>")).fails(&["--max-entity-expansion"]);
-    sample(format!("<!DOCTYPE r [{}]><r a='&e9;'/>", general.replace("<!--", ""))).fails(&["--max-entity-expansion"]);
-    sample(format!("<!DOCTYPE r [{} %e9;]><r/>", levels("%", "&#37;"))).fails(&["--max-entity-expansion"]);
+    sample(format!("<!DOCTYPE r [{general}]><r>&e9;</r>")).fails(&["`Loader::max_entity_expansion`"]);
+    sample(format!("<!DOCTYPE r [{}]><r a='&e9;'/>", general.replace("<!--", "")))
+        .fails(&["`Loader::max_entity_expansion`"]);
+    sample(format!("<!DOCTYPE r [{} %e9;]><r/>", levels("%", "&#37;"))).fails(&["`Loader::max_entity_expansion`"]);
 }
 
 #[test]
 fn the_expansion_limit_covers_defaults_and_can_be_raised() {
     let document =
         sample(format!("<!DOCTYPE r [<!ATTLIST i a CDATA '{}'>]><r>{}</r>", "x".repeat(10_000), "<i/>".repeat(1000)));
-    document.fails(&["100 times", "--max-entity-expansion"]);
+    document.fails(&["100 times", "`Loader::max_entity_expansion`"]);
     assert_eq!(document.with(|options| options.limits.entity_expansion = 1000).read().unwrap().events.len(), 3004);
 }
 
@@ -60,7 +61,7 @@ fn the_expansion_limit_covers_defaults_and_can_be_raised() {
 fn depth_is_limited() {
     let nested = |depth| sample("<i>".repeat(depth) + &"</i>".repeat(depth));
     assert_eq!(nested(10_000).read().unwrap().events.len(), 20_002);
-    nested(10_001).fails(&["t.xml:1:30001:", "--max-depth"]);
+    nested(10_001).fails(&["t.xml:1:30001:", "`Loader::max_depth`"]);
     assert_eq!(nested(50_000).with(|options| options.limits.depth = 50_000).read().unwrap().events.len(), 100_002);
 }
 
@@ -77,7 +78,7 @@ fn the_size_of_a_node_is_limited() {
     limited("<root a='&lt;234'>12&amp;4</root>").gives("root(@a=<234 '12&4')");
     for text in ["<r>12345</r>", "<r>12<![CDATA[345]]></r>", "<r a='12345'/>", "<r><!--12345--></r>", "<?p 12345?><r/>"]
     {
-        limited(text).fails(&["longer than 4 bytes", "--max-text-size"]);
+        limited(text).fails(&["longer than 4 bytes", "`Loader::max_text_size`"]);
     }
 }
 
@@ -86,7 +87,7 @@ fn markup_without_an_end_is_not_buffered_for_ever() {
     let input = std::io::Read::chain(&b"<r><![CDATA["[..], std::io::repeat(b'x'));
     let options = sample("").with(|options| options.limits.text_bytes = 4).options;
     let error = super::record(input, None, &options).unwrap_err().to_string();
-    assert!(error.starts_with("t.xml:1:4:") && error.contains("--max-text-size"), "{error}");
+    assert!(error.starts_with("t.xml:1:4:") && error.contains("`Loader::max_text_size`"), "{error}");
 }
 
 #[test]
@@ -102,16 +103,18 @@ fn names_and_attributes_are_limited() {
         "<?abcdef?><r/>",
         "<!DOCTYPE abcdef><r/>",
     ];
-    names.into_iter().for_each(|text| limited(text).fails(&["longer than 5 bytes", "--max-name-size"]));
-    limited("<r a='' b='' c=''/>").fails(&["t.xml:1:14:", "`r` has over 2 attributes", "--max-attributes"]);
+    names.into_iter().for_each(|text| limited(text).fails(&["longer than 5 bytes", "`Loader::max_name_size`"]));
+    limited("<r a='' b='' c=''/>").fails(&["t.xml:1:14:", "`r` has over 2 attributes", "`Loader::max_attributes`"]);
 }
 
 #[test]
 fn a_tag_without_an_end_meets_its_own_limit() {
     let attributes = " a=''".repeat(200_000);
-    for (start, option) in
-        [("<r><", "--max-name-size"), ("<r>&", "--max-name-size"), (&format!("<r{attributes} "), "--max-attributes")]
-    {
+    for (start, option) in [
+        ("<r><", "`Loader::max_name_size`"),
+        ("<r>&", "`Loader::max_name_size`"),
+        (&format!("<r{attributes} "), "`Loader::max_attributes`"),
+    ] {
         let input = std::io::Read::chain(start.as_bytes(), std::io::repeat(b'x'));
         assert!(super::record(input, None, &sample("").options).unwrap_err().to_string().contains(option));
     }

@@ -212,6 +212,6 @@ impl Sample {
     #[track_caller]
     fn breaches(self, outline: &str, parts: &[&str]) {
         self.warns(outline, parts);
-        self.with(|options| options.strict = true).fails(&[parts, &["--strict"]].concat());
+        self.with(|options| options.strict = true).fails(&[parts, &["`Loader::strict`"]].concat());
     }
 }
