@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use arrow::error::ArrowError;
 use parquet::errors::ParquetError;
 
-use crate::{DocumentError, ReadError, TransportError};
+use crate::{DocumentError, Fault, ReadError, TransportError};
 
 /// The result of shredding or of reading a store.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -24,22 +24,29 @@ pub enum Error {
     Transport(#[from] TransportError),
     /// The file system or the object store refused an operation.
     #[error("{}: {cause}", path.display())]
-    Io { path: PathBuf, cause: io::Error },
+    Io {
+        path: PathBuf,
+        #[source]
+        cause: io::Error,
+    },
+    /// The system did not start another thread.
+    #[error("starting a thread: {0}")]
+    NoThread(#[source] io::Error),
     /// The folder to open has no version.
     #[error("{} is not a store: it has no manifest of a finished load", .0.display())]
     NotAStore(PathBuf),
     /// The folder to write holds a store, and overwriting was not asked for.
-    #[error("{} already holds a store; add to it with `Loader::append`, or replace it with `Loader::overwrite`", .0.display())]
+    #[error("{0} already holds a store; add to it with `Loader::append`, or replace it with `Loader::overwrite`")]
     StoreExists(PathBuf),
     /// The folder to write was empty when the load began, and holds a store now.
-    #[error("{}: another writer has made a store there, so nothing was added; `Loader::append` lets both commit", .0.display())]
+    #[error("{0}: another writer has made a store there, so nothing was added; `Loader::append` lets both commit")]
     LostRace(PathBuf),
     /// The load was silent for so long that `vacuum` took it for dead.
     #[error("{}: vacuum took this load for dead, so nothing was added; run it again", .0.display())]
     Abandoned(PathBuf),
     /// The last step of a load failed, and may have taken effect all the same.
     #[error("{0}; the load may have been committed, and `Loader::append` `Loader::skip_existing` completes it if not")]
-    InDoubt(Box<Error>),
+    InDoubt(#[source] Box<Error>),
     /// The store has a document of this name.
     #[error(
         "the store already has a document named \"{0}\", so nothing was added; `Loader::skip_existing` passes over it"
@@ -94,6 +101,15 @@ pub enum Error {
     Parquet(#[from] ParquetError),
 }
 
+/// What an error is about.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Place {
+    /// A path, a URL or the name of a document.
+    pub name: String,
+    /// The line and the column, which count from 1.
+    pub position: Option<(u64, u64)>,
+}
+
 impl From<ReadError> for Error {
     fn from(error: ReadError) -> Self {
         match error {
@@ -104,6 +120,69 @@ impl From<ReadError> for Error {
 }
 
 impl Error {
+    /// What kind of thing went wrong. `None` if the caller stopped the work or broke a contract, and for a fault of
+    /// this library.
+    pub fn fault(&self) -> Option<Fault> {
+        match self {
+            Self::Transport(error) => error.fault(),
+            Self::Io { cause, .. } => Fault::of_io(cause),
+            Self::InDoubt(error) => error.fault(),
+            Self::Document(DocumentError::Xml(error)) if error.is_bad_option => Some(Fault::Refused),
+            Self::Document(_) => Some(Fault::Malformed),
+            Self::Damaged { .. } => Some(Fault::DamagedStore),
+            Self::NotAStore(_) | Self::MissingDocument { .. } | Self::NoXml(_) => Some(Fault::Missing),
+            Self::StoreExists(_)
+            | Self::AlreadyStored(_)
+            | Self::FolderInUse { .. }
+            | Self::NewerFormat { .. }
+            | Self::DuplicateDocument(_)
+            | Self::AmbiguousDocument { .. }
+            | Self::Unstorable { .. }
+            | Self::Pattern(_) => Some(Fault::Refused),
+            Self::LostRace(_)
+            | Self::Abandoned(_)
+            | Self::StoredMeanwhile(_)
+            | Self::OtherVersion { .. }
+            | Self::NoThread(_) => Some(Fault::Transient),
+            Self::Stopped | Self::Misuse(_) | Self::Arrow(_) | Self::Parquet(_) => None,
+        }
+    }
+
+    /// The file, folder or document that is at fault.
+    pub fn place(&self) -> Option<Place> {
+        let name = match self {
+            Self::Document(DocumentError::Xml(error)) => {
+                return Some(Place { name: error.file.clone(), position: Some((error.line, error.column)) });
+            }
+            Self::InDoubt(error) => return error.place(),
+            Self::Transport(error) => error.place.clone(),
+            Self::Document(DocumentError::Packing { name, .. })
+            | Self::AlreadyStored(name)
+            | Self::StoredMeanwhile(name)
+            | Self::DuplicateDocument(name)
+            | Self::MissingDocument { uri: name, .. }
+            | Self::AmbiguousDocument { uri: name, .. }
+            | Self::Unstorable { document: name, .. } => name.clone(),
+            Self::Io { path, .. }
+            | Self::NotAStore(path)
+            | Self::StoreExists(path)
+            | Self::LostRace(path)
+            | Self::Abandoned(path)
+            | Self::FolderInUse { path, .. }
+            | Self::NewerFormat { path, .. }
+            | Self::OtherVersion { path, .. }
+            | Self::Damaged { path, .. } => path.display().to_string(),
+            Self::NoThread(_)
+            | Self::Pattern(_)
+            | Self::NoXml(_)
+            | Self::Stopped
+            | Self::Misuse(_)
+            | Self::Arrow(_)
+            | Self::Parquet(_) => return None,
+        };
+        Some(Place { name, position: None })
+    }
+
     pub(crate) fn io(path: &Path) -> impl Fn(io::Error) -> Self {
         move |cause| Self::Io { path: path.to_owned(), cause }
     }

@@ -8,8 +8,9 @@ use foldhash::HashMap;
 use object_store::ObjectStore;
 use url::Url;
 
+use crate::fault::Failure;
 use crate::format::names::{MANIFESTS, Name};
-use crate::storage::{Answer, Bucket, Entry, Failure, Location, Place, Traffic, s3};
+use crate::storage::{Address, Answer, Bucket, Entry, Location, Traffic, s3};
 use crate::{Result, Store, versions};
 
 /// Gives the object store that a program has set up for a URL's scheme and host.
@@ -48,7 +49,7 @@ impl Locator {
     pub fn locate(&self, place: &Path) -> Result<Location> {
         let url = place.to_str().and_then(split_url).filter(|_| !place.exists());
         let Some((scheme, host, key)) = url else {
-            return Ok(Location(Place::Local(place.to_owned(), self.traffic.clone())));
+            return Ok(Location(Address::Local(place.to_owned(), self.traffic.clone())));
         };
         // Azure's URLs have `container@account`, but nothing has a password.
         if let Some((_, host)) = host.rsplit_once('@').filter(|(user, _)| user.contains(':') || scheme == "s3") {
@@ -56,7 +57,7 @@ impl Locator {
             return Err(failure.at(format_args!("{scheme}://…@{host}")));
         }
         let key = self.bucket(scheme, host).and_then(|bucket| bucket.root().join(key));
-        Ok(Location(Place::Remote(key.map_err(|failure| failure.at(place.display()))?)))
+        Ok(Location(Address::Remote(key.map_err(|failure| failure.at(place.display()))?)))
     }
 
     fn bucket(&self, scheme: &str, host: &str) -> Answer<Arc<Bucket>> {

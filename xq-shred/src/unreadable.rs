@@ -3,7 +3,10 @@
 //! Only the first says anything about a document. So whatever skips documents takes a [`DocumentError`], and nothing
 //! turns a [`TransportError`] into one.
 
-use std::io::{self, ErrorKind};
+use std::sync::Arc;
+use std::{fmt, io};
+
+use crate::Fault;
 
 /// Input that cannot be read as XML. It prints as `file:line:column: message`.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -17,6 +20,8 @@ pub struct XmlError {
     pub column: u64,
     /// The cause, and the option that helps where there is one.
     pub message: String,
+    /// Whether an option is at fault, and not the input.
+    pub(crate) is_bad_option: bool,
 }
 
 /// The bytes of a document have arrived, and are bad. Reading them again would end the same way.
@@ -31,19 +36,49 @@ pub enum DocumentError {
 }
 
 /// The disk, the network or a server did not deliver the bytes of `place`, which may be in good order.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{place}: cannot be read: {reason}")]
+#[derive(Clone, Debug)]
 pub struct TransportError {
-    place: String,
-    reason: String,
+    pub(crate) place: String,
+    cause: Arc<io::Error>,
 }
 
 impl TransportError {
-    /// The error of opening or reading `place`.
+    /// The error of opening or reading `place`, where only words are known of its cause. It counts as transient.
     pub fn new(place: impl ToString, reason: impl ToString) -> Self {
-        Self { place: place.to_string(), reason: reason.to_string() }
+        Self::of_io(place, io::Error::other(reason.to_string()))
+    }
+
+    /// The error of opening or reading `place`. `cause` decides its [fault](Self::fault), and is its source.
+    pub fn of_io(place: impl ToString, cause: impl Into<Arc<io::Error>>) -> Self {
+        Self { place: place.to_string(), cause: cause.into() }
+    }
+
+    /// What kind of thing went wrong. `None` for a fault of this library.
+    pub fn fault(&self) -> Option<Fault> {
+        Fault::of_io(&self.cause)
     }
 }
+
+impl fmt::Display for TransportError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: cannot be read: {}", self.place, self.cause)
+    }
+}
+
+impl std::error::Error for TransportError {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        Some(&*self.cause)
+    }
+}
+
+/// Two are equal if they read the same.
+impl PartialEq for TransportError {
+    fn eq(&self, other: &Self) -> bool {
+        self.to_string() == other.to_string()
+    }
+}
+
+impl Eq for TransportError {}
 
 /// Why the XML reader gave up.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -54,15 +89,6 @@ pub enum ReadError {
     /// The document, or its DTD, did not arrive.
     #[error(transparent)]
     Transport(#[from] TransportError),
-}
-
-/// Whether the error of looking a file up is an answer, namely that there is no such file.
-pub fn is_missing(error: &io::Error) -> bool {
-    use ErrorKind::{InvalidFilename, InvalidInput, NotADirectory, NotFound};
-    /// A link that leads to itself. Its `ErrorKind` is not stable yet.
-    const ELOOP: i32 = if cfg!(target_os = "linux") { 40 } else { 62 };
-    matches!(error.kind(), NotFound | NotADirectory | InvalidFilename | InvalidInput)
-        || cfg!(unix) && error.raw_os_error() == Some(ELOOP)
 }
 
 /// What is wrong with an archive or a compressed file. It travels through [`io::Read`] inside an [`io::Error`].
@@ -98,20 +124,21 @@ impl From<Flaw> for io::Error {
 #[derive(Clone)]
 pub(crate) enum StreamError {
     Packing(Flaw),
-    Transport(String),
+    Transport(Arc<io::Error>),
 }
 
 impl From<io::Error> for StreamError {
     fn from(error: io::Error) -> Self {
-        error.downcast().map_or_else(|other| Self::Transport(other.to_string()), Self::Packing)
+        error.downcast().map_or_else(|other| Self::Transport(other.downcast().unwrap_or_else(Arc::new)), Self::Packing)
     }
 }
 
+/// The cause is wrapped, so that no decompressor acts on its kind. The conversion back unwraps it.
 impl From<StreamError> for io::Error {
     fn from(error: StreamError) -> Self {
         match error {
             StreamError::Packing(flaw) => flaw.into(),
-            StreamError::Transport(reason) => Self::other(reason),
+            StreamError::Transport(cause) => Self::other(cause),
         }
     }
 }

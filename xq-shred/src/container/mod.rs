@@ -127,7 +127,7 @@ impl Unpacker {
         let mut source = Lookahead::new(source);
         match (self.open(&mut source, name, depth + 1, visitor), source.failure) {
             (Err(Stop::Visitor(error)), _) => Err(error),
-            (_, Some(StreamError::Transport(reason))) => Err(TransportError::new(name, reason).into()),
+            (_, Some(StreamError::Transport(cause))) => Err(TransportError::of_io(name, cause).into()),
             (Ok(()), _) => Ok(()),
             (Err(Stop::Unreadable(error)), _) => {
                 visitor.flawed(name, error.downcast().unwrap_or_else(|of_tar| Flaw::new(of_tar.to_string())))

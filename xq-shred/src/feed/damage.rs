@@ -25,7 +25,7 @@ impl Visitor for Damage<'_> {
         match io::copy(bytes, &mut io::sink()).map_err(StreamError::from) {
             Ok(_) => Ok(()),
             Err(StreamError::Packing(flaw)) => self.flawed(name, flaw),
-            Err(StreamError::Transport(reason)) => Err(TransportError::new(name, reason)),
+            Err(StreamError::Transport(cause)) => Err(TransportError::of_io(name, cause)),
         }
     }
 

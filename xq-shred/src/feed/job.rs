@@ -62,7 +62,7 @@ pub(super) fn spawn<'s, 'e>(
         }
     };
     let spawned = Builder::new().name("xq-parse".to_owned()).spawn_scoped(scope, body);
-    spawned.map(|_| receiver).map_err(Error::io(Path::new("starting a thread")))
+    spawned.map(|_| receiver).map_err(Error::NoThread)
 }
 
 impl<'s> Job<'_, 's, '_> {

@@ -8,9 +8,9 @@ use std::path::{Path, PathBuf};
 use glob::{Pattern, PatternError};
 
 use super::{NO_MATCH, NO_XML, NameFilter, WILDCARDS};
+use crate::fault::{Failure, Fault, is_missing};
 use crate::file_names::readable;
 use crate::format::names::{LOADS, MANIFESTS, NODES, Name};
-use crate::is_missing;
 
 #[derive(Debug, PartialEq, Eq)]
 pub(super) enum Match {
@@ -27,7 +27,10 @@ pub(super) fn find(argument: &str, filter: &NameFilter) -> Result<(Vec<Match>, u
             NO_XML
         }
         Err(_) if argument.contains(WILDCARDS) => {
-            let invalid = |error| Error::new(ErrorKind::InvalidInput, format!("no such file, and not a glob: {error}"));
+            let invalid = |error| {
+                let failure = Failure::new(ErrorKind::InvalidInput, format!("no such file, and not a glob: {error}"));
+                failure.counting_as(Fault::Missing).into()
+            };
             for path in matches(PathBuf::new(), Path::new(argument), &invalid)? {
                 found.add(&path)?;
             }
@@ -73,7 +76,7 @@ fn visible(path: &Path, look: fn(&Path) -> Result<Metadata>) -> Result<Option<Me
     match look(path) {
         Ok(found) => Ok(Some(found)),
         Err(error) if is_missing(&error) || error.kind() == ErrorKind::PermissionDenied => Ok(None),
-        Err(error) => Err(Error::new(error.kind(), format!("{}: {error}", path.display()))),
+        Err(error) => Err(Failure::of_file(path, error).into()),
     }
 }
 
@@ -103,7 +106,7 @@ impl Found<'_> {
                 continue;
             }
             if is_folder(&path)? {
-                let named = |error: Error| Error::new(error.kind(), format!("{}: {error}", path.display()));
+                let named = |error| Failure::of_file(&path, error);
                 pending.extend(self.folders_and_xml_files(&path).map_err(named)?.into_iter().rev());
             } else {
                 self.inputs.push(Match::File(path));

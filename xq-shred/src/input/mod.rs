@@ -8,7 +8,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 pub use crate::file_names::NameFilter;
-use crate::storage::{Download, Entry, Object, Place};
+use crate::storage::{Address, Download, Entry, Object};
 use crate::{Error, Location, Locator, Result, Store, TransportError};
 
 const WILDCARDS: [char; 3] = ['*', '?', '['];
@@ -53,15 +53,16 @@ pub fn expand(argument: &str, locator: &Locator, filter: &NameFilter) -> Result<
         return Ok(Input::Stdin.into());
     }
     match locator.locate(Path::new(argument))?.0 {
-        Place::Remote(key) => {
+        Address::Remote(key) => {
             remote::find(&key, argument.ends_with('/'), filter).map_err(|failure| failure.at(argument))
         }
-        Place::Local(path, traffic) => {
+        Address::Local(path, traffic) => {
             let input = |found| match found {
                 local::Match::File(path) => Input::File(XmlFile(Source::Local(path))),
-                local::Match::Store(path) => {
-                    Input::Store(StoreFolder { location: Location(Place::Local(path, traffic.clone())), listing: None })
-                }
+                local::Match::Store(path) => Input::Store(StoreFolder {
+                    location: Location(Address::Local(path, traffic.clone())),
+                    listing: None,
+                }),
             };
             let (matches, passed_over) = local::find(argument, filter).map_err(Error::io(&path))?;
             Ok(Found { inputs: matches.into_iter().map(input).collect(), passed_over })
@@ -99,7 +100,7 @@ impl Input {
     pub fn local_path(&self) -> Option<&Path> {
         match self {
             Self::File(XmlFile(Source::Local(path)))
-            | Self::Store(StoreFolder { location: Location(Place::Local(path, _)), .. }) => Some(path),
+            | Self::Store(StoreFolder { location: Location(Address::Local(path, _)), .. }) => Some(path),
             Self::Stdin => Some(Path::new("-")),
             _ => None,
         }
@@ -120,7 +121,7 @@ impl XmlFile {
     pub fn location(&self) -> Location {
         match &self.0 {
             Source::Local(path) => Location::local(path),
-            Source::Remote(object) => Location(Place::Remote(object.key.clone())),
+            Source::Remote(object) => Location(Address::Remote(object.key.clone())),
         }
     }
 
@@ -155,7 +156,7 @@ impl XmlFile {
     }
 
     fn failed(&self, cause: std::io::Error) -> TransportError {
-        TransportError::new(self.location(), cause)
+        TransportError::of_io(self.location(), cause)
     }
 }
 

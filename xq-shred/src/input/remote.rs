@@ -7,8 +7,9 @@ use glob::{MatchOptions, Pattern};
 
 use super::{Found, Input, NO_MATCH, NO_XML, NameFilter, Source, StoreFolder, WILDCARDS, XmlFile};
 use crate::Location;
+use crate::fault::{Failure, Fault};
 use crate::format::names::{MANIFESTS, Name};
-use crate::storage::{Entry, Failure, Key, Object, Place, UNUSABLE, wait};
+use crate::storage::{Address, Entry, Key, Object, UNUSABLE, wait};
 
 pub(super) fn find(key: &Key, is_prefix: bool, filter: &NameFilter) -> Result<Found, Failure> {
     let head = || if is_prefix || key.as_str().is_empty() { Ok(None) } else { wait(key.clone().head()) };
@@ -35,8 +36,10 @@ pub(super) fn find(key: &Key, is_prefix: bool, filter: &NameFilter) -> Result<Fo
     }
     let (found, nothing) = match key.as_str().split_once(WILDCARDS) {
         Some((start, _)) if below.is_empty() => {
-            let invalid =
-                |error| Failure::new(ErrorKind::InvalidInput, format!("no such key, and not a glob: {error}"));
+            let invalid = |error| {
+                Failure::new(ErrorKind::InvalidInput, format!("no such key, and not a glob: {error}"))
+                    .counting_as(Fault::Missing)
+            };
             let pattern = Pattern::new(key.as_str()).map_err(invalid)?;
             let options = MatchOptions { require_literal_separator: true, ..MatchOptions::new() };
             let prefix = key.root().join(start.rsplit_once('/').map_or("", |(folder, _)| folder))?;
@@ -108,5 +111,5 @@ fn file(object: Object) -> Input {
 }
 
 fn store(key: Key, listing: Option<Vec<Entry>>) -> Input {
-    Input::Store(StoreFolder { location: Location(Place::Remote(key)), listing })
+    Input::Store(StoreFolder { location: Location(Address::Remote(key)), listing })
 }

@@ -13,9 +13,10 @@ use object_store::{GetOptions, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode}
 use tokio::sync::Semaphore;
 
 use super::extents::Extents;
-use super::failure::{Failure, is_passing, unusable_key};
+use super::failure::{is_passing, unusable_key};
 use super::runtime::wait;
 use super::{Download, Traffic, UNUSABLE};
+use crate::fault::Failure;
 
 /// A larger file is uploaded in parts of this size. S3 takes none under 5 MiB, but for the last.
 const PART_BYTES: usize = 8 << 20;
@@ -54,7 +55,7 @@ impl Bucket {
             tried += 1;
             match request().await {
                 Err(error) if is_passing(&error) && tried < TRIES => {}
-                outcome => return outcome.map_err(|error| Failure::of(&error, &self.server)),
+                outcome => return outcome.map_err(|error| Failure::of(error, &self.server)),
             }
             tokio::time::sleep(Duration::from_millis(25 << tried)).await;
         }

@@ -11,8 +11,8 @@ use futures::future::{BoxFuture, FutureExt, Shared, try_join_all};
 use object_store::path::Path;
 
 use super::bucket::{Answer, Key};
-use super::failure::Failure;
 use super::runtime::{spawn, wait};
+use crate::fault::Failure;
 
 const CAPACITY: u64 = 128 << 20;
 

@@ -1,38 +1,40 @@
 //! Why a request failed, in our own words.
 //!
 //! A server's answer can quote the access key, the session token and what was signed. So nothing is passed on from it
-//! but its status and its error code.
+//! but its status and its error code, not even in an error's source.
 
 use std::error::Error as StdError;
 use std::fmt::Display;
 use std::io::{self, ErrorKind};
 
+use object_store::Error as Cause;
 use object_store::client::{HttpError, HttpErrorKind};
 
 use crate::Error;
-
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{reason}")]
-pub(crate) struct Failure {
-    pub kind: ErrorKind,
-    reason: String,
-}
+use crate::fault::{Failure, Fault};
 
 impl Failure {
-    pub fn new(kind: ErrorKind, reason: impl Into<String>) -> Self {
-        Self { kind, reason: reason.into() }
-    }
-
     pub fn no_object() -> Self {
         Self::new(ErrorKind::NotFound, "there is no such object")
     }
 
+    /// Something else is where a store's folder should be.
+    pub fn no_folder(reason: &str) -> Self {
+        Self::new(ErrorKind::NotADirectory, reason).counting_as(Fault::Refused)
+    }
+
     /// `NotFound` is the kind of a missing object only, and not of a missing bucket.
-    pub fn of(error: &object_store::Error, server: &str) -> Self {
-        use object_store::Error as Cause;
-        if let Some(ours) = causes(error).find_map(|cause| cause.downcast_ref::<Self>()) {
+    pub fn of(error: object_store::Error, server: &str) -> Self {
+        if let Some(ours) = find_cause::<Self>(&error) {
             return ours.clone();
         }
+        let failure = Self::describing(&error, server);
+        let source = without_answer(error, failure.to_string());
+        failure.caused_by(source)
+    }
+
+    /// `object_store` gives the status and the code of an answer only as part of its error's text.
+    fn describing(error: &object_store::Error, server: &str) -> Self {
         let text = error.to_string();
         let status = text.split_once("status code: ").and_then(|(_, rest)| rest.get(..3)?.parse::<u16>().ok());
         let code = text.split_once("<Code>").and_then(|(_, rest)| rest.split_once('<')).map(|(code, _)| code);
@@ -46,10 +48,12 @@ impl Failure {
             let answer = if answer.is_empty() { String::new() } else { format!(" ({answer})") };
             Self::new(ErrorKind::PermissionDenied, format!("the request was refused{answer}: {why}"))
         };
-        let elsewhere = || Self::new(ErrorKind::Other, "the bucket is in another region; set AWS_REGION");
+        let elsewhere = || {
+            Self::new(ErrorKind::Other, "the bucket is in another region; set AWS_REGION").counting_as(Fault::Refused)
+        };
         match (error, status, code) {
             (.., Some("NoSuchBucket" | "ContainerNotFound")) => {
-                Self::new(ErrorKind::Other, "the bucket does not exist")
+                Self::new(ErrorKind::Other, "the bucket does not exist").counting_as(Fault::Missing)
             }
             (.., Some("InvalidAccessKeyId" | "NotSignedUp")) => refused("the server does not know the access key"),
             (.., Some("SignatureDoesNotMatch")) => refused("the secret key is wrong"),
@@ -72,13 +76,15 @@ impl Failure {
             // The answer to a HEAD has no code.
             (_, Some(400), None) => {
                 Self::new(ErrorKind::Other, format!("{server} answered 400, which may mean an expired session token"))
+                    .counting_as(Fault::Refused)
             }
-            _ if !answer.is_empty() => Self::new(ErrorKind::Other, format!("{server} answered {answer}")),
+            _ if !answer.is_empty() => Self::new(ErrorKind::Other, format!("{server} answered {answer}"))
+                .counting_as(fault_of_answer(status, code)),
             _ if text.contains("error response") => Self::new(ErrorKind::Other, format!("{server} reported an error")),
             _ => {
                 let root = causes(error).last().map(ToString::to_string).unwrap_or_default();
                 let what = if transport(error).is_some() { "cannot be reached" } else { "failed" };
-                Self::new(ErrorKind::Other, format!("{server} {what}: {root}"))
+                Self::new(ErrorKind::Other, format!("{server} {what}: {root}")).counting_as(fault_without_answer(error))
             }
         }
     }
@@ -89,10 +95,42 @@ impl Failure {
     }
 }
 
-impl From<Failure> for io::Error {
-    fn from(failure: Failure) -> Self {
-        Self::new(failure.kind, failure.reason)
+/// Of the answers from 300 to 499, only a few say that the same request may succeed later.
+fn fault_of_answer(status: Option<u16>, code: Option<&str>) -> Fault {
+    match (status, code) {
+        (Some(408 | 409 | 429), _) => Fault::Transient,
+        (_, Some("RequestTimeout" | "IncompleteBody" | "SlowDown" | "Throttling" | "ThrottlingException")) => {
+            Fault::Transient
+        }
+        (Some(300..500), _) => Fault::Refused,
+        _ => Fault::Transient,
     }
+}
+
+fn fault_without_answer(error: &object_store::Error) -> Option<Fault> {
+    match error {
+        Cause::NotSupported { .. } | Cause::UnknownConfigurationKey { .. } => Some(Fault::Refused),
+        _ if transport(error).is_some() => Some(Fault::Transient),
+        _ => find_cause(error).map_or(Some(Fault::Transient), Fault::of_io),
+    }
+}
+
+/// `error`, with `reason` in place of whatever may quote a server. An error of the line or of a disk quotes none.
+fn without_answer(mut error: object_store::Error, reason: String) -> object_store::Error {
+    if transport(&error).is_none()
+        && find_cause::<io::Error>(&error).is_none()
+        && let Cause::Generic { source, .. }
+        | Cause::NotFound { source, .. }
+        | Cause::NotSupported { source }
+        | Cause::AlreadyExists { source, .. }
+        | Cause::Precondition { source, .. }
+        | Cause::NotModified { source, .. }
+        | Cause::PermissionDenied { source, .. }
+        | Cause::Unauthenticated { source, .. } = &mut error
+    {
+        *source = reason.into();
+    }
+    error
 }
 
 pub(super) fn unusable_key(cause: impl Display) -> String {
@@ -110,7 +148,11 @@ pub(super) fn is_passing(error: &object_store::Error) -> bool {
 }
 
 fn transport(error: &object_store::Error) -> Option<HttpErrorKind> {
-    causes(error).find_map(|cause| cause.downcast_ref::<HttpError>()).map(HttpError::kind)
+    find_cause(error).map(HttpError::kind)
+}
+
+fn find_cause<E: StdError + 'static>(error: &object_store::Error) -> Option<&E> {
+    causes(error).find_map(|cause| cause.downcast_ref())
 }
 
 fn causes(error: &object_store::Error) -> impl Iterator<Item = &(dyn StdError + 'static)> {

@@ -12,6 +12,7 @@ use tempfile::{PathPersistError, TempDir, TempPath};
 
 use super::claim_file::{self, ClaimFile};
 use super::{Claim, Entry, Folder, Hold, Traffic, check_size, token};
+use crate::fault::Failure;
 use crate::format::names::{LOADS, Name, PARTS};
 use crate::{Error, Result};
 
@@ -71,7 +72,7 @@ impl Folder for LocalFolder {
 
     fn find_foreign(&self) -> Result<Option<String>> {
         if self.path.is_file() {
-            return Err(Error::io(&self.path)(io::Error::new(ErrorKind::NotADirectory, "it is a file, not a folder")));
+            return Err(Error::io(&self.path)(Failure::no_folder("it is a file, not a folder").into()));
         }
         for entry in entries(&self.path)? {
             let part = entry.file_name().display().to_string();
@@ -213,7 +214,9 @@ fn make_folder(folder: &Path) -> io::Result<()> {
     make_folder(parent(folder))?;
     match fs::create_dir(folder) {
         Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(error),
-        Err(_) if !fs::symlink_metadata(folder)?.is_dir() && !folder.is_dir() => Err(ErrorKind::NotADirectory.into()),
+        Err(_) if !fs::symlink_metadata(folder)?.is_dir() && !folder.is_dir() => {
+            Err(Failure::no_folder("not a directory").into())
+        }
         _ => sync_folder(parent(folder)),
     }
 }

@@ -21,7 +21,6 @@ use bytes::Bytes;
 
 pub(crate) use self::bucket::{Answer, Bucket, Key, Object};
 pub(crate) use self::download::Download;
-pub(crate) use self::failure::Failure;
 pub(crate) use self::local::temporary_folder;
 pub(crate) use self::runtime::wait;
 pub(crate) use self::s3::UNUSABLE;
@@ -31,10 +30,10 @@ use crate::{Error, Result};
 
 /// A file or a folder.
 #[derive(Clone, Debug)]
-pub struct Location(pub(crate) Place);
+pub struct Location(pub(crate) Address);
 
 #[derive(Clone, Debug)]
-pub(crate) enum Place {
+pub(crate) enum Address {
     Local(PathBuf, Arc<Traffic>),
     Remote(Key),
 }
@@ -42,25 +41,25 @@ pub(crate) enum Place {
 impl Location {
     /// A path on local disk.
     pub fn local(path: impl Into<PathBuf>) -> Self {
-        Self(Place::Local(path.into(), Arc::default()))
+        Self(Address::Local(path.into(), Arc::default()))
     }
 
     /// The folder that holds it.
     pub fn parent(&self) -> Self {
         Self(match &self.0 {
-            Place::Local(path, traffic) => Place::Local(local::parent(path).to_owned(), traffic.clone()),
-            Place::Remote(key) => Place::Remote(key.parent()),
+            Address::Local(path, traffic) => Address::Local(local::parent(path).to_owned(), traffic.clone()),
+            Address::Remote(key) => Address::Remote(key.parent()),
         })
     }
 
     /// `other` without any link or `..` in it, if that is this place or lies below it. A local one must exist.
     pub fn admit(&self, other: &Self) -> Option<Self> {
         match (&self.0, &other.0) {
-            (Place::Local(outer, _), Place::Local(inner, traffic)) => {
+            (Address::Local(outer, _), Address::Local(inner, traffic)) => {
                 let (outer, inner) = (outer.canonicalize().ok()?, inner.canonicalize().ok()?);
-                inner.starts_with(outer).then(|| Self(Place::Local(inner, traffic.clone())))
+                inner.starts_with(outer).then(|| Self(Address::Local(inner, traffic.clone())))
             }
-            (Place::Remote(outer), Place::Remote(inner)) => {
+            (Address::Remote(outer), Address::Remote(inner)) => {
                 let is_below = outer.bucket.url == inner.bucket.url && inner.path.prefix_matches(&outer.path);
                 is_below.then(|| other.clone())
             }
@@ -69,13 +68,13 @@ impl Location {
     }
 
     pub(crate) fn key(&self) -> Option<&Key> {
-        if let Place::Remote(key) = &self.0 { Some(key) } else { None }
+        if let Address::Remote(key) = &self.0 { Some(key) } else { None }
     }
 
     pub(crate) fn folder(&self) -> Arc<dyn Folder> {
         match &self.0 {
-            Place::Local(path, traffic) => Arc::new(local::LocalFolder::new(path.clone(), traffic.clone())),
-            Place::Remote(key) => Arc::new(remote::RemoteFolder::new(key.clone())),
+            Address::Local(path, traffic) => Arc::new(local::LocalFolder::new(path.clone(), traffic.clone())),
+            Address::Remote(key) => Arc::new(remote::RemoteFolder::new(key.clone())),
         }
     }
 }
@@ -84,8 +83,8 @@ impl Location {
 impl std::fmt::Display for Location {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match &self.0 {
-            Place::Local(path, _) => readable(path.as_os_str().as_encoded_bytes()).fmt(f),
-            Place::Remote(key) => key.fmt(f),
+            Address::Local(path, _) => readable(path.as_os_str().as_encoded_bytes()).fmt(f),
+            Address::Remote(key) => key.fmt(f),
         }
     }
 }

@@ -10,9 +10,9 @@ use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 
 use super::bucket::{Key, Object, present};
-use super::failure::Failure;
 use super::runtime::{spawn, wait};
 use super::{Claim, Entry, Folder, Hold, claim_text};
+use crate::fault::Failure;
 use crate::file_names::NameFilter;
 use crate::format::names::{Name, PARTS};
 use crate::{Error, Result};
@@ -72,7 +72,7 @@ impl Folder for RemoteFolder {
         if NameFilter::default().takes(self.root.as_str())
             && wait(self.root.clone().head()).is_ok_and(|found| found.is_some())
         {
-            return Err(Failure::new(ErrorKind::NotADirectory, "it is an object, not a folder").at(&self.root));
+            return Err(Failure::no_folder("it is an object, not a folder").at(&self.root));
         }
         // Consoles stand for a folder with an empty object.
         let is_foreign = |name: &str, bytes| {

@@ -1,6 +1,7 @@
 //! Tests of the writer and the reader together.
 
 mod damage;
+mod errors;
 mod faults;
 mod feed;
 mod folder;

@@ -2,11 +2,13 @@
 
 mod tree;
 
+use std::io::ErrorKind;
 use std::sync::Arc;
 
 use foldhash::HashSet;
 
 use self::tree::Walk;
+use crate::fault::Failure;
 use crate::format::checksum::checksum;
 use crate::format::manifest::{FileEntry, Manifest};
 use crate::format::names::{MANIFESTS, NODES, Name};
@@ -57,7 +59,8 @@ pub(crate) fn verify_folder(folder: Arc<dyn Folder>, go_on: &dyn Fn(u64, u64) ->
         }
     }
 
-    let stopped = || Error::io(&folder.path())(std::io::Error::other("the check was stopped"));
+    let stopped =
+        || Failure::new(ErrorKind::Other, "the check was stopped").counting_as(None).at(folder.path().display());
     let (mut done, total, mut is_whole) = (0, files.iter().map(|file| file.bytes).sum(), true);
     for (index, file) in files.iter().enumerate() {
         go_on(done, total).then_some(()).ok_or_else(stopped)?;

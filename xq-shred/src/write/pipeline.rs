@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::panic::resume_unwind;
-use std::path::Path;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
@@ -151,7 +150,7 @@ impl Pipeline {
         } else {
             self.wait_until(self.options.threads - 1)?;
             let spawned = thread::Builder::new().name("xq-shred".to_owned()).spawn(move || job.run());
-            self.running.push_back(spawned.map_err(Error::io(Path::new("starting a thread")))?);
+            self.running.push_back(spawned.map_err(Error::NoThread)?);
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Decodes an input block by block, and surveys the blocks on several threads while the reader takes them in order.
 
-use std::io::Read;
+use std::io::{ErrorKind, Read};
 use std::mem::{swap, take};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex};
@@ -11,6 +11,7 @@ use super::charset::Detected;
 use super::decoder::{DECODED_CHUNK, Decoder, Doubt};
 use super::error::{Halt, Position};
 use super::survey::Survey;
+use crate::fault::Failure;
 
 /// How one input is parsed on several threads.
 #[derive(Clone, Copy, Debug)]
@@ -125,7 +126,8 @@ impl<'a> Blocks<'a> {
         self.make.as_ref().map(|make| make());
         let Ok(mut block) = self.order.recv().and_then(|block| block.recv()) else {
             (self.is_finished, self.extent, *survey) = (true, None, Survey::default());
-            return Err(Halt::Transport("a thread that parses it has failed".to_owned()));
+            let failure = Failure::new(ErrorKind::Other, "a thread that parses it has failed").counting_as(None);
+            return Err(Halt::Transport(Arc::new(failure.into())));
         };
         let start = out.len();
         if start == 0 {

@@ -25,6 +25,12 @@ pub(super) enum Charset {
 }
 
 impl Charset {
+    /// The encoding that the user asks for.
+    pub fn chosen(label: &str) -> Result<Self, String> {
+        let unknown = || format!("`Loader::encoding` names `{label}`, which is not a supported encoding");
+        Self::for_label(label).ok_or_else(unknown)
+    }
+
     pub fn for_label(label: &str) -> Option<Self> {
         let label = label.trim().to_ascii_lowercase();
         let squeezed = label.replace(['-', '_'], "");
@@ -100,9 +106,7 @@ pub(super) struct Detected {
 
 impl Detected {
     /// `head` reaches to the first `>`, and `chosen` is the encoding that the user asks for.
-    pub fn from_head(head: &[u8], chosen: Option<&str>) -> Result<Self, String> {
-        let unknown = |label| format!("`Loader::encoding` names `{label}`, which is not a supported encoding");
-        let chosen = chosen.map(|label| Charset::for_label(label).ok_or_else(|| unknown(label))).transpose()?;
+    pub fn from_head(head: &[u8], chosen: Option<Charset>) -> Result<Self, String> {
         let by_bytes = |charset, mark| Ok(Self { charset, basis: Basis::Bytes, mark });
         match head {
             [0xEF, 0xBB, 0xBF, ..] => by_bytes(Charset::Utf8, 3),

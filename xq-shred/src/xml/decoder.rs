@@ -66,7 +66,7 @@ impl<R: Read> Bytes<R> {
                 Err(error) => {
                     return Err(match error.into() {
                         StreamError::Packing(flaw) => Halt::Malformed(format!("cannot read the input: {flaw}")),
-                        StreamError::Transport(reason) => Halt::Transport(reason),
+                        StreamError::Transport(cause) => Halt::Transport(cause),
                     });
                 }
             }
@@ -90,7 +90,8 @@ impl<R: Read> Decoder<R> {
         while !input.ended && input.length < CHUNK && !input.waiting().contains(&b'>') {
             input.read()?;
         }
-        let detected = Detected::from_head(input.waiting(), encoding).map_err(Halt::Malformed)?;
+        let chosen = encoding.map(Charset::chosen).transpose().map_err(Halt::BadOption)?;
+        let detected = Detected::from_head(input.waiting(), chosen).map_err(Halt::Malformed)?;
         input.consume(detected.mark);
         let library = |encoding: &'static Encoding| Method::Library(encoding.new_decoder_without_bom_handling());
         let method = match detected.charset {

@@ -1,5 +1,8 @@
 //! Errors, and how they get their line and column.
 
+use std::io;
+use std::sync::Arc;
+
 use crate::unreadable::{ReadError, TransportError, XmlError};
 
 /// A line and a column. They are counted only when text is dropped or found faulty, never token by token.
@@ -30,7 +33,7 @@ impl Position {
     }
 
     pub fn error(self, file: &str, message: String) -> XmlError {
-        XmlError { file: file.to_owned(), line: self.line, column: self.column, message }
+        XmlError { file: file.to_owned(), line: self.line, column: self.column, message, is_bad_option: false }
     }
 }
 
@@ -53,7 +56,9 @@ pub(super) enum Halt {
     /// What is wrong with the bytes.
     Malformed(String),
     /// Why they did not arrive.
-    Transport(String),
+    Transport(Arc<io::Error>),
+    /// What is wrong with the encoding that the user asks for.
+    BadOption(String),
 }
 
 impl Halt {
@@ -61,7 +66,8 @@ impl Halt {
     pub fn at(self, file: &str, position: Position) -> ReadError {
         match self {
             Self::Malformed(message) => position.error(file, message).into(),
-            Self::Transport(reason) => TransportError::new(file, reason).into(),
+            Self::Transport(cause) => TransportError::of_io(file, cause).into(),
+            Self::BadOption(message) => XmlError { is_bad_option: true, ..position.error(file, message) }.into(),
         }
     }
 }

@@ -15,7 +15,7 @@ use super::declaration::Declaration;
 use super::entity::Source;
 use super::error::{Fault, Position, fault};
 use super::window::Window;
-use crate::storage::{Key, Place};
+use crate::storage::{Address, Key};
 use crate::{Location, ReadError, TransportError, is_missing};
 
 const OUTSIDE: &str = "a DTD outside the document's folder needs `Loader::external_entities`";
@@ -65,11 +65,11 @@ enum Obstacle {
 }
 
 impl Obstacle {
-    fn of(error: &io::Error, place: impl ToString) -> Self {
-        if is_missing(error) {
+    fn of(error: io::Error, place: impl ToString) -> Self {
+        if is_missing(&error) {
             Self::Absent(error.to_string())
         } else {
-            Self::Transport(TransportError::new(place, error))
+            Self::Transport(TransportError::of_io(place, error))
         }
     }
 
@@ -108,7 +108,7 @@ impl ExternalId {
         let path = member.as_ref().map_or_else(|| self.permit(&written, context), |(path, _)| Ok(path.clone()));
         let opened = path.and_then(|path| match open(&path) {
             Ok(file) => Ok((file, path)),
-            Err(error) => Err(Obstacle::of(&error, name_of(&path))),
+            Err(error) => Err(Obstacle::of(error, name_of(&path))),
         });
         let (file, path) = match opened {
             Ok(opened) => opened,
@@ -123,7 +123,7 @@ impl ExternalId {
         // The chosen encoding is about the document. It serves for another file only where that fails on its own terms.
         let source = match (read_source(file, &path, &name, None, context), context.options.encoding.as_deref()) {
             (Err(ReadError::Xml(_)), Some(encoding)) => {
-                let file = open(&path).map_err(|error| TransportError::new(&name, error))?;
+                let file = open(&path).map_err(|error| TransportError::of_io(&name, error))?;
                 read_source(file, &path, &name, Some(encoding), context)?
             }
             (source, _) => source?,
@@ -147,12 +147,14 @@ impl ExternalId {
                 return Err(Obstacle::absent("the input has no folder, so its DTD needs `Loader::external_entities`"));
             }
             None => PathBuf::from("."),
-            Some(Place::Local(folder, _)) => Path::new(".").join(folder),
-            Some(Place::Remote(prefix)) => return self.permit_key(prefix, written, is_free).map_err(Obstacle::absent),
+            Some(Address::Local(folder, _)) => Path::new(".").join(folder),
+            Some(Address::Remote(prefix)) => {
+                return self.permit_key(prefix, written, is_free).map_err(Obstacle::absent);
+            }
         };
         let path = self.base.as_ref().unwrap_or(&folder).join(written);
         if !is_free {
-            let folder = folder.canonicalize().map_err(|error| Obstacle::of(&error, folder.display()))?;
+            let folder = folder.canonicalize().map_err(|error| Obstacle::of(error, folder.display()))?;
             if !path
                 .ancestors()
                 .find_map(|path| path.canonicalize().ok())
@@ -161,7 +163,7 @@ impl ExternalId {
                 return Err(Obstacle::absent(OUTSIDE));
             }
         }
-        let failed = |error| Obstacle::of(&error, path.display());
+        let failed = |error| Obstacle::of(error, path.display());
         let real = path.canonicalize().map_err(failed)?;
         // A pipe or a device could block, or never end.
         if real.metadata().map_err(failed)?.is_file() {

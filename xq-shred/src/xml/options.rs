@@ -47,7 +47,7 @@ impl fmt::Debug for OnRead {
 impl ReadOptions {
     /// Whether [`Self::encoding`] names one.
     pub fn check(&self) -> Result<(), String> {
-        super::charset::Detected::from_head(&[], self.encoding.as_deref()).map(drop)
+        self.encoding.as_deref().map(super::charset::Charset::chosen).transpose().map(drop)
     }
 }
 

@@ -11,7 +11,7 @@ use object_store::aws::AwsCredential;
 use tokio::sync::Mutex;
 
 use super::source::Source;
-use crate::storage::Failure;
+use crate::fault::{Failure, Fault};
 use crate::storage::s3::checked;
 
 /// A request is tried again for minutes with the signature that it began with.
@@ -66,7 +66,10 @@ impl CredentialProvider for Renewed {
                 (failed, _) => {
                     let why = failed.err().unwrap_or_else(|| format!("{} gave no new ones", self.source.name));
                     let failure = Failure::new(ErrorKind::Other, format!("the credentials have expired: {why}"));
-                    return Err(object_store::Error::Generic { store: "S3", source: failure.into() });
+                    return Err(object_store::Error::Generic {
+                        store: "S3",
+                        source: failure.counting_as(Fault::Refused).into(),
+                    });
                 }
             }
         }
