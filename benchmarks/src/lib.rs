@@ -8,6 +8,7 @@
 //! ```
 
 pub mod cargo;
+pub mod chains;
 pub mod generate;
 pub mod queries;
 pub mod worker;

@@ -158,3 +158,9 @@ pub const MANY_NAMES: &[Query] = &[
     STRING_VALUE,
     EVERYTHING,
 ];
+
+/// The inputs of the `for` clauses of a join of three, and its condition. The first two alone have millions of pairs.
+pub const THREE_WAY: ([&str; 3], &str) = (
+    ["$p in //person", "$q in //person", "$a in //closed_auction[price > 700]"],
+    "$p/address/country = $q/address/country and $a/buyer/@person = $p/@id and $a/seller/@person = $q/@id",
+);

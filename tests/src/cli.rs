@@ -214,6 +214,27 @@ fn a_signal_stops_a_load_and_leaves_nothing() {
 }
 
 #[test]
+fn a_prepared_query_is_repeated_analyzed_and_takes_settings() {
+    let (folder, query) = (two_files(), "//i[@n = $n]/text()");
+    let once = folder.out(&["query", query, "in", "--var", "n=1"]);
+    let ran = folder.run(&["query", query, "in", "--var", "n=1", "--repeat", "3", "--prepared", "--timing"]);
+    assert!(!once.is_empty() && ran.out == once.repeat(3) && ran.err.matches("time: ").count() == 3, "{}", ran.err);
+    let analyzed = |more: &[&str]| folder.out(&[&["explain", "--analyze", query, "in", "--var", "n=1"], more].concat());
+    let first = format!("output_rows={},", once.lines().count());
+    assert!(analyzed(&[]).lines().next().unwrap().contains(&first) && analyzed(&[]).contains("StructuralJoinExec"));
+    assert!(!analyzed(&["--set", "xml.rules_off=use_structural_joins"]).contains("StructuralJoinExec"));
+    folder.fails(&["explain", "--analyze", "1 div 0"], 1, &["FOAR0001"]);
+    assert!(folder.out(&["explain", "--analyze", "1 to 3"]).contains("output_rows=3,"));
+    folder.fails(&["query", "1", "--set", "xml.rules_off=none"], 2, &["no rule", "order_joins"]);
+}
+
+#[test]
+fn a_very_long_sum_in_sql_is_refused() {
+    let folder = Folder::with(&[("sum.sql", &format!("SELECT {}", vec!["1"; 300_000].join("+")))]);
+    folder.fails(&["sql", "-f", "sum.sql"], 1, &["limit of 2000 levels", "xml.max_sql_nesting"]);
+}
+
+#[test]
 fn every_stage_prints() {
     let folder = two_files();
     let stages = [
@@ -256,9 +277,12 @@ fn completions_know_commands_and_options() {
 /// Runs each `$ command` in the `console` blocks of the docs, and compares what it prints with the lines below it.
 #[test]
 fn the_docs_examples_print_what_they_show() {
-    let folder = Folder::with(&[("examples/auction.xml", include_str!("../../examples/auction.xml"))]);
+    let folder = Folder::with(&[
+        ("examples/auction.xml", include_str!("../../examples/auction.xml")),
+        ("examples/buyers.xq", include_str!("../../examples/buyers.xq")),
+    ]);
     let mut examples = 0;
-    for page in ["README.md", "docs/command-line.md", "docs/sql.md"] {
+    for page in ["README.md", "docs/architecture.md", "docs/command-line.md", "docs/sql.md"] {
         let text = std::fs::read_to_string(Path::new(ROOT).join(page)).unwrap();
         let blocks = text.split("```console").skip(1).map(|block| block.split("```").next().unwrap());
         for example in blocks.flat_map(|block| block.split("\n$ ").skip(1)) {

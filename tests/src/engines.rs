@@ -18,6 +18,31 @@ pub fn tuned_context(config: SessionConfig) -> SessionContext {
     context
 }
 
+/// As [`tuned_context`], with one of our settings.
+pub fn context_with(config: SessionConfig, name: &str, value: &str) -> SessionContext {
+    let context = tuned_context(config);
+    context.state_ref().write().config_mut().options_mut().set(name, value).unwrap();
+    context
+}
+
+/// The rules to switch off in turn for a case: one, or all where `XQ_EACH_RULE` is set.
+pub fn rules_for(case: u64) -> &'static [&'static str] {
+    let rules = &xq_planner::strategy::RULES;
+    if std::env::var_os("XQ_EACH_RULE").is_some() {
+        rules
+    } else {
+        std::slice::from_ref(&rules[case as usize % rules.len()])
+    }
+}
+
+/// Without our rules, a plan lists every binding of its instances before its distinct, which can be billions.
+fn bounded() -> SessionContext {
+    let runtime = RuntimeEnvBuilder::new()
+        .with_memory_limit(1 << 30, 1.0)
+        .with_disk_manager_builder(DiskManagerBuilder::default().with_mode(DiskManagerMode::Disabled));
+    SessionContext::new_with_config_rt(SessionConfig::new(), runtime.build_arc().unwrap())
+}
+
 /// The relational paths, each with a name.
 pub struct Engines(pub [(&'static str, Plan, SessionContext); 4]);
 
@@ -25,18 +50,23 @@ impl Engines {
     /// Batches are tiny, so that small documents have many.
     pub fn new() -> Self {
         let config = SessionConfig::new().with_target_partitions(2).with_batch_size(7);
-        // A stock plan lists every binding of its instances before its distinct, which can be billions.
-        let bounded = RuntimeEnvBuilder::new()
-            .with_memory_limit(1 << 30, 1.0)
-            .with_disk_manager_builder(DiskManagerBuilder::default().with_mode(DiskManagerMode::Disabled))
-            .build_arc()
-            .unwrap();
         Self([
             ("tuned", Plan::Isolated, tuned_context(config.clone())),
             ("stacked", Plan::Stacked, tuned_context(config.clone())),
-            ("stock", Plan::Isolated, SessionContext::new_with_config_rt(SessionConfig::new(), bounded)),
-            ("sorting", Plan::Isolated, tuned_context(config.set_bool("datafusion.optimizer.prefer_hash_join", false))),
+            ("stock", Plan::Isolated, bounded()),
+            ("sorting", Plan::Isolated, context_with(config, "xml.spilling_joins", "true")),
         ])
+    }
+
+    /// These, and then a registered context with a rule off, which is its name.
+    pub fn for_case(&self, case: u64) -> Vec<(&'static str, Plan, SessionContext)> {
+        let without = |&rule| {
+            let context = bounded();
+            xq_datafusion::register(&context);
+            context.state_ref().write().config_mut().options_mut().set("xml.rules_off", rule).unwrap();
+            (rule, Plan::Isolated, context)
+        };
+        self.0.iter().cloned().chain(rules_for(case).iter().map(without)).collect()
     }
 }
 
@@ -58,6 +88,18 @@ pub async fn written(
     let mut bytes = Vec::new();
     query.write(context, documents, output, &mut bytes).await?;
     Ok(String::from_utf8(bytes).unwrap())
+}
+
+/// The text of each item, from the second run of the prepared query.
+pub async fn prepared_items(
+    context: &SessionContext,
+    query: &Query,
+    documents: &Documents,
+) -> xq_datafusion::Result<Vec<String>> {
+    let (prepared, mut bytes) = (query.prepare(context, documents)?, Vec::new());
+    drop(prepared.write(Output::default(), &mut Vec::new()).await);
+    prepared.write(Output::default().null_terminated(true), &mut bytes).await?;
+    Ok(String::from_utf8(bytes).unwrap().split_terminator('\0').map(str::to_owned).collect())
 }
 
 /// The text of each item.

@@ -14,7 +14,7 @@ use crate::property::seeds;
 use crate::random_query;
 
 fn fragment(query: &str) -> xq_compiler::fragment::Expr {
-    as_fragment(&core(query).unwrap()).unwrap_or_else(|| panic!("not read as the paper's language: {query}"))
+    as_fragment(&core(query).unwrap(), 1000).unwrap_or_else(|| panic!("not read as the paper's language: {query}"))
 }
 
 fn isolated(query: &str) -> Isolated {
@@ -85,13 +85,6 @@ fn conditions_are_not_copied() {
 #[test]
 fn a_hundred_predicates_isolate() {
     assert_eq!(isolated(&format!("//a{}", "[b != 'x']".repeat(100))).graph.instances, 102);
-}
-
-#[test]
-fn a_join_graph_that_doubles_at_each_let_is_refused() {
-    let lets: String = (0..40).map(|n| format!("let $v{} := $v{n}[. = $v{n}] ", n + 1)).collect();
-    let error = isolate(lift(&fragment(&format!("let $v0 := //a {lets} return $v40")))).unwrap_err();
-    assert_eq!(error.code, "XPDY0130");
 }
 
 #[test]

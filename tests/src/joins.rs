@@ -16,8 +16,8 @@ fn has_product(query: &str) -> bool {
     let composed = compose(&core(query).unwrap(), true, Known::NOTHING).unwrap();
     let is_one_row = |id| matches!(composed.plan.rel(id), Rel::Distinct { keys, .. } if keys.is_empty());
     composed.operators().any(|(_, rel)| match rel {
-        Rel::Join { kind: JoinKind::Inner, left, right, keys, on: None } => {
-            keys.is_empty() && !is_one_row(*left) && !is_one_row(*right)
+        Rel::Join { kind: JoinKind::Inner, left, right, keys, on } => {
+            keys.is_empty() && on.is_empty() && !is_one_row(*left) && !is_one_row(*right)
         }
         _ => false,
     })
@@ -25,7 +25,13 @@ fn has_product(query: &str) -> bool {
 
 #[test]
 fn two_loops_without_a_comparison_are_a_product() {
-    assert!(has_product("for $a in //a, $b in //b return <c/>"));
+    assert!(has_product("for $a in //a/string(), $b in //b return <c/>"));
+}
+
+#[test]
+fn a_guarded_cast_in_an_or_is_a_join() {
+    let condition = "$b/@t = 'n' and xs:integer($b/@k) = xs:integer($a/@n) or $b/@c = $a/@id";
+    assert!(!has_product(&format!("for $a in //a, $b in //b where {condition} return <c/>")));
 }
 
 #[tokio::test]
@@ -89,7 +95,11 @@ async fn a_quantifier_over_an_inequality_lists_no_pairs() {
 fn a_difference_from_every_item_is_found_by_equality() {
     let query = core("//person[every $b in //buyer satisfies $b/@person != @id]").unwrap();
     let composed = compose(&query, true, Known::NOTHING).unwrap();
-    assert!(composed.operators().any(|(_, rel)| matches!(rel, Rel::Join { on: Some((_, CompareOp::Eq, _)), .. })));
+    assert!(
+        composed
+            .operators()
+            .any(|(_, rel)| matches!(rel, Rel::Join { on, .. } if matches!(on[..], [(_, CompareOp::Eq, _)])))
+    );
 }
 
 /// Whether a join graph returns each context node with each `b` that it reaches.

@@ -47,6 +47,24 @@ async fn what_does_not_fit_in_memory_goes_through_the_disk() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn sql_and_tables_start_again_with_joins_that_spill() {
+    let xml = format!("<r>{}</r>", "<a><b/></a>".repeat(40_000));
+    let documents = Loader::new().segment_rows(1000).parse([("a.xml", &*xml)]).unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    let join = "SELECT count(*) FROM doc a JOIN doc b ON a.pre * 2 = b.parent * 2 WHERE a.name = 'a' AND b.name = 'b'";
+    let copy = format!("COPY ({join}) TO '{}/n.csv'", folder.path().display());
+    for (sql, expected) in [(join, "40000"), (&copy, "1"), ("SELECT * FROM xquery('count(//a[b]//b)')", "40000")] {
+        let run = async |disk| {
+            let context = limited(300 << 10, disk);
+            context.register_table("doc", documents.table()).unwrap();
+            rows(context.sql(sql).await.unwrap()).await
+        };
+        assert!(run(DiskManagerMode::Disabled).await.is_err_and(|error| error.kind() == ErrorKind::Memory), "{sql}");
+        assert_eq!(run(DiskManagerMode::OsTmpDirectory).await.unwrap(), [expected], "{sql}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_table_larger_than_the_limit_streams_in_document_order() {
     let (names, text) = (["a", "b", "c"], "x".repeat(1000));
     let row = |n: usize| format!("<{0} n='{n}'><t>{n}{text}</t></{0}>", names[n % 3]);

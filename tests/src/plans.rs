@@ -83,7 +83,7 @@ async fn a_loop_over_few_nodes_below_a_row_needs_no_join() {
     let plan = physical(nested).await;
     assert_eq!(join_order(&plan), ["/site/open_auctions/open_auction"], "{plan}");
     let plan = physical("for $p in //people return <a>{$p/person[name = 'x']}</a>").await;
-    assert!(!plan.contains("each("), "{plan}");
+    assert!(!plan.contains("each c"), "{plan}");
 }
 
 #[tokio::test]
@@ -145,7 +145,7 @@ async fn the_lowered_plan_has_only_stock_operators() {
             LogicalPlan::TableScan(scan) if scan.table_name.table() == "doc" => scans += 1,
             LogicalPlan::Distinct(_) => distincts += 1,
             LogicalPlan::Sort(_) => sorts += 1,
-            LogicalPlan::Filter(_) | LogicalPlan::Join(_) | LogicalPlan::Projection(_) => {}
+            LogicalPlan::Join(_) | LogicalPlan::Projection(_) => {}
             LogicalPlan::SubqueryAlias(_) => {}
             other => panic!("{}", other.display()),
         }

@@ -2,8 +2,8 @@
 //!
 //! `XQ_CASES` sets the number of cases, and `XQ_SEED` the first seed. A failure prints its seed.
 
+use std::collections::HashSet;
 use std::ops::Range;
-
 use std::sync::Arc;
 
 use rand::seq::IndexedRandom;
@@ -88,7 +88,7 @@ async fn ranks(documents: &Documents) -> Vec<i64> {
 #[tokio::test(flavor = "multi_thread")]
 async fn every_path_gives_the_evaluators_sequence() {
     let engines = Engines::new();
-    let (mut with_items, mut with_errors, mut expected_errors, mut too_large) = (0, 0, 0, 0);
+    let (mut with_items, mut with_errors, mut expected_errors, mut too_large) = (0, 0, 0, HashSet::new());
     let seeds = seeds(300);
     for seed in seeds.clone() {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
@@ -100,11 +100,12 @@ async fn every_path_gives_the_evaluators_sequence() {
 
         let (documents, _folder) = load(&mut random, &texts);
         let (mut results, ranks) = (Vec::new(), ranks(&documents).await);
-        for (name, plan, context) in &engines.0 {
+        for (name, plan, context) in &engines.for_case(seed) {
             let found = nodes(context, &Query::new(&text).plan(*plan), &documents).await;
             let found = found.map(|nodes| nodes.iter().map(|pre| ranks.binary_search(pre).unwrap() as i64).collect());
-            if *name == "stock" && found.as_ref().is_err_and(|error| error.contains("Resources exhausted")) {
-                too_large += 1;
+            let lacks_rules = !["tuned", "stacked", "sorting"].contains(name);
+            if lacks_rules && found.as_ref().is_err_and(|error| error.contains("Resources exhausted")) {
+                too_large.insert(seed);
                 continue;
             }
             match (&expected, &found) {
@@ -124,7 +125,7 @@ async fn every_path_gives_the_evaluators_sequence() {
         with_errors += u64::from(results[0].is_err());
     }
     let count = seeds.end - seeds.start;
-    at_least(99, count - too_large, count, "ran on the stock context");
+    at_least(99, count - too_large.len() as u64, count, "ran without our rules");
     at_least(50, with_items, count, "had items");
     at_least(5, with_errors, count, "raised an error");
     at_least(40, with_errors, expected_errors, "of those on which the evaluator fails raised an error");

@@ -9,11 +9,11 @@ use xq_datafusion::datafusion::prelude::SessionContext;
 use xq_datafusion::{ErrorKind, Loader, Plan, Query};
 use xq_eval::Forest;
 
-use crate::engines::{Engines, written_items};
+use crate::engines::{Engines, prepared_items, written_items};
 use crate::floors::at_least;
 use crate::oracle::{forest, is_fault, serialized};
 use crate::property::{load, seeds};
-use crate::{canonical, random_everyday, random_xml};
+use crate::{canonical, random_everyday, random_joins, random_xml};
 
 type Expected = xq_xdm::Result<Vec<String>>;
 
@@ -92,22 +92,46 @@ async fn the_nodes_that_a_query_can_reach_give_its_result() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn every_path_gives_the_evaluators_items() {
+    check_paths(200, draw).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn joins_and_shared_variables_give_the_evaluators_items() {
+    check_paths(150, |random, _, forest| {
+        loop {
+            let text = random_joins::query(random);
+            match serialized(&text, forest) {
+                Ok(items) if items.len() > 2000 || items.is_empty() && random.random_bool(0.9) => {}
+                Err(_) if random.random_bool(0.8) => {}
+                expected => return (text, expected),
+            }
+        }
+    })
+    .await;
+}
+
+async fn check_paths(cases: u64, draw: impl Fn(&mut ChaCha8Rng, usize, &Forest) -> (String, Expected)) {
     let engines = Engines::new();
     let most_failures = if std::env::var_os("XQ_KEEP_GOING").is_some() { 10 } else { 1 };
     let mut failures = Vec::new();
     let (mut count, mut with_items, mut with_errors, mut raised) = (0, 0, 0, [0; 4]);
-    for seed in seeds(200) {
+    for seed in seeds(cases) {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let texts = random_xml::documents(&mut random);
         let forest = forest(texts.iter().map(|(name, text)| (name.as_str(), text.as_str())));
         let (text, expected) = draw(&mut random, texts.len(), &forest);
         let (documents, _folder) = load(&mut random, &texts);
-        for ((name, plan, context), raised) in engines.0.iter().zip(&mut raised) {
+        for (index, (name, plan, context)) in engines.for_case(seed).iter().enumerate() {
             let (context, query, documents) = (context.clone(), Query::new(&text).plan(*plan), documents.clone());
             // In a task of its own, a panic is a failure with a seed like any other.
-            let run = tokio::spawn(async move { written_items(&context, &query, &documents).await });
+            let run = tokio::spawn(async move {
+                match index {
+                    2 => prepared_items(&context, &query, &documents).await,
+                    _ => written_items(&context, &query, &documents).await,
+                }
+            });
             let run = run.await;
-            *raised += u64::from(matches!(run, Ok(Err(_))));
+            raised.iter_mut().skip(index).take(1).for_each(|raised| *raised += u64::from(matches!(run, Ok(Err(_)))));
             if let Some(fault) = run.map_or_else(|panic| Some(panic.to_string()), |found| fault(&expected, &found)) {
                 failures.push((text.len(), format!("XQ_SEED={seed}\n{text}\n{name} {fault}\n{texts:?}")));
                 break;

@@ -19,7 +19,7 @@ async fn each_query_gives_the_result_in_its_file() {
         let documents = Loader::new().segment_rows(4).parse(files).unwrap();
         for case in lines.split(|line| line.is_empty()).skip(1) {
             let query = case[0].strip_prefix("query ").unwrap();
-            for (name, plan, context) in &engines.0 {
+            for (name, plan, context) in &engines.for_case(cases) {
                 let found = written(context, &Query::new(query).plan(*plan), &documents, Output::default()).await;
                 let found =
                     found.unwrap_or_else(|error| format!("error {}", error.code().unwrap_or(&error.to_string())));

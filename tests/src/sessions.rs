@@ -75,7 +75,8 @@ async fn registering_keeps_each_function_under_its_names_and_all_settings() {
         assert_eq!(after.aggregate_functions(), before.aggregate_functions());
         assert_eq!(after.window_functions(), before.window_functions());
         assert_eq!(after.higher_order_functions(), before.higher_order_functions());
-        assert_eq!(after.config_options().entries(), before.config_options().entries());
+        let stock = after.config_options().entries().into_iter().filter(|entry| !entry.key.starts_with("xml."));
+        assert!(stock.eq(before.config_options().entries()));
         assert_eq!(
             answer(&context, "SELECT length('a'), upper('a'), char_length('a')").await.unwrap(),
             ["mine | mine | 1"]

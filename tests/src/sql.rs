@@ -153,7 +153,7 @@ fn a_filter_after_a_join_tests_its_own_column_and_a_parquet_scan_keeps_its_filte
 fn a_merge_join_keeps_its_filter_and_gets_all_rows() {
     let folder = crate::cli::Folder::with(&[("in.xml", "<r><i a='1' b='4'/><i a='3' b='2'/><i a='4' b='3'/></r>")]);
     let out = |sql: &str| {
-        let sql = format!("SET datafusion.optimizer.prefer_hash_join = false; {sql}");
+        let sql = format!("SET xml.spilling_joins = true; {sql}");
         folder.out(&["sql", &sql, "in.xml", "--threads", "3"])
     };
     let join = "SELECT x.b p, y.a q FROM read_xml('in.xml') x JOIN read_xml('in.xml') y ON x.b = y.a WHERE x.a < y.b";

@@ -123,8 +123,12 @@ fn the_library_gives_the_same_notices() {
         let documents = Loader::new().parse([("a.xml", xml)]).unwrap();
         let rows = SessionContext::new().read_table(Table::new().provider(&documents).unwrap()).unwrap();
         let notices = xq_datafusion::notices(rows.logical_plan());
-        let lines: String = notices.iter().map(|notice| format!("{notice}\n")).collect();
-        assert_eq!((notices.len(), lines), (2, Folder::with(&[("a.xml", xml)]).run(&["table", "a.xml"]).err));
+        let said = Folder::with(&[("a.xml", xml)]).run(&["table", "a.xml"]).err;
+        assert_eq!((notices.len(), said.lines().count()), (2, 2));
+        for (notice, line) in notices.iter().map(ToString::to_string).zip(said.lines()) {
+            // One names the library's option, and the other its flag.
+            assert_eq!(notice.split_once("`Table::").unwrap().0, line.split_once("--").unwrap().0);
+        }
         let hints = xq_datafusion::hints(rows.logical_plan());
         assert!(hints[0].starts_with("the rows are /r/") && notices[1].to_string().ends_with(&hints[1]), "{hints:?}");
     }

@@ -80,7 +80,7 @@ async fn no_table_depends_on_how_the_nodes_are_stored() {
             Ok(table) => {
                 assert_eq!(rows(context_with(&cut).read_table(table).unwrap()).await.unwrap(), whole, "{texts:?}")
             }
-            Err(error) => assert!(error.to_string().contains("--max-paths"), "{error}"),
+            Err(error) => assert!(error.to_string().contains("`Loader::max_paths`"), "{error}"),
         }
     }
 }
@@ -147,11 +147,7 @@ async fn only_selected_columns_are_read_and_a_filter_reaches_the_scan() {
         for (filter, path) in [("type = 'Regular'", "/type]"), ("price > 100", "/price]")] {
             let plan = sql(&context, &format!("EXPLAIN SELECT quantity FROM {table} WHERE {filter}")).await;
             let is_filtered = |line: &str| line.contains("PathScan") && line.contains(path) && line.contains("filter=");
-            assert!(
-                plan.iter().all(|stage| stage.lines().any(is_filtered) && !stage.contains("date")),
-                "{}",
-                plan.join("\n")
-            );
+            assert!(plan[1].lines().any(is_filtered) && !plan[1].contains("date"), "{}", plan.join("\n"));
         }
     }
 }

@@ -2,19 +2,28 @@
 //!
 //! `XQ_CASES` sets the number of cases, and `XQ_SEED` the first seed.
 
-use rand::seq::IndexedRandom;
-use rand::{Rng, SeedableRng};
-use rand_chacha::ChaCha8Rng;
-use xq_datafusion::datafusion::prelude::SessionConfig;
-use xq_datafusion::{Documents, Loader, Plan, Query};
-
 use crate::cli::Folder;
 use crate::cluster::Cluster;
-use crate::engines::{Engines, tuned_context, written_items};
+use crate::engines::Engines;
+use crate::engines::context_with;
+use crate::engines::written_items;
 use crate::floors::at_least;
-use crate::oracle::{forest, serialized};
+use crate::oracle::forest;
+use crate::oracle::serialized;
+use crate::property;
 use crate::property::seeds;
-use crate::{property, property_everyday, random_sql, random_xml};
+use crate::property_everyday;
+use crate::random_sql;
+use crate::random_xml;
+use rand::Rng;
+use rand::SeedableRng;
+use rand::seq::IndexedRandom;
+use rand_chacha::ChaCha8Rng;
+use xq_datafusion::Documents;
+use xq_datafusion::Loader;
+use xq_datafusion::Plan;
+use xq_datafusion::Query;
+use xq_datafusion::datafusion::prelude::SessionConfig;
 
 /// Shreds each document into a store of its own, or appends all to one.
 fn shred(cluster: &Cluster, random: &mut ChaCha8Rng, case: &str, texts: &[(String, String)]) -> Vec<String> {
@@ -88,13 +97,14 @@ async fn random_sql() {
         let (depth, mut config) =
             (random.random_range(1..4), SessionConfig::new().with_target_partitions(random.random_range(1..4)));
         let (sql, joins) = (random_sql::query(&mut random, depth), &mut config.options_mut().optimizer);
-        match random.random_range(0..4) {
+        let way = random.random_range(0..5);
+        match way {
             0 => joins.prefer_hash_join = false,
             1 => (joins.hash_join_single_partition_threshold, joins.hash_join_single_partition_threshold_rows) = (0, 0),
             _ => {}
         }
         let rows = async |documents: &Documents| {
-            let context = tuned_context(config.clone());
+            let context = context_with(config.clone(), "xml.spilling_joins", &(way == 2).to_string());
             context.register_table("doc", documents.table())?;
             let mut lines = Vec::from_iter(context.sql(&sql).await?.to_string().await?.lines().map(str::to_owned));
             lines.retain(|line| line.starts_with('|') && !line.starts_with("| a"));

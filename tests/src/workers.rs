@@ -109,8 +109,12 @@ fn explain_shows_the_stages_and_what_stays_on_the_client() {
     let query = "declare function local:depth($n) { 1 + max((0, $n/* ! local:depth(.))) }; //item[quantity > 1] ! local:depth(.)";
     let recursive = plan(query);
     let (client, stages) = recursive.split_once("RemoteExec").unwrap();
-    assert!(client.contains("evaluate(") && !stages.contains("evaluate("), "{recursive}");
+    assert!(client.contains("EVALUATOR") && !stages.contains("EVALUATOR"), "{recursive}");
     assert_eq!(cluster.out(&["query", query, "store"]), cluster.folder.out(&["query", query, "store"]));
+
+    let alone = ["//item[quantity > 1]/name", "store", "--set", "xml.rules_off=run_on_workers"];
+    assert!(!cluster.out(&[&["explain", "--stage", "physical"], &alone[..]].concat()).contains("RemoteExec"));
+    assert_eq!(cluster.out(&[&["query"], &alone[..]].concat()), cluster.out(&["query", alone[0], "store"]));
 
     let raw = cluster.run(&["query", "count(//item[quantity > 1])", "auction.xml"]);
     assert!(raw.status == 0 && raw.err.contains("warning: workers read only stores"), "{}", raw.err);

@@ -6,9 +6,10 @@ use datafusion::common::{ScalarValue, plan_datafusion_err, plan_err};
 use itertools::Itertools;
 use xq_compiler::core::{Expr, ExprKind, Given, Native, StaticType};
 use xq_eval::{Item, Node, Sequence};
+use xq_exec::store::StoreRef;
 use xq_xdm::{Atomic, AtomicType, KindSet, Occurrence, Span};
 
-use crate::table::StoreRef;
+use crate::Result;
 
 /// A sequence of items: made from text, an `i64`, an `f64`, a `bool`, or a `Vec` or `Option` of those, or by
 /// [`Query::evaluate`](crate::Query::evaluate).

@@ -7,7 +7,6 @@ use std::sync::Arc;
 
 /// What kind of thing went wrong, and so what may help.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
 pub enum Fault {
     /// A file, folder, store, bucket, object or document is not there, or nothing matches a glob.
     Missing,

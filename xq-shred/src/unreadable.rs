@@ -43,11 +43,6 @@ pub struct TransportError {
 }
 
 impl TransportError {
-    /// The error of opening or reading `place`, where only words are known of its cause. It counts as transient.
-    pub fn new(place: impl ToString, reason: impl ToString) -> Self {
-        Self::of_io(place, io::Error::other(reason.to_string()))
-    }
-
     /// The error of opening or reading `place`. `cause` decides its [fault](Self::fault), and is its source.
     pub fn of_io(place: impl ToString, cause: impl Into<Arc<io::Error>>) -> Self {
         Self { place: place.to_string(), cause: cause.into() }

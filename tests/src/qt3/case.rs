@@ -11,8 +11,12 @@ use super::assertions::Run;
 use super::catalog::Case;
 use super::environment;
 use super::session::{Engine, TIME_LIMIT, TimedOut};
+use crate::engines::rules_for;
 
 pub const STACK_BYTES: usize = 64 << 20;
+
+/// Without some rules, joins are nested loops, which do not end on larger documents.
+const MOST_NODES_WITHOUT_A_RULE: u64 = 20_000;
 
 pub enum Verdict {
     Passed,
@@ -86,9 +90,16 @@ fn judge(engine: &Engine, case: &Case) -> xq_datafusion::Result<Outcome> {
         None => ("relational plan", relational),
         Some(_) => ("default plan", run(query.clone())),
     };
-    let alone = run(query.plan(Plan::Evaluator));
+    let without = |rule: &&str| {
+        let fault = Run::new(&session.without(rule), &case.environment, query.clone()).fault(&case.assertion);
+        fault.map(|fault| Verdict::Failed(format!("[without {rule} only] {fault}")))
+    };
+    let alone = run(query.clone().plan(Plan::Evaluator));
     let verdict = match (default.fault(&case.assertion), alone.fault(&case.assertion)) {
-        (None, None) => Verdict::Passed,
+        (None, None) if session.documents.node_count() > MOST_NODES_WITHOUT_A_RULE => Verdict::Passed,
+        (None, None) => {
+            rules_for(case.name.bytes().map(u64::from).sum()).iter().find_map(without).unwrap_or(Verdict::Passed)
+        }
         (Some(fault), None) => Verdict::Failed(format!("[{path} only] {fault}")),
         (None, Some(fault)) => Verdict::Failed(format!("[evaluator only] {fault}")),
         (Some(fault), Some(other)) if fault == other => Verdict::Failed(format!("[both paths] {fault}")),

@@ -10,7 +10,7 @@ use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
 use xq_datafusion::{Documents, ErrorKind, Format, Loader, Output, Query, Result, Value};
 
 use super::catalog::decode;
-use crate::engines::tuned_context;
+use crate::engines::{context_with, tuned_context};
 
 /// For all of a case's queries together. It tells a hang from a long query on a busy machine.
 pub const TIME_LIMIT: Duration = Duration::from_secs(180);
@@ -27,6 +27,7 @@ pub struct Engine {
 
 pub struct Session<'a> {
     engine: &'a Engine,
+    context: SessionContext,
     pub documents: Documents,
     deadline: Instant,
 }
@@ -52,7 +53,7 @@ impl Engine {
                 documents
             }
         };
-        Ok(Session { engine: self, documents, deadline })
+        Ok(Session { engine: self, context: self.context.clone(), documents, deadline })
     }
 }
 
@@ -64,14 +65,20 @@ fn load(inputs: &[String]) -> Result<Documents> {
 }
 
 impl Session<'_> {
+    /// The same with one rule off, and time of its own.
+    pub fn without(&self, rule: &str) -> Self {
+        let context = context_with(SessionConfig::new().with_target_partitions(1), "xml.rules_off", rule);
+        Self { engine: self.engine, context, documents: self.documents.clone(), deadline: Instant::now() + TIME_LIMIT }
+    }
+
     pub fn evaluate(&self, query: &Query) -> Result<Value> {
-        self.finish(query.evaluate(&self.engine.context, &self.documents))
+        self.finish(query.evaluate(&self.context, &self.documents))
     }
 
     /// The result as the query's output declarations have it serialized.
     pub fn serialize(&self, query: &Query) -> Result<String> {
         let mut bytes: Vec<u8> = Vec::new();
-        self.finish(query.write(&self.engine.context, &self.documents, Output::new(Format::Xml), &mut bytes))?;
+        self.finish(query.write(&self.context, &self.documents, Output::new(Format::Xml), &mut bytes))?;
         Ok(decode(&bytes))
     }
 

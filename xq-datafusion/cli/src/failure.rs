@@ -7,6 +7,7 @@ use std::process::ExitCode;
 use xq_datafusion::ErrorKind;
 use xq_datafusion::datafusion::error::DataFusionError;
 
+use crate::options::with_flags;
 use crate::visible::visible;
 
 pub enum Failure {
@@ -40,7 +41,7 @@ pub const INTERRUPTED: u8 = 130;
 
 /// Writes a line to standard error, with its control characters shown. Unlike `eprintln!`, it does not panic if that is closed.
 pub fn say(line: std::fmt::Arguments<'_>) {
-    let _ = writeln!(io::stderr(), "{}", visible(&line.to_string()));
+    let _ = writeln!(io::stderr(), "{}", visible(&with_flags(&line.to_string())));
 }
 
 impl From<xq_datafusion::Error> for Failure {

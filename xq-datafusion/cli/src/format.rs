@@ -5,7 +5,6 @@ use std::path::Path;
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
 
-use crate::arguments::Writing;
 use crate::destination::Destination;
 use crate::failure::Failure;
 
@@ -75,8 +74,8 @@ const UNSUPPORTED: [&str; 8] = ["tsv", "xls", "xlsx", "gz", "bz2", "xz", "zst", 
 
 impl Format {
     /// The format that was asked for, by its name or else by the file's extension.
-    pub fn asked(named: Option<Self>, writing: &Writing) -> Result<Option<Self>, Failure> {
-        Ok(match (named, extension(writing).as_deref()) {
+    pub fn asked(named: Option<Self>, output: Option<&Path>) -> Result<Option<Self>, Failure> {
+        Ok(match (named, extension(output).as_deref()) {
             (Some(format), _) => Some(format),
             (None, Some("txt")) => Some(Self::Text),
             (None, Some("xml")) => Some(Self::Xml),
@@ -91,8 +90,8 @@ impl Format {
 
 impl RowFormat {
     /// The format that was named, or else that of the file's extension, or else the one that suits the destination.
-    pub fn choose(named: Option<Self>, writing: &Writing, destination: &Destination) -> Result<Self, Failure> {
-        let format = match (named, extension(writing)) {
+    pub fn choose(named: Option<Self>, output: Option<&Path>, destination: &Destination) -> Result<Self, Failure> {
+        let format = match (named, extension(output)) {
             (Some(format), _) => format,
             (None, Some(extension)) => Self::of_extension(&extension).ok_or_else(|| unknown(&extension))?,
             (None, None) if destination.is_terminal() => Self::Table,
@@ -122,8 +121,8 @@ impl RowFormat {
     }
 }
 
-fn extension(writing: &Writing) -> Option<String> {
-    writing.output.as_deref().and_then(Path::extension).map(|extension| extension.to_string_lossy().to_lowercase())
+fn extension(output: Option<&Path>) -> Option<String> {
+    output.and_then(Path::extension).map(|extension| extension.to_string_lossy().to_lowercase())
 }
 
 fn unknown(extension: &str) -> Failure {

@@ -12,6 +12,7 @@ mod inputs;
 mod loading;
 mod long_numbers;
 mod memory;
+mod options;
 mod parameters;
 mod rows;
 mod signals;

@@ -1,13 +1,11 @@
 //! How the memory limit is found, and shared out.
 
-use std::time::{Duration, Instant};
-
 use sysinfo::{MemoryRefreshKind, System};
 use xq_datafusion::Loader;
 use xq_datafusion::datafusion::error::Result;
 use xq_datafusion::datafusion::execution::SessionStateBuilder;
 use xq_datafusion::datafusion::execution::runtime_env::RuntimeEnvBuilder;
-use xq_datafusion::datafusion::prelude::{DataFrame, SessionConfig};
+use xq_datafusion::datafusion::prelude::SessionConfig;
 
 #[derive(Clone, Copy)]
 pub struct Memory {
@@ -51,19 +49,4 @@ impl Memory {
         let config = config.with_sort_spill_reservation_bytes(for_merging);
         Ok(SessionStateBuilder::new().with_config(config).with_runtime_env(runtime))
     }
-}
-
-/// The same rows, by joins that sort their inputs and so can spill.
-pub async fn with_spilling_joins(rows: DataFrame) -> DataFrame {
-    let (mut state, plan) = rows.into_parts();
-    // The tasks of the plan that failed may still hold memory.
-    let failed = Instant::now();
-    while state.runtime_env().memory_pool.reserved() > 0 && failed.elapsed() < Duration::from_secs(2) {
-        tokio::task::yield_now().await;
-    }
-    let options = state.config_mut().options_mut();
-    // DataFusion plans a sort-merge join only between partitions.
-    options.execution.target_partitions = options.execution.target_partitions.max(2);
-    options.optimizer.prefer_hash_join = false;
-    DataFrame::new(state, plan)
 }

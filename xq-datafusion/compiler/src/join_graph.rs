@@ -9,8 +9,6 @@ use xq_xdm::{Error, Result};
 use crate::algebra::{Col, Field, NodeId, Op, Plan, Predicate};
 use crate::properties::names_one_document;
 
-const MAX_INSTANCES: usize = 2_000;
-
 /// A column of one instance of `doc`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct InstanceField {
@@ -47,10 +45,6 @@ impl JoinGraph {
             let own = usize::from(*plan.op(node) == Op::Doc);
             sizes[node.index()] = plan.op(node).inputs().fold(own, |sum, i| sum.saturating_add(sizes[i.index()]));
         }
-        if sizes[plan.root().index()] > MAX_INSTANCES {
-            return Err(Error::new(Error::LIMIT, format!("the query joins more than {MAX_INSTANCES} steps")));
-        }
-
         let Op::Serialize { input, pos, item } = *plan.op(plan.root()) else { return Err(misshapen("has no root")) };
         let (tail, order) = match plan.op(input) {
             Op::RowRank { input, column, order } if *column == pos => (*input, order.clone()),
@@ -98,6 +92,11 @@ impl JoinGraph {
             }
         }
         Ok(bindings)
+    }
+
+    /// Whether it compares a node with a number.
+    pub(crate) fn can_fail(&self) -> bool {
+        self.predicates.iter().any(|it| matches!(it, Predicate::Compare { right, .. } if right.is_number()))
     }
 
     /// The instances in the tail's distinct: the result, then those that only order it.

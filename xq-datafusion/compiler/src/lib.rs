@@ -4,6 +4,7 @@
 
 pub mod algebra;
 pub mod core;
+mod diagram;
 pub mod fragment;
 mod isolate;
 mod join_graph;
@@ -14,13 +15,14 @@ mod properties;
 pub mod relational;
 mod sql;
 pub mod syntax;
-mod types;
 
+pub use diagram::{Diagram, Operator, Role};
 pub use isolate::{Isolated, Rule, isolate};
 pub use join_graph::{InstanceField, JoinGraph};
 pub use lift::lift;
 pub use normalize::{
-    ContextItem, Documents, Environment, ModuleText, StaticContext, document_uris, document_uris_in, to_core, to_table,
+    ContextItem, Documents, Environment, ModuleText, StaticContext, document_uris, document_uris_in, to_core,
+    to_core_in_any_namespace,
 };
 pub use sql::ValueFacts;
 pub use syntax::DEFAULT_MAX_NESTING;

@@ -50,6 +50,27 @@ pub fn project_table(table: &Table) -> Option<Vec<ProjectedPath>> {
     Analysis::of(&table.as_expr(), true)
 }
 
+/// Whether documents that keep what `kept` needs have all that `wanted` does. It may say no where they have.
+pub fn covers(kept: &[ProjectedPath], wanted: &[ProjectedPath]) -> bool {
+    // For the document and each wanted path: the kept paths that have all its nodes, those that have an ancestor or
+    // itself of each, and whether its subtrees are kept.
+    let mut found = vec![(vec![DOCUMENT], vec![DOCUMENT], false)];
+    wanted.iter().all(|path| {
+        let (starts, above, is_inside) = &found[path.from];
+        let includes = |other: &ProjectedPath| {
+            let is_attribute = |test: &NodeTest| test.kind == Some(NodeKind::Attribute);
+            (if other.is_deep { above.contains(&other.from) } else { !path.is_deep && starts.contains(&other.from) })
+                && is_attribute(&other.test) == is_attribute(&path.test)
+                && narrowed(&other.test, &path.test).as_ref() == Some(&path.test)
+        };
+        let same: Vec<usize> = (1..=kept.len()).filter(|&number| includes(&kept[number - 1])).collect();
+        let have = same.iter().map(|&number| kept[number - 1].need).max().unwrap_or(Need::Nothing);
+        let have = if *is_inside { Need::Subtree } else { have };
+        found.push((same.clone(), [&above[..], &same].concat(), have == Need::Subtree));
+        have >= path.need
+    })
+}
+
 /// The paths on which an expression's stored nodes lie, each with whether those nodes are known to be kept.
 #[derive(Clone, Default)]
 struct Found(BTreeMap<usize, bool>);
@@ -116,7 +137,7 @@ impl Analysis {
     fn find(&mut self, expr: &Expr) -> Option<Found> {
         let no_nodes = |_| Found::default();
         crate::with_stack(|| match &expr.kind {
-            ExprKind::Literal(_) => Some(Found::default()),
+            ExprKind::Literal(_) | ExprKind::Parameter(_) => Some(Found::default()),
             ExprKind::Doc(_) | ExprKind::Inputs { .. } => Some(Found::from_iter([(DOCUMENT, true)])),
             ExprKind::Var(var) => self.variables.get(&var.id).cloned(),
             ExprKind::Flwor { clauses, body } => {

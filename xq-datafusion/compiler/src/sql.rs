@@ -1,7 +1,7 @@
 //! Prints a join graph as the paper's SQL block.
 
 use itertools::Itertools;
-use xq_xdm::{Atomic, CompareOp, NodeKind};
+use xq_xdm::{CompareOp, NodeKind};
 
 use crate::algebra::{Comparand, Field, Predicate, sql_literal, sql_operator};
 use crate::core::NodeTest;
@@ -45,20 +45,22 @@ impl JoinGraph {
             )
         };
         let (instance, op) = (left.pre.instance, sql_operator(*op));
-        match right {
-            Comparand::Node(other) => format!("{} {op} {}", text(instance), text(other.pre.instance)),
-            Comparand::Literal(number @ Atomic::Double(_)) => {
-                let ValueFacts { simple, numeric } = facts(&self.node_test(instance));
-                let data = match simple {
-                    true => format!("d{}.data", instance + 1),
-                    false => format!("TRY_CAST({} AS DOUBLE)", text(instance)),
-                };
-                let caveat =
-                    if numeric { "" } else { " /* passes over non-numbers: in XQuery they are errors, or NaN */" };
-                format!("{data} {op} {}{caveat}", sql_literal(number))
-            }
-            Comparand::Literal(string) => format!("{} {op} {}", text(instance), sql_literal(string)),
+        let other = match right {
+            Comparand::Node(other) => text(other.pre.instance),
+            Comparand::Literal(value) => sql_literal(value),
+            Comparand::Parameter { index, .. } => format!("${}", index + 1),
+        };
+        if !right.is_number() {
+            return format!("{} {op} {other}", text(instance));
         }
+
+        let ValueFacts { simple, numeric } = facts(&self.node_test(instance));
+        let data = match simple {
+            true => format!("d{}.data", instance + 1),
+            false => format!("TRY_CAST({} AS DOUBLE)", text(instance)),
+        };
+        let caveat = if numeric { "" } else { " /* passes over non-numbers: in XQuery they are errors, or NaN */" };
+        format!("{data} {op} {other}{caveat}")
     }
 
     /// A test that all nodes of an instance pass.

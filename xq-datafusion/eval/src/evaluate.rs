@@ -87,6 +87,7 @@ impl Evaluator<'_> {
         }
         match &expr.kind {
             ExprKind::Literal(value) => Ok(value.clone().into()),
+            ExprKind::Parameter(index) => self.host.parameter(*index),
             ExprKind::Var(var) => scope.value(var).cloned(),
             ExprKind::Sequence(operands) => self.sequence(operands, scope),
             ExprKind::Flwor { clauses, body } => self.flwor(clauses, body, scope),

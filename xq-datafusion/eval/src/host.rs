@@ -8,6 +8,11 @@ use crate::{Node, Sequence};
 
 /// A URI is as the query gives it, and comes with the static base URI. `()` grants nothing.
 pub trait Host {
+    /// The value that this run gives to a parameter of the query.
+    fn parameter(&self, index: usize) -> Result<Sequence> {
+        Err(Error::new(Error::INTERNAL, format!("the parameter {index} has no value")))
+    }
+
     /// The same URI gives the same node.
     fn document(&self, uri: &str, _base: Option<&str>) -> Result<Node> {
         Err(Error::new("FODC0002", format!("there is no document {uri:?}")))

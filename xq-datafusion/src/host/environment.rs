@@ -6,10 +6,11 @@ use std::sync::Arc;
 use url::Url;
 use xq_compiler::core::Expr;
 use xq_compiler::{ContextItem, Environment, ModuleText};
+use xq_exec::query_text::QueryText;
 use xq_shred::xml::ReadOptions;
 use xq_xdm::{Error, Result, resolve_uri};
 
-use crate::{Loader, Query, Value};
+use crate::value::Value;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Surroundings {
@@ -63,7 +64,11 @@ impl Surroundings {
 
     /// Why [`Self::may_read`] says no.
     pub(super) fn refusal(&self) -> &'static str {
-        if self.files.is_some() { "there is no such local file" } else { "this query is not allowed to read files" }
+        if self.files.is_some() {
+            "there is no such local file"
+        } else {
+            "this query is not allowed to read files, unless the program calls `allow_files`"
+        }
     }
 
     pub(super) fn given_collection(&self, uri: Option<&str>, base: Option<&str>) -> Option<&Value> {
@@ -77,55 +82,23 @@ impl Surroundings {
     }
 }
 
-impl Query {
-    fn outside_mut(&mut self) -> &mut Surroundings {
-        Arc::make_mut(&mut self.surroundings)
-    }
+/// Which atomic external variables are parameters, and no part of the compiled query.
+#[derive(Clone, Debug, Default)]
+pub(crate) enum Parameters {
+    #[default]
+    None,
+    AllBut(Vec<String>),
+    Only(Vec<String>),
+}
 
-    /// The static base URI, which relative URIs in the query are resolved against. By default there is none.
-    #[must_use]
-    pub fn base_uri(mut self, uri: impl Into<String>) -> Self {
-        self.outside_mut().base_uri = Some(uri.into().into());
-        self
-    }
+pub(crate) struct Compiling<'a> {
+    pub(crate) surroundings: &'a Surroundings,
+    pub(crate) text: &'a QueryText,
+    pub(crate) parameters: &'a Parameters,
+    pub(crate) is_relational_only: bool,
+}
 
-    /// What `.` is at the top of the query, in place of the input documents. An empty value makes it absent.
-    #[must_use]
-    pub fn context_item(mut self, item: impl Into<Value>) -> Self {
-        self.outside_mut().context_item = Some(item.into());
-        self
-    }
-
-    /// What `collection(uri)` gives. The empty URI stands for `collection()`, which is otherwise the input documents.
-    #[must_use]
-    pub fn collection(mut self, uri: impl Into<String>, items: impl Into<Value>) -> Self {
-        self.outside_mut().collections.push((uri.into(), items.into()));
-        self
-    }
-
-    /// Lets the query read a file under an absolute URI: as a document, as text, as JSON or as a module.
-    #[must_use]
-    pub fn locate(mut self, uri: impl Into<String>, file: impl Into<PathBuf>) -> Self {
-        self.outside_mut().locations.push((uri.into(), file.into()));
-        self
-    }
-
-    /// Adds a file to what `import module` takes for a namespace, in place of the locations that the import gives.
-    #[must_use]
-    pub fn module(mut self, namespace: impl Into<String>, file: impl Into<PathBuf>) -> Self {
-        self.outside_mut().modules.push((namespace.into(), file.into()));
-        self
-    }
-
-    /// Lets the query read any local file and environment variable that this process can, with the options of `loader`.
-    ///
-    /// A document that is read this way is held in memory. [`Loader::open_for`] shreds those that the query names.
-    #[must_use]
-    pub fn allow_files(mut self, loader: Loader) -> Self {
-        self.outside_mut().files = Some(loader.into_read_options());
-        self
-    }
-
+impl Compiling<'_> {
     fn module_text(&self, path: &Path) -> Result<ModuleText> {
         let unreadable = |cause: &dyn std::fmt::Display| {
             Error::new("XQST0059", format!("cannot read the module {}: {cause}", path.display()))
@@ -135,54 +108,68 @@ impl Query {
         let real = path.canonicalize().map_err(|error| unreadable(&error))?;
         let uri = Url::from_file_path(real).map_err(|()| unreadable(&"its path has no URI"))?;
         let text = Arc::from(text.trim_start_matches('\u{FEFF}'));
-        let offset = self.source().add_module(&path.to_string_lossy(), &text);
+        let offset = self.text.add_module(&path.to_string_lossy(), &text);
         Ok(ModuleText { uri: uri.as_str().into(), text, offset })
     }
 }
 
-pub(crate) struct Compiling<'a>(pub(crate) &'a Query);
-
 impl Environment for Compiling<'_> {
     fn base_uri(&self) -> Option<Arc<str>> {
-        self.0.surroundings.base_uri.clone()
+        self.surroundings.base_uri.clone()
     }
 
     fn context_item(&self) -> ContextItem {
-        match &self.0.surroundings.context_item {
+        match &self.surroundings.context_item {
             None => ContextItem::Inputs,
             Some(item) if item.is_empty() => ContextItem::Absent,
             Some(item) => ContextItem::Given(item.as_expr()),
         }
     }
 
+    fn is_parameter(&self, name: &str) -> bool {
+        match self.parameters {
+            Parameters::None => false,
+            Parameters::AllBut(names) => !names.iter().any(|it| it == name),
+            Parameters::Only(names) => names.iter().any(|it| it == name),
+        }
+    }
+
+    fn is_prepared(&self) -> bool {
+        !matches!(self.parameters, Parameters::None)
+    }
+
+    fn is_relational_only(&self) -> bool {
+        self.is_relational_only
+    }
+
     fn variables(&self) -> Vec<(String, Expr)> {
-        self.0.surroundings.variables.iter().map(|(name, value)| (name.clone(), value.as_expr())).collect()
+        self.surroundings.variables.iter().map(|(name, value)| (name.clone(), value.as_expr())).collect()
     }
 
     fn modules(&self, namespace: &str, locations: &[String], base: Option<&str>) -> Result<Vec<ModuleText>> {
-        let outside = &self.0.surroundings;
+        let outside = &self.surroundings;
         let given = Vec::from_iter(outside.modules.iter().filter(|(known, _)| known == namespace));
         if !given.is_empty() {
-            return given.into_iter().map(|(_, path)| self.0.module_text(path)).collect();
+            return given.into_iter().map(|(_, path)| self.module_text(path)).collect();
         } else if locations.is_empty() {
             return Err(Error::new("XQST0059", format!("no module is known for the namespace {namespace:?}")));
         }
         let read = |location: &String| match outside.path_of(location, base) {
-            path if outside.may_read(&path) => self.0.module_text(Path::new(&path)),
+            path if outside.may_read(&path) => self.module_text(Path::new(&path)),
             _ => Err(Error::new("XQST0059", format!("cannot read the module {location:?}: {}", outside.refusal()))),
         };
         locations.iter().map(read).collect()
     }
 
     fn locate(&self, uri: &str, base: Option<&str>) -> String {
-        self.0.surroundings.path_of(uri, base)
+        self.surroundings.path_of(uri, base)
     }
 
     fn can_read(&self, located: &str) -> bool {
-        self.0.surroundings.may_read(located)
+        self.surroundings.may_read(located)
     }
 
     fn collection(&self, uri: Option<&str>, base: Option<&str>) -> Option<Expr> {
-        self.0.surroundings.given_collection(uri, base).map(Value::as_expr)
+        self.surroundings.given_collection(uri, base).map(Value::as_expr)
     }
 }

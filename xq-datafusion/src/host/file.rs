@@ -17,11 +17,11 @@ pub(super) fn may_exist(path: &Path) -> bool {
 }
 
 /// The error of opening or reading `path`. It has `code` unless it is one of transport.
-pub(super) fn unreadable(code: &'static str, path: &Path, error: &io::Error) -> Error {
-    if is_unavailable(error) {
+pub(super) fn unreadable(code: &'static str, path: &Path, error: io::Error) -> Error {
+    if is_unavailable(&error) {
         Error::new(code, format!("cannot read {}: {error}", path.display()))
     } else {
-        undelivered(&TransportError::new(path.display(), error))
+        undelivered(&TransportError::of_io(path.display(), error))
     }
 }
 

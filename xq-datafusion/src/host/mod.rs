@@ -1,6 +1,5 @@
-//! What lies outside a query: its modules, the files that it may read, and what it holds while it runs.
+//! What lies outside a query: its modules, and the files that it may read.
 
-mod cancel;
 mod environment;
 mod file;
 mod parse;
@@ -14,54 +13,59 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use url::Url;
 use xq_eval::{Host, Item, Node, Sequence};
-use xq_xdm::{Error, Result, Span, is_uri_reference};
+use xq_exec::query_text::QueryText;
+use xq_exec::run::Run;
+use xq_exec::task::is_abandoned;
+use xq_xdm::{Atomic, Error, Result, Span, is_uri_reference};
 
-pub(crate) use self::cancel::interruptible;
-pub(crate) use self::environment::{Compiling, Surroundings};
-use crate::documents::{find, id_attributes, split_by_folder};
-use crate::error::Source;
-use crate::{Documents, Query};
+pub(crate) use self::environment::{Compiling, Parameters, Surroundings};
+use crate::documents::{Documents, find, id_attributes, split_by_folder};
 
 type PathAndEncoding = (String, Option<String>);
 
-/// One run of a query.
-pub(crate) struct Run {
-    pub(crate) query: Query,
-    pub(crate) documents: Documents,
-    /// The function items that columns refer to by their index.
-    pub(crate) held: Mutex<Vec<Item>>,
+/// What one run of a query can ask for, and the files that it has read.
+pub(crate) struct Outside {
+    surroundings: Arc<Surroundings>,
+    text: Arc<QueryText>,
+    documents: Documents,
+    parameters: Arc<[Vec<Atomic>]>,
     trees: Mutex<HashMap<String, Node>>,
     texts: Mutex<HashMap<PathAndEncoding, Arc<str>>>,
 }
 
-impl Run {
-    pub(crate) fn new(query: &Query, documents: &Documents) -> Arc<Self> {
-        Arc::new(Self {
-            query: query.clone(),
+impl Outside {
+    pub(crate) fn run(
+        surroundings: &Arc<Surroundings>,
+        text: &Arc<QueryText>,
+        documents: &Documents,
+        parameters: Arc<[Vec<Atomic>]>,
+    ) -> Arc<Run> {
+        let outside = Self {
+            surroundings: surroundings.clone(),
+            text: text.clone(),
             documents: documents.clone(),
-            held: Mutex::default(),
+            parameters: parameters.clone(),
             trees: Mutex::default(),
             texts: Mutex::default(),
-        })
-    }
-
-    pub(crate) fn source(&self) -> &Arc<Source> {
-        self.query.source()
-    }
-
-    fn outside(&self) -> &Surroundings {
-        self.query.surroundings()
+        };
+        Run::new(&documents.store, text, parameters, outside)
     }
 }
 
-impl Host for Run {
+impl Host for Outside {
+    fn parameter(&self, index: usize) -> Result<Sequence> {
+        self.parameters
+            .get(index)
+            .map_or_else(|| ().parameter(index), |values| Ok(values.iter().cloned().map(Item::Atomic).collect()))
+    }
+
     fn document(&self, uri: &str, base: Option<&str>) -> Result<Node> {
-        let located = self.outside().path_of(uri, base);
+        let located = self.surroundings.path_of(uri, base);
         let missing = match find(&self.documents.store, &located) {
             Ok(document) => return Ok(Node::Stored(document.pre)),
             Err(error) => error,
         };
-        if !self.outside().may_read(&located) {
+        if !self.surroundings.may_read(&located) {
             let code = if is_uri_reference(uri) { "FODC0002" } else { "FODC0005" };
             return Err(Error::new(code, missing.to_string()));
         }
@@ -69,14 +73,14 @@ impl Host for Run {
         if let Some(tree) = trees.get(&*name) {
             return Ok(tree.clone());
         }
-        self.outside().report_read(Path::new(&located));
-        let tree = parse::file(Path::new(&located), &name, &self.outside().read_options())?;
+        self.surroundings.report_read(Path::new(&located));
+        let tree = parse::file(Path::new(&located), &name, &self.surroundings.read_options())?;
         trees.insert(name.to_string(), tree.clone());
         Ok(tree)
     }
 
     fn collection(&self, uri: Option<&str>, base: Option<&str>) -> Result<Sequence> {
-        if let Some(given) = self.outside().given_collection(uri, base) {
+        if let Some(given) = self.surroundings.given_collection(uri, base) {
             return Ok(given.items.clone());
         }
         let Documents { store, inputs, has_inputs, .. } = &self.documents;
@@ -85,7 +89,7 @@ impl Host for Run {
             let missing = || Error::new("FODC0002", "there is no default collection");
             return has_inputs.then(|| inputs.collect()).ok_or_else(missing);
         };
-        let inside = foldhash::HashSet::from_iter(split_by_folder(store, &self.outside().path_of(uri, base)).0);
+        let inside = foldhash::HashSet::from_iter(split_by_folder(store, &self.surroundings.path_of(uri, base)).0);
         if inside.is_empty() {
             let code = if is_uri_reference(uri) { "FODC0002" } else { "FODC0004" };
             return Err(Error::new(code, format!("no document lies in a folder named {uri:?}")));
@@ -95,36 +99,36 @@ impl Host for Run {
     }
 
     fn text(&self, uri: &str, base: Option<&str>, encoding: Option<&str>) -> Result<Arc<str>> {
-        let key = (self.outside().path_of(uri, base), encoding.map(str::to_owned));
+        let key = (self.surroundings.path_of(uri, base), encoding.map(str::to_owned));
         let unreadable =
             |cause: &dyn std::fmt::Display| Error::new("FOUT1170", format!("cannot read {uri:?}: {cause}"));
         if uri.contains('#') {
             return Err(unreadable(&"it has a fragment identifier"));
-        } else if !self.outside().may_read(&key.0) {
-            return Err(unreadable(&self.outside().refusal()));
+        } else if !self.surroundings.may_read(&key.0) {
+            return Err(unreadable(&self.surroundings.refusal()));
         }
         let mut texts = self.texts.lock();
         if let Some(text) = texts.get(&key) {
             return Ok(text.clone());
         }
-        self.outside().report_read(Path::new(&key.0));
-        let bytes = std::fs::read(&key.0).map_err(|error| file::unreadable("FOUT1170", Path::new(&key.0), &error))?;
+        self.surroundings.report_read(Path::new(&key.0));
+        let bytes = std::fs::read(&key.0).map_err(|error| file::unreadable("FOUT1170", Path::new(&key.0), error))?;
         let text = text::decode(&bytes, encoding)
             .map_err(|error| Error { message: format!("cannot read {uri:?}: {}", error.message), ..error })?;
         Ok(texts.entry(key).or_insert(text.into()).clone())
     }
 
     fn parse_xml(&self, text: &str, base: Option<&str>, is_fragment: bool) -> Result<Node> {
-        let options = self.outside().read_options();
+        let options = self.surroundings.read_options();
         if is_fragment {
             return parse::fragment(text, base, options);
         }
-        let file = base.filter(|_| self.outside().files.is_some()).and_then(environment::local_path);
+        let file = base.filter(|_| self.surroundings.files.is_some()).and_then(environment::local_path);
         parse::document(text, base, file.as_deref(), options)
     }
 
     fn base_uri(&self, name: &str) -> Arc<str> {
-        if let Some((uri, _)) = self.outside().locations.iter().find(|(_, path)| path == Path::new(name)) {
+        if let Some((uri, _)) = self.surroundings.locations.iter().find(|(_, path)| path == Path::new(name)) {
             return uri.as_str().into();
         }
         let absolute = std::path::absolute(name).ok().filter(|_| !name.contains("://"));
@@ -138,15 +142,12 @@ impl Host for Run {
     }
 
     fn environment_variables(&self) -> Vec<(String, String)> {
-        let all = self.outside().files.iter().flat_map(|_| std::env::vars_os());
+        let all = self.surroundings.files.iter().flat_map(|_| std::env::vars_os());
         all.filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok())).collect()
     }
 
     fn place(&self, span: Span) -> Option<(String, usize, usize)> {
-        let (name, text, span) = self.source().find(span);
-        let before = text.get(..span.start)?;
-        let line = before.rsplit('\n').next().unwrap_or_default();
-        Some((name.to_string(), before.matches('\n').count() + 1, line.chars().count() + 1))
+        self.text.position(span)
     }
 
     fn trace(&self, message: &str) {
@@ -155,6 +156,6 @@ impl Host for Run {
     }
 
     fn is_cancelled(&self) -> bool {
-        cancel::is_abandoned()
+        is_abandoned()
     }
 }

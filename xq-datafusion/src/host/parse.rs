@@ -5,15 +5,15 @@ use std::path::Path;
 use std::sync::Arc;
 
 use xq_eval::{Declaration, Event, Node, Origin, TreeBuilder};
-use xq_shred::xml::{self, Home, IdAttribute, Name, ReadOptions, Sink, XmlError};
-use xq_shred::{Location, ReadError};
+use xq_shred::xml::{Home, IdAttribute, Name, ReadOptions, Sink, XmlError};
+use xq_shred::{Location, ReadError, xml};
 use xq_xdm::{Error, QName, Result};
 
 use super::file::{undelivered, unreadable};
 use crate::documents::id_attributes;
 
 pub(super) fn file(path: &Path, uri: &Arc<str>, options: &ReadOptions) -> Result<Node> {
-    let input = std::fs::File::open(path).map_err(|error| unreadable("FODC0002", path, &error))?;
+    let input = std::fs::File::open(path).map_err(|error| unreadable("FODC0002", path, error))?;
     let origin = Origin { base_uri: Some(uri.clone()), document_uri: Some(uri.clone()), ..Origin::default() };
     Tree::new(origin, false)
         .read(input, &path.to_string_lossy(), Some(path), options)

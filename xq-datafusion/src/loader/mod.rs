@@ -11,16 +11,22 @@ use std::sync::Arc;
 use datafusion::execution::context::SessionContext;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use itertools::Itertools;
+use tokio::runtime::{Handle, RuntimeFlavor};
+use tokio::task::block_in_place;
+use xq_compiler::projection::ProjectedPath;
+use xq_exec::error::Error;
+use xq_exec::task::abandonment;
+use xq_planner::strategy::Cluster;
 use xq_shred::input::{Found, Input, NameFilter, expand};
 use xq_shred::xml::{OnRead, ReadOptions};
-use xq_shred::{Locator, Projection, SeenNames, Shredder, Store, WriteOptions};
+use xq_shred::{Locator, SeenNames, Shredder, Store, WriteOptions};
 
 pub use self::shred::Shredded;
 use self::shred::total_bytes;
 pub use self::upkeep::{Vacuum, Vacuumed, Verified};
-use crate::distributed::Workers;
-use crate::table::StoreRef;
-use crate::{Documents, Error, Result};
+use crate::Result;
+use crate::documents::{Documents, Partial};
+use crate::query::Query;
 
 /// One thread numbers the nodes of all parsers, and cannot keep up with more.
 const MOST_PARSERS: usize = 8;
@@ -39,7 +45,7 @@ pub struct Loader {
     read: ReadOptions,
     write: WriteOptions,
     pub(crate) locator: Locator,
-    workers: Option<Workers>,
+    workers: Option<Arc<dyn Cluster>>,
     include: Vec<String>,
     parsers: usize,
     append: bool,
@@ -150,8 +156,8 @@ impl Loader {
     /// [`register`](crate::register). Where an input is XML and no store, they run here, with a warning.
     #[cfg(feature = "distributed")]
     #[must_use]
-    pub fn workers(mut self, workers: Workers) -> Self {
-        self.workers = Some(workers);
+    pub fn workers(mut self, workers: xq_cluster::Workers) -> Self {
+        self.workers = Some(Arc::new(workers));
         self
     }
 
@@ -161,8 +167,15 @@ impl Loader {
         self
     }
 
-    pub(crate) fn into_read_options(self) -> ReadOptions {
-        self.read
+    /// Runs a load that an async function calls. On a thread of a runtime, another takes over its tasks meanwhile. On one
+    /// that is [`interruptible`](xq_exec::task::interruptible), the load stops once its future is dropped.
+    pub(crate) fn blocking<T>(self, load: impl FnOnce(&Self) -> T) -> T {
+        let (is_abandoned, report) = (abandonment(), self.on_progress.clone());
+        let loader = self
+            .on_progress(move |done, total| if is_abandoned() { ControlFlow::Break(()) } else { report(done, total) });
+        let has_threads =
+            Handle::try_current().is_ok_and(|runtime| runtime.runtime_flavor() == RuntimeFlavor::MultiThread);
+        if has_threads && tokio::task::try_id().is_some() { block_in_place(|| load(&loader)) } else { load(&loader) }
     }
 
     /// The same, unless it has been given object stores.
@@ -224,14 +237,15 @@ impl Loader {
     fn open_all(
         &self,
         arguments: impl IntoIterator<Item = impl AsRef<str>>,
-        projection: Option<&Projection>,
+        paths: Option<&[ProjectedPath]>,
     ) -> Result<Documents> {
-        let mut seen = SeenNames::default();
+        let (mut seen, projection) = (SeenNames::default(), paths.and_then(projected::projection));
+        let projection = projection.as_ref();
         let Found { inputs, mut passed_over } = self.expand(arguments)?;
         let (is_xml, mut skipped) = (|input: &Input| !matches!(input, Input::Store(_)), 0);
         let open = |group: &[Input]| {
             if let [Input::Store(folder)] = group {
-                return folder.open(&self.locator).map_err(Error::data);
+                return folder.open(&self.locator).map_err(Error::of_store);
             }
             let memory_bytes = self.memory_for(total_bytes(group), projection.is_some());
             let mut shredder = Shredder::new_in_memory(WriteOptions { memory_bytes, ..self.write.clone() });
@@ -249,13 +263,18 @@ impl Loader {
             let others = counted(passed_over, "other file");
             (self.on_warning)(&format!("read {documents}; {skipped} skipped, {others} passed over"));
         }
-        Ok(Documents { seen: projection.map(|_| Arc::new(seen)), ..self.documents(stores)? })
+        // Stores are whole.
+        let paths = paths.filter(|_| projection.is_some() && inputs.iter().any(is_xml));
+        Ok(Documents {
+            partial: paths.map(|paths| Arc::new(Partial { paths: paths.to_vec(), seen })),
+            ..self.documents(stores)?
+        })
     }
 
     fn documents(&self, stores: Vec<Store>) -> Result<Documents> {
         let has_inputs = !stores.is_empty();
-        let store = Store::union(stores).map_err(Error::data)?.with_cache_bytes(self.cache_bytes);
-        Ok(Documents { has_inputs, ..Documents::of(StoreRef::new(store, self.workers.as_ref())) })
+        let store = Store::union(stores).map_err(Error::of_store)?.with_cache_bytes(self.cache_bytes);
+        Ok(Documents { has_inputs, ..Documents::of(store, self.workers.as_ref()) })
     }
 
     /// How much memory the nodes of inputs of this size may take. XML can be compressed, or grow by its entities.
@@ -272,13 +291,13 @@ impl Loader {
     }
 
     fn filter(&self) -> Result<NameFilter> {
-        NameFilter::new(&self.include).map_err(|error| Error::request(error.to_string()))
+        NameFilter::new(&self.include).map_err(Error::request)
     }
 
     fn expand(&self, arguments: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Found> {
         let (filter, mut all) = (self.filter()?, Found::default());
         for argument in arguments {
-            let found = expand(argument.as_ref(), &self.locator, &filter).map_err(Error::data)?;
+            let found = expand(argument.as_ref(), &self.locator, &filter).map_err(Error::of_store)?;
             found.inputs.iter().filter_map(Input::local_path).for_each(|path| self.read.on_read.report(path));
             all.inputs.extend(found.inputs);
             all.passed_over += found.passed_over;
@@ -294,4 +313,22 @@ fn counted(count: usize, noun: &str) -> String {
 /// Paths that differ only in doubled or final separators are one input.
 fn identity(input: &Input) -> PathBuf {
     input.name().into()
+}
+
+impl Documents {
+    /// Opens XML files, folders, globs and stores with the default [`Loader`].
+    pub fn open(inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self> {
+        Loader::new().open(inputs)
+    }
+}
+
+impl Query {
+    /// Lets the query read any local file and environment variable that this process can, with the options of `loader`.
+    ///
+    /// A document that is read this way is held in memory. [`Loader::open_for`] shreds those that the query names.
+    #[must_use]
+    pub fn allow_files(mut self, loader: Loader) -> Self {
+        self.outside_mut().files = Some(loader.read);
+        self
+    }
 }

@@ -2,16 +2,20 @@
 
 use std::sync::Arc;
 
-use xq_compiler::projection::{Need, ProjectedPath, project};
+use xq_compiler::projection::{Need, ProjectedPath};
+use xq_exec::error::Error;
 use xq_shred::{Keep, PathStep, Projection, SeenNames, Store};
 
 use super::Loader;
-use crate::documents::{AnyDocuments, missing_files};
-use crate::{Documents, Query, Result, Table};
+use crate::Result;
+use crate::documents::{Documents, Partial, find, split_by_folder};
+use crate::query::Query;
+use crate::tables::Table;
 
 impl Loader {
     /// As [`open`](Self::open), for one query. Of XML it keeps only the nodes that `query` can reach, which saves most of
-    /// the time and memory. So **the documents serve that query only**, with the same variables: any other may miss nodes.
+    /// the time and memory. So **the documents serve that query only**, with the same variables. They refuse any other that
+    /// may need a node which they lack.
     /// All of the XML is checked either way.
     ///
     /// It also loads each local file or folder that `query` names in `doc(…)` or `collection(…)` and that is no input.
@@ -19,8 +23,8 @@ impl Loader {
     pub fn open_for(&self, query: &Query, inputs: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Documents> {
         query.parse()?;
         // An error in the query is raised when it is compiled over the documents.
-        let projection = query.core(&AnyDocuments).ok().and_then(|core| projection(project(&core)?));
-        self.with_files(self.open_all(inputs, projection.as_ref())?, query, projection.as_ref())
+        let paths = query.paths();
+        self.with_files(self.open_all(inputs, paths.as_deref())?, query, paths.as_deref())
     }
 
     /// As [`open`](Self::open), for one table. If that names its [rows](Table::rows), only they and the nodes of its added
@@ -30,7 +34,7 @@ impl Loader {
         table: &Table,
         inputs: impl IntoIterator<Item = impl AsRef<str>>,
     ) -> Result<Documents> {
-        self.open_all(inputs, table.paths().and_then(projection).as_ref())
+        self.open_all(inputs, table.paths().as_deref())
     }
 
     /// Adds the files that `query` names, whole.
@@ -38,20 +42,21 @@ impl Loader {
         self.with_files(given, query, None)
     }
 
-    fn with_files(&self, given: Documents, query: &Query, projection: Option<&Projection>) -> Result<Documents> {
+    fn with_files(&self, given: Documents, query: &Query, paths: Option<&[ProjectedPath]>) -> Result<Documents> {
         let files = missing_files(&given.store, query)?;
         if files.is_empty() {
             return Ok(given);
         }
-        let (added, mut seen) = (self.open_all(&files, projection)?, SeenNames::default());
-        given.seen.iter().chain(&added.seen).for_each(|names| seen.extend(names));
-        let seen = given.seen.or(added.seen).map(|_| Arc::new(seen));
+        let (added, mut seen) = (self.open_all(&files, paths)?, SeenNames::default());
+        given.partial.iter().chain(&added.partial).for_each(|partial| seen.extend(&partial.seen));
+        let partial =
+            given.partial.or(added.partial).map(|partial| Arc::new(Partial { paths: partial.paths.clone(), seen }));
         let all = self.documents(vec![Store::clone(&given.store), Store::clone(&added.store)])?;
-        Ok(Documents { inputs: given.inputs, has_inputs: given.has_inputs, seen, ..all })
+        Ok(Documents { inputs: given.inputs, has_inputs: given.has_inputs, partial, ..all })
     }
 }
 
-fn projection(paths: Vec<ProjectedPath>) -> Option<Projection> {
+pub(super) fn projection(paths: &[ProjectedPath]) -> Option<Projection> {
     let step = |ProjectedPath { from, is_deep, test, need }| PathStep {
         from,
         is_deep,
@@ -64,5 +69,25 @@ fn projection(paths: Vec<ProjectedPath>) -> Option<Projection> {
             Need::Subtree => Keep::Subtree,
         },
     };
-    Projection::new(paths.into_iter().map(step).collect())
+    Projection::new(paths.iter().cloned().map(step).collect())
+}
+
+/// The local files and folders that `query` names in `doc(…)` or `collection(…)`, and that the store lacks.
+fn missing_files(store: &Store, query: &Query) -> Result<Vec<String>> {
+    let mut missing = Vec::new();
+    for uri in query.document_uris()? {
+        let lacks_file = || matches!(find(store, &uri), Err(xq_shred::Error::MissingDocument { .. }));
+        let lacks_folder = || split_by_folder(store, &uri).0.is_empty();
+        let is_missing = match std::fs::metadata(&uri) {
+            Ok(found) if found.is_dir() => lacks_folder(),
+            Ok(found) => found.is_file() && lacks_file(),
+            // The query must not take a disk that does not answer for one that has no such file.
+            Err(error) if !xq_shred::is_missing(&error) && lacks_file() && lacks_folder() => {
+                return Err(Error::of_store(xq_shred::TransportError::of_io(uri, error)));
+            }
+            Err(_) => false,
+        };
+        missing.extend(is_missing.then_some(uri));
+    }
+    Ok(missing)
 }

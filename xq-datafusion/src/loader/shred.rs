@@ -2,11 +2,13 @@
 
 use std::path::Path;
 
+use xq_exec::error::{Error, Fault};
 use xq_shred::input::{Found, Input};
 use xq_shred::{Feed, Mode, Projection, Shredder, Store, Tally, WriteOptions};
 
 use super::Loader;
-use crate::{Documents, Error, Result};
+use crate::Result;
+use crate::documents::Documents;
 
 /// What [`Loader::shred`] did.
 #[derive(Clone, Debug)]
@@ -43,33 +45,34 @@ impl Loader {
             (false, true) => Mode::Overwrite,
             (false, false) => Mode::Create,
         };
-        let store = self.locator.locate(store.as_ref()).map_err(Error::data)?;
+        let store = self.locator.locate(store.as_ref()).map_err(Error::of_store)?;
         let Found { inputs, passed_over } = self.expand(inputs)?;
         if let Some(store) = inputs.iter().find(|input| matches!(input, Input::Store(_))) {
-            return Err(Error::data(format!("{} is a store, not XML", store.name())));
+            return Err(Error::data(Fault::Refused, format!("{} is a store, not XML", store.name())));
         }
         let mut shredder =
-            Shredder::create(&store, WriteOptions { mode, ..self.write.clone() }).map_err(Error::data)?;
+            Shredder::create(&store, WriteOptions { mode, ..self.write.clone() }).map_err(Error::of_store)?;
         for input in &inputs {
             let is_stdin = matches!(input, Input::Stdin);
             let name = self.stdin_name.clone().filter(|_| is_stdin).unwrap_or_else(|| input.name());
             // That two streams have no name does not make them the same.
             if shredder.has(&name) && is_stdin && self.stdin_name.is_none() {
                 return Err(Error::data(
-                    "the store already has a document named \"-\"; name this one with --stdin-name",
+                    Fault::Refused,
+                    "the store already has a document named \"-\"; name this one with `Loader::stdin_name`",
                 ));
             } else if shredder.has(&name) && !self.skip_existing {
-                return Err(Error::data(xq_shred::Error::AlreadyStored(name)));
+                return Err(Error::of_store(xq_shred::Error::AlreadyStored(name)));
             }
         }
         let Tally { bytes, existing, passed_over: in_archives, skipped, .. } =
             self.read_all(&mut shredder, &inputs, None)?;
         let (added, nodes) = shredder.added();
         if mode == Mode::Overwrite && added == 0 && !skipped.is_empty() {
-            return Err(Error::data("every document was skipped, so nothing is overwritten"));
+            return Err(Error::data(Fault::MalformedInput, "every document was skipped, so nothing is overwritten"));
         }
         let documents = self.documents(vec![self.finish(&mut shredder)?])?;
-        let skipped = skipped.into_iter().map(|(name, error)| (name, Error::data(error))).collect();
+        let skipped = skipped.into_iter().map(|(name, error)| (name, Error::of_store(error))).collect();
         Ok(Shredded { documents, added, nodes, bytes, existing, passed_over: passed_over + in_archives, skipped })
     }
 
@@ -102,7 +105,7 @@ impl Loader {
 
     pub(super) fn warned<T>(&self, shredder: &mut Shredder, outcome: xq_shred::Result<T>) -> Result<T> {
         shredder.take_warnings().iter().for_each(|warning| (self.on_warning)(warning));
-        outcome.map_err(Error::data)
+        outcome.map_err(Error::of_store)
     }
 }
 

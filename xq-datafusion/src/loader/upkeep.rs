@@ -3,8 +3,10 @@
 use std::path::Path;
 use std::time::Duration;
 
+use xq_exec::error::Error;
+
 use super::Loader;
-use crate::{Error, Result};
+use crate::Result;
 
 /// What [`Loader::verify`] found.
 #[derive(Clone, Debug)]
@@ -66,19 +68,19 @@ impl Loader {
     ///
     /// Damage is part of the result. An error says that the check could not be made.
     pub fn verify(&self, store: impl AsRef<Path>) -> Result<Verified> {
-        let store = self.locator.locate(store.as_ref()).map_err(Error::data)?;
+        let store = self.locator.locate(store.as_ref()).map_err(Error::of_store)?;
         let go_on = |done, total| (self.on_progress)(done, Some(total)).is_continue();
         let xq_shred::Verified { files, bytes, damage, strays } =
-            xq_shred::verify(&store, &go_on).map_err(Error::data)?;
-        Ok(Verified { damage: damage.into_iter().map(Error::data).collect(), files, bytes, strays })
+            xq_shred::verify(&store, &go_on).map_err(Error::of_store)?;
+        Ok(Verified { damage: damage.into_iter().map(Error::of_store).collect(), files, bytes, strays })
     }
 
     /// Removes what failed loads have left in a store, and its earlier versions. Other people's files stay.
     ///
     /// A query that is still reading an overwritten version fails then.
     pub fn vacuum(&self, store: impl AsRef<Path>, options: &Vacuum) -> Result<Vacuumed> {
-        let store = self.locator.locate(store.as_ref()).map_err(Error::data)?;
-        let done = xq_shred::vacuum(&store, options.grace, options.dry_run).map_err(Error::data)?;
+        let store = self.locator.locate(store.as_ref()).map_err(Error::of_store)?;
+        let done = xq_shred::vacuum(&store, options.grace, options.dry_run).map_err(Error::of_store)?;
         let bytes = done.removed.iter().map(|(_, bytes)| bytes).sum();
         Ok(Vacuumed { removed: done.removed.into_iter().map(|(name, _)| name).collect(), bytes, running: done.running })
     }

@@ -18,11 +18,15 @@
 mod html;
 mod svg;
 
-use std::fmt::{self, Display, Write};
+use std::fmt;
+use std::fmt::{Display, Write};
 
 use datafusion::dataframe::DataFrame;
+use xq_exec::error::Error;
 
-use crate::{Documents, Error, Plan, Query, Result};
+use crate::documents::Documents;
+use crate::query::Query;
+use crate::{Plan, Result};
 
 /// Layout takes more than linear time, and nobody can read a larger picture.
 const MAX_OPERATORS: usize = 500;

@@ -7,7 +7,7 @@ use layout::core::geometry::{Point, Position};
 use layout::core::style::StyleAttr;
 use layout::std_shapes::shapes::{Arrow, Element, ShapeKind};
 use layout::topo::layout::VisualGraph;
-use xq_compiler::algebra::{Diagram, Operator, Role};
+use xq_compiler::{Diagram, Operator, Role};
 
 use super::Escaped;
 

@@ -8,6 +8,7 @@ use datafusion::common::plan_err;
 use datafusion::error::Result;
 use datafusion::logical_expr::CreateExternalTable;
 use itertools::Itertools;
+use xq_exec::task::interruptible;
 
 use super::Host;
 
@@ -41,6 +42,8 @@ impl TableProviderFactory for ExternalXml {
             };
         }
         let loader = self.0.files.lock().clone().unwrap_or_default().or_runtime(session.runtime_env());
-        Ok(Arc::new(table.infer(&loader.open(&statement.locations)?)?.in_sql()))
+        let locations = statement.locations.clone();
+        let table = interruptible(move || loader.blocking(|loader| table.infer(&loader.open(locations)?))).await??;
+        Ok(table.in_sql().into_provider())
     }
 }

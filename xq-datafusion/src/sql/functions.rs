@@ -8,8 +8,8 @@ use datafusion::error::Result;
 
 use super::text_columns::Planned;
 use super::{Host, constant, text};
-use crate::tables::{XmlTable, query_table};
-use crate::{Table, Value};
+use crate::tables::{Table, XmlTable, query_table};
+use crate::value::Value;
 
 /// `xquery('query' [, 'variable', value]…)`
 #[derive(Debug)]
@@ -27,7 +27,7 @@ impl TableFunctionImpl for XQuery {
             query = query.variable(text(name, "a variable's name")?, value);
         }
         let documents = self.0.documents(&query, call.session().config_options())?;
-        Ok(planned(&call, query_table(&query, &documents)?))
+        Ok(planned(&call, query_table(&query, &documents, query.core_over(&documents)?)?))
     }
 }
 
@@ -51,12 +51,12 @@ impl TableFunctionImpl for ReadXml {
                 "read_xml reads files, which this program has not allowed with xq_datafusion::allow_files"
             );
         };
-        Ok(planned(&call, table.infer(&loader.open([input])?)?.in_sql()))
+        Ok(planned(&call, loader.blocking(|loader| table.infer(&loader.open([input])?))?.in_sql()))
     }
 }
 
 fn planned(call: &TableFunctionArgs<'_, '_>, table: XmlTable) -> Arc<dyn TableProvider> {
-    let table: Arc<dyn TableProvider> = Arc::new(table);
+    let table = table.into_provider();
     if let Some(planned) = call.session().config().get_extension::<Planned>() {
         planned.0.lock().push(table.clone());
     }

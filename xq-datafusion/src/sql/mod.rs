@@ -2,6 +2,7 @@
 
 mod external;
 mod functions;
+mod nesting;
 mod text_columns;
 mod xmltable;
 
@@ -18,10 +19,15 @@ use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::prelude::SessionContext;
 use futures::FutureExt;
 use parking_lot::Mutex;
+use xq_planner::compat::Scope;
+use xq_planner::doc_table::DocTable;
+use xq_planner::session::{is_registered, registered};
 
 pub use self::text_columns::plan_sql;
-use crate::table::DocTable;
-use crate::{Documents, Loader, Query, Table};
+use crate::documents::Documents;
+use crate::loader::Loader;
+use crate::query::Query;
+use crate::tables::Table;
 
 /// What the XML in a context's SQL may reach.
 pub(crate) struct Host {
@@ -32,10 +38,40 @@ pub(crate) struct Host {
     namespaces: Mutex<Vec<(String, String)>>,
 }
 
-/// As [`register`](crate::register), and binds a prefix for all XQuery and all paths in the context's SQL, or the default
+/// Adds XML to a context: `xquery(…)`, `XMLTABLE(…)`, `read_xml(…)` and `STORED AS XML` in its SQL, and the optimizer
+/// rules and operators that make joins over the `doc` table fast.
+///
+/// Its tables, functions, prepared statements and settings stay, and plans that read no XML stay as they were.
+pub fn register(context: &SessionContext) {
+    let shared_state = context.state_ref();
+    let mut state = shared_state.write();
+    if !is_registered(&state) {
+        *state = registered(&state, install);
+    }
+}
+
+/// As [`register`], and corrects DataFusion's wrong results in all plans of the context, not only in those that read XML.
+///
+/// For example, `price = 8.2` then finds the decimal `8.20` in a Parquet file too. No setting changes.
+pub fn correct_all_plans(context: &SessionContext) {
+    register(context);
+    Scope::of(&context.copied_config()).widen();
+}
+
+/// As [`register`], and lets SQL read files with `loader`: by `read_xml(…)`, and by `doc(…)` in its XQuery.
+///
+/// Use it only where a query may read any file or bucket that this process can.
+pub fn allow_files(context: &SessionContext, loader: Loader) {
+    register(context);
+    if let Some(host) = context.copied_config().get_extension::<Host>() {
+        *host.files.lock() = Some(loader.or_runtime(&context.runtime_env()));
+    }
+}
+
+/// As [`register`], and binds a prefix for all XQuery and all paths in the context's SQL, or the default
 /// element namespace if `prefix` is empty. What a statement binds itself comes first.
 pub fn bind_namespace(context: &SessionContext, prefix: impl Into<String>, uri: impl Into<String>) {
-    crate::register(context);
+    register(context);
     if let Some(host) = context.copied_config().get_extension::<Host>() {
         host.namespaces.lock().push((prefix.into(), uri.into()));
     }
@@ -47,7 +83,7 @@ impl std::fmt::Debug for Host {
     }
 }
 
-pub(crate) fn install(state: &mut SessionState) {
+fn install(state: &mut SessionState) {
     let host = Arc::new(Host {
         catalogs: state.catalog_list().clone(),
         files: Mutex::default(),
@@ -67,7 +103,7 @@ impl Host {
         let schema = self.catalogs.catalog(&name.catalog)?.schema(&name.schema)?;
         // A schema that holds our table holds it in memory.
         let table = schema.table(&name.table).now_or_never()?.ok()??;
-        table.downcast_ref::<DocTable>().map(|table| table.documents.clone())
+        table.downcast_ref::<DocTable>()?.owner.as_ref()?.downcast_ref().cloned()
     }
 
     /// A query with the context's namespaces, and with leave to read files if SQL has it.
@@ -85,7 +121,11 @@ impl Host {
     fn documents(&self, query: &Query, options: &ConfigOptions) -> Result<Documents> {
         let registered = self.registered("doc".into(), options).map_or_else(|| Documents::open([""; 0]), Ok)?;
         let loader = self.files.lock().clone();
-        Ok(if let Some(loader) = loader { loader.add_files(registered, query)? } else { registered })
+        Ok(if let Some(loader) = loader {
+            loader.blocking(|loader| loader.add_files(registered, query))?
+        } else {
+            registered
+        })
     }
 }
 

@@ -7,23 +7,41 @@ use datafusion::catalog::TableProvider;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::parser::{CopyToSource, Statement};
+use datafusion::sql::sqlparser::ast;
 use datafusion::sql::sqlparser::ast::{
-    self, AccessExpr, BinaryOperator, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, Subscript, UnaryOperator,
+    AccessExpr, BinaryOperator, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, Subscript, UnaryOperator,
 };
 use itertools::Itertools;
 use parking_lot::Mutex;
+use xq_exec::error::{Error, ErrorKind};
+use xq_exec::task::interruptible;
+use xq_planner::planned_table::rows_of;
+use xq_planner::strategy::Strategy;
 
+use super::nesting::check_nesting;
+use crate::Result;
 use crate::tables::{XmlTable, tables_in};
-use crate::{Error, ErrorKind, Result};
 
 /// The tables that the table functions of one statement have made.
 #[derive(Default)]
 pub(super) struct Planned(pub(super) Mutex<Vec<Arc<dyn TableProvider>>>);
 
-/// As `SessionState::statement_to_plan`. Where the statement needs a number and names a column of XML that is text, the
-/// error says so, and shows a value that is no number.
-pub async fn plan_sql(state: &SessionState, statement: Statement) -> Result<LogicalPlan> {
-    let (mut state, planned) = (state.clone(), Arc::new(Planned::default()));
+/// As `SessionState::statement_to_plan`, with three differences:
+///
+/// - Files are read on another thread, and dropping the future stops that.
+/// - An expression that nests deeper than the setting `xml.max_sql_nesting` is refused.
+/// - Where the statement needs a number and names a column of XML that is text, the error says so, and shows a value that
+///   is no number.
+pub async fn plan_sql(state: &SessionState, mut statement: Statement) -> Result<LogicalPlan> {
+    check_nesting(&mut statement, Strategy::of(state.config_options()).max_sql_nesting)?;
+    let planning = plan_or_explain(state.clone(), statement);
+    let Ok(runtime) = tokio::runtime::Handle::try_current() else { return planning.await };
+    // DataFusion asks a table function for its columns without awaiting it.
+    interruptible(move || runtime.block_on(planning)).await?
+}
+
+async fn plan_or_explain(mut state: SessionState, statement: Statement) -> Result<LogicalPlan> {
+    let planned = Arc::new(Planned::default());
     state.config_mut().set_extension(planned.clone());
     let error = match state.statement_to_plan(statement.clone()).await {
         Ok(plan) => return Ok(plan),
@@ -42,7 +60,7 @@ pub async fn plan_sql(state: &SessionState, statement: Statement) -> Result<Logi
             tables.push(table);
         }
     }
-    let tables = tables.iter().filter_map(|table| table.downcast_ref::<XmlTable>());
+    let tables = tables.iter().filter_map(|table| rows_of::<XmlTable>(&**table));
     let mut hints = Vec::new();
     for (table, (written, path)) in tables.cartesian_product(&suspects) {
         let advice = |why| format!("{why}. TRY_CAST({written} AS DOUBLE) has its numbers, and null for the rest");

@@ -8,13 +8,14 @@ use datafusion::datasource::provider_as_source;
 use datafusion::error::Result;
 use datafusion::logical_expr::planner::{PlannedRelation, RelationPlanner, RelationPlannerContext, RelationPlanning};
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlanBuilder};
+use datafusion::sql::sqlparser::ast;
 use datafusion::sql::sqlparser::ast::{
-    self, ArrayElemTypeDef, CastKind, TableFactor, XmlPassingArgument, XmlTableColumn, XmlTableColumnOption,
+    ArrayElemTypeDef, CastKind, TableFactor, XmlPassingArgument, XmlTableColumn, XmlTableColumnOption,
 };
 
 use super::{Host, constant, text};
-use crate::Value;
 use crate::tables::{Declared, declared_table};
+use crate::value::Value;
 
 #[derive(Debug)]
 pub(super) struct XmlTablePlanner(pub(super) Arc<Host>);
@@ -49,7 +50,7 @@ impl RelationPlanner for XmlTablePlanner {
         }
         let documents = passed.map_or_else(|| self.0.documents(&rows, sql.context_provider().options()), Ok)?;
         let columns = columns.into_iter().map(|column| declared(sql, column)).collect::<Result<_>>()?;
-        let table = provider_as_source(Arc::new(declared_table(&rows, columns, &documents)?));
+        let table = provider_as_source(declared_table(&rows, columns, &documents)?.into_provider());
         let plan = LogicalPlanBuilder::scan("xmltable", table, None)?.build()?;
         Ok(RelationPlanning::Planned(Box::new(PlannedRelation::new(plan, alias))))
     }

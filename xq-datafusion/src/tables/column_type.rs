@@ -4,9 +4,10 @@ use std::fmt;
 use std::str::FromStr;
 
 use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, TimeUnit};
+use xq_exec::error::Error;
 use xq_shred::{ClassSet, Form, Summary};
 
-use crate::Error;
+use crate::Result;
 
 /// How the text of a column is read. In any but the first two, an empty value is null.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

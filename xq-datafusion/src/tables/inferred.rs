@@ -5,10 +5,13 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::catalog::TableProvider;
 use itertools::Itertools;
-use xq_compiler::core::{self, Axis, NodeTest};
+use xq_compiler::core;
+use xq_compiler::core::{Axis, NodeTest};
 use xq_compiler::projection::{ProjectedPath, project_table};
 use xq_compiler::syntax::{ExprKind, ModuleKind};
-use xq_compiler::{DEFAULT_MAX_NESTING, StaticContext, to_table};
+use xq_exec::columns::{Content, Member};
+use xq_exec::error::Error;
+use xq_exec::paths::{all_numeric, all_simple};
 use xq_xdm::NodeKind;
 
 use super::ColumnType;
@@ -17,13 +20,12 @@ use super::guess::Guess;
 use super::leaf::{Leaf, Reason};
 use super::of_query::{MapColumns, ROW, data_type, has_markup, with_columns};
 use super::provider::{Reading, TableColumn, XmlTable};
-use super::pushdown::{Source, is_number};
-use super::shape::{Content, Member};
+use super::pushdown::{ColumnPath, is_number};
+use super::shape::set_type;
 use super::tree::{Tree, expanded};
-use crate::documents::AnyDocuments;
-use crate::paths::{all_numeric, all_simple};
-use crate::prefixes::prefix_hint;
-use crate::{Documents, Error, Query, Result};
+use crate::Result;
+use crate::documents::{AnyDocuments, Catalog, Documents, prefix_hint};
+use crate::query::Query;
 
 /// Turns repeated elements into a typed table.
 ///
@@ -94,15 +96,16 @@ impl Table {
 
     /// The table, for `SessionContext::register_table` or `read_table`. Its rows come in document order.
     pub fn provider(&self, documents: &Documents) -> Result<Arc<dyn TableProvider>> {
-        Ok(Arc::new(self.infer(documents)?))
+        Ok(self.infer(documents)?.into_provider())
     }
 
     pub(crate) fn infer(&self, documents: &Documents) -> Result<XmlTable> {
+        documents.check_kept("this table", std::iter::once_with(|| self.paths()))?;
         let summary = documents.store.summary();
         if summary.has_overflow() {
             return Err(Error::request(
                 "the documents have more paths than their summary lists, so columns could be missed: load them with a \
-                 higher --max-paths, or name the columns with XMLTABLE",
+                 higher `Loader::max_paths`, or name the columns with XMLTABLE",
             ));
         }
         if let Some((name, invalid)) = self.types.iter().find(|(_, column_type)| !column_type.is_valid()) {
@@ -149,7 +152,7 @@ impl Table {
         }
         for (name, column_type) in &self.types {
             match find(&mut members, name) {
-                Some(member) => member.set_type(*column_type),
+                Some(member) => set_type(member, *column_type),
                 None if self.columns.iter().any(|(own, _)| own == name) => {}
                 None => {
                     let names = members[..inferred].iter().map(|member| &member.name);
@@ -191,8 +194,9 @@ impl Table {
     fn compile<'a>(&self, mut rows: Query, documents: &'a Documents) -> Result<MapColumns<'a>> {
         let mut tried = Vec::new();
         loop {
-            let error = match MapColumns::new(self.query(&rows)?, documents, true) {
-                Ok(table) => return Ok(table),
+            let query = self.query(&rows)?;
+            let error = match query.core(&Catalog(documents), true) {
+                Ok(core) => return MapColumns::new(query, documents, core),
                 Err(error) => error,
             };
             let Some(prefix) = error.unbound_prefix().map(str::to_owned) else { return Err(error) };
@@ -206,15 +210,8 @@ impl Table {
 
     /// The paths that it reads, unless that may be all. An error is left for [`Self::infer`] to raise.
     pub(crate) fn paths(&self) -> Option<Vec<ProjectedPath>> {
-        let context = StaticContext {
-            namespaces: &self.namespaces,
-            variables: &[],
-            documents: &AnyDocuments,
-            environment: &(),
-            max_nesting: DEFAULT_MAX_NESTING,
-        };
         let query = self.query(&self.row_query(self.rows.as_ref()?).ok()?).ok()?;
-        project_table(&to_table(&query.source().text, &context, true).ok()?)
+        project_table(&core::Table::of(query.core(&AnyDocuments, true).ok()?).ok()?)
     }
 
     /// A map for each row, of its node and the added columns.
@@ -282,12 +279,14 @@ fn find<'a>(members: &'a mut [Member], name: &str) -> Option<&'a mut Member> {
     })
 }
 
-fn source(member: &Member, row: &core::Expr, tree: &Tree<'_>) -> Option<Source> {
+fn source(member: &Member, row: &core::Expr, tree: &Tree<'_>) -> Option<ColumnPath> {
     let (Some(children), Content::Value(value)) = (&member.children, &member.content) else { return None };
     let is_comparable =
         value.data_type.is_string() || (is_number(&value.data_type) && all_numeric(tree.summary, &children.classes));
     let class = tree.class(children.classes.iter().next().filter(|_| is_comparable && !children.is_list)?);
     let (namespace, local) = expanded(class);
     let test = NodeTest { kind: Some(class.kind), namespace: Some(namespace.into()), local: Some(local.into()) };
-    Some(Source(row.clone().step(if class.kind == NodeKind::Attribute { Axis::Attribute } else { Axis::Child }, test)))
+    Some(ColumnPath(
+        row.clone().step(if class.kind == NodeKind::Attribute { Axis::Attribute } else { Axis::Child }, test),
+    ))
 }

@@ -4,15 +4,14 @@ use std::ops::ControlFlow;
 
 use datafusion::arrow::datatypes::DataType;
 use itertools::Itertools;
+use xq_exec::columns::{Content, Member, Text, excerpt};
+use xq_exec::paths::{Reach, below, of_kind};
+use xq_exec::ranges::visit_texts;
+use xq_exec::store::document_of;
 use xq_shred::{ClassSet, Column, Form, Store, Summary};
 use xq_xdm::NodeKind;
 
 use super::column_type::form_of;
-use super::lexical::excerpt;
-use super::shape::{Content, Member, Text};
-use crate::paths::{Reach, below, of_kind};
-use crate::ranges::visit_texts;
-use crate::table::document_of;
 
 /// A column or a nested field that has no fields itself.
 pub(super) struct Leaf {

@@ -4,19 +4,19 @@
 
 use std::ops::ControlFlow;
 
-use datafusion::arrow::array::{Array, AsArray, Int64Array, StringViewArray};
+use datafusion::arrow::array::{Array, AsArray, Int64Array};
 use datafusion::arrow::datatypes::Int64Type;
 use datafusion::error::Result;
 use itertools::Itertools;
-use serde::{Deserialize, Serialize};
-use xq_shred::{ClassSet, Column, Store};
+use xq_exec::columns::OwnText;
+use xq_exec::error::from_store;
+use xq_exec::items::Nodes;
+use xq_exec::paths::count;
+use xq_exec::ranges::{everywhere, select_within};
+use xq_shred::{ClassSet, Column};
 use xq_xdm::NodeKind;
 
 use super::tree::Tree;
-use crate::error::from_store;
-use crate::items::Nodes;
-use crate::paths::count;
-use crate::ranges::{everywhere, select_within};
 
 /// So many elements with children, from the start, decide whether text among them is the rule.
 const DECIDING: usize = 1024;
@@ -28,14 +28,6 @@ pub(super) enum Mixture {
     Stray(OwnText),
     /// Most elements that are not empty have text, and there is more than one piece of it for every two children.
     Prose,
-}
-
-/// Where the text children of some elements are.
-#[derive(Serialize, Deserialize)]
-pub(super) struct OwnText {
-    texts: ClassSet,
-    /// Of comments and processing instructions.
-    asides: ClassSet,
 }
 
 impl Tree<'_> {
@@ -107,39 +99,5 @@ impl Tree<'_> {
             }
         }
         Ok(())
-    }
-}
-
-impl OwnText {
-    /// For each node, the texts between its child elements that are not blank, without the white space around them.
-    fn runs(&self, store: &Store, nodes: &Nodes<'_>) -> Result<Vec<Vec<String>>> {
-        let (texts, counts) = nodes.children(store, &self.texts, true)?;
-        let Some(values) = texts.value.as_ref().map(|values| values.as_string_view()) else {
-            return Ok(vec![Vec::new(); counts.len()]);
-        };
-        let asides = nodes.children(store, &self.asides, false)?.0.pre.values().iter().copied().sorted_unstable();
-        let asides_before = |pre: i64| asides.as_slice().partition_point(|&aside| aside < pre) as i64;
-        // Pieces of one text have only asides between them, which are one node each.
-        let mut pieces = texts.pre.values().iter().map(|&pre| pre - asides_before(pre)).zip(values.iter().flatten());
-        let runs_of = |count: usize| {
-            let (mut runs, mut last) = (Vec::<String>::new(), None);
-            for (place, piece) in pieces.by_ref().take(count) {
-                match runs.last_mut().filter(|_| last == Some(place - 1)) {
-                    Some(run) => run.push_str(piece),
-                    None => runs.push(piece.to_owned()),
-                }
-                last = Some(place);
-            }
-            runs.iter().map(|run| run.trim_ascii()).filter(|run| !run.is_empty()).map(str::to_owned).collect()
-        };
-        Ok(counts.into_iter().map(runs_of).collect())
-    }
-
-    /// `values`, and where a node has none, its texts with a space between them.
-    pub(super) fn fill(&self, store: &Store, nodes: &Nodes<'_>, values: &StringViewArray) -> Result<StringViewArray> {
-        let text = |(value, runs): (Option<&str>, Vec<String>)| {
-            value.map(str::to_owned).or_else(|| (!runs.is_empty()).then(|| runs.join(" ")))
-        };
-        Ok(values.iter().zip(self.runs(store, nodes)?).map(text).collect())
     }
 }

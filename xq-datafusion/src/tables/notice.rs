@@ -8,17 +8,19 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::datasource::source_as_provider;
 use datafusion::logical_expr::LogicalPlan;
 use itertools::Itertools;
+use xq_exec::error::Error;
+use xq_planner::planned_table::rows_of;
 
 use super::XmlTable;
 use super::leaf::{Leaf, Reason};
 use super::tree::Tree;
 use super::usage::Usage;
-use crate::{Error, Result};
+use crate::Result;
 
 /// A list in a notice takes no further name once it has so many bytes.
 const LIST_BYTES: usize = 160;
 
-/// One line about a table. Its `Display` is what `xqdf` writes to standard error.
+/// One line about a table. `xqdf` writes it to standard error, with its own flags for the options.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Notice {
@@ -45,7 +47,7 @@ impl fmt::Display for Notice {
 pub fn notices(plan: &LogicalPlan) -> Vec<Notice> {
     let used = Usage::of(plan);
     let tables = tables_in(plan);
-    let tables = tables.iter().filter_map(|table| table.downcast_ref::<XmlTable>());
+    let tables = tables.iter().filter_map(|table| rows_of::<XmlTable>(&**table));
     tables.flat_map(|table| table.notices(&used)).unique().collect()
 }
 
@@ -94,7 +96,7 @@ impl XmlTable {
             |leaf: &&Leaf| matches!(leaf.reason, Reason::Text | Reason::Prose | Reason::Stray | Reason::Untyped);
         let leaves = names.cartesian_product(self.remarks.leaves.iter().filter(is_text));
         let leaf = leaves.into_iter().find(|(name, leaf)| leaf.name == *name);
-        leaf.map(|(_, leaf)| leaf.why_text(&self.documents.store)).transpose().map_err(Error::data)
+        leaf.map(|(_, leaf)| leaf.why_text(&self.documents.store)).transpose().map_err(Error::of_store)
     }
 
     fn notices(&self, used: &Usage) -> Vec<Notice> {
@@ -120,7 +122,11 @@ impl XmlTable {
         let setting = format!("{}={column_type}", leaves.first()?.name);
         let in_sql = format!(" (in SQL, the option 'type.1' '{setting}' of STORED AS XML)");
         let others = if leaves.len() > 1 { ", and likewise for the others" } else { "" };
-        Some(format!("--type {}{}{others}", quoted(&setting), if self.remarks.in_sql { &in_sql } else { "" }))
+        Some(format!(
+            "`Table::column_type({:?}, {column_type:?})`{}{others}",
+            leaves[0].name,
+            if self.remarks.in_sql { &in_sql } else { "" }
+        ))
     }
 
     fn of_markup(&self, leaves: &[&Leaf], option: impl Fn(&[&Leaf]) -> Option<String>) -> Option<String> {
@@ -175,10 +181,4 @@ pub(super) fn listed(items: impl IntoIterator<Item = impl fmt::Display>) -> Stri
         (first, 0) => first,
         (first, others) => format!("{first} and {others} more"),
     }
-}
-
-/// As one word of a shell.
-pub(super) fn quoted(word: &str) -> String {
-    let is_plain = word.chars().all(|c| c.is_alphanumeric() || "=./@:_-".contains(c));
-    if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }

@@ -4,10 +4,13 @@ use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::logical_expr::Expr;
+use datafusion::prelude::{DataFrame, SessionContext};
 use itertools::Itertools;
-use xq_compiler::core::{self, ExprKind, StaticType};
+use xq_compiler::core;
+use xq_compiler::core::{ExprKind, StaticType};
 use xq_compiler::relational::{ColumnPaths, column_paths};
 use xq_compiler::syntax::ModuleKind;
+use xq_exec::paths::{all_numeric, all_simple, classes_of, never_repeats, retain};
 use xq_shred::{ClassSet, Summary};
 use xq_xdm::{AtomicType, KindSet, NodeKind, Occurrence, TypeSet};
 
@@ -15,9 +18,11 @@ use super::ColumnType;
 use super::leaf::{Leaf, Reason};
 use super::notice::Remarks;
 use super::provider::{Reading, Rows, TableColumn, XmlTable};
-use super::pushdown::{Source, is_number};
-use crate::paths::{all_numeric, all_simple, classes_of, never_repeats, retain};
-use crate::{Documents, Query, Result};
+use super::pushdown::{ColumnPath, is_number};
+use crate::Result;
+use crate::documents::Documents;
+use crate::prepared::Prepared;
+use crate::query::Query;
 
 /// The key of a row's node. No XML name, and so no inferred column, has a space in it.
 pub(super) const ROW: &str = "the row ";
@@ -33,23 +38,65 @@ pub(crate) struct Declared {
     pub(crate) default: Option<Expr>,
 }
 
+impl Query {
+    /// The result as a table, in order, to join, filter or write like any other.
+    ///
+    /// Maps with constant keys give a typed column for each key, and no map is built. Other items give the one column
+    /// `item`, in which an element is XML text, and an array stands for its members.
+    pub fn dataframe(&self, context: &SessionContext, documents: &Documents) -> Result<DataFrame> {
+        self.once(context, documents)?.dataframe()
+    }
+
+    /// Whether the result is maps that [`dataframe`](Self::dataframe) gives as columns, and the query declares no other
+    /// output.
+    pub fn returns_maps(&self, documents: &Documents) -> Result<bool> {
+        Ok(is_table(&self.core_over(documents)?))
+    }
+}
+
+impl Prepared {
+    /// As [`Query::dataframe`]. Which columns and rows are computed depends on what is made of the `DataFrame`, so its plan
+    /// is made each time that it runs, as any is.
+    pub fn dataframe(&self) -> Result<DataFrame> {
+        let (variant, parameters) = self.variant()?;
+        let table = XmlTable { parameters, ..query_table(&self.query, &self.setting.documents, variant.core.clone())? };
+        Ok(self.setting.context.read_table(table.into_provider())?)
+    }
+
+    /// As [`Query::returns_maps`].
+    pub fn returns_maps(&self) -> Result<bool> {
+        Ok(is_table(&self.variant()?.0.core))
+    }
+}
+
+fn is_table(query: &core::Query) -> bool {
+    query.body.ty.functions && query.output.is_empty() && core::Table::of(query.clone()).is_ok()
+}
+
 /// Maps with constant keys give a column for each key, and other items the column `item`.
-pub(crate) fn query_table(query: &Query, documents: &Documents) -> Result<XmlTable> {
-    let mut items = query.core_over(documents)?;
+pub(crate) fn query_table(query: &Query, documents: &Documents, mut items: core::Query) -> Result<XmlTable> {
     if items.body.ty.functions {
-        match maps_table(query, documents) {
+        match maps_table(query, documents, items.clone()) {
             Err(_) if !makes_maps(&items.body) => items.body = items.body.flattened(xq_xdm::Error::UNSUPPORTED),
             table => return table,
         }
     }
-    let remarks = Remarks { hints: query.hints_on(documents, items.bodies()), ..Remarks::default() };
+    let remarks = Remarks { hints: query.hints_on(documents, &[], items.bodies()), ..Remarks::default() };
     let field = Arc::new(Field::new("item", data_type(items.body.ty), true));
     if !has_markup(items.body.ty) {
         items.body = atomized(items.body);
     }
     let reading = Reading::Items { default: None, declared: None };
     let (columns, rows) = (vec![TableColumn { field, value: 0, reading, source: None }], Rows::Items(items));
-    Ok(XmlTable { query: query.clone(), documents: documents.clone(), rows, columns, node: None, remarks })
+    Ok(XmlTable {
+        query: query.clone(),
+        documents: documents.clone(),
+        parameters: Arc::default(),
+        rows,
+        columns,
+        node: None,
+        remarks,
+    })
 }
 
 /// Whether a map constructor gives the result.
@@ -63,8 +110,8 @@ fn makes_maps(expr: &core::Expr) -> bool {
     }
 }
 
-fn maps_table(query: &Query, documents: &Documents) -> Result<XmlTable> {
-    let mut table = MapColumns::of_query(query.clone(), documents)?;
+fn maps_table(query: &Query, documents: &Documents, core: core::Query) -> Result<XmlTable> {
+    let mut table = MapColumns::new(query.clone(), documents, core)?;
     let summary = documents.store.summary();
     let values = 0..table.paths.len();
     let column = |value: usize| {
@@ -85,7 +132,8 @@ fn maps_table(query: &Query, documents: &Documents) -> Result<XmlTable> {
 /// `rows` has the row path, and what the names in all paths mean.
 pub(crate) fn declared_table(rows: &Query, declared: Vec<Declared>, documents: &Documents) -> Result<XmlTable> {
     let paths = declared.iter().map(|column| (column.field.name().as_str(), column.path.as_str()));
-    let mut table = MapColumns::of_query(with_columns(rows, paths.chain([(ROW, ".")]))?, documents)?;
+    let query = with_columns(rows, paths.chain([(ROW, ".")]))?;
+    let mut table = MapColumns::new(query.clone(), documents, query.core_over(documents)?)?;
     let node = declared.len();
     let column = |(value, Declared { field, written, is_markup, default, .. }): (usize, _)| {
         let (summary, classes) = (documents.store.summary(), table.classes(value));
@@ -154,15 +202,11 @@ pub(super) struct MapColumns<'a> {
 }
 
 impl<'a> MapColumns<'a> {
-    /// Names mean what the standard says, so an unbound prefix is an error.
-    fn of_query(query: Query, documents: &'a Documents) -> Result<Self> {
-        Self::new(query, documents, false).map_err(|error| documents.with_prefix_hint(error))
-    }
-
-    pub(super) fn new(query: Query, documents: &'a Documents, any_namespace: bool) -> Result<Self> {
-        let core = query.maps(documents, any_namespace)?;
+    pub(super) fn new(query: Query, documents: &'a Documents, core: core::Query) -> Result<Self> {
+        let core = core::Table::of(core).map_err(|error| query.error(&error))?;
         let whole = core.as_expr();
-        let hints = query.hints_on(documents, core.functions.iter().map(|function| &function.body).chain([&whole]));
+        let hints =
+            query.hints_on(documents, &[], core.functions.iter().map(|function| &function.body).chain([&whole]));
         let [texts, numbers] = [false, true].map(|as_number| sources(&core, documents.store.summary(), as_number));
         let sources = texts.into_iter().zip(numbers).map(Into::into).collect();
         let remarks = Remarks { hints, ..Remarks::default() };
@@ -208,7 +252,7 @@ impl<'a> MapColumns<'a> {
                 items.wrap(|input| ExprKind::Cardinality { input, occurrence: Occurrence::OPTIONAL, code: "XPTY0004" });
         }
         *expr = items;
-        let source = source.map(|(path, _)| Source(path));
+        let source = source.map(|(path, _)| ColumnPath(path));
         TableColumn { field: Arc::new(field), value, reading: Reading::Items { default, declared }, source }
     }
 
@@ -220,7 +264,15 @@ impl<'a> MapColumns<'a> {
     pub(super) fn finish(self, columns: Vec<TableColumn>, node: Option<usize>) -> XmlTable {
         let Self { query, documents, core, remarks, .. } = self;
         let node = node.filter(|&node| core.columns[node].1.ty.is_stored());
-        XmlTable { query, documents: documents.clone(), rows: Rows::Maps(core), columns, node, remarks }
+        XmlTable {
+            query,
+            documents: documents.clone(),
+            parameters: Arc::default(),
+            rows: Rows::Maps(core),
+            columns,
+            node,
+            remarks,
+        }
     }
 }
 

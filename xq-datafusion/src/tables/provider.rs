@@ -1,37 +1,43 @@
-//! A table whose scan becomes the plan of an XQuery.
+//! A table whose scan is the plan of an XQuery.
 
 use std::fmt;
 use std::sync::Arc;
 
-use async_trait::async_trait;
-use datafusion::arrow::datatypes::{FieldRef, Schema, SchemaRef};
+use datafusion::arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
 use datafusion::catalog::{Session, TableProvider};
-use datafusion::common::TableReference;
-use datafusion::common::tree_node::Transformed;
-use datafusion::datasource::source_as_provider;
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
+use datafusion::common::{Column, DFSchema};
 use datafusion::error::Result;
-use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, TableProviderFilterPushDown, TableType, ident};
-use datafusion::optimizer::{Analyzer, ApplyOrder, OptimizerConfig, OptimizerRule};
-use datafusion::physical_plan::ExecutionPlan;
+use datafusion::logical_expr::simplify::SimplifyContext;
+use datafusion::logical_expr::{Expr, LogicalPlan, Sort, cast, ident};
+use datafusion::optimizer::simplify_expressions::ExprSimplifier;
+use foldhash::HashMap;
 use itertools::Itertools;
 use xq_compiler::core;
-use xq_compiler::relational::Composed;
+use xq_compiler::relational::{Composed, Repr};
+use xq_exec::columns::{ColumnReader, Member};
+use xq_exec::functions::Opaque;
+use xq_exec::paths::classes_of;
+use xq_exec::run::Run;
+use xq_exec::scalar::{Description, RowFunction};
+use xq_planner::lower::{Target, lower_rows, named};
+use xq_planner::operators::{filter, project};
+use xq_planner::session::planned_table;
+use xq_planner::strategy::Strategy;
+use xq_shred::ClassSet;
+use xq_xdm::Atomic;
 
 use super::notice::Remarks;
-use super::pushdown::Source;
-use super::reader::{Operand, read};
-use super::shape::Member;
-use crate::functions::Opaque;
-use crate::host::Run;
-use crate::lower::{compute, lower_rows, named, project};
-use crate::operators::with_interruptions;
-use crate::paths::classes_of;
-use crate::planning::Rules;
-use crate::{Documents, Error, Query};
+use super::pushdown::ColumnPath;
+use crate::Error;
+use crate::documents::Documents;
+use crate::query::Query;
 
 pub(crate) struct XmlTable {
     pub(super) query: Query,
     pub(super) documents: Documents,
+    /// The values of the query's parameters.
+    pub(super) parameters: Arc<[Vec<Atomic>]>,
     pub(super) rows: Rows,
     pub(super) columns: Vec<TableColumn>,
     /// Which of a row's values is its stored node.
@@ -50,7 +56,7 @@ pub(super) struct TableColumn {
     /// Which of a row's values it is made from.
     pub(super) value: usize,
     pub(super) reading: Reading,
-    pub(super) source: Option<Source>,
+    pub(super) source: Option<ColumnPath>,
 }
 
 pub(super) enum Reading {
@@ -67,12 +73,44 @@ impl TableColumn {
             Reading::Below(member) => member.can_fail(),
         }
     }
+
+    /// Makes the column from its value. `row` is the row's node, if an error is to name it.
+    fn read(&self, value: Operand, row: Option<Operand>, run: &Arc<Run>, session: &dyn Session) -> Result<Expr> {
+        let (member, default, declared) = match &self.reading {
+            Reading::Items { default, declared } => (None, default.clone(), declared.clone()),
+            Reading::Below(member) => (Some(member.clone()), None, None),
+        };
+        // A default such as `current_date` runs only once it is simplified.
+        let started = session.execution_props().query_execution_start_time;
+        let simplifier =
+            ExprSimplifier::new(SimplifyContext::builder().with_query_execution_start_time(started).build());
+        let simplified =
+            |default| simplifier.simplify(simplifier.coerce(cast(default, DataType::Utf8View), &DFSchema::empty())?);
+        let default = default.map(simplified).transpose()?;
+        let (row, rows) = row.filter(|row| row.repr == Repr::Node).map(|row| (row.expr, row.classes)).unzip();
+        let (field, has_default, Operand { expr, repr, classes }) = (&self.field, default.is_some(), value);
+        let (name, data_type, is_nullable) = (field.name().clone(), field.data_type().clone(), field.is_nullable());
+        let reader = ColumnReader { name, data_type, declared, is_nullable, repr, classes, member, has_default, rows };
+        Ok(RowFunction::new(Description::Column(reader), run)?
+            .call([expr].into_iter().chain(default).chain(row).collect()))
+    }
+}
+
+/// A value of the table's query.
+struct Operand {
+    expr: Expr,
+    repr: Repr,
+    classes: ClassSet,
 }
 
 impl XmlTable {
-    fn compile(&self, values: &[usize], filters: &[Expr]) -> Result<Composed, Error> {
+    pub(crate) fn into_provider(self) -> Arc<dyn TableProvider> {
+        planned_table(self.documents.source.clone(), self)
+    }
+
+    fn compile(&self, values: &[usize], filters: &[Expr], looks_up: bool) -> Result<Composed, Error> {
         let table = match &self.rows {
-            Rows::Items(items) => return self.query.compose(items, &self.documents),
+            Rows::Items(items) => return self.query.compose(items, &self.documents, looks_up),
             Rows::Maps(table) => table,
         };
         let columns = values.iter().map(|&value| table.columns[value].clone()).collect();
@@ -80,48 +118,7 @@ impl XmlTable {
         for (column, filter) in self.columns.iter().cartesian_product(filters) {
             column.source.iter().for_each(|source| source.restrict(&mut table, &column.field, filter));
         }
-        self.query.compose_table(&table, &self.documents)
-    }
-
-    /// Some columns, of the rows that may pass `filters`. No other column is computed.
-    fn plan(
-        &self,
-        table: Option<&TableReference>,
-        projection: Option<&Vec<usize>>,
-        filters: &[Expr],
-    ) -> Result<LogicalPlan> {
-        let wanted = projection
-            .map_or_else(|| self.columns.iter().collect(), |at| Vec::from_iter(at.iter().map(|&i| &self.columns[i])));
-        let node_for = |column: &TableColumn| self.node.filter(|_| column.can_fail());
-        let nodes = wanted.iter().filter_map(|column| node_for(column));
-        let values = wanted.iter().map(|column| column.value).chain(nodes).unique().collect_vec();
-        let (query, run) = (self.compile(&values, filters)?, Run::new(&self.query, &self.documents));
-        let operand = |value: usize| {
-            let (column, paths) = &query.columns[values.iter().position(|&known| known == value).unwrap_or(0)];
-            let classes = classes_of(self.documents.store.summary(), paths);
-            Operand { expr: named(*column), repr: query.plan.repr(*column), classes }
-        };
-        let cell = |(index, &column): (usize, &&TableColumn)| {
-            read(column, operand(column.value), node_for(column).map(operand), &run).alias(format!("column{index}"))
-        };
-        // A limit above becomes this sort's, and DataFusion 55 pushes that past filters and windows if it can trace the
-        // first key. The rows of one graph, with one key, have neither, and may stream in the order of their scan.
-        let is_traced = query.order.len() == 1 && query.is_one_graph();
-        let key = |(index, &column)| {
-            let key = if index == 0 && !is_traced { Opaque::unordered(named(column)) } else { named(column) };
-            key.alias(format!("key{index}"))
-        };
-        let keys = query.order.iter().enumerate().map(key);
-        let rows = lower_rows(&query, &run, Rules::Any)?;
-        let cells = wanted.iter().enumerate().map(cell).chain(keys).collect();
-        let mut rows = LogicalPlanBuilder::from(compute(rows, cells, Rules::Any)?);
-        if !query.order.is_empty() {
-            rows = rows.sort((0..query.order.len()).map(|index| ident(format!("key{index}")).sort(true, false)))?;
-        }
-        let name = |(index, column): (usize, &&TableColumn)| {
-            ident(format!("column{index}")).alias_qualified(table.cloned(), column.field.name())
-        };
-        project(rows.build()?, wanted.iter().enumerate().map(name))
+        self.query.compose_table(&table, &self.documents, looks_up)
     }
 }
 
@@ -131,55 +128,60 @@ impl fmt::Debug for XmlTable {
     }
 }
 
-#[async_trait]
-impl TableProvider for XmlTable {
+impl xq_planner::planned_table::Rows for XmlTable {
     fn schema(&self) -> SchemaRef {
         Arc::new(Schema::new(self.columns.iter().map(|column| column.field.clone()).collect_vec()))
     }
 
-    fn table_type(&self) -> TableType {
-        TableType::View
-    }
-
-    fn supports_filters_pushdown(&self, filters: &[&Expr]) -> Result<Vec<TableProviderFilterPushDown>> {
-        Ok(vec![TableProviderFilterPushDown::Inexact; filters.len()])
-    }
-
-    /// For a context without [`ExpandXmlTables`].
-    async fn scan(
-        &self,
-        session: &dyn Session,
-        projection: Option<&Vec<usize>>,
-        filters: &[Expr],
-        _limit: Option<usize>,
-    ) -> Result<Arc<dyn ExecutionPlan>> {
-        with_interruptions(session.create_physical_plan(&self.plan(None, projection, filters)?).await?)
-    }
-}
-
-/// Puts each table's plan in the place of its scan. It is the last rule, so the scan has its columns and filters, and
-/// the optimizer's next pass works on the whole.
-#[derive(Debug)]
-pub(crate) struct ExpandXmlTables;
-
-impl OptimizerRule for ExpandXmlTables {
-    fn name(&self) -> &str {
-        "expand_xml_tables"
-    }
-
-    fn apply_order(&self) -> Option<ApplyOrder> {
-        Some(ApplyOrder::BottomUp)
-    }
-
-    fn rewrite(&self, plan: LogicalPlan, config: &dyn OptimizerConfig) -> Result<Transformed<LogicalPlan>> {
-        let LogicalPlan::TableScan(scan) = &plan else { return Ok(Transformed::no(plan)) };
-        let provider = source_as_provider(&scan.source).ok();
-        let table = provider.as_ref().and_then(|provider| provider.downcast_ref::<XmlTable>());
-        // Without a further pass, the table's own scan optimizes its plan.
-        let Some(table) = table.filter(|_| config.options().optimizer.max_passes > 2) else {
-            return Ok(Transformed::no(plan));
+    /// No other column is computed.
+    fn plan(&self, session: &dyn Session, returned: &[usize], filters: &[Expr]) -> Result<LogicalPlan> {
+        let place = |column: &Column| self.columns.iter().position(|it| *it.field.name() == column.name);
+        let read_by = |filter: &Expr| filter.column_refs().into_iter().filter_map(place).sorted().collect_vec();
+        // A filter on columns that cannot fail runs before the others are read.
+        let is_safe = |&at: &usize| matches!(&self.columns[at].reading, Reading::Below(member) if !member.can_fail());
+        let (early, late): (Vec<_>, Vec<_>) = filters.iter().partition(|filter| read_by(filter).iter().all(is_safe));
+        let computed =
+            returned.iter().copied().chain(late.iter().flat_map(|filter| read_by(filter))).unique().collect_vec();
+        let all = computed.iter().copied().chain(early.iter().flat_map(|filter| read_by(filter)));
+        let node_for = |at: usize| self.node.filter(|_| self.columns[at].can_fail());
+        let values = all.flat_map(|at| [Some(self.columns[at].value), node_for(at)]).flatten().unique().collect_vec();
+        let query = self.compile(&values, filters, Strategy::of(session.config_options()).looks_up)?;
+        let (run, places) =
+            (self.query.run(&self.documents, self.parameters.clone()), HashMap::from_iter(values.iter().zip(0..)));
+        let operand = |value: usize| {
+            let (column, paths) = &query.columns[places[&value]];
+            let classes = classes_of(self.documents.store.summary(), paths);
+            Operand { expr: named(*column), repr: query.plan.repr(*column), classes }
         };
-        let rows = table.plan(Some(&scan.table_name), scan.projection.as_ref(), &scan.filters)?;
-        Analyzer::new().execute_and_check(rows, &config.options(), |_, _| {}).map(Transformed::yes)
+        let cell = |at: usize| {
+            self.columns[at].read(operand(self.columns[at].value), node_for(at).map(operand), &run, session)
+        };
+        let name = |at: usize| format!("column{at}");
+        let over = |filters: Vec<&Expr>, column: &dyn Fn(usize) -> Result<Expr>| {
+            let replace = |part: Expr| {
+                part.try_as_col()
+                    .and_then(place)
+                    .map_or(Ok(Transformed::no(part)), |at| column(at).map(Transformed::yes))
+            };
+            filters.into_iter().map(|filter| filter.clone().transform_up(replace).data()).collect::<Result<Vec<_>>>()
+        };
+        // A limit above becomes this sort's, and DataFusion 55 pushes that past windows if it can trace the first key. The
+        // rows of one graph, with one key, have none, and may stream in the order of their scan.
+        let is_traced = query.order.len() == 1 && query.is_one_graph();
+        let key = |(index, &column)| {
+            let key = if index == 0 && !is_traced { Opaque::unordered(named(column)) } else { named(column) };
+            Ok(key.alias(format!("key{index}")))
+        };
+        let rows =
+            filter(lower_rows(&query, Target { table: &self.documents.source, run: &run })?, over(early, &cell)?)?;
+        let cells =
+            computed.iter().map(|&at| Ok(cell(at)?.alias(name(at)))).chain(query.order.iter().enumerate().map(key));
+        let rows = project(rows, cells.collect::<Result<Vec<_>>>()?)?;
+        let mut rows = filter(rows, over(late, &|at| Ok(ident(name(at))))?)?;
+        if !query.order.is_empty() {
+            let expr = (0..query.order.len()).map(|index| ident(format!("key{index}")).sort(true, false)).collect();
+            rows = LogicalPlan::Sort(Sort { expr, input: Arc::new(rows), fetch: None });
+        }
+        project(rows, returned.iter().map(|&at| ident(name(at)).alias(self.columns[at].field.name())))
     }
 }

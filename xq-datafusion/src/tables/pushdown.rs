@@ -9,13 +9,13 @@ use xq_compiler::core;
 use xq_xdm::{Atomic, CompareOp};
 
 /// A path that has the node of a text column. For a numeric column, all its values are numbers.
-pub(super) struct Source(pub(super) core::Expr);
+pub(super) struct ColumnPath(pub(super) core::Expr);
 
 pub(super) fn is_number(data_type: &DataType) -> bool {
     data_type.is_integer() || matches!(data_type, DataType::Float64 | DataType::Decimal128(..))
 }
 
-impl Source {
+impl ColumnPath {
     pub(super) fn restrict(&self, table: &mut core::Table, column: &Field, filter: &Expr) {
         for (op, value) in bounds(column, filter).unwrap_or_default() {
             table.restrict(self.0.clone(), op, value);

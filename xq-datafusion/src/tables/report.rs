@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, AsArray, BooleanArray, Int64Array, RecordBatch, StringViewArray};
 use itertools::Itertools;
+use xq_exec::error::Error;
 use xq_shred::{ClassSet, Column, Selection, Store};
 use xq_xdm::NodeKind;
 
@@ -11,7 +12,8 @@ use super::ColumnType;
 use super::column_type::lossless;
 use super::mixed::Mixture;
 use super::tree::Tree;
-use crate::{Documents, Error, Result};
+use crate::Result;
+use crate::documents::Documents;
 
 const SAMPLE_CHARACTERS: usize = 60;
 
@@ -22,6 +24,7 @@ impl Documents {
     /// have; `sample`, the start of its first value; and `namespace`. Type and sample are null for what has no text of
     /// its own. The paths are row paths, which name a namespace only where they must.
     pub fn paths(&self) -> Result<RecordBatch> {
+        self.check_kept("a list of all paths", None)?;
         let tree = Tree::of(&self.store);
         let mut pending =
             (0..tree.summary.classes().len()).rev().filter(|&class| tree.class(class).parent.is_none()).collect_vec();
@@ -45,7 +48,7 @@ impl Documents {
             })
         };
         let sampled = listed.iter().filter_map(|&class| with_text(class).first().map(|&class| only(class)));
-        request_samples(&self.store, sampled).map_err(Error::data)?;
+        request_samples(&self.store, sampled).map_err(Error::of_store)?;
         let sample =
             |&class: &usize| with_text(class).first().map_or(Ok(None), |&class| sample(&self.store, &only(class)));
         let classes = || listed.iter().map(|&class| tree.class(class));
@@ -57,12 +60,16 @@ impl Documents {
             (
                 "sample",
                 Arc::new(
-                    listed.iter().map(sample).collect::<xq_shred::Result<StringViewArray>>().map_err(Error::data)?,
+                    listed
+                        .iter()
+                        .map(sample)
+                        .collect::<xq_shred::Result<StringViewArray>>()
+                        .map_err(Error::of_store)?,
                 ),
             ),
             ("namespace", Arc::new(classes().map(|class| class.ns.as_deref()).collect::<StringViewArray>())),
         ];
-        RecordBatch::try_from_iter(columns).map_err(Error::data)
+        RecordBatch::try_from_iter(columns).map_err(Error::of_store)
     }
 }
 

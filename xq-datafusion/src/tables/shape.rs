@@ -1,106 +1,20 @@
 //! The columns of an element, from the path summary: so from every row, and not from a sample.
 
-use std::sync::Arc;
-
-use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Fields};
+use datafusion::arrow::datatypes::DataType;
 use datafusion::error::Result;
 use itertools::Itertools;
-use serde::{Deserialize, Serialize};
+use xq_exec::columns::{Children, Content, Member, Text, Value};
+use xq_exec::paths::all_simple;
 use xq_shred::{Class, ClassSet};
 use xq_xdm::NodeKind;
 
 use super::ColumnType;
 use super::column_type::lossless;
-use super::mixed::{Mixture, OwnText};
+use super::mixed::Mixture;
 use super::tree::{Tree, XML, XSI, expanded};
-use crate::paths::all_simple;
 
 /// Deeper elements are XML text. Readers of Parquet and Arrow refuse much deeper nesting.
 const MAX_DEPTH: usize = 12;
-
-/// A column of a row, or a field of a struct.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Member {
-    pub(super) name: String,
-    /// `None` if it is about the node itself.
-    pub(super) children: Option<Children>,
-    pub(super) content: Content,
-}
-
-/// The attributes or child elements of one name.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Children {
-    pub(super) classes: ClassSet,
-    pub(super) is_list: bool,
-}
-
-#[derive(Serialize, Deserialize)]
-pub(super) enum Content {
-    Value(Value),
-    Markup,
-    LocalName,
-    Struct(Vec<Member>),
-}
-
-#[derive(Serialize, Deserialize)]
-pub(super) struct Value {
-    #[serde(with = "super::reader::type_text")]
-    pub(super) data_type: DataType,
-    pub(super) text: Text,
-    /// The classes of the nodes' `xsi:nil` attributes.
-    pub(super) nil: ClassSet,
-    /// The type as the user gave it. `None` if it is inferred.
-    pub(super) declared: Option<String>,
-}
-
-/// What an element with child elements has for a value.
-#[derive(Serialize, Deserialize)]
-pub(super) enum Text {
-    Nothing,
-    Own(OwnText),
-    /// The text of all descendants.
-    All {
-        /// Whether it stands for a struct, and so no other member has the attributes.
-        is_for_struct: bool,
-    },
-}
-
-impl Member {
-    pub(super) fn field(&self) -> FieldRef {
-        let is_list = self.children.as_ref().is_some_and(|children| children.is_list);
-        let item = self.content.data_type();
-        Arc::new(Field::new(&self.name, if is_list { DataType::new_list(item, true) } else { item }, true))
-    }
-
-    pub(super) fn can_fail(&self) -> bool {
-        match &self.content {
-            Content::Value(value) => value.declared.is_some(),
-            Content::Struct(members) => members.iter().any(Self::can_fail),
-            Content::Markup | Content::LocalName => false,
-        }
-    }
-
-    pub(super) fn set_type(&mut self, column_type: ColumnType) {
-        let (nil, text) = match std::mem::replace(&mut self.content, Content::Markup) {
-            Content::LocalName => return self.content = Content::LocalName,
-            _ if column_type == ColumnType::Xml => return,
-            Content::Value(value) => (value.nil, value.text),
-            _ => (ClassSet::none(0), Text::All { is_for_struct: true }),
-        };
-        let (data_type, declared) = (column_type.data_type(), Some(column_type.to_string()));
-        self.content = Content::Value(Value { data_type, text, nil, declared });
-    }
-}
-
-impl Content {
-    pub(super) fn data_type(&self) -> DataType {
-        match self {
-            Self::Value(value) => value.data_type.clone(),
-            Self::Markup | Self::LocalName => DataType::Utf8View,
-            Self::Struct(members) => DataType::Struct(members.iter().map(Member::field).collect::<Fields>()),
-        }
-    }
-}
 
 /// What lies directly below the nodes of some classes.
 struct Below {
@@ -224,4 +138,15 @@ impl<'a> Tree<'a> {
             };
         }
     }
+}
+
+pub(super) fn set_type(member: &mut Member, column_type: ColumnType) {
+    let (nil, text) = match std::mem::replace(&mut member.content, Content::Markup) {
+        Content::LocalName => return member.content = Content::LocalName,
+        _ if column_type == ColumnType::Xml => return,
+        Content::Value(value) => (value.nil, value.text),
+        _ => (ClassSet::none(0), Text::All { is_for_struct: true }),
+    };
+    let (data_type, declared) = (column_type.data_type(), Some(column_type.to_string()));
+    member.content = Content::Value(Value { data_type, text, nil, declared });
 }

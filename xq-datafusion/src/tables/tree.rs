@@ -54,7 +54,7 @@ impl<'a> Tree<'a> {
     /// Row paths match in any namespace, so an element names its own only where a sibling has the same local name.
     pub(super) fn row_path(&self, class: usize) -> String {
         if self.class(class).path.is_none() {
-            return format!("{} (past --max-paths)", self.summary.display_path(class));
+            return format!("{} (past `Loader::max_paths`)", self.summary.display_path(class));
         }
         let steps = std::iter::successors(Some(class), |&class| self.class(class).parent);
         let step = |class: usize| {

@@ -8,6 +8,7 @@ mod lineup;
 mod markdown;
 mod measure;
 mod others;
+mod plans;
 mod raw;
 mod real;
 mod run;
@@ -81,6 +82,10 @@ enum Action {
     /// Needs GNU time, Python's lxml and pyarrow, and room under TMPDIR for 20 times the document. Answers that differ
     /// give exit status 1.
     Tables(tables::Options),
+    /// Time what planning decides: orders of clauses, long queries, prepared look-ups, and a table on any context
+    ///
+    /// Needs basex, GNU time and the QT3 suite as `run` does. Answers that differ give exit status 1.
+    Plans(plans::Options),
     /// Count the requests, bytes and round trips of queries on a store in S3, on a server that runs on loopback
     ///
     /// Answers that differ from those of a local store give exit status 1.
@@ -111,6 +116,7 @@ fn main() -> ExitCode {
         Action::Tpox(options) => others::tpox(&options),
         Action::Real(options) => real::run(&options),
         Action::Tables(options) => tables::run(&options),
+        Action::Plans(options) => plans::run(&options),
         Action::S3(options) => s3::run(&options),
         Action::Workers(options) => workers::run(&options),
     };

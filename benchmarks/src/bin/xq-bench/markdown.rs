@@ -5,6 +5,7 @@ use std::iter;
 
 use crate::measure::{Load, Time, against_faster_peer, mean_speedup};
 
+#[derive(Clone)]
 pub struct Verdict {
     pub target: String,
     pub measured: String,

@@ -93,6 +93,12 @@ impl FirstRun {
     pub fn is_empty(&self) -> bool {
         self.output.is_empty()
     }
+
+    pub fn sorted_lines(&self) -> Vec<String> {
+        let mut lines = Vec::from_iter(self.output.lines().map(String::from));
+        lines.sort();
+        lines
+    }
 }
 
 /// `None` if the run was stopped.
@@ -118,10 +124,14 @@ pub fn check_repetition(engine: &dyn Stored, query: &str, first: &FirstRun, scra
 ///
 /// The series takes the engine's period, or a third of it if it is to be `brief`. A slow query gets few runs, or just one.
 pub fn warm(engine: &dyn Engine, query: &str, brief: bool) -> Result<Time> {
-    let period = engine.warm_period() / if brief { 3 } else { 1 };
+    series(engine.warm_period() / if brief { 3 } else { 1 }, |again| engine.repeat(query, again))
+}
+
+/// As [`warm`], for anything that repeats as [`Engine::repeat`] does.
+pub fn series(period: Duration, repeat: impl FnOnce(&mut dyn FnMut(f64) -> bool) -> Result<bool>) -> Result<Time> {
     let mut started = None;
     let mut times = Vec::new();
-    let finished = engine.repeat(query, &mut |millis| {
+    let finished = repeat(&mut |millis| {
         times.push(millis);
         let elapsed = started.get_or_insert_with(Instant::now).elapsed() + Duration::from_secs_f64(times[0] / 1e3);
         !is_enough(times.len(), elapsed, period)

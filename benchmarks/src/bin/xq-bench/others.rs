@@ -46,6 +46,9 @@ struct Options {
     /// Repeat each query for a third as long, which may leave BaseX's JIT short of its best
     #[arg(long)]
     brief: bool,
+    /// Let xqdf compile each query once for all its runs
+    #[arg(long)]
+    prepared: bool,
 }
 
 /// What a generator wrote.
@@ -100,6 +103,7 @@ fn compare(
     // A missing peer should show before a long build does.
     let basex_version = basex.version()?;
     let xqdf = Xqdf::new(options.binary.path()?, scratch);
+    let xqdf = if options.prepared { xqdf.prepared() } else { xqdf };
     let versions = [xqdf.version()?, basex_version];
     let lineup = Lineup { engines: &[&xqdf, &basex], scratch };
 

@@ -33,6 +33,10 @@ pub struct Arguments {
     /// Spill to TMPDIR past this much memory, such as 512M [default: two thirds of the machine's or container's]
     #[arg(long, global = true, value_name = "SIZE", value_parser = size, help_heading = "Resources")]
     pub memory_limit: Option<usize>,
+
+    /// Change a setting of the engine, such as xml.rules_off=order_joins, or one of DataFusion's
+    #[arg(long = "set", global = true, value_name = "NAME=VALUE", value_parser = binding, help_heading = "Resources")]
+    pub settings: Vec<(String, String)>,
 }
 
 #[derive(Subcommand)]
@@ -164,6 +168,10 @@ pub struct Run {
     #[command(flatten)]
     pub repeating: Repeating,
 
+    /// Compile the query once for all runs of --repeat
+    #[arg(long)]
+    pub prepared: bool,
+
     /// How to write the result [default: by the extension of --output, or else items; for maps, as `xqdf table` does]
     #[arg(long, value_enum, help_heading = "Output")]
     pub format: Option<Format>,
@@ -224,6 +232,10 @@ pub struct Explain {
     /// The stage to print
     #[arg(long, value_enum, default_value = "isolated")]
     pub stage: Stage,
+
+    /// Run the query, and print its physical plan with the rows and the time of each operator
+    #[arg(long, conflicts_with = "stage")]
+    pub analyze: bool,
 
     #[command(flatten)]
     pub source: Source,

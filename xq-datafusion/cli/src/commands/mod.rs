@@ -56,7 +56,18 @@ impl Program {
     fn context(&self) -> Result<SessionContext, Failure> {
         let context = SessionContext::new_with_state(self.state(SessionConfig::new())?.build());
         xq_datafusion::register(&context);
+        self.apply_settings(&context)?;
         Ok(context)
+    }
+
+    /// The context must be registered, or it lacks our settings.
+    fn apply_settings(&self, context: &SessionContext) -> Result<(), Failure> {
+        let state = context.state_ref();
+        let mut state = state.write();
+        self.arguments.settings.iter().try_for_each(|(name, value)| {
+            let outcome = state.config_mut().options_mut().set(name, value);
+            outcome.map_err(|error| Failure::Usage(format!("--set {name}: {}", error.message())))
+        })
     }
 
     fn state(&self, mut config: SessionConfig) -> Result<SessionStateBuilder, Failure> {

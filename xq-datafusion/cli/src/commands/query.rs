@@ -23,28 +23,33 @@ enum Shape {
 impl Program {
     pub(super) async fn query(&self, run: &Run) -> Result<(), Failure> {
         // Wrong usage should show before a long load does.
-        let asked = Format::asked(run.format, &run.writing)?;
+        let asked = Format::asked(run.format, run.writing.output.as_deref())?;
         let open = || Destination::open(run.writing.output.as_deref());
         let first = open()?;
         let shape = shape(run, asked.unwrap_or(Format::Items), &first)?;
 
         let loading = self.loading_for(&run.reading, &run.cluster)?;
-        let (query, documents) = Self::prepare(&run.source, &loading)?;
+        let (query, documents) = Self::open(&run.source, &loading)?;
+        let context = self.context()?;
+        let kept = query.prepare(&context, &documents)?;
         let shape = match shape {
-            Shape::Items(_) if takes_rows(run, asked) && query.returns_maps(&documents)? => shape_of_maps(run, &first)?,
+            Shape::Items(_) if takes_rows(run, asked) && kept.returns_maps()? => shape_of_maps(run, &first)?,
             shape => shape,
         };
-        let context = self.context()?;
-        advise(query.hints(&documents)?);
+        advise(kept.hints()?);
         let (mut first, mut timing) = (Some(first), Timing::new(&run.repeating, &loading));
+        // A run that is timed or repeated includes its compilation.
+        let is_measured = run.repeating.timing || run.repeating.repeat.get() > 1;
         for _ in 0..run.repeating.repeat.get() {
             let start = Instant::now();
             let mut destination = first.take().map_or_else(open, Ok)?;
+            let fresh = (!run.prepared && is_measured).then(|| query.prepare(&context, &documents)).transpose()?;
+            let prepared = fresh.as_ref().unwrap_or(&kept);
             let outcome = match &shape {
                 Shape::Items(output) => {
-                    query.write(&context, &documents, *output, &mut destination).await.map(drop).map_err(Failure::from)
+                    prepared.write(*output, &mut destination).await.map(drop).map_err(Failure::from)
                 }
-                Shape::Rows(output) => output.write(query.dataframe(&context, &documents)?, &mut destination).await,
+                Shape::Rows(output) => output.write(prepared.dataframe()?, &mut destination).await,
             };
             // A query may find the name of a file while it runs.
             destination.finish(loading.inputs.check().and(outcome))?;
@@ -54,9 +59,9 @@ impl Program {
     }
 
     pub(super) async fn explain(&self, explain: &Explain) -> Result<(), Failure> {
-        let (query, documents) =
-            Self::prepare(&explain.source, &self.loading_for(&explain.reading, &explain.cluster)?)?;
+        let (query, documents) = Self::open(&explain.source, &self.loading_for(&explain.reading, &explain.cluster)?)?;
         let stage = match explain.stage {
+            _ if explain.analyze => Stage::Analyzed,
             arguments::Stage::Core => Stage::Core,
             arguments::Stage::Stacked => Stage::Stacked,
             arguments::Stage::Isolated => Stage::Isolated,
@@ -73,7 +78,7 @@ impl Program {
         destination.finish(outcome.map_err(Failure::from))
     }
 
-    fn prepare(source: &Source, loading: &Loading) -> Result<(Query, Documents), Failure> {
+    fn open(source: &Source, loading: &Loading) -> Result<(Query, Documents), Failure> {
         // With --file, what stands in the query's place is the first input.
         let mut words = source.query.iter().chain(&source.inputs);
         source.file.iter().for_each(|path| loading.inputs.add(path));
@@ -88,7 +93,7 @@ impl Program {
             _ => std::env::current_dir().ok().and_then(|folder| Url::from_directory_path(folder).ok()),
         };
         query = base.into_iter().fold(query, Query::base_uri).allow_files(loading.loader.clone());
-        query = source.variables.iter().fold(query, |query, (name, value)| query.variable(name, value.as_str()));
+        query = source.variables.iter().fold(query, |query, (name, value)| query.constant(name, value.as_str()));
         query = source.namespaces.iter().fold(query, |query, (prefix, uri)| query.namespace(prefix, uri));
         query = source.max_nesting.into_iter().fold(query, Query::max_nesting);
         query = query.relational_only(source.relational_only).plan(match source.plan {

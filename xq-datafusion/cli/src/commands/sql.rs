@@ -65,6 +65,7 @@ impl Program {
         state.register_file_format(Arc::new(<CheckedCsvFactory as Default>::default()), true)?;
         let context = SessionContext::new_with_state(state).enable_url_table();
         xq_datafusion::correct_all_plans(&context);
+        self.apply_settings(&context)?;
         xq_datafusion::allow_files(&context, loading.loader.clone());
         if let Some(documents) = documents {
             context.register_table("doc", documents.table())?;

@@ -12,7 +12,7 @@ mod zones;
 use futures::TryStreamExt;
 use xq_datafusion::datafusion::arrow::array::RecordBatch;
 use xq_datafusion::datafusion::arrow::datatypes::DataType;
-use xq_datafusion::datafusion::error::{DataFusionError, Result};
+use xq_datafusion::datafusion::error::Result;
 use xq_datafusion::datafusion::execution::SendableRecordBatchStream;
 use xq_datafusion::datafusion::prelude::DataFrame;
 
@@ -21,7 +21,6 @@ use crate::arguments::Writing;
 use crate::destination::Destination;
 use crate::failure::Failure;
 use crate::format::RowFormat;
-use crate::memory::with_spilling_joins;
 
 trait RowWriter {
     fn write(&mut self, batch: &RecordBatch) -> Result<()>;
@@ -38,19 +37,14 @@ pub struct RowOutput {
 
 impl RowOutput {
     pub fn new(named: Option<RowFormat>, writing: &Writing, destination: &Destination) -> Result<Self, Failure> {
-        Ok(Self { format: RowFormat::choose(named, writing, destination)?, csv_raw: writing.csv_raw })
+        Ok(Self { format: RowFormat::choose(named, writing.output.as_deref(), destination)?, csv_raw: writing.csv_raw })
     }
 
     pub async fn write(&self, rows: DataFrame, to: &mut Destination) -> Result<(), Failure> {
         let (state, plan) = rows.into_parts();
         let rows = DataFrame::new(state, if self.format.is_binary() { with_known_zones(plan)? } else { plan });
         // A query that fails at once leaves no header behind.
-        let (mut next, mut batches) = match start(rows.clone()).await {
-            Err(error) if matches!(error.find_root(), DataFusionError::ResourcesExhausted(_)) => {
-                start(with_spilling_joins(rows).await).await?
-            }
-            started => started?,
-        };
+        let (mut next, mut batches) = start(rows).await?;
         // Views share their buffers, which an Arrow file would repeat in each batch. Few of its readers know them, too.
         let text = if self.format == RowFormat::Arrow { DataType::LargeUtf8 } else { DataType::Utf8View };
         let schema = plain::schema(&batches.schema(), &text);

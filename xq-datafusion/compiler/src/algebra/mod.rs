@@ -4,15 +4,15 @@
 //! plan is a loop. The two inputs of a join never share a column.
 
 mod column;
+mod constants;
 mod predicate;
 mod print;
 
 pub use column::{Col, ColSet, Field};
 pub use predicate::{Atomized, Comparand, Predicate, Term};
 pub(crate) use predicate::{sql_literal, sql_operator};
-pub use print::{Diagram, Operator, Role};
 
-use crate::properties::{Constants, infer_constants};
+use self::constants::{Constants, infer_constants};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct NodeId(usize);

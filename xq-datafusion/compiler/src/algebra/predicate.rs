@@ -27,6 +27,11 @@ pub struct Atomized<C> {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Comparand<C> {
     Literal(Atomic),
+    /// One value of a run: a number, or else text.
+    Parameter {
+        index: usize,
+        is_number: bool,
+    },
     Node(Atomized<C>),
 }
 
@@ -54,6 +59,13 @@ pub enum Predicate<C> {
         right: Comparand<C>,
         span: Span,
     },
+}
+
+impl<C> Comparand<C> {
+    /// Whether a node is cast to be compared with it, which can fail.
+    pub fn is_number(&self) -> bool {
+        matches!(self, Self::Literal(Atomic::Double(_)) | Self::Parameter { is_number: true, .. })
+    }
 }
 
 impl<C: Copy> Term<C> {
@@ -93,6 +105,7 @@ impl<C: Copy> Predicate<C> {
                 let left = left.map(map);
                 let right = match right {
                     Comparand::Literal(value) => Comparand::Literal(value.clone()),
+                    &Comparand::Parameter { index, is_number } => Comparand::Parameter { index, is_number },
                     Comparand::Node(node) => Comparand::Node(node.map(map)),
                 };
                 Predicate::Compare { left, op: *op, right, span: *span }
@@ -133,6 +146,7 @@ impl<C: Display> Display for Predicate<C> {
                 write!(f, "data({}) {} ", left.pre, sql_operator(*op))?;
                 match right {
                     Comparand::Literal(value) => f.write_str(&sql_literal(value)),
+                    Comparand::Parameter { index, .. } => write!(f, "${}", index + 1),
                     Comparand::Node(node) => write!(f, "data({})", node.pre),
                 }
             }

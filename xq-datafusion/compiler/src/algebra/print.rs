@@ -1,10 +1,7 @@
 //! The printed form of a plan: an indented tree, in which a shared node is labelled once and then referred to.
 
-mod diagram;
-
 use std::fmt::{self, Display};
 
-pub use diagram::{Diagram, Operator, Role};
 use itertools::Itertools;
 
 use super::{NodeId, Op, Plan};
@@ -35,7 +32,7 @@ impl Display for Plan {
 }
 
 impl Plan {
-    fn describe(&self, node: NodeId) -> String {
+    pub(crate) fn describe(&self, node: NodeId) -> String {
         let name = |column: &_| self.name(*column);
         let op = self.op(node);
         let conjunction = || op.predicates().iter().map(|p| p.map(&mut |column| self.name(column))).join(" AND ");

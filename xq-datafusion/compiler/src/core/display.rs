@@ -110,6 +110,7 @@ impl Printer<'_> {
             ExprKind::Literal(value) => return self.write(&literal(value)),
             ExprKind::Doc(name) => return self.write(&format!("doc({})", quoted(name))),
             ExprKind::Var(var) => return self.var(var),
+            ExprKind::Parameter(index) => return self.write(&format!("${}", index + 1)),
             ExprKind::Flwor { clauses, body } => {
                 for clause in clauses {
                     self.clause(clause);

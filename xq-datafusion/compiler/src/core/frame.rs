@@ -31,7 +31,9 @@ impl Query {
         open(element, &mut parts)?;
         // Each part evaluates the variables that it reads. A plan does that for stored nodes in any case.
         let is_alone = parts.iter().filter(|part| matches!(part, Framed::Content(_))).count() == 1;
-        let may_repeat = |value: &Expr| is_alone || value.ty.is_stored() || matches!(value.kind, ExprKind::Literal(_));
+        let may_repeat = |value: &Expr| {
+            is_alone || value.ty.is_stored() || matches!(value.kind, ExprKind::Literal(_) | ExprKind::Parameter(_))
+        };
         if !lets.iter().all(|clause| matches!(clause, Clause::Let { value, .. } if may_repeat(value))) {
             return None;
         }
@@ -40,20 +42,21 @@ impl Query {
             body: Expr::flwor(lets.iter().copied().cloned().collect(), part.clone()),
             output: Vec::new(),
             statics: self.statics.clone(),
+            parameters: self.parameters.clone(),
         };
-        parts.into_iter().map(|part| part.try_map(|part| Ok::<_, ()>(query(part))).ok()).collect()
+        Some(parts.into_iter().map(|part| part.map(query)).collect())
     }
 }
 
 impl<T> Framed<T> {
-    pub fn try_map<U, E>(self, content: impl FnOnce(T) -> Result<U, E>) -> Result<Framed<U>, E> {
-        Ok(match self {
+    pub fn map<U>(self, content: impl FnOnce(T) -> U) -> Framed<U> {
+        match self {
             Self::Start(name, namespaces) => Framed::Start(name, namespaces),
             Self::Attribute(name, value) => Framed::Attribute(name, value),
             Self::Text(text) => Framed::Text(text),
-            Self::Content(part) => Framed::Content(content(part)?),
+            Self::Content(part) => Framed::Content(content(part)),
             Self::End => Framed::End,
-        })
+        }
     }
 }
 

@@ -2,14 +2,16 @@
 //!
 //! Guarantees: every variable is bound exactly once, and the context item, position and size are variables; names are
 //! resolved; atomization, effective boolean values and conversions of arguments are explicit; functions that are not
-//! recursive are inlined; every expression carries a static type that all its values have.
+//! recursive are inlined, within a budget; every expression carries a static type that all its values have.
 
 mod display;
 mod frame;
 mod native;
+mod parameter;
 mod sequence_type;
 mod static_type;
 mod step;
+mod step_type;
 mod table;
 mod typing;
 mod unfold;
@@ -19,21 +21,24 @@ use std::sync::Arc;
 
 pub use frame::Framed;
 pub use native::{Closure, Given, Native};
+pub use parameter::{Declaration, Parameter};
 pub use sequence_type::{FunctionType, ItemType, Selection, SequenceType};
 use serde::{Deserialize, Serialize};
 pub use step::{Axis, NodeTest};
+pub(crate) use step_type::step_type;
 pub use table::Table;
 use xq_xdm::{Atomic, Function, KindSet, NodeKind, Occurrence, Span, Statics, TypeSet};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Query {
-    /// The recursive functions. Their bodies have no free variables but their parameters.
+    /// The functions that are not inlined. Their bodies have no free variables but their parameters.
     pub functions: Vec<UserFunction>,
     pub body: Expr,
     /// The names and values of `declare option output:…`.
     pub output: Vec<(Arc<str>, String)>,
     /// What those are resolved by.
     pub statics: Arc<Statics>,
+    pub parameters: Vec<Parameter>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -66,6 +71,8 @@ pub struct StaticType {
 #[derive(Clone, Debug, PartialEq)]
 pub enum ExprKind {
     Literal(Atomic),
+    /// One of [`Query::parameters`]: atomic values, which are the same throughout a run.
+    Parameter(usize),
     /// The comma operator. With no operand, it is `()`.
     Sequence(Vec<Expr>),
     /// `doc(…)`, with the document's full name.

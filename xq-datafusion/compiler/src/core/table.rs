@@ -25,7 +25,7 @@ fn misplaced(span: Span) -> Error {
 }
 
 impl Table {
-    pub(crate) fn of(Query { functions, body, .. }: Query) -> Result<Self> {
+    pub fn of(Query { functions, body, .. }: Query) -> Result<Self> {
         let span = body.span;
         let mut reader = RowReader { clauses: Vec::new(), next_variable: body.unused_variable() };
         let columns = reader.rows(body)?;

@@ -3,8 +3,7 @@
 use xq_xdm::{Atomic, AtomicType, CompareOp, Comparison, Function, KindSet, NodeKind, Occurrence, Span};
 
 use super::static_type::either;
-use super::{Accessor, Axis, Clause, Constructor, Expr, ExprKind, Native, NodeTest, StaticType, Var};
-use crate::types::step_type;
+use super::{Accessor, Axis, Clause, Constructor, Expr, ExprKind, Native, NodeTest, StaticType, Var, step_type};
 
 impl Expr {
     /// A variable and a call of a recursive function have no operands that tell their type, and get `item()*`.
@@ -84,7 +83,7 @@ fn type_of(kind: &ExprKind) -> StaticType {
         ExprKind::Sequence(items) => items.iter().fold(StaticType::EMPTY, |ty, item| ty.followed_by(item.ty)),
         ExprKind::Doc(_) => documents.item(),
         ExprKind::Inputs { .. } => documents.with_occurrence(Occurrence::ANY),
-        ExprKind::Var(_) | ExprKind::Apply { .. } | ExprKind::Native { .. } => StaticType::ANY,
+        ExprKind::Var(_) | ExprKind::Parameter(_) | ExprKind::Apply { .. } | ExprKind::Native { .. } => StaticType::ANY,
         ExprKind::Flwor { clauses, body } => body.ty.repeated(tuples(clauses)),
         ExprKind::If { then, otherwise, .. } => then.ty.or(otherwise.ty),
         ExprKind::And(..) | ExprKind::Or(..) | ExprKind::Not(_) | ExprKind::Boolean(_) | ExprKind::Exists(_) => boolean,

@@ -14,7 +14,7 @@ impl Query {
     /// children, and `false`. `None` if no element is.
     pub fn unfolded(&self) -> Option<Self> {
         let body = self.may_unfold().then(|| unfold(&self.body))??;
-        Some(Self { functions: self.functions.clone(), body, output: Vec::new(), statics: self.statics.clone() })
+        Some(Self { body, output: Vec::new(), ..self.clone() })
     }
 }
 

@@ -39,7 +39,11 @@ impl Expr {
     /// The direct operands in the order written, with those of clauses.
     pub fn children(&self) -> Vec<&Self> {
         match &self.kind {
-            ExprKind::Literal(_) | ExprKind::Doc(_) | ExprKind::Inputs { .. } | ExprKind::Var(_) => Vec::new(),
+            ExprKind::Literal(_)
+            | ExprKind::Parameter(_)
+            | ExprKind::Doc(_)
+            | ExprKind::Inputs { .. }
+            | ExprKind::Var(_) => Vec::new(),
             ExprKind::Sequence(operands)
             | ExprKind::Call { arguments: operands, .. }
             | ExprKind::Native { arguments: operands, .. }
@@ -71,7 +75,11 @@ impl Expr {
     /// A replacement must have the type of the operand that it replaces.
     pub(crate) fn children_mut(&mut self) -> Vec<&mut Self> {
         match &mut self.kind {
-            ExprKind::Literal(_) | ExprKind::Doc(_) | ExprKind::Inputs { .. } | ExprKind::Var(_) => Vec::new(),
+            ExprKind::Literal(_)
+            | ExprKind::Parameter(_)
+            | ExprKind::Doc(_)
+            | ExprKind::Inputs { .. }
+            | ExprKind::Var(_) => Vec::new(),
             ExprKind::Sequence(operands)
             | ExprKind::Call { arguments: operands, .. }
             | ExprKind::Native { arguments: operands, .. }

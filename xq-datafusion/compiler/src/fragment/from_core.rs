@@ -1,7 +1,7 @@
 //! Finds the parts of a query that are in the paper's language.
 
 use foldhash::HashMap;
-use xq_xdm::{Atomic, AtomicType, Comparison};
+use xq_xdm::{Atomic, AtomicType, Comparison, Occurrence, TypeSet};
 
 use super::{Condition, Expr, Operand};
 use crate::core::{self, Clause, ExprKind, Var};
@@ -10,8 +10,12 @@ use crate::with_stack;
 /// The variable that stands for a [`Reader::hole`].
 pub(crate) const HOLE: u32 = u32::MAX;
 
-/// Reading gives up after so many expressions, which `let` variables that double at each link can exceed.
-const BUDGET: usize = 100_000;
+/// Reading gives up after so many expressions, since a part that fails may be tried again at each level above it.
+const BUDGET: usize = 10_000;
+/// The most steps and loops that are isolated together. That takes more than linear time.
+pub const MOST_STEPS: usize = 40;
+/// What a condition counts as, since isolation goes over the whole plan for each.
+const STEPS_OF_CONDITION: usize = 2;
 
 /// Reads Core as a fragment. Each method gives `None` for what the paper's language cannot say.
 pub(crate) struct Reader<'a, 'q> {
@@ -19,8 +23,11 @@ pub(crate) struct Reader<'a, 'q> {
     lets: &'a HashMap<u32, &'q core::Expr>,
     /// Whether a variable is bound outside to exactly one stored node.
     is_parameter: &'a dyn Fn(&Var) -> bool,
-    bound: Vec<u32>,
+    /// Each with the steps that a use of it copies.
+    bound: Vec<(u32, usize)>,
     budget: usize,
+    /// How many more steps may be read.
+    pub(crate) steps: usize,
     /// The outer variables that were read, with their types.
     pub(crate) parameters: Vec<(Var, &'q core::Expr)>,
     /// The start of a path, where only the rest of that path is in the language.
@@ -29,7 +36,15 @@ pub(crate) struct Reader<'a, 'q> {
 
 impl<'a, 'q> Reader<'a, 'q> {
     pub(crate) fn new(lets: &'a HashMap<u32, &'q core::Expr>, is_parameter: &'a dyn Fn(&Var) -> bool) -> Self {
-        Self { lets, is_parameter, bound: Vec::new(), budget: BUDGET, parameters: Vec::new(), hole: None }
+        Self {
+            lets,
+            is_parameter,
+            bound: Vec::new(),
+            budget: BUDGET,
+            steps: MOST_STEPS,
+            parameters: Vec::new(),
+            hole: None,
+        }
     }
 
     pub(crate) fn nodes(&mut self, expr: &'q core::Expr) -> Option<Expr> {
@@ -55,15 +70,23 @@ impl<'a, 'q> Reader<'a, 'q> {
 
     /// Leaves no trace if it fails.
     fn attempt<T>(&mut self, read: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
-        let (bound, parameters, hole) = (self.bound.len(), self.parameters.len(), self.hole);
+        let (bound, parameters, hole, steps) = (self.bound.len(), self.parameters.len(), self.hole, self.steps);
         self.budget = self.budget.checked_sub(1)?;
         let result = with_stack(|| read(self));
         self.bound.truncate(bound);
         if result.is_none() {
             self.parameters.truncate(parameters);
-            self.hole = hole;
+            (self.hole, self.steps) = (hole, steps);
         }
         result
+    }
+
+    fn spend(&mut self, steps: usize) -> Option<()> {
+        self.steps.checked_sub(steps).map(|rest| self.steps = rest)
+    }
+
+    fn copied(&self, var: &Var) -> Option<usize> {
+        self.bound.iter().find(|(id, _)| *id == var.id).map(|&(_, steps)| steps)
     }
 
     fn operand(&mut self, expr: &'q core::Expr, is_start: bool) -> Option<Expr> {
@@ -78,7 +101,10 @@ impl<'a, 'q> Reader<'a, 'q> {
             ExprKind::Sequence(items) if items.is_empty() => Expr::Empty,
             ExprKind::Doc(name) => Expr::Doc(name.clone()),
             ExprKind::Inputs { except } => Expr::Inputs { except: except.clone() },
-            ExprKind::Var(var) if self.bound.contains(&var.id) => Expr::Var(var.clone()),
+            ExprKind::Var(var) if self.copied(var).is_some() => {
+                self.spend(self.copied(var)?)?;
+                Expr::Var(var.clone())
+            }
             ExprKind::Var(var) if (self.is_parameter)(var) => {
                 if !self.parameters.iter().any(|(known, _)| known == var) {
                     self.parameters.push((var.clone(), expr));
@@ -87,6 +113,7 @@ impl<'a, 'q> Reader<'a, 'q> {
             }
             ExprKind::Var(var) => self.operand(self.lets.get(&var.id)?, is_start)?,
             ExprKind::Step { input, axis, test } => {
+                self.spend(1)?;
                 let input = Box::new(self.operand(input, is_start)?);
                 Expr::Ddo(Box::new(Expr::Step { input, axis: *axis, test: test.clone() }))
             }
@@ -102,31 +129,36 @@ impl<'a, 'q> Reader<'a, 'q> {
 
     /// Without `body`, the result has a node for each tuple.
     fn clauses(&mut self, clauses: &'q [Clause], body: Option<&'q core::Expr>, is_start: bool) -> Option<Expr> {
-        let rest = |reader: &mut Self, bound: Option<&Var>, rest: &'q [Clause]| {
+        let rest = |reader: &mut Self, bound: Option<(&Var, usize)>, rest: &'q [Clause]| {
             reader.attempt(|reader| {
-                reader.bound.extend(bound.map(|var| var.id));
+                reader.bound.extend(bound.map(|(var, steps)| (var.id, steps)));
                 reader.clauses(rest, body, false)
             })
         };
         Some(match clauses {
             [] => self.nodes(body?)?,
             [Clause::For { var, at: None, last: None, allowing_empty: false, input }, later @ ..] => {
+                self.spend(1)?;
                 let input = Box::new(self.operand(input, is_start)?);
                 let body = match later {
                     _ if body.is_some() || later.iter().any(|c| matches!(c, Clause::For { .. })) => {
-                        rest(self, Some(var), later)?
+                        rest(self, Some((var, 0)), later)?
                     }
                     _ => self.attempt(|reader| reader.last_tuple(var, later))?,
                 };
                 Expr::For { var: var.clone(), input, body: Box::new(body) }
             }
-            [Clause::Let { var, value }, later @ ..] => match self.nodes(value) {
-                Some(value) => {
-                    let body = Box::new(rest(self, Some(var), later)?);
-                    Expr::Let { var: var.clone(), value: Box::new(value), body }
-                }
-                None => rest(self, None, later)?,
-            },
+            [Clause::Let { var, value }, later @ ..] => {
+                let (before, value) = (self.steps, self.nodes(value));
+                // It is the uses that copy the value.
+                let steps = before - std::mem::replace(&mut self.steps, before);
+                let body = rest(self, value.is_some().then_some((var, steps)), later)?;
+                value.into_iter().fold(body, |body, value| Expr::Let {
+                    var: var.clone(),
+                    value: value.into(),
+                    body: body.into(),
+                })
+            }
             [Clause::Where(condition), later @ ..] => {
                 let conditions = self.conditions(condition)?;
                 Expr::guarded(conditions, rest(self, None, later)?)
@@ -137,7 +169,7 @@ impl<'a, 'q> Reader<'a, 'q> {
 
     /// The last `for` variable, if the clauses after it hold.
     fn last_tuple(&mut self, var: &Var, later: &'q [Clause]) -> Option<Expr> {
-        self.bound.push(var.id);
+        self.bound.push((var.id, 0));
         let mut conditions = Vec::new();
         for clause in later {
             match clause {
@@ -152,6 +184,9 @@ impl<'a, 'q> Reader<'a, 'q> {
     /// Conditions that all hold if, and only if, `condition` is true.
     pub(crate) fn conditions(&mut self, condition: &'q core::Expr) -> Option<Vec<Condition>> {
         self.attempt(|reader| {
+            if matches!(condition.kind, ExprKind::Exists(_) | ExprKind::Call { .. }) {
+                reader.spend(STEPS_OF_CONDITION)?;
+            }
             Some(match &condition.kind {
                 ExprKind::Literal(Atomic::Boolean(true)) => Vec::new(),
                 ExprKind::Literal(Atomic::Boolean(false)) => vec![Condition::Exists(Expr::Empty)],
@@ -172,6 +207,8 @@ impl<'a, 'q> Reader<'a, 'q> {
                         (left, Operand::Nodes(right)) => (right, op.swapped(), left),
                         _ => return None,
                     };
+                    // A node that is compared needs no step, and yet is a join.
+                    reader.spend(usize::from(matches!(left, Expr::Var(_))))?;
                     vec![Condition::Compare { left, op, right, span: condition.span }]
                 }
                 _ => return None,
@@ -185,6 +222,11 @@ impl<'a, 'q> Reader<'a, 'q> {
             // What has no items needs no atomization.
             _ if !expr.ty.has_items() => Operand::Nodes(self.nodes(expr)?),
             ExprKind::Literal(text @ (Atomic::String(_) | Atomic::Untyped(_))) => Operand::Literal(text.clone()),
+            &ExprKind::Parameter(index) if expr.ty.occurrence == Occurrence::ONE => {
+                let is_number = expr.ty.atomic.is_subset(TypeSet::NUMERIC);
+                let is_text = expr.ty.atomic.is_subset(TypeSet::of(&[AtomicType::String, AtomicType::Untyped]));
+                (is_number || is_text).then_some(Operand::Parameter { index, is_number })?
+            }
             // Against a node, every number compares as a double.
             ExprKind::Literal(number) if number.atomic_type().is_numeric() => {
                 Operand::Literal(number.cast(AtomicType::Double).ok()?)

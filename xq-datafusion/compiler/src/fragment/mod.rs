@@ -8,6 +8,7 @@ mod from_core;
 
 use std::sync::Arc;
 
+pub use from_core::MOST_STEPS;
 pub(crate) use from_core::{HOLE, Reader};
 use xq_xdm::{Atomic, CompareOp, KindSet, Span};
 
@@ -63,5 +64,10 @@ pub enum Condition {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Operand {
     Literal(Atomic),
+    /// One value of a run: a number, or else text.
+    Parameter {
+        index: usize,
+        is_number: bool,
+    },
     Nodes(Expr),
 }

@@ -157,6 +157,7 @@ impl Lifter {
         let (rows, left) = self.atomize(left, scope);
         let (input, right) = match right {
             Operand::Literal(value) => (rows.node, Comparand::Literal(value.clone())),
+            &Operand::Parameter { index, is_number } => (rows.node, Comparand::Parameter { index, is_number }),
             Operand::Nodes(nodes) => {
                 let (other, right) = self.atomize(nodes, scope);
                 (self.plan.equi_join(other.node, other.iter, rows.node, rows.iter), Comparand::Node(right))

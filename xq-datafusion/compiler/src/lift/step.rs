@@ -5,8 +5,7 @@ use xq_xdm::NodeKind::{Attribute, Document};
 
 use super::{Lifter, Table};
 use crate::algebra::{Col, Field, NodeId, Op, Predicate, Term};
-use crate::core::{Axis, NodeTest};
-use crate::types::step_type;
+use crate::core::{Axis, NodeTest, step_type};
 
 /// The columns of one node.
 #[derive(Clone, Copy)]

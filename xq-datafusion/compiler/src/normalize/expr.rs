@@ -10,10 +10,8 @@ use crate::syntax::{self, ArrowCall, ArrowTarget, ExprKind, Literal};
 impl Normalizer<'_> {
     /// An error without a place gets that of the innermost expression around it.
     pub(super) fn expr(&mut self, expr: &syntax::Expr) -> Result<Expr> {
-        self.limits
-            .count_copies(usize::from(self.functions.inlining > 0))
-            .and_then(|()| self.deeper(levels(&expr.kind), |this| this.by_kind(expr)))
-            .map_err(|error| error.at(expr.span))
+        self.functions.survey.iter_mut().for_each(|uses| uses.size += 1);
+        self.deeper(levels(&expr.kind), |this| this.by_kind(expr)).map_err(|error| error.at(expr.span))
     }
 
     pub(super) fn exprs<'e>(&mut self, exprs: impl IntoIterator<Item = &'e syntax::Expr>) -> Result<Vec<Expr>> {

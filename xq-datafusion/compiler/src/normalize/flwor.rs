@@ -128,7 +128,7 @@ impl Normalizer<'_> {
             }
         }
         let visible = self.scope.bound_since(mark).to_vec();
-        self.limits.count_copies(visible.len())?;
+
         let (mut keys, mut rebound, mut grouped, mut seen) = (Vec::new(), Vec::new(), Vec::new(), HashSet::default());
         let mut firsts = Vec::new();
         for GroupingSpec { variable: TypedVariable { name, .. }, collation, .. } in specs {

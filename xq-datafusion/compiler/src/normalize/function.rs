@@ -3,22 +3,23 @@
 use std::mem::{replace, take};
 use std::rc::Rc;
 use std::sync::Arc;
-use std::time::UNIX_EPOCH;
 
 use xq_xdm::{
-    ArithmeticOp, Atomic, CODEPOINT_COLLATION, Error, Function, KindSet, Occurrence, Result, Span, is_uri_reference,
+    ArithmeticOp, Atomic, AtomicType, CODEPOINT_COLLATION, Error, Function, KindSet, Occurrence, Result, Span,
+    is_uri_reference,
 };
 
-use super::Normalizer;
 use super::build::{
     access, atomize, boolean, call, cardinality, condition, constant, deferred, exists, library_call, not, raise,
     sequence, string,
 };
-use super::library::{self, Items, Signature};
+use super::library::{Items, Signature};
 use super::names::{ExpandedName, FN, Namespaces};
 use super::sequence_type::instances;
-use crate::core::{Accessor, Expr, ExprKind, Native, SequenceType, StaticType};
-use crate::syntax::{self, Argument, Name};
+use super::{Normalizer, library};
+use crate::core::{Accessor, Expr, ExprKind, Native, Parameter, SequenceType, StaticType};
+use crate::syntax;
+use crate::syntax::{Argument, Name};
 
 #[derive(Clone)]
 pub(super) enum Callee {
@@ -254,10 +255,12 @@ impl Normalizer<'_> {
         }
     }
 
-    /// The moment of compiling, in UTC, which is the implicit timezone.
+    /// The moment at which the query starts, in UTC, which is the implicit timezone.
     fn now(&mut self, span: Span) -> Result<Expr> {
-        let elapsed = self.started.duration_since(UNIX_EPOCH).unwrap_or_default();
-        let elapsed = string(&format!("PT{}.{:03}S", elapsed.as_secs(), elapsed.subsec_millis()), span);
+        let elapsed = match self.context.environment.is_prepared() {
+            true => self.read_parameter(Parameter::Clock, StaticType::one(AtomicType::String), span),
+            false => Expr::literal(self.started.clone(), span),
+        };
         let elapsed = self.cast_to(elapsed, "dayTimeDuration", false, span)?;
         let epoch = self.cast_to(string("1970-01-01T00:00:00Z", span), "dateTime", false, span)?;
         Ok(call(Function::arithmetic(ArithmeticOp::Add), vec![epoch, elapsed], span))

@@ -73,6 +73,21 @@ pub trait Environment {
         ContextItem::Inputs
     }
 
+    /// Whether each run may give the external variable of this name other atomic values.
+    fn is_parameter(&self, _name: &str) -> bool {
+        false
+    }
+
+    /// Whether the query will run many times, so that the clock is a parameter.
+    fn is_prepared(&self) -> bool {
+        false
+    }
+
+    /// Whether the evaluator may not take a call that has nodes, so that more is inlined.
+    fn is_relational_only(&self) -> bool {
+        false
+    }
+
     /// The external variables that have other items than atomic values.
     fn variables(&self) -> Vec<(String, Expr)> {
         Vec::new()

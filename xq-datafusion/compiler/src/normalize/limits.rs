@@ -1,4 +1,4 @@
-//! Keeps the depth and the size of Core within the limits.
+//! Keeps the depth of Core within the limit.
 
 use xq_xdm::{Error, Result};
 
@@ -6,40 +6,24 @@ use super::Normalizer;
 use crate::core::Expr;
 use crate::with_stack;
 
-/// How many expressions inlining may copy for each level of the nesting limit. Each function can double a query.
-const COPIES_PER_LEVEL: usize = 200;
-
 pub(super) struct Limits {
     max_depth: usize,
     /// The levels around the expression at hand. Each is a bounded number of levels of Core.
     depth: usize,
-    copies: usize,
 }
 
 impl Limits {
     pub fn new(max_depth: usize) -> Self {
-        Self { max_depth, depth: 0, copies: 0 }
+        Self { max_depth, depth: 0 }
     }
 
     fn too_deep(&self) -> Error {
         let limit = self.max_depth;
         let message = format!(
-            "the query nests deeper than the limit of {limit} levels, counting its steps, predicates and calls"
+            "the query nests deeper than the limit of {limit} levels, counting each step, predicate, operator and branch \
+             of a chain; `Query::max_nesting` raises the limit"
         );
         Error::new(Error::LIMIT, message)
-    }
-
-    pub fn count_copies(&mut self, copies: usize) -> Result<()> {
-        self.copies += copies;
-        let limit = self.max_depth.saturating_mul(COPIES_PER_LEVEL);
-        if self.copies <= limit {
-            return Ok(());
-        }
-        let message = format!(
-            "inlined functions and regrouped variables come to more than {limit} expressions; \
-             a higher nesting limit allows more"
-        );
-        Err(Error::new(Error::LIMIT, message))
     }
 
     pub fn check_depth(&self, body: &Expr) -> Result<()> {

@@ -40,7 +40,6 @@ mod window;
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::time::SystemTime;
 
 pub use host::{ContextItem, Documents, Environment, ModuleText, StaticContext};
 use limits::Limits;
@@ -52,18 +51,17 @@ use user_function::Functions;
 use variable::Globals;
 use xq_xdm::{Atomic, Error, Result};
 
-use crate::core;
-use crate::syntax::{self, DEFAULT_MAX_NESTING, Module, ModuleKind};
+use crate::syntax::{DEFAULT_MAX_NESTING, Module, ModuleKind};
+use crate::{core, syntax};
 
 /// Parses and normalizes a query.
 pub fn to_core(text: &str, context: &StaticContext) -> Result<core::Query> {
     normalize(text, context, Namespaces::new(context.namespaces)?, false)
 }
 
-/// Parses and normalizes a query that returns maps. With `any_namespace`, an element name without a prefix matches in
-/// every namespace, unless there is a default one.
-pub fn to_table(text: &str, context: &StaticContext, any_namespace: bool) -> Result<core::Table> {
-    core::Table::of(normalize(text, context, Namespaces::new(context.namespaces)?, any_namespace)?)
+/// As [`to_core`], but an element name without a prefix matches in every namespace, unless there is a default one.
+pub fn to_core_in_any_namespace(text: &str, context: &StaticContext) -> Result<core::Query> {
+    normalize(text, context, Namespaces::new(context.namespaces)?, true)
 }
 
 /// The distinct arguments of a query's `doc(…)` and `collection(…)` calls, so that a host can load them before it compiles the query.
@@ -89,9 +87,18 @@ pub fn document_uris_in(
 fn normalize(text: &str, context: &StaticContext, namespaces: Namespaces, any_namespace: bool) -> Result<core::Query> {
     let main = syntax::parse_with_limit(text, context.max_nesting)?;
     let (libraries, mut universe) = (module::load(&main, context)?, Universe::default());
+    let mut inlines = true;
     loop {
         let mut normalizer = Normalizer::new(context, universe, any_namespace);
-        let query = normalizer.query(&main, namespaces.clone(), &libraries)?;
+        normalizer.functions.inlines = inlines;
+        let query = match normalizer.query(&main, namespaces.clone(), &libraries) {
+            // Inlined bodies lie inside each other, where the functions that were written do not.
+            Err(error) if inlines && error.code == Error::LIMIT => {
+                (inlines, universe) = (false, Universe::default());
+                continue;
+            }
+            query => query?,
+        };
         match normalizer.universe.outgrown_by(&query) {
             Some(wider) => universe = wider,
             None => return Ok(query),
@@ -137,7 +144,8 @@ struct Normalizer<'a> {
     limits: Limits,
     universe: Universe,
     /// What `current-dateTime()` is throughout the query.
-    started: SystemTime,
+    started: Atomic,
+    parameters: Vec<core::Parameter>,
     any_namespace: bool,
 }
 
@@ -155,7 +163,8 @@ impl<'a> Normalizer<'a> {
             vars: Vars::default(),
             limits: Limits::new(context.max_nesting),
             universe,
-            started: SystemTime::now(),
+            started: core::Parameter::now(),
+            parameters: Vec::new(),
             any_namespace,
         }
     }
@@ -178,10 +187,11 @@ impl<'a> Normalizer<'a> {
         self.initialize_globals()?;
         let result = self.expr(body)?;
         let query = core::Query {
-            functions: self.recursive_functions()?,
+            functions: self.called_functions()?,
             body: core::Expr::flwor(std::mem::take(&mut self.globals.lets), result),
             output: std::mem::take(&mut self.output),
             statics: self.statics(),
+            parameters: std::mem::take(&mut self.parameters),
         };
         query.bodies().try_for_each(|body| self.limits.check_depth(body))?;
         Ok(query)

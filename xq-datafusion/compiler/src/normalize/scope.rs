@@ -108,7 +108,7 @@ impl Vars {
 
     /// An expression for `value` that may be copied. Unless that is the value itself, a `let` is added.
     pub fn share(&mut self, name: &str, value: Expr, clauses: &mut Vec<Clause>) -> Expr {
-        if constant(&value).is_some() || matches!(value.kind, ExprKind::Var(_)) {
+        if constant(&value).is_some() || matches!(value.kind, ExprKind::Var(_) | ExprKind::Parameter(_)) {
             return value;
         }
         let (var, reference) = self.typed(name, value.ty, value.span);

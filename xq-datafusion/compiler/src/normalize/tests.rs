@@ -211,7 +211,6 @@ fn long_chains_end_at_the_limit_and_lists_do_not() {
         format!("a{}", repeated("/a")),
         format!("a{}", repeated("[a]")),
         format!("a{}", repeated(" + a")),
-        format!("declare function local:f0() {{ 1 }}; {doubling} local:f40()"),
         format!("{forward} ."),
     ] {
         assert_eq!(compile(&query).unwrap_err().code, Error::LIMIT);
@@ -222,6 +221,7 @@ fn long_chains_end_at_the_limit_and_lists_do_not() {
         format!("{} return $x", repeated("for $x in a ")),
         format!("let $x := 'x' {} return $x", repeated("let $x := $x || $x ")),
         format!("a{}", "/a".repeat(450)),
+        format!("declare function local:f0() {{ 1 }}; {doubling} local:f40()"),
     ] {
         assert!(compile(&query).unwrap().body.free_variables().is_empty());
     }

@@ -17,6 +17,14 @@ use super::scope::Scope;
 use crate::core::{Clause, Expr, ExprKind, FunctionType, SequenceType, StaticType, UserFunction};
 use crate::syntax::{self, Name};
 
+/// Inlining may make a query this many times the size of its functions, and [`SPARE_EXPRESSIONS`] more.
+const GROWTH: usize = 4;
+const SPARE_EXPRESSIONS: usize = 2_000;
+/// The same where the evaluator may not take a call.
+const SPARE_IF_RELATIONAL_ONLY: usize = 100_000;
+/// A body of no more expressions is inlined at any call, since that at most multiplies the query's size.
+const SMALL_BODY: usize = 32;
+
 #[derive(Default)]
 pub(super) struct Functions<'a> {
     declared: Vec<Declared<'a>>,
@@ -28,7 +36,11 @@ pub(super) struct Functions<'a> {
     pub survey: Option<Uses>,
     /// How many calls are being inlined around the expression at hand.
     pub inlining: usize,
-    /// The recursive functions that the query reaches, in the order of their indexes in Core.
+    /// Whether any call may be inlined.
+    pub inlines: bool,
+    /// How many more expressions inlining may copy.
+    budget: usize,
+    /// The functions that the query reaches by calls that stay, in the order of their indexes in Core.
     reached: Vec<Reached>,
 }
 
@@ -39,13 +51,18 @@ struct Declared<'a> {
     origin: Origin,
     uses: Uses,
     is_recursive: bool,
+    /// The number of its expressions, once all calls in it are inlined.
+    inlined_size: Option<usize>,
 }
 
 /// Indexes among the prolog's functions and variables.
 #[derive(Default)]
 pub(super) struct Uses {
-    functions: BTreeSet<usize>,
+    /// One for each call.
+    functions: Vec<usize>,
     pub globals: BTreeSet<usize>,
+    /// The number of expressions.
+    pub size: usize,
 }
 
 #[derive(Clone)]
@@ -69,6 +86,26 @@ impl Functions<'_> {
 
     pub fn is_surveying(&self) -> bool {
         self.survey.is_some()
+    }
+
+    /// `None` for a function that is never inlined.
+    fn inlined_size(&mut self, index: usize) -> Option<usize> {
+        let Declared { uses, is_recursive, inlined_size, .. } = &self.declared[index];
+        if *is_recursive || inlined_size.is_some() {
+            return *inlined_size;
+        }
+        let (own, calls) = (uses.size, uses.functions.clone());
+        let callees = calls.into_iter().filter_map(|callee| crate::with_stack(|| self.inlined_size(callee)));
+        self.declared[index].inlined_size = Some(callees.fold(own, usize::saturating_add));
+        self.declared[index].inlined_size
+    }
+
+    /// Whether a call is to be inlined. The outermost call pays for all those in it.
+    fn takes_inline(&mut self, index: usize) -> bool {
+        let Some(size) = self.inlined_size(index).filter(|_| self.inlines) else { return false };
+        self.inlining > 0
+            || size <= SMALL_BODY
+            || self.budget.checked_sub(size).map(|rest| self.budget = rest).is_some()
     }
 
     /// The functions that this one calls, directly or not.
@@ -99,7 +136,15 @@ impl<'a> Normalizer<'a> {
         let Some(body) = &function.body else { return refused("XPST0017", "is external, and there is none such") };
         let Functions { declared, by_signature, .. } = &mut self.functions;
         by_signature.entry((expanded, function.parameters.len())).or_default().push(declared.len());
-        declared.push(Declared { name, function, body, origin, uses: Uses::default(), is_recursive: false });
+        declared.push(Declared {
+            name,
+            function,
+            body,
+            origin,
+            uses: Uses::default(),
+            is_recursive: false,
+            inlined_size: None,
+        });
         Ok(())
     }
 
@@ -143,6 +188,10 @@ impl<'a> Normalizer<'a> {
         for index in all {
             self.functions.declared[index].is_recursive = self.functions.callees(index).contains(&index);
         }
+        let written: usize = self.functions.declared.iter().map(|function| function.uses.size).sum();
+        let spare =
+            if self.context.environment.is_relational_only() { SPARE_IF_RELATIONAL_ONLY } else { SPARE_EXPRESSIONS };
+        self.functions.budget = GROWTH * written + spare;
         Ok(())
     }
 
@@ -153,16 +202,16 @@ impl<'a> Normalizer<'a> {
 
     pub(super) fn call_declared(&mut self, index: usize, arguments: Vec<Expr>, span: Span) -> Result<Expr> {
         if let Some(uses) = &mut self.functions.survey {
-            uses.functions.insert(index);
+            uses.functions.push(index);
             return Ok(self.unknown(span));
         }
-        let Declared { name, function, is_recursive, .. } = self.functions.declared[index];
+        let Declared { name, function, .. } = self.functions.declared[index];
         let (signature, mut values) = (self.declared_signature(index)?, Vec::new());
         for ((parameter, test), argument) in function.parameters.iter().zip(&signature.parameters).zip(arguments) {
             let role = format!("the argument ${} of {name}()", parameter.name);
             values.push(self.converted(argument, test, &role)?);
         }
-        if is_recursive {
+        if !self.functions.takes_inline(index) {
             let (position, globals) = self.reach(index)?;
             for global in globals {
                 values.push(self.global(global, span)?);
@@ -180,7 +229,7 @@ impl<'a> Normalizer<'a> {
         Ok(Expr::flwor(clauses, body))
     }
 
-    /// The index in Core of a recursive function, and the prolog variables that it must be given.
+    /// The index in Core of a function that is called, and the prolog variables that it must be given.
     fn reach(&mut self, index: usize) -> Result<(usize, Vec<usize>)> {
         if let Some(position) = self.functions.reached.iter().position(|reached| reached.declared == index) {
             return Ok((position, self.functions.reached[position].globals.clone()));
@@ -190,6 +239,7 @@ impl<'a> Normalizer<'a> {
             .functions
             .callees(index)
             .into_iter()
+            .chain([index])
             .flat_map(|callee| declared[callee].uses.globals.clone())
             .collect();
         let (span, mut globals) = (declared[index].name.span, Vec::new());
@@ -205,8 +255,10 @@ impl<'a> Normalizer<'a> {
         Ok((self.functions.reached.len() - 1, globals))
     }
 
-    /// The recursive functions that have been called, and those that they call.
-    pub(super) fn recursive_functions(&mut self) -> Result<Vec<UserFunction>> {
+    /// The functions whose calls have stayed, and those that they call.
+    pub(super) fn called_functions(&mut self) -> Result<Vec<UserFunction>> {
+        // These run in the evaluator, which gains little from inlining.
+        self.functions.budget = 0;
         let mut functions = Vec::new();
         while let Some(Reached { declared, globals }) = self.functions.reached.get(functions.len()).cloned() {
             let span = self.functions.declared[declared].name.span;

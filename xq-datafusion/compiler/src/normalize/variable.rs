@@ -1,15 +1,16 @@
 //! References to variables, and the values of those in the prolog.
 
 use foldhash::HashMap;
-use xq_xdm::{Atomic, CompareOp, Error, Function, Result, Span};
+use xq_xdm::{Atomic, AtomicType, Error, Occurrence, Result, Span};
 
 use super::build::{raise, sequence};
 use super::module::Origin;
 use super::names::ExpandedName;
 use super::scope::Scope;
 use super::{ContextItem, Normalizer};
-use crate::core::{Clause, Expr, ItemType, SequenceType};
-use crate::syntax::{self, Initializer, Name, TypedVariable, VariableDeclaration};
+use crate::core::{Clause, Declaration, Expr, ExprKind, ItemType, Parameter, SequenceType, StaticType};
+use crate::syntax;
+use crate::syntax::{Initializer, Name, VariableDeclaration};
 
 #[derive(Default)]
 pub(super) struct Globals<'a> {
@@ -20,7 +21,7 @@ pub(super) struct Globals<'a> {
     given: HashMap<ExpandedName, Given<'a>>,
     /// The one whose initializer is being normalized.
     initializing: Option<usize>,
-    /// Within a recursive function: the parameters that stand for prolog variables.
+    /// Within a function that is not inlined: the parameters that stand for prolog variables.
     pub passed: HashMap<usize, Expr>,
     /// Each comes after those that it refers to.
     pub lets: Vec<Clause>,
@@ -32,7 +33,8 @@ pub(super) struct Globals<'a> {
 
 #[derive(Clone)]
 enum Given<'a> {
-    Values(&'a [Atomic]),
+    /// With the name as the host wrote it.
+    Values(&'a str, &'a [Atomic]),
     Items(Expr),
 }
 
@@ -85,7 +87,7 @@ impl<'a> Normalizer<'a> {
     }
 
     pub(super) fn bind_external_variables(&mut self) -> Result<()> {
-        let values = self.context.variables.iter().map(|(name, values)| (name.clone(), Given::Values(values)));
+        let values = self.context.variables.iter().map(|(name, values)| (name.clone(), Given::Values(name, values)));
         let items = self.context.environment.variables().into_iter().map(|(name, items)| (name, Given::Items(items)));
         for (name, given) in values.chain(items) {
             // The spans of these errors would point into the name, not into the query.
@@ -165,7 +167,7 @@ impl<'a> Normalizer<'a> {
                 Err(Error::new("XPST0008", format!("the variable ${name} is not in scope in its own declaration")))
             }
             (Some(index), _) => self.global(index, span),
-            (None, Some(Given::Values(values))) => Ok(literals(values, span)),
+            (None, Some(&Given::Values(name, values))) => Ok(self.external(name, values, span)),
             (None, Some(Given::Items(items))) => Ok(Expr { span, ..items.clone() }),
             (None, None) => Err(Error::new("XPST0008", format!("the variable ${name} is not declared"))),
         }
@@ -211,43 +213,55 @@ impl<'a> Normalizer<'a> {
                 (default.as_ref(), self.globals.given.get(&self.namespaces.plain(&variable.name)?).cloned())
             }
         };
-        let value = match (own.map(|expr| self.expr(expr)).transpose()?, given) {
-            (_, Some(Given::Values(values))) => Some(Self::external_value(variable, &test, values)?),
-            (_, Some(Given::Items(items))) => Some(items),
-            (own, None) => own,
+        let declared = match (&test.item, &variable.declared_type) {
+            (Some(ItemType::Atomic(item)), Some(written)) => {
+                Some(Declaration { item: *item, occurrence: test.occurrence, span: written.span })
+            }
+            _ => None,
+        };
+        let (span, environment, written) = (variable.name.span, self.context.environment, variable.name.to_string());
+        let value = match (own.map(|expr| self.expr(expr)).transpose()?, given, declared) {
+            (_, Some(Given::Values(name, given)), Some(declared)) if environment.is_parameter(name) => {
+                declared.accept(name, given)?;
+                return Ok(Some(self.parameter(name, self.static_type(&test), Some(declared), span)));
+            }
+            (_, Some(Given::Values(name, given)), Some(declared)) => {
+                Some(self.external(name, &declared.cast(name, given)?, span))
+            }
+            (_, Some(Given::Values(name, values)), None) => Some(self.external(name, values, span)),
+            (_, Some(Given::Items(items)), _) => Some(items),
+            // A run may still give it a value.
+            (None, None, Some(declared)) if environment.is_parameter(&written) => {
+                return Ok(Some(self.parameter(&written, self.static_type(&test), Some(declared), span)));
+            }
+            (None, None, None) if environment.is_parameter(&written) && variable.declared_type.is_none() => {
+                Some(self.parameter(&written, StaticType::one(AtomicType::Untyped), None, span))
+            }
+            (own, None, _) => own,
         };
         value.map(|value| self.with_declared_type(variable, value)).transpose()
     }
 
-    /// The host's value. It is cast to the declared type, which must leave a typed value equal to itself.
-    fn external_value(variable: &TypedVariable, test: &SequenceType, given: &[Atomic]) -> Result<Expr> {
-        let name = &variable.name;
-        let (Some(ItemType::Atomic(ty)), Some(declared)) = (&test.item, &variable.declared_type) else {
-            return Ok(literals(given, name.span));
-        };
-        let Some(cast) = Function::cast(ty.local, false).filter(|_| !given.iter().all(|value| ty.has_instance(value)))
-        else {
-            return Ok(literals(given, name.span));
-        };
-        let mut values = Vec::new();
-        for value in given {
-            let refusal = |code| {
-                let text = value.to_string();
-                let message = format!("cannot cast {text:?}, the value given for ${name}, to its declared type");
-                Error::new(code, message).at(declared.span)
-            };
-            cast.call(&[std::slice::from_ref(value)], &mut values).map_err(|error| refusal(error.code))?;
-            let is_same = |cast: &Atomic| cast.compare(CompareOp::Eq, value).unwrap_or(false);
-            if !matches!(value, Atomic::Untyped(_))
-                && !values.last().is_some_and(|cast| cast.atomic_type() == value.atomic_type() || is_same(cast))
-            {
-                return Err(refusal("XPTY0004"));
-            }
+    /// The host's values, or in a prepared query any others of their types.
+    fn external(&mut self, name: &str, values: &[Atomic], span: Span) -> Expr {
+        let literals = sequence(values.iter().map(|value| Expr::literal(value.clone(), span)).collect(), span);
+        if !self.context.environment.is_parameter(name) {
+            return literals;
         }
-        Ok(literals(&values, name.span))
+        let occurrence = if values.len() == 1 { Occurrence::ONE } else { Occurrence::ANY };
+        let items = if values.is_empty() { StaticType::one(AtomicType::Untyped) } else { literals.ty };
+        self.parameter(name, items.with_occurrence(occurrence), None, span)
     }
-}
 
-fn literals(values: &[Atomic], span: Span) -> Expr {
-    sequence(values.iter().map(|value| Expr::literal(value.clone(), span)).collect(), span)
+    fn parameter(&mut self, name: &str, ty: StaticType, declared: Option<Declaration>, span: Span) -> Expr {
+        self.read_parameter(Parameter::Variable { name: name.to_owned(), ty, declared }, ty, span)
+    }
+
+    pub(super) fn read_parameter(&mut self, parameter: Parameter, ty: StaticType, span: Span) -> Expr {
+        let index = self.parameters.iter().position(|known| *known == parameter).unwrap_or_else(|| {
+            self.parameters.push(parameter);
+            self.parameters.len() - 1
+        });
+        Expr { kind: ExprKind::Parameter(index), ty, span }
+    }
 }

@@ -8,7 +8,8 @@ use super::scope::Loop;
 use super::{Composer, Repr, Scalar, ScalarOp};
 use crate::core::{Axis, Clause, Expr, ExprKind, Native, Var};
 
-const RECURSION: &str = "it calls a recursive function";
+const CALL: &str = "it calls a function that is recursive, or too large to inline";
+const SIZE: &str = "its plan would be too large";
 const NATIVE: &str = "this function or operator has no relational form";
 const NAMESPACES: &str = "it constructs with namespace nodes, or copies without namespaces";
 const IDENTITY: &str = "it asks for the identity of constructed nodes";
@@ -23,7 +24,7 @@ fn walks_stored(expr: &Expr) -> bool {
 }
 
 /// How many of its first operands are evaluated whenever the expression is.
-fn certain_operands(expr: &Expr) -> usize {
+pub(super) fn certain_operands(expr: &Expr) -> usize {
     match &expr.kind {
         ExprKind::Native { op: Native::Try(_), .. } => 0,
         ExprKind::If { .. } | ExprKind::And(..) | ExprKind::Or(..) => 1,
@@ -33,7 +34,7 @@ fn certain_operands(expr: &Expr) -> usize {
 }
 
 /// Whether the expression itself asks for a constructed node's place in a tree, or for its identity.
-fn navigates(expr: &Expr) -> bool {
+pub(super) fn navigates(expr: &Expr) -> bool {
     match &expr.kind {
         ExprKind::Step { .. }
         | ExprKind::Ddo(_)
@@ -104,7 +105,8 @@ impl<'q> Composer<'q> {
 
     pub(super) fn reason_to_evaluate(&self, expr: &Expr) -> Option<&'static str> {
         match &expr.kind {
-            ExprKind::Apply { .. } => Some(RECURSION),
+            ExprKind::Apply { .. } => Some(CALL),
+            ExprKind::Flwor { .. } | ExprKind::Sequence(_) | ExprKind::If { .. } if self.budget == 0 => Some(SIZE),
             ExprKind::Map(_) | ExprKind::Native { .. } => Some(NATIVE),
             ExprKind::Construct(it)
                 if it.takes_namespaces || it.kind == NodeKind::Namespace || !(it.preserves && it.inherits) =>

@@ -21,7 +21,7 @@ pub(super) struct Compared<'q> {
     pub(super) is_exact: bool,
     /// `None` for the order of stored nodes.
     common: Option<AtomicType>,
-    span: Span,
+    pub(super) span: Span,
 }
 
 impl<'q> Compared<'q> {
@@ -58,6 +58,11 @@ impl<'q> Compared<'q> {
 
     pub(super) fn swapped(self) -> Self {
         Self { sides: [self.sides[1], self.sides[0]], op: self.op.swapped(), ..self }
+    }
+
+    /// Whether the text on one side is cast to the other's type, which can fail.
+    pub(super) fn casts_text(&self, side: usize) -> bool {
+        self.sides[side].ty.atomic.contains(AtomicType::Untyped) && self.common != Some(AtomicType::String)
     }
 
     /// Whether two iterations can meet in more than one pair of rows.
@@ -149,8 +154,7 @@ impl<'q> Composer<'q> {
         let is_many = compared.sides.map(|expr| expr.ty.occurrence.may_be_many && compared.is_general);
         let (mut rels, mut columns) = ([values[0].0, values[1].0], [values[0].1, values[1].1]);
         for side in 0..2 {
-            let casts_text = compared.sides[side].ty.atomic.contains(AtomicType::Untyped);
-            if casts_text && compared.common != Some(AtomicType::String) {
+            if compared.casts_text(side) {
                 rels[side] = self.join(JoinKind::Semi, rels[side], values[1 - side].0, keys);
             }
             columns[side] = self.compute(&mut rels[side], join_key(self.read(columns[side]), compared)?);
@@ -185,12 +189,12 @@ impl<'q> Composer<'q> {
         let Keyed { left, right, keys, on } = self.keyed(compared, &mut [own, shared], &keys)?;
         let input = self.keep(right, &merged(&keys, &[on.2]));
         let right = self.plan.add(Rel::Distinct { input, keys: merged(&keys, &[on.2]) });
-        Ok((self.plan.add(Rel::Join { kind: JoinKind::Semi, left, right, keys, on: Some(on) }), identity))
+        Ok((self.plan.add(Rel::Join { kind: JoinKind::Semi, left, right, keys, on: vec![on] }), identity))
     }
 }
 
 /// A column whose plain order and equality are those of the comparison. It is null for NaN.
-fn join_key(value: Scalar, compared: &Compared<'_>) -> Result<Scalar> {
+pub(super) fn join_key(value: Scalar, compared: &Compared<'_>) -> Result<Scalar> {
     let cast = |value, name, repr| {
         let cast =
             Function::cast(name, true).ok_or_else(|| Error::new(Error::INTERNAL, format!("no cast to {name}")))?;

@@ -1,6 +1,6 @@
 //! Conditions as filters of a loop. A test for existence is a semi-join, and its negation an anti-join.
 
-use xq_xdm::{AtomicType, CompareOp, Result};
+use xq_xdm::{CompareOp, Result};
 
 use super::comparisons::Compared;
 use super::rows::{integer, test};
@@ -23,12 +23,7 @@ impl<'q> Composer<'q> {
                 self.filter(first, scope)?;
                 return self.filter(second, scope);
             }
-            ExprKind::Exists(items) if self.is_row_wise(items, scope) || self.reads_many(items, scope) => None,
-            ExprKind::Call { arguments, .. }
-                if arguments.iter().all(|it| !it.ty.occurrence.may_be_many && self.is_row_wise(it, scope)) =>
-            {
-                None
-            }
+            _ if self.needs_no_join(condition, scope) => None,
             _ => match (self.as_test(condition, scope)?, &condition.kind) {
                 (Some(graph), _) => Some((graph.rel, graph.keys)),
                 (None, ExprKind::Exists(items)) => Some(self.having_items(items, scope)?),
@@ -47,6 +42,17 @@ impl<'q> Composer<'q> {
         };
         *scope = scope.with_rows(rel);
         Ok(())
+    }
+
+    /// Whether `condition` only tests values that each row has, or can look up.
+    pub(super) fn needs_no_join(&self, condition: &'q Expr, scope: &Loop<'q>) -> bool {
+        match &self.resolved(condition, scope).kind {
+            ExprKind::Exists(items) => self.is_row_wise(items, scope) || self.reads_many(items, scope),
+            ExprKind::Call { arguments, .. } => {
+                arguments.iter().all(|it| !it.ty.occurrence.may_be_many && self.is_row_wise(it, scope))
+            }
+            _ => false,
+        }
     }
 
     /// The iterations in which there are any `items`, and their keys.
@@ -73,40 +79,6 @@ impl<'q> Composer<'q> {
 
     /// Whether evaluating `expr` can raise an error. If not, it may run on rows that the query would not reach.
     pub(super) fn can_fail(&self, expr: &'q Expr) -> bool {
-        let (mut pending, mut seen) = (vec![expr], Vec::new());
-        while let Some(expr) = pending.pop() {
-            for part in expr.descendants() {
-                match &part.kind {
-                    ExprKind::Var(var) if !seen.contains(&var.id) => {
-                        seen.push(var.id);
-                        pending.extend(self.lets.get(&var.id));
-                    }
-                    ExprKind::Call { function, arguments } => {
-                        let types: Vec<_> = arguments.iter().map(|argument| argument.ty.value_type()).collect();
-                        if function.can_fail(&types) {
-                            return true;
-                        }
-                    }
-                    ExprKind::Flwor { clauses, .. }
-                        if clauses.iter().any(|c| matches!(c, crate::core::Clause::OrderBy(_))) =>
-                    {
-                        return true;
-                    }
-                    ExprKind::Boolean(operand)
-                        if !operand.ty.occurrence.may_be_many
-                            && operand.ty.atomic.only() == Some(AtomicType::Boolean) => {}
-                    ExprKind::Boolean(_)
-                    | ExprKind::Cardinality { .. }
-                    | ExprKind::Nodes { .. }
-                    | ExprKind::Construct(_)
-                    | ExprKind::Flatten { .. }
-                    | ExprKind::Map(_)
-                    | ExprKind::Native { .. }
-                    | ExprKind::Apply { .. } => return true,
-                    _ => {}
-                }
-            }
-        }
-        false
+        self.failures.can_fail(expr, &self.lets)
     }
 }

@@ -2,14 +2,12 @@
 //!
 //! As a table, such a loop takes a join graph, a grouping, and a join back to its row, after which the rows need a sort.
 
-use std::sync::Arc;
-
 use xq_xdm::Result;
 
 use super::lookups::Lookup;
-use super::rows::converted;
+use super::rows::{case, converted};
 use super::scope::{Loop, covers, keys_of, scalar};
-use super::{Columns, Composer, Each, EachStep, Rel, RelId, Repr, Scalar, ScalarOp};
+use super::{Composer, Rel, RelId, Repr, Scalar, ScalarOp};
 use crate::core::{Clause, Expr, ExprKind};
 
 impl<'q> Composer<'q> {
@@ -57,42 +55,55 @@ impl<'q> Composer<'q> {
         inner.bind(var, item, vec![item]);
         for clause in later {
             if let Clause::Where(condition) = clause {
+                self.bind_shared(later, [condition], &mut inner)?;
                 let holds = converted(self.value(condition, &mut inner)?, Repr::Boolean);
                 inner = inner.with_rows(self.select(inner.rel, holds));
             }
         }
-        let result = self.column(body, &mut inner)?;
-        let Some((steps, mut read)) = self.steps(first, inner.rel) else { return Ok(None) };
-        read.insert(result);
-        let outer = (&read & self.plan.columns(scope.rel)).into_iter().map(|column| self.read(column));
-        let args = [nodes].into_iter().chain(outer).collect();
-        let each = Each { item, steps, result: (result, self.plan.repr(result)) };
-        Ok(Some(scalar(ScalarOp::Each(Arc::new(each)), args, Repr::Items)))
+        self.bind_shared(later, [&**body], &mut inner)?;
+        let result = self.value(body, &mut inner)?;
+        let result = self.within_row(first, inner.rel, result).ok();
+        Ok(result.map(|result| scalar(ScalarOp::Each(item), vec![nodes, result], Repr::Items)))
     }
 
-    /// What leads from `first` to `last`, if that takes each row by itself, and the columns that it reads.
-    fn steps(&self, first: RelId, mut last: RelId) -> Option<(Vec<EachStep>, Columns)> {
-        let (mut steps, mut read) = (Vec::new(), Columns::new());
-        while last != first {
-            last = match self.plan.rel(last) {
-                Rel::Compute { input, column, value } if !evaluates(value) => {
-                    value.collect_columns(&mut read);
-                    steps.push(EachStep::Compute(*column, value.clone()));
-                    *input
+    /// `value`, which reads the rows of `last`, as a value of those of `first`. It is empty for a row that does not get
+    /// to `last`. `value` comes back unless what leads there takes each row by itself.
+    pub(super) fn within_row(
+        &self,
+        first: RelId,
+        last: RelId,
+        mut value: Scalar,
+    ) -> std::result::Result<Scalar, Scalar> {
+        let Some(steps) = self.row_steps(first, last) else { return Err(value) };
+        let repr = value.repr;
+        for step in steps {
+            match (step, &mut value.op) {
+                (Rel::Compute { column, value: bound, .. }, ScalarOp::Let(columns)) => {
+                    columns.insert(0, *column);
+                    value.args.insert(0, bound.clone());
                 }
-                &Rel::Select { input, condition } => {
-                    steps.push(EachStep::Select(condition));
-                    input
+                (Rel::Compute { column, value: bound, .. }, _) => {
+                    value = scalar(ScalarOp::Let(vec![*column]), vec![bound.clone(), value], repr);
                 }
-                _ => return None,
-            };
+                (Rel::Select { condition, .. }, _) => {
+                    value = case(condition.clone(), value, scalar(ScalarOp::Empty, Vec::new(), repr), repr);
+                }
+                _ => {}
+            }
         }
-        steps.reverse();
-        Some((steps, read))
+        Ok(value)
     }
-}
 
-/// Only an operator that calls the evaluator itself can be stopped in it.
-fn evaluates(value: &Scalar) -> bool {
-    matches!(value.op, ScalarOp::Evaluate { .. }) || crate::with_stack(|| value.args.iter().any(evaluates))
+    /// The operators from `last` back to `first`, if each takes its rows one by one.
+    pub(super) fn row_steps(&self, first: RelId, mut last: RelId) -> Option<Vec<&Rel>> {
+        let mut steps = Vec::new();
+        while last != first {
+            let step @ (Rel::Compute { input, .. } | Rel::Select { input, .. }) = self.plan.rel(last) else {
+                return None;
+            };
+            steps.push(step);
+            last = *input;
+        }
+        Some(steps)
+    }
 }

@@ -1,8 +1,8 @@
 //! FLWOR clauses, each of which turns a loop into another.
 
-use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use foldhash::HashMap;
 use xq_xdm::{AtomicType, Function, Result, TypeSet};
 
 use super::comparisons::strings;
@@ -10,6 +10,9 @@ use super::rows::{boolean, case, equal, integer, otherwise};
 use super::scope::{Binding, Bound, Loop, merged, scalar};
 use super::{Column, Composer, JoinKind, Repr, Scalar, ScalarOp, Table, Window};
 use crate::core::{Clause, Expr, OrderSpec, Var};
+
+/// The clauses that have run, perhaps ahead of their turn. A `for` has the columns that order its items.
+pub(super) type Done = HashMap<*const Clause, Vec<Column>>;
 
 /// The tuples of one FLWOR: for each value of `outer.identity`, the rows of `scope` in `order`.
 struct Tuples<'q> {
@@ -21,6 +24,7 @@ struct Tuples<'q> {
 impl<'q> Composer<'q> {
     pub(super) fn flwor(&mut self, clauses: &'q [Clause], body: &'q Expr, outer: Loop<'q>) -> Result<Table> {
         let (mut scope, order) = self.tuples(clauses, &outer)?;
+        self.bind_shared(clauses, [body], &mut scope)?;
         let items = self.in_each_iteration(body, &mut scope)?;
         Ok(Table { keys: outer.identity, order: merged(&order, &items.order), ..items })
     }
@@ -28,29 +32,23 @@ impl<'q> Composer<'q> {
     /// The loop with an iteration for each tuple, and the columns that order those of one iteration of `outer`.
     pub(super) fn tuples(&mut self, clauses: &'q [Clause], outer: &Loop<'q>) -> Result<(Loop<'q>, Vec<Column>)> {
         let mut tuples = Tuples { scope: outer.clone(), outer: outer.clone(), order: Vec::new() };
-        // The conditions that a `for` has taken ahead of their turn.
-        let mut applied: Vec<&Expr> = Vec::new();
-        // The `for` clauses that ran ahead of their turn, with their orders, which count only at their turn.
-        let mut early = BTreeMap::new();
+        let mut done = Done::default();
+        // A shared variable is evaluated for the tuples that reach its first reader. `group by` ends its scope.
+        let mut first = 0;
         for (index, clause) in clauses.iter().enumerate() {
-            let later = &clauses[index + 1..];
+            let (earlier, later) = (&clauses[first..index], &clauses[index + 1..]);
+            let is_due = !matches!(clause, Clause::Let { .. }) && !done.contains_key(&std::ptr::from_ref(clause));
+            if is_due {
+                self.bind_shared(earlier, clause.operands(), &mut tuples.scope)?;
+            }
             match clause {
-                Clause::Let { .. } => {}
-                Clause::Where(condition) if applied.iter().any(|done| std::ptr::eq(*done, condition)) => {}
-                Clause::Where(condition) => self.filter(condition, &mut tuples.scope)?,
+                Clause::Where(condition) if is_due => self.filter(condition, &mut tuples.scope)?,
+                Clause::Let { .. } | Clause::Where(_) => {}
                 Clause::For { .. } => {
-                    while !early.contains_key(&index)
-                        && let Some(link) = self.linking_for(&clauses[index..], &tuples.scope, &applied)?
-                    {
-                        let order =
-                            self.join_for(&clauses[index + link], &clauses[index..], &mut tuples.scope, &mut applied)?;
-                        early.insert(index + link, order);
+                    if is_due {
+                        self.join_clauses(earlier, &clauses[index..], &mut tuples.scope, &mut done)?;
                     }
-                    let order = match early.remove(&index) {
-                        Some(order) => order,
-                        None => self.join_for(clause, later, &mut tuples.scope, &mut applied)?,
-                    };
-                    tuples.order = merged(&tuples.order, &order);
+                    tuples.order = merged(&tuples.order, &done[&std::ptr::from_ref(clause)]);
                 }
                 Clause::Count(var) => {
                     let keys = &tuples.outer.identity;
@@ -63,7 +61,10 @@ impl<'q> Composer<'q> {
                     let keys = specs.iter().map(|spec| self.sort_key(spec, &mut tuples)).collect::<Result<Vec<_>>>()?;
                     tuples.order = merged(&keys, &tuples.order);
                 }
-                Clause::GroupBy { keys, rebound } => self.group_by(keys, rebound, &mut tuples)?,
+                Clause::GroupBy { keys, rebound } => {
+                    self.group_by(keys, rebound, &mut tuples)?;
+                    first = index;
+                }
             }
         }
         Ok((tuples.scope, tuples.order))
@@ -108,12 +109,19 @@ impl<'q> Composer<'q> {
                 scope.bind(var, number, keys.clone());
             }
         }
-        for anchor in self.anchors.get(&var.id).into_iter().flatten().filter(|_| is_node) {
+        if is_node {
+            self.bind_anchors(var, scope)?;
+        }
+        Ok(order)
+    }
+
+    pub(super) fn bind_anchors(&mut self, var: &Var, scope: &mut Loop<'q>) -> Result<()> {
+        for anchor in self.anchors.get(&var.id).into_iter().flatten() {
             let above = self.table(self.lets[&anchor.id], scope)?;
             *scope = scope.with_rows(self.expand(scope, &above));
             scope.bind(anchor, above.item, vec![above.item]);
         }
-        Ok(order)
+        Ok(())
     }
 
     fn sort_key(&mut self, spec: &'q OrderSpec, tuples: &mut Tuples<'q>) -> Result<Column> {

@@ -9,13 +9,12 @@ use super::rows::test;
 use super::scope::{Bound, Loop, merged};
 use super::shorten::shortened;
 use super::{Column, Composer, JoinKind, Output, Parameter, Paths, Rel, RelId, Repr, ScalarOp, Table};
-use crate::algebra::{Comparand, Predicate};
 use crate::core::{Axis, Expr, ExprKind, NodeTest, Var};
-use crate::fragment::{self, HOLE, Reader};
-use crate::{JoinGraph, isolate, lift};
+use crate::fragment::{HOLE, Reader};
+use crate::{JoinGraph, fragment, isolate, lift};
 
 /// A free variable of a fragment.
-struct Free {
+pub(super) struct Free {
     var: Var,
     kinds: KindSet,
     column: Column,
@@ -31,7 +30,7 @@ fn node_column(scope: &Loop<'_>, var: &Var) -> Option<Column> {
 
 impl<'q> Composer<'q> {
     /// What `read` makes of a part of the query, its free variables, and its hole.
-    fn read_fragment<T>(
+    pub(super) fn read_fragment<T>(
         &self,
         scope: &Loop<'q>,
         read: impl FnOnce(&mut Reader<'_, 'q>) -> Option<T>,
@@ -154,7 +153,7 @@ impl<'q> Composer<'q> {
     }
 
     fn graph(&mut self, nodes: fragment::Expr, free: Vec<Free>, scope: &Loop<'q>) -> Result<Table> {
-        let (graph, parameters) = isolated(shortened(nodes, self.census), &free)?;
+        let (graph, parameters) = isolated(shortened(nodes, self.node_counts), &free)?;
         let keys = parameters.iter().map(|parameter| parameter.column).collect_vec();
         let mut outputs =
             parameters.iter().map(|parameter| (parameter.column, Output::Pre(parameter.instance))).collect_vec();
@@ -166,7 +165,7 @@ impl<'q> Composer<'q> {
         let ordered = graph.order.iter().skip(keys.len()).map(|&instance| (output(instance), instance)).collect_vec();
         let item = ordered.iter().find(|&&(_, instance)| instance == graph.item).map(|&(column, _)| column);
         let item = item.unwrap_or_else(|| output(graph.item));
-        let is_guarded = graph.predicates.iter().any(casts) && !matches!(self.plan.rel(scope.base), Rel::Unit);
+        let is_guarded = graph.can_fail() && !matches!(self.plan.rel(scope.base), Rel::Unit);
         let input = (!keys.is_empty() || is_guarded).then(|| self.rows_with(scope, &keys));
         let rel = self.plan.add(Rel::Graph { input, graph, parameters, outputs });
         Ok(Table { rel, keys, order: ordered.into_iter().map(|(column, _)| column).collect(), item })
@@ -179,7 +178,7 @@ fn step_from(start: &Free, axis: Axis, test: &NodeTest) -> fragment::Expr {
 }
 
 /// The join graph of `nodes`, with an instance for each column that holds a free variable.
-fn isolated(nodes: fragment::Expr, free: &[Free]) -> Result<(JoinGraph, Vec<Parameter>)> {
+pub(super) fn isolated(nodes: fragment::Expr, free: &[Free]) -> Result<(JoinGraph, Vec<Parameter>)> {
     // Two variables may be one column.
     let mut first_of_column: Vec<&Free> = Vec::new();
     let mut bindings = Vec::new();
@@ -202,10 +201,6 @@ fn isolated(nodes: fragment::Expr, free: &[Free]) -> Result<(JoinGraph, Vec<Para
         |(free, &instance): (&&Free, &usize)| Parameter { instance, column: free.column, paths: free.paths.clone() };
     let parameters = first_of_column.iter().zip(&graph.order).map(parameter).collect_vec();
     Ok((graph, parameters))
-}
-
-fn casts<C>(predicate: &Predicate<C>) -> bool {
-    matches!(predicate, Predicate::Compare { right: Comparand::Literal(xq_xdm::Atomic::Double(_)), .. })
 }
 
 fn can_fail(nodes: &fragment::Expr) -> bool {

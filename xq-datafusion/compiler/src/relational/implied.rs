@@ -10,6 +10,8 @@ use crate::core::{Clause, Expr, ExprKind};
 pub(super) enum Implied<'q> {
     Across(Compared<'q>),
     OnSide(usize, &'q Expr),
+    /// The comparison holds, and can fail unless these conditions on one side each are tested first.
+    Guarded(Vec<(usize, &'q Expr)>, Compared<'q>),
     /// The comparison holds for some tuple of these `for` clauses, each of which extends one side.
     Within(Vec<(usize, &'q Clause)>, Compared<'q>),
 }
@@ -72,12 +74,29 @@ impl<'q> Composer<'q> {
             let safe = parts.filter(|&(place, part)| index + place == 0 || !self.can_fail(part));
             let nested = |part| self.in_condition(part, loops).map(|(fors, compared)| Implied::Within(fors, compared));
             let found = safe.filter_map(|(_, part)| self.implied(part, loops).or_else(|| nested(part)));
-            found.min_by_key(|implied| match implied {
-                Implied::Across(compared) | Implied::Within(_, compared) => u8::from(compared.op != CompareOp::Eq),
-                Implied::OnSide(..) => 2,
-            })
+            found.chain((index == 0).then(|| self.guarded(operand, loops)).flatten()).min_by_key(
+                |implied| match implied {
+                    Implied::Across(compared) | Implied::Guarded(_, compared) | Implied::Within(_, compared) => {
+                        u8::from(compared.op != CompareOp::Eq)
+                    }
+                    Implied::OnSide(..) => 2,
+                },
+            )
         };
         operands(self.resolved(condition, &loops[0]), true).into_iter().enumerate().map(alternative).collect()
+    }
+
+    /// The first comparison of the two sides in a chain of `and`, if only conditions on one side precede it.
+    fn guarded(&self, condition: &'q Expr, loops: &[Loop<'q>; 2]) -> Option<Implied<'q>> {
+        let mut guards = Vec::new();
+        for part in operands(condition, false) {
+            match self.implied(part, loops)? {
+                Implied::OnSide(side, guard) => guards.push((side, guard)),
+                Implied::Across(compared) => return Some(Implied::Guarded(guards, compared)),
+                _ => break,
+            }
+        }
+        None
     }
 
     fn in_condition(&self, condition: &'q Expr, loops: &[Loop<'q>; 2]) -> Option<Nested<'q>> {

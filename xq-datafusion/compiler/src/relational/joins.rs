@@ -1,256 +1,144 @@
-//! Finds the joins in a query: a `for` whose input does not depend on the whole loop, and a comparison across the two.
+//! The join graph of a FLWOR's `for`, `let` and `where` clauses.
 //!
-//! Each side is evaluated alone. What can fail runs on a side only where the other side has rows, and only after the
-//! conditions that were written before it.
+//! Where all of them are in the paper's language, its relations are instances of `doc` (`clause_graph.rs`). Otherwise
+//! they are *members*: the loop so far, and each `for` that does not depend on all of it, with the clauses that read only
+//! that one. A comparison of two members is an edge (`edges.rs`). Either way, the optimizer orders the joins.
+//!
+//! What can fail runs on a member only where the others have rows, and only after the conditions written before it.
 
-use xq_xdm::{ArithmeticOp, CompareOp, Function, Occurrence, Result};
+use itertools::Itertools;
+use xq_xdm::Result;
 
-use super::comparisons::{Compared, Keyed};
-use super::implied::Implied;
-use super::rows::{integer, otherwise};
-use super::scope::{Loop, covers, keys_of, merged, scalar};
-use super::{Aggregate, Column, Composer, JoinKind, Rel, RelId, Repr, ScalarOp};
-use crate::core::{Clause, Expr, ExprKind};
+use super::comparisons::Compared;
+use super::edges::Link;
+use super::flwor::Done;
+use super::scope::{Loop, covers, keys_of};
+use super::{Column, Composer, JoinKind};
+use crate::core::{Clause, Expr};
 
-/// The two sides of a `for`: the loop so far, and the iterations of the `for` for each value of `keys`.
-struct Sides<'q> {
-    loops: [Loop<'q>; 2],
-    keys: Vec<Column>,
-    order: Vec<Column>,
-    link: Option<Link<'q>>,
-}
+/// A clause, and those after it.
+type Placed<'q> = (&'q Clause, &'q [Clause]);
 
-enum Link<'q> {
-    /// A comparison, and further equalities.
-    All(Compared<'q>, Vec<Compared<'q>>),
-    /// For each operand of an `or`, something that it implies.
-    Any(Vec<Implied<'q>>),
+/// What becomes of each of some clauses.
+struct Outline<'q> {
+    /// The variables of each member. Their columns mean nothing.
+    members: Vec<Loop<'q>>,
+    /// The clauses that read one member, in the order written.
+    own: Vec<(usize, Placed<'q>)>,
+    links: Vec<Link<'q>>,
+    /// The clauses that were looked at. A condition that is neither of the above is tested on the result.
+    all: Vec<&'q Clause>,
 }
 
 impl<'q> Composer<'q> {
-    /// Runs a `for` clause, and adds the `later` conditions that it could take to `applied`. Returns its order.
-    pub(super) fn join_for(
+    /// Runs the `for` that is the first of `clauses`, and as many later ones and conditions as can join with it.
+    pub(super) fn join_clauses(
         &mut self,
-        clause: &'q Clause,
-        later: &'q [Clause],
-        scope: &mut Loop<'q>,
-        applied: &mut Vec<&'q Expr>,
-    ) -> Result<Vec<Column>> {
-        let Some(Sides { mut loops, keys, order, link }) = self.sides(clause, later, scope, applied)? else {
-            return self.iterate(clause, later, scope);
-        };
-        let identity = merged(&loops[0].identity, &order);
-        let rel = match link {
-            None => self.join(JoinKind::Inner, loops[0].rel, loops[1].rel, &keys),
-            Some(Link::All(first, others)) => {
-                let input = self.pairs(&first, &others, &mut loops, &keys)?;
-                let has_duplicates = others.iter().chain([&first]).any(Compared::has_duplicates);
-                if has_duplicates { self.plan.add(Rel::Distinct { input, keys: identity.clone() }) } else { input }
-            }
-            Some(Link::Any(alternatives)) => self.pairs_of_any(&alternatives, &loops, &keys)?,
-        };
-        let [left, right] = loops;
-        *scope = Loop { rel, base: rel, identity, variables: [left.variables, right.variables].concat() };
-        Ok(order)
-    }
-
-    fn pairs(
-        &mut self,
-        first: &Compared<'q>,
-        others: &[Compared<'q>],
-        loops: &mut [Loop<'q>; 2],
-        keys: &[Column],
-    ) -> Result<RelId> {
-        let Keyed { left, right, keys, on } = self.keyed_on_all(first, others, loops, keys)?;
-        Ok(self.plan.add(Rel::Join { kind: JoinKind::Inner, left, right, keys, on: Some(on) }))
-    }
-
-    fn pairs_of_any(&mut self, alternatives: &[Implied<'q>], loops: &[Loop<'q>; 2], keys: &[Column]) -> Result<RelId> {
-        let both = merged(&loops[0].identity, &loops[1].identity);
-        let mut parts = Vec::new();
-        for alternative in alternatives {
-            let mut loops = loops.clone();
-            let pairs = match *alternative {
-                Implied::Across(compared) => self.pairs(&compared, &[], &mut loops, keys)?,
-                Implied::Within(ref fors, compared) => {
-                    for &(side, clause) in fors {
-                        self.iterate(clause, &[], &mut loops[side])?;
-                    }
-                    self.pairs(&compared, &[], &mut loops, keys)?
-                }
-                Implied::OnSide(side, condition) => {
-                    self.filter_side(condition, &mut loops, side, keys)?;
-                    self.join(JoinKind::Inner, loops[0].rel, loops[1].rel, keys)
-                }
-            };
-            parts.push(self.keep(pairs, &both));
-        }
-        let input = self.plan.add(Rel::Union(parts));
-        let pairs = self.plan.add(Rel::Distinct { input, keys: both });
-        Ok(loops.iter().fold(pairs, |rel, side| self.join(JoinKind::Inner, rel, side.rel, &side.identity)))
-    }
-
-    /// Where the first of `clauses` would make a product with the loop, a later `for` that joins with the loop instead.
-    /// Run first, that one may link the two.
-    pub(super) fn linking_for(
-        &mut self,
+        earlier: &'q [Clause],
         clauses: &'q [Clause],
-        scope: &Loop<'q>,
-        applied: &[&'q Expr],
-    ) -> Result<Option<usize>> {
-        let run =
-            clauses.iter().take_while(|c| matches!(c, Clause::Let { .. } | Clause::For { allowing_empty: false, .. }));
-        // Only inputs that cannot fail may change places.
-        let is_movable = |clause: &&'q Clause| !matches!(clause, Clause::For { input, .. } if self.can_fail(input));
-        let is_pending =
-            |(_, clause): &(usize, &Clause)| matches!(clause, Clause::For { var, .. } if scope.binding(var).is_none());
-        let others: Vec<_> = run.take_while(is_movable).enumerate().skip(1).filter(is_pending).collect();
-        let mut joins = |clause, later| {
-            self.sides(clause, later, scope, &mut applied.to_vec()).map(|sides| sides.map(|s| s.link.is_some()))
-        };
-        if others.is_empty() || joins(&clauses[0], &clauses[1..])? != Some(false) {
-            return Ok(None);
+        scope: &mut Loop<'q>,
+        done: &mut Done,
+    ) -> Result<()> {
+        let run = clauses.iter().take_while(|clause| !matches!(clause, Clause::Count(_) | Clause::GroupBy { .. }));
+        let readers = run.filter(|clause| matches!(clause, Clause::For { .. } | Clause::Where(_)));
+        let readers = readers.flat_map(Clause::operands).collect_vec();
+        self.bind_shared(earlier, readers, scope)?;
+        let Outline { members, own, links, all } = self.outline(clauses, scope, done);
+        if members.len() == 1 {
+            return self.in_turn(&own.into_iter().map(|(_, clause)| clause).collect_vec(), scope, done);
         }
-        for (index, clause) in others {
-            if joins(clause, clauses)? == Some(true) {
-                return Ok(Some(index));
+        let read = self.readable(&all, scope);
+        if read.0.len() == all.len() && all.len() > 1 {
+            return self.as_one_graph(read, scope, done);
+        }
+        let mut loops = vec![scope.clone()];
+        let mut pending = vec![Vec::new(); members.len()];
+        for (member, clause @ (written, _)) in own {
+            let operand = written.operands()[0];
+            if member == loops.len() {
+                loops.push(self.loop_for(operand, scope));
             }
+            if self.can_fail(operand) && loops.len() > 1 {
+                for other in (0..loops.len()).filter(|&other| other != member) {
+                    self.in_turn(&std::mem::take(&mut pending[other]), &mut loops[other], done)?;
+                }
+                self.guard_member(&mut loops, member);
+            }
+            pending[member].push(clause);
         }
-        Ok(None)
+        for (clauses, member) in pending.iter().zip(&mut loops) {
+            self.in_turn(clauses, member, done)?;
+        }
+        *scope = self.join_members(loops, &links, done)?;
+        Ok(())
     }
 
-    /// `None` where the `for` has another input in each iteration, so that there is no product to avoid.
-    fn sides(
-        &mut self,
-        clause: &'q Clause,
-        later: &'q [Clause],
-        scope: &Loop<'q>,
-        applied: &mut Vec<&'q Expr>,
-    ) -> Result<Option<Sides<'q>>> {
-        let Clause::For { input, allowing_empty: false, .. } = clause else { return Ok(None) };
-        if self.reads(input, scope).is_none_or(|read| covers(&keys_of(&read), &scope.identity)) {
-            return Ok(None);
+    /// Keeps of a member the rows for which all others have any.
+    pub(super) fn guard_member(&mut self, loops: &mut [Loop<'q>], member: usize) {
+        let mut reached = loops[0].rel;
+        for other in (1..loops.len()).filter(|&other| other != member) {
+            let keys = self.shared_keys(&loops[0], &loops[other]);
+            let rows = self.rows_with(&loops[other], &keys);
+            reached = self.join(JoinKind::Semi, reached, rows, &keys);
         }
-        let mut right = self.loop_for(input, scope);
-        let keys = right.identity.clone();
-        let order = self.iterate(clause, later, &mut right)?;
-        let mut sides = Sides { loops: [scope.clone(), right], keys, order, link: None };
+        if member > 0 {
+            reached =
+                self.join(JoinKind::Semi, loops[member].rel, reached, &self.shared_keys(&loops[0], &loops[member]));
+        }
+        loops[member] = loops[member].with_rows(reached);
+    }
 
-        // Once anything is passed over, a condition that is taken would see rows that it does not see as written.
-        let mut is_ahead = false;
-        for clause in later {
-            let condition = match clause {
-                Clause::Where(condition) if applied.iter().any(|done| std::ptr::eq(*done, condition)) => continue,
-                Clause::Where(condition) => condition,
-                Clause::Let { .. } | Clause::OrderBy(_) => continue,
-                Clause::For { .. } => {
-                    is_ahead = true;
+    /// The columns in which the rows of two members must agree.
+    pub(super) fn shared_keys(&self, first: &Loop<'q>, second: &Loop<'q>) -> Vec<Column> {
+        let is_in_both = |key: &Column| [first, second].iter().all(|it| self.plan.columns(it.rel).contains(key));
+        first.identity.iter().chain(&second.identity).copied().filter(is_in_both).unique().collect()
+    }
+
+    fn outline(&self, clauses: &'q [Clause], scope: &Loop<'q>, done: &Done) -> Outline<'q> {
+        let mut outline = Outline { members: vec![scope.clone()], own: Vec::new(), links: Vec::new(), all: Vec::new() };
+        // Once a condition waits, anything that is taken would see rows that it does not see as written.
+        let (mut is_ahead, mut is_sorted) = (false, false);
+        for (index, clause) in clauses.iter().enumerate() {
+            let Outline { members, own, links, all } = &mut outline;
+            let member_of = |expr: &'q Expr| members.iter().position(|member| self.reads(expr, member).is_some());
+            let placed = (clause, &clauses[index + 1..]);
+            match clause {
+                _ if done.contains_key(&std::ptr::from_ref(clause)) => continue,
+                Clause::Let { .. } => continue,
+                Clause::OrderBy(_) => {
+                    is_sorted = true;
                     continue;
                 }
+                Clause::For { input, allowing_empty, .. } if !(is_sorted || is_ahead && self.can_fail(input)) => {
+                    let is_partial = |read: &Vec<_>| !covers(&keys_of(read), &members[0].identity) && !allowing_empty;
+                    let member = match (self.reads(input, scope).filter(is_partial), member_of(input)) {
+                        (Some(variables), _) => {
+                            members.push(Loop { variables, ..Loop::over(scope.rel) });
+                            members.len() - 1
+                        }
+                        (None, Some(member)) => member,
+                        (None, None) if index == 0 => 0,
+                        (None, None) => break,
+                    };
+                    // No variable has this key, so a later `for` that does not read this one is a member of its own.
+                    members[member].identity.push(Column(usize::MAX));
+                    clause.variables().into_iter().for_each(|var| members[member].bind(var, Column(0), Vec::new()));
+                    own.push((member, placed));
+                }
+                Clause::Where(condition) => match member_of(condition) {
+                    Some(member) if !(is_ahead && self.can_fail(condition)) => own.push((member, placed)),
+                    Some(_) => {}
+                    None => {
+                        let compared = Compared::read(self.resolved(condition, scope));
+                        let ends = compared.and_then(|it| Some([member_of(it.sides[0])?, member_of(it.sides[1])?]));
+                        links.push(Link { clause, condition, across: compared.zip(ends), is_first: !is_ahead });
+                        is_ahead = true;
+                    }
+                },
                 _ => break,
-            };
-            if (is_ahead && self.can_fail(condition)) || !self.take(condition, &mut sides)? {
-                is_ahead = true;
-                continue;
             }
-            applied.push(condition);
-            is_ahead |= sides.link.is_some();
+            all.push(clause);
         }
-        Ok(Some(sides))
-    }
-
-    /// Filters one side by a condition that reads only that side, or links the sides by it. Returns whether that
-    /// settles the condition.
-    fn take(&mut self, condition: &'q Expr, sides: &mut Sides<'q>) -> Result<bool> {
-        let compared = match self.implied(condition, &sides.loops) {
-            Some(Implied::OnSide(side, _)) => {
-                self.filter_side(condition, &mut sides.loops, side, &sides.keys)?;
-                return Ok(true);
-            }
-            Some(Implied::Across(compared)) => compared,
-            Some(Implied::Within(..)) | None => {
-                if sides.link.is_none() {
-                    sides.link = self.alternatives(condition, &sides.loops).map(Link::Any);
-                }
-                return Ok(false);
-            }
-        };
-        match &mut sides.link {
-            Some(Link::All(_, others)) if compared.op == CompareOp::Eq => others.push(compared),
-            Some(Link::All(first, others)) if first.op == CompareOp::Eq => {
-                others.push(std::mem::replace(first, compared));
-            }
-            Some(Link::Any(_)) if compared.op == CompareOp::Eq => sides.link = Some(Link::All(compared, Vec::new())),
-            Some(_) => return Ok(false),
-            None => sides.link = Some(Link::All(compared, Vec::new())),
-        }
-        Ok(compared.is_exact)
-    }
-
-    fn filter_side(
-        &mut self,
-        condition: &'q Expr,
-        loops: &mut [Loop<'q>; 2],
-        side: usize,
-        keys: &[Column],
-    ) -> Result<()> {
-        if self.can_fail(condition) {
-            self.guard(loops, side, keys);
-        }
-        self.filter(condition, &mut loops[side])
-    }
-
-    /// The number of items of a FLWOR that is one join on an inequality, or on the negation of one, as in `every`: a
-    /// table, its keys, and the number's column.
-    pub(super) fn count_partners(
-        &mut self,
-        items: &'q Expr,
-        scope: &Loop<'q>,
-    ) -> Result<Option<(RelId, Vec<Column>, Column)>> {
-        let ExprKind::Flwor { clauses, body } = &items.kind else { return Ok(None) };
-        let mut acting = clauses.iter().enumerate().filter(|(_, clause)| !matches!(clause, Clause::Let { .. }));
-        let Some((index, first @ Clause::For { .. })) = acting.next() else { return Ok(None) };
-        let conditions = acting.map(|(_, clause)| if let Clause::Where(c) = clause { Some(c) } else { None });
-        let Some(conditions) = conditions.collect::<Option<Vec<_>>>() else { return Ok(None) };
-        let is_inequality = |condition: &'q Expr| Compared::read(condition).is_some_and(|c| c.op != CompareOp::Eq);
-        let negated = match conditions.last().map(|condition| &condition.kind) {
-            Some(ExprKind::Not(operand)) if is_inequality(operand) => Some(&**operand),
-            _ => None,
-        };
-        if body.ty.occurrence != Occurrence::ONE || !conditions.iter().copied().chain(negated).any(is_inequality) {
-            return Ok(None);
-        }
-        let (scope, mut applied) = (self.loop_for(items, scope), Vec::new());
-        let Some(mut sides) = self.sides(first, &clauses[index + 1..], &scope, &mut applied)? else { return Ok(None) };
-        let is_negated = match (negated, &sides.link, conditions.len() - applied.len()) {
-            (_, _, 0) => false,
-            (Some(operand), None, 1) if applied.iter().zip(&conditions).all(|(a, b)| std::ptr::eq(*a, *b)) => {
-                if !self.take(operand, &mut sides)? {
-                    return Ok(None);
-                }
-                true
-            }
-            _ => return Ok(None),
-        };
-        let Sides { mut loops, keys, link: Some(Link::All(first, others)), .. } = sides else { return Ok(None) };
-        if first.op == CompareOp::Eq || others.iter().any(Compared::has_duplicates) {
-            return Ok(None);
-        }
-        let [mut outer, inner] = loops.clone();
-        let Keyed { left, right, keys: all_keys, on } = self.keyed_on_all(&first, &others, &mut loops, &keys)?;
-        let column = self.plan.fresh(Repr::Integer);
-        let counted = self.plan.add(Rel::CountPartners { left, right, keys: all_keys, on, column });
-        if !is_negated {
-            return Ok(Some((counted, scope.identity, column)));
-        }
-        let total = self.plan.fresh(Repr::Integer);
-        let totals = Rel::Group { input: inner.rel, keys: keys.clone(), aggregates: vec![(total, Aggregate::Count)] };
-        let totals = self.plan.add(totals);
-        let [total] = self.attach(&mut outer, totals, &keys, [total]);
-        let [partners] = self.attach(&mut outer, counted, &scope.identity, [column]);
-        let subtract = ScalarOp::Call(Function::arithmetic(ArithmeticOp::Subtract));
-        let counts = [total, partners].map(|count| otherwise(count, integer(0)));
-        let rest = self.compute(&mut outer.rel, scalar(subtract, counts.into(), Repr::Integer));
-        Ok(Some((outer.rel, scope.identity, rest)))
+        outline
     }
 }

@@ -1,9 +1,10 @@
 //! Paths that only go down from one node, and so are functions of their row.
 //!
 //! Where no start lies inside another, the path summary says which classes such a path ends in, and its result is the
-//! nodes of those classes in the start's subtree. That needs no join and no grouping, so the rows stream, in their order.
+//! nodes of those classes in the start's subtree. From any start, its children and attributes are told by their `parent`.
+//! That needs no join and no grouping, so the rows stream, in their order.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use xq_xdm::{Atomic, CompareOp, Comparison};
 
 use super::paths::PathTypes;
@@ -37,8 +38,13 @@ pub(super) enum Lookup {
 }
 
 /// Finds the look-ups by their address, and narrows the types of those that give at most one node.
-pub(super) fn find_lookups(body: &mut Expr, types: &PathTypes, fanout: Fanout<'_>) -> HashMap<*const Expr, Lookup> {
-    let mut finder = Finder { types, fanout, variables: HashMap::default(), found: HashMap::default() };
+pub(super) fn find_lookups(
+    body: &mut Expr,
+    types: &PathTypes,
+    fanout: Fanout<'_>,
+    shared: &HashSet<u32>,
+) -> HashMap<*const Expr, Lookup> {
+    let mut finder = Finder { types, fanout, shared, variables: HashMap::default(), found: HashMap::default() };
     finder.visit(body);
     finder.found
 }
@@ -54,6 +60,7 @@ struct Reached {
 struct Finder<'a> {
     types: &'a PathTypes,
     fanout: Fanout<'a>,
+    shared: &'a HashSet<u32>,
     variables: HashMap<u32, Reached>,
     found: HashMap<*const Expr, Lookup>,
 }
@@ -110,7 +117,12 @@ impl Finder<'_> {
                 self.variables.extend(node.map(|node| (var.id, node)));
             }
             Clause::Let { var, value } => {
-                let reached = self.visit(value);
+                let mut reached = self.visit(value);
+                // A path can only start anew at a variable that is evaluated by itself.
+                if self.shared.contains(&var.id) {
+                    let is_node = value.ty.is_stored() && !value.ty.occurrence.may_be_many;
+                    reached = is_node.then(|| Reached { start: self.types.get(value), is_single: true });
+                }
                 self.variables.extend(reached.map(|reached| (var.id, reached)));
             }
             _ => clause.operands_mut().into_iter().for_each(|operand| _ = self.visit(operand)),

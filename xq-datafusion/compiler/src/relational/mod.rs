@@ -6,20 +6,24 @@
 //! variables, and a position is a tuple of sort columns. An expression is evaluated once for each distinct binding of
 //! the variables that it reads, so what does not depend on a loop is not repeated in it.
 //!
-//! Guarantee: an operator that can fail sees only rows on which a plain, eager evaluation would run it too.
+//! Guarantees: an operator that can fail sees only rows on which a plain, eager evaluation would run it too. The plan is
+//! a DAG, whose size is in proportion to the query's.
 
 mod boundary;
-mod census;
+mod clause_graph;
 mod columns;
 mod comparisons;
 mod conditions;
 mod each;
+mod edges;
+mod failures;
 mod flat_paths;
 mod flwor;
 mod graphs;
 mod implied;
 mod joins;
 mod lookups;
+mod partners;
 mod paths;
 mod plan;
 mod positions;
@@ -28,29 +32,37 @@ mod print;
 mod rows;
 mod scalar;
 mod scope;
+mod sharing;
 mod shorten;
-mod sideways;
+mod sibling_axes;
+mod statistics;
 mod tables;
 
+use std::cell::RefCell;
+use std::rc::Rc;
 use std::sync::Arc;
 
-pub use census::{Census, answer_counts};
 pub use columns::{ColumnPaths, column_paths};
 use foldhash::{HashMap, HashSet};
 pub use lookups::{Fanout, Spread};
-pub use plan::{Aggregate, Columns, JoinKind, Output, Parameter, Plan, Rel, RelId, Window};
-pub use scalar::{Column, Each, EachStep, Paths, Repr, Scalar, ScalarOp, Take};
+pub use plan::{Aggregate, JoinKind, Output, Parameter, Plan, Rel, RelId, Window};
+pub use scalar::{Column, Columns, Paths, Repr, Scalar, ScalarOp, Take};
 pub use shorten::shortened;
+pub use statistics::{NodeCounts, answer_counts};
 use xq_xdm::{Error, Result, Span};
 
+use self::failures::Failures;
 use self::lookups::{Lookup, find_lookups};
 use self::paths::PathTypes;
 use self::prepare::{Prepared, prepare};
 use self::scope::Loop;
+use self::sharing::shared_variables;
 use crate::core::{self, Clause, Expr, ExprKind, Var};
 use crate::fragment::{self, Reader};
 
-const MAX_OPERATORS: usize = 20_000;
+/// How often each expression of a query may be composed, on average, and how many more may be.
+const COMPOSITIONS: usize = 50;
+const SPARE_COMPOSITIONS: usize = 20_000;
 
 /// A query whose result is the `columns` of `root`, in `order`.
 #[derive(Clone, Debug)]
@@ -68,16 +80,19 @@ pub struct Composed {
 #[derive(Clone, Copy)]
 pub struct Known<'a> {
     pub fanout: Fanout<'a>,
-    pub census: Census<'a>,
+    pub node_counts: NodeCounts<'a>,
 }
 
 impl Known<'_> {
-    pub const NOTHING: Self = Self { fanout: &|_, _| None, census: &|_| None };
+    pub const NOTHING: Self = Self { fanout: &|_, _| None, node_counts: &|_| None };
 }
 
-/// The query, if all of it is in the paper's language.
-pub fn as_fragment(query: &core::Query) -> Option<fragment::Expr> {
-    Reader::new(&lets_of(&query.body), &|_| false).nodes(&query.body)
+/// The query, if all of it is in the paper's language, and it has no more than so many steps.
+pub fn as_fragment(query: &core::Query, steps: usize) -> Option<fragment::Expr> {
+    let lets = lets_of(&query.body);
+    let mut reader = Reader::new(&lets, &|_| false);
+    reader.steps = steps;
+    reader.nodes(&query.body)
 }
 
 /// Without `isolate`, each step is a join graph of its own.
@@ -95,8 +110,10 @@ pub fn compose_table(table: &core::Table, isolate: bool, known: Known<'_>) -> Re
             return Err(Error::unsupported("a table whose rows navigate constructed nodes"));
         };
         let (mut scope, order) = composer.tuples(clauses, &unit)?;
-        let column = |value| Ok((composer.column(value, &mut scope)?, composer.paths.get(value)));
-        let columns = body.children().into_iter().map(column).collect::<Result<_>>()?;
+        composer.bind_shared(clauses, [&**body], &mut scope)?;
+        let values = composer.values(body.children(), &mut scope)?;
+        let column = |(value, expr)| (composer.in_column(value, &mut scope), composer.paths.get(expr));
+        let columns = values.into_iter().zip(body.children()).map(column).collect();
         Ok((scope.rel, order, columns))
     })
 }
@@ -107,21 +124,28 @@ fn compose_with(
     body: Expr,
     functions: &[core::UserFunction],
     isolate: bool,
-    Known { fanout, census }: Known<'_>,
+    Known { fanout, node_counts }: Known<'_>,
     root: impl for<'q> FnOnce(&mut Composer<'q>, &'q Expr, Loop<'q>) -> Result<Root>,
 ) -> Result<Composed> {
     let Prepared { mut body, anchors, next_variable } = prepare(body);
     let paths = PathTypes::of(&body);
-    let lookups = find_lookups(&mut body, &paths, fanout);
-    let mut uses = HashMap::default();
+    let (mut uses, mut size) = (HashMap::default(), 0);
     for part in body.descendants() {
+        size += 1;
         if let ExprKind::Var(var) = &part.kind {
             *uses.entry(var.id).or_default() += 1;
         }
     }
+    let shared = shared_variables(&body, &uses);
+    let lookups = find_lookups(&mut body, &paths, fanout, &shared);
+    let (shared, lets) = lets_of(&body).into_iter().partition(|(id, _)| shared.contains(id));
     let mut composer = Composer {
         plan: Plan::default(),
-        lets: lets_of(&body),
+        lets,
+        shared,
+        free: RefCell::default(),
+        failures: Failures::default(),
+        budget: COMPOSITIONS * size + SPARE_COMPOSITIONS,
         anchors: &anchors,
         uses,
         lookups,
@@ -131,7 +155,7 @@ fn compose_with(
         evaluated: Vec::new(),
         next_variable,
         isolate,
-        census: if isolate { census } else { Known::NOTHING.census },
+        node_counts: if isolate { node_counts } else { Known::NOTHING.node_counts },
     };
     let unit = composer.plan.add(Rel::Unit);
     let (root, order, columns) = root(&mut composer, &body, Loop::over(unit))?;
@@ -152,9 +176,13 @@ impl Composed {
 
 struct Composer<'q> {
     plan: Plan,
-    /// A `let` variable is evaluated where it is read. So it raises no error where it is not, and a path that
-    /// starts from it joins the graph of its value.
+    /// The values of the `let` variables that are evaluated where they are read, and of those that are evaluated once.
     lets: HashMap<u32, &'q Expr>,
+    shared: HashMap<u32, &'q Expr>,
+    free: RefCell<HashMap<*const Expr, Rc<[Var]>>>,
+    failures: Failures,
+    /// How many more expressions may be composed. After those, the evaluator takes what is left.
+    budget: usize,
     /// For a `for` variable, the `let` variables that get a column together with it.
     anchors: &'q HashMap<u32, Vec<Var>>,
     /// How often each variable is read.
@@ -168,7 +196,7 @@ struct Composer<'q> {
     /// The id of the next variable to be made.
     next_variable: u32,
     isolate: bool,
-    census: Census<'q>,
+    node_counts: NodeCounts<'q>,
 }
 
 /// A sequence for each value of `keys`, which are columns of the loop that asked for it. No item is null, and no two
@@ -184,10 +212,7 @@ struct Table {
 impl Composer<'_> {
     /// One level of the recursion over the query.
     fn descend<T>(&mut self, level: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        if self.plan.len() > MAX_OPERATORS {
-            let message = "the query's plan is too large: each use of a `let` variable copies its value";
-            return Err(Error::new(Error::LIMIT, message));
-        }
+        self.budget = self.budget.saturating_sub(1);
         crate::with_stack(|| level(self))
     }
 }

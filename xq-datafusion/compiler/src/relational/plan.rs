@@ -1,14 +1,11 @@
 //! The operators between join graphs.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use xq_xdm::CompareOp;
 
-use super::{Column, Paths, Repr, Scalar, ScalarOp};
+use super::{Column, Columns, Paths, Repr, Scalar};
 use crate::JoinGraph;
-
-pub type Columns = BTreeSet<Column>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct RelId(pub usize);
@@ -38,15 +35,15 @@ pub enum Rel {
     },
     Select {
         input: RelId,
-        condition: Column,
+        condition: Scalar,
     },
-    /// On equal values of the `keys`, which both sides have, and on a comparison of a left with a right column.
+    /// On equal values of the `keys`, which both sides have, and on comparisons of a left with a right column.
     Join {
         kind: JoinKind,
         left: RelId,
         right: RelId,
         keys: Vec<Column>,
-        on: Option<(Column, CompareOp, Column)>,
+        on: Vec<(Column, CompareOp, Column)>,
     },
     /// Each left row with the number of right rows that an inequality joins it with. No pair is listed.
     CountPartners {
@@ -159,15 +156,6 @@ impl Rel {
     }
 }
 
-impl Scalar {
-    pub(super) fn collect_columns(&self, columns: &mut Columns) {
-        if let ScalarOp::Column(column) = self.op {
-            columns.insert(column);
-        }
-        self.args.iter().for_each(|arg| crate::with_stack(|| arg.collect_columns(columns)));
-    }
-}
-
 impl Plan {
     pub fn rel(&self, id: RelId) -> &Rel {
         &self.rels[id.0].0
@@ -190,6 +178,15 @@ impl Plan {
 
     pub(super) fn len(&self) -> usize {
         self.rels.len()
+    }
+
+    /// Whether an operator from the `first` on may raise an error.
+    pub(super) fn can_fail_from(&self, first: usize) -> bool {
+        self.rels[first..].iter().any(|(rel, _)| match rel {
+            Rel::Compute { value, .. } | Rel::Select { condition: value, .. } => !value.only_reads(),
+            Rel::Graph { graph, .. } => graph.can_fail(),
+            _ => false,
+        })
     }
 
     pub(super) fn fresh(&mut self, repr: Repr) -> Column {
@@ -244,12 +241,12 @@ impl Plan {
             Rel::Unit | Rel::Union(_) => {}
             Rel::Graph { parameters, .. } => read = parameters.iter().map(|parameter| parameter.column).collect(),
             Rel::Compute { column, .. } | Rel::Window { column, .. } if !wanted.contains(column) => {}
-            Rel::Compute { value, .. } => value.collect_columns(&mut read),
+            Rel::Compute { value, .. } | Rel::Select { condition: value, .. } => read.extend(value.columns()),
             Rel::Project { columns, .. } => {
                 read =
                     columns.iter().filter(|(output, _)| wanted.contains(output)).map(|&(_, source)| source).collect();
             }
-            Rel::Select { condition: column, .. } | Rel::Unnest { sequence: column, .. } => read.extend([column]),
+            Rel::Unnest { sequence: column, .. } => read.extend([column]),
             Rel::Distinct { keys: columns, .. } | Rel::Top { order: columns, .. } => read.extend(columns),
             Rel::Group { keys, aggregates, .. } => {
                 read = keys.iter().copied().collect();
@@ -269,9 +266,9 @@ impl Plan {
                     Window::RowNumber { order } => read.extend(order),
                 }
             }
-            Rel::Join { left, right, keys, on, .. } => return self.join_reads([*left, *right], keys, *on, wanted),
+            Rel::Join { left, right, keys, on, .. } => return self.join_reads([*left, *right], keys, on, wanted),
             Rel::CountPartners { left, right, keys, on, .. } => {
-                return self.join_reads([*left, *right], keys, Some(*on), wanted);
+                return self.join_reads([*left, *right], keys, &[*on], wanted);
             }
         }
         self.rel(id).inputs().into_iter().map(|input| (input, &read & self.columns(input))).collect()
@@ -281,13 +278,13 @@ impl Plan {
         &self,
         [left, right]: [RelId; 2],
         keys: &[Column],
-        on: Option<(Column, CompareOp, Column)>,
+        on: &[(Column, CompareOp, Column)],
         wanted: &Columns,
     ) -> Vec<(RelId, Columns)> {
         let mut of_left = wanted & self.columns(left);
         let mut of_right = &(wanted - &of_left) & self.columns(right);
-        of_left.extend(keys.iter().copied().chain(on.map(|(a, ..)| a)));
-        of_right.extend(keys.iter().copied().chain(on.map(|(.., b)| b)));
+        of_left.extend(keys.iter().copied().chain(on.iter().map(|&(a, ..)| a)));
+        of_right.extend(keys.iter().copied().chain(on.iter().map(|&(.., b)| b)));
         vec![(left, of_left), (right, of_right)]
     }
 }

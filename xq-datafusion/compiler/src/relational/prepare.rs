@@ -19,8 +19,7 @@ pub(super) struct Prepared {
 
 pub(super) fn prepare(mut body: Expr) -> Prepared {
     expose_joins(&mut body);
-    let mut next = body.unused_variable();
-    filter_inputs(&mut body, &mut next);
+    let next = body.unused_variable();
     let loops = body.clauses().filter_map(|c| if let Clause::For { var, .. } = c { Some(var.id) } else { None });
     let mut anchors = Anchors { by_variable: loops.map(|id| (id, Vec::new())).collect(), next };
     anchors.name(&mut body);
@@ -91,42 +90,6 @@ fn merge_filters(expr: &mut Expr) {
         clauses.splice(..1, inner);
     }
     substitute(expr, &mut |part| part.is_var(&var).then(|| Expr::var(kept.clone(), part.ty, part.span)));
-}
-
-/// `for $x in E where c` becomes `for $x in E[c]` where that is one join graph, and the FLWOR as a whole is not.
-fn filter_inputs(expr: &mut Expr, next: &mut u32) {
-    let is_graph = |nodes: &Expr| Reader::new(&HashMap::default(), &|_| true).nodes(nodes).is_some();
-    if is_graph(expr) {
-        return;
-    }
-    crate::with_stack(|| expr.children_mut().into_iter().for_each(|child| filter_inputs(child, next)));
-    let ExprKind::Flwor { clauses, .. } = &mut expr.kind else { return };
-    let mut rest = take(clauses).into_iter().peekable();
-    while let Some(mut clause) = rest.next() {
-        if let Clause::For { var, at: None, last: None, allowing_empty: false, input } = &mut clause
-            && is_graph(input)
-        {
-            let is_own =
-                |c: &Clause| matches!(c, Clause::Where(c) if c.free_variables() == [var.clone()] && fits_graph(c));
-            let mut filter = Vec::from_iter(std::iter::from_fn(|| rest.next_if(is_own)));
-            if !filter.is_empty() {
-                let (tested, ty, span) = (Var { id: *next, name: var.name.clone() }, input.ty.item(), input.span);
-                *next += 1;
-                for condition in filter.iter_mut().flat_map(Clause::operands_mut) {
-                    substitute(condition, &mut |part| {
-                        part.is_var(var).then(|| Expr::var(tested.clone(), ty, part.span))
-                    });
-                }
-                let all = replace(input, Expr::empty(span));
-                filter.insert(
-                    0,
-                    Clause::For { var: tested.clone(), at: None, last: None, allowing_empty: false, input: all },
-                );
-                *input = Expr::flwor(filter, Expr::var(tested, ty, span));
-            }
-        }
-        clauses.push(clause);
-    }
 }
 
 fn reads_outside(own: &Var, clauses: &[Clause]) -> bool {

@@ -1,10 +1,12 @@
 //! The printed form of a composed plan: one operator a line, inputs first.
 
 use std::fmt::{self, Display};
+use xq_xdm::NodeKind;
 
 use itertools::Itertools;
 
-use super::{Aggregate, Column, Composed, EachStep, Output, Rel, RelId, Scalar, ScalarOp, Window};
+use super::{Aggregate, Column, Composed, Output, Paths, Rel, RelId, Scalar, ScalarOp, Window};
+use crate::core::Axis;
 
 impl Display for Column {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -25,19 +27,10 @@ impl Display for Scalar {
             ScalarOp::Literal(value) => return write!(f, "{:?}", value.to_string()),
             ScalarOp::Compare(op) => op.symbol().to_owned(),
             ScalarOp::Call(function) => function.to_string(),
-            ScalarOp::Lookup { take, .. } => format!("lookup {take:?}"),
-            ScalarOp::Each(each) => {
-                let steps = each.steps.iter().map(|step| match step {
-                    EachStep::Compute(column, value) => format!("{column} := {value}; "),
-                    EachStep::Select(condition) => format!("σ {condition}; "),
-                });
-                format!(
-                    "each {} {{ {}{} }}",
-                    each.item,
-                    crate::with_stack(|| steps.format("").to_string()),
-                    each.result.0
-                )
-            }
+            ScalarOp::Lookup { take, to, .. } => format!("lookup[{take:?} {}]", last_step(to)),
+            ScalarOp::Parameter(index) => return write!(f, "${}", index + 1),
+            ScalarOp::Each(item) => format!("each {item}"),
+            ScalarOp::Let(columns) => format!("let {}", list(columns)),
             ScalarOp::Atomize(_) => "atomize".to_owned(),
             ScalarOp::Access(accessor, _) => format!("{accessor:?}"),
             ScalarOp::Cardinality { .. } => "check-count".to_owned(),
@@ -49,6 +42,12 @@ impl Display for Scalar {
         };
         crate::with_stack(|| write!(f, "{}({})", name, self.args.iter().join(", ")))
     }
+}
+
+fn last_step(paths: &Paths) -> String {
+    let Paths::Step(_, axis, test) = paths else { return String::new() };
+    let name = test.local.as_deref().unwrap_or(if test.kind == Some(NodeKind::Text) { "text()" } else { "*" });
+    format!("{}{}", if *axis == Axis::Attribute { "@" } else { "" }, name)
 }
 
 fn list(columns: &[Column]) -> String {

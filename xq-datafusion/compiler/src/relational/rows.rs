@@ -1,12 +1,15 @@
 //! Expressions as one value in each row of a loop.
 
-use xq_xdm::{Atomic, AtomicType, CompareOp, KindSet, Occurrence, Result, Span};
+use xq_xdm::{Atomic, AtomicType, CompareOp, Error, KindSet, Occurrence, Result, Span};
 
 use super::comparisons::as_op;
 use super::lookups::Lookup;
 use super::scope::{Bound, Loop, covers, keys_of, scalar};
 use super::{Aggregate, Column, Composer, Rel, RelId, Repr, Scalar, ScalarOp, Table};
 use crate::core::{Clause, Constructor, Expr, ExprKind, StaticType};
+
+/// The most values for which a loop is joined in turn, since each join carries the columns of those before it.
+const JOINED_VALUES: usize = 16;
 
 /// How one item of this type is held.
 pub(super) fn item_repr(ty: &StaticType) -> Repr {
@@ -56,8 +59,11 @@ pub(super) fn otherwise(value: Scalar, default: Scalar) -> Scalar {
     scalar(ScalarOp::Otherwise, vec![value, default], repr)
 }
 
+/// A chain of these is one operator.
 pub(super) fn case(condition: Scalar, then: Scalar, otherwise: Scalar, repr: Repr) -> Scalar {
-    scalar(ScalarOp::Case, vec![condition, converted(then, repr), converted(otherwise, repr)], repr)
+    let otherwise = converted(otherwise, repr);
+    let rest = if otherwise.op == ScalarOp::Case { otherwise.args } else { vec![otherwise] };
+    scalar(ScalarOp::Case, [condition, converted(then, repr)].into_iter().chain(rest).collect(), repr)
 }
 
 impl<'q> Composer<'q> {
@@ -67,7 +73,11 @@ impl<'q> Composer<'q> {
         crate::with_stack(|| match &expr.kind {
             _ if self.reason_to_evaluate(expr).is_some() => true,
             _ if self.lookup(expr).is_some_and(|lookup| !matches!(lookup, Lookup::All { .. })) => true,
-            ExprKind::Var(var) => scope.binding(var).is_some_and(|binding| matches!(binding.value, Bound::Column(_))),
+            ExprKind::Var(var) => match scope.binding(var) {
+                Some(binding) => matches!(binding.value, Bound::Column(_)),
+                // A shared variable that is not yet bound.
+                None => !expr.ty.occurrence.may_be_many,
+            },
             ExprKind::Sequence(items) => items.iter().all(|item| matches!(item.kind, ExprKind::Literal(_))),
             ExprKind::If { .. } => !expr.ty.occurrence.may_be_many,
             ExprKind::Flwor { clauses, body } => only_lets(clauses) && self.is_row_wise(body, scope),
@@ -91,10 +101,11 @@ impl<'q> Composer<'q> {
 
     pub(super) fn column(&mut self, expr: &'q Expr, scope: &mut Loop<'q>) -> Result<Column> {
         let value = self.value(expr, scope)?;
-        Ok(match value.op {
-            ScalarOp::Column(column) => column,
-            _ => self.compute(&mut scope.rel, value),
-        })
+        Ok(self.in_column(value, scope))
+    }
+
+    pub(super) fn in_column(&mut self, value: Scalar, scope: &mut Loop<'q>) -> Column {
+        if let ScalarOp::Column(column) = value.op { column } else { self.compute(&mut scope.rel, value) }
     }
 
     /// A function of a whole sequence runs once for each such sequence, however many rows read its result.
@@ -124,6 +135,7 @@ impl<'q> Composer<'q> {
         }
         match &expr.kind {
             ExprKind::Literal(value) => result(ScalarOp::Literal(value.clone()), Vec::new()),
+            &ExprKind::Parameter(index) => result(ScalarOp::Parameter(index), Vec::new()),
             ExprKind::Sequence(items) if items.is_empty() => result(ScalarOp::Empty, Vec::new()),
             ExprKind::Sequence(items) => result(ScalarOp::Concat, self.values(items, scope)?),
             ExprKind::Var(var) => match (scope.binding(var).map(|binding| &binding.value), self.lets.get(&var.id)) {
@@ -140,19 +152,20 @@ impl<'q> Composer<'q> {
                 }
                 _ => self.packed(expr, scope),
             },
-            ExprKind::Flwor { clauses, body } if only_lets(clauses) => self.value(body, scope),
+            ExprKind::Flwor { clauses, body } if only_lets(clauses) => {
+                self.bind_shared(clauses, [&**body], scope)?;
+                self.value(body, scope)
+            }
             ExprKind::If { condition, then, otherwise } if !expr.ty.occurrence.may_be_many => {
-                let condition = self.column(condition, scope)?;
-                let (then, otherwise) =
-                    (self.guarded(then, condition, true, scope)?, self.guarded(otherwise, condition, false, scope)?);
-                Ok(case(self.read(condition), then, otherwise, repr))
+                self.choice(condition, repr, scope, |this, holds, scope| {
+                    this.value(if holds { then } else { otherwise }, scope)
+                })
             }
             ExprKind::And(first, second) | ExprKind::Or(first, second) => {
                 let is_and = matches!(expr.kind, ExprKind::And(..));
-                let first = self.column(first, scope)?;
-                let second = self.guarded(second, first, is_and, scope)?;
-                let (then, otherwise) = if is_and { (second, boolean(false)) } else { (boolean(true), second) };
-                Ok(case(self.read(first), then, otherwise, repr))
+                self.choice(first, repr, scope, |this, holds, scope| {
+                    if holds == is_and { this.value(second, scope) } else { Ok(boolean(holds)) }
+                })
             }
             ExprKind::Not(operand) => result(ScalarOp::Not, vec![self.value(operand, scope)?]),
             ExprKind::Boolean(operand) => result(ScalarOp::Boolean, vec![self.value(operand, scope)?]),
@@ -203,7 +216,18 @@ impl<'q> Composer<'q> {
         exprs: impl IntoIterator<Item = &'q Expr>,
         scope: &mut Loop<'q>,
     ) -> Result<Vec<Scalar>> {
-        exprs.into_iter().map(|expr| self.value(expr, scope)).collect()
+        let (exprs, start, mut values) = (Vec::from_iter(exprs), scope.clone(), Vec::new());
+        for some in exprs.chunks(JOINED_VALUES) {
+            if self.row_steps(start.rel, scope.rel).is_some() {
+                values.extend(some.iter().map(|expr| self.value(expr, scope)).collect::<Result<Vec<_>>>()?);
+            } else {
+                let mut apart = start.clone();
+                let columns = some.iter().map(|expr| self.column(expr, &mut apart)).collect::<Result<Vec<_>>>()?;
+                let columns = self.attach_all(scope, apart.rel, &apart.identity, &columns);
+                values.extend(columns.into_iter().map(|column| self.read(column)));
+            }
+        }
+        Ok(values)
     }
 
     /// A table as one value in each row.
@@ -265,7 +289,7 @@ impl<'q> Composer<'q> {
         scope: &Loop<'q>,
     ) -> Result<Option<(RelId, Vec<Column>, Column)>> {
         let items = self.resolved(items, scope);
-        self.count_sideways(items, scope)?.map_or_else(|| self.count_partners(items, scope), |count| Ok(Some(count)))
+        self.count_on_axis(items, scope)?.map_or_else(|| self.count_partners(items, scope), |count| Ok(Some(count)))
     }
 
     /// `input`, or the error `code` where it has too many or too few items.
@@ -298,18 +322,34 @@ impl<'q> Composer<'q> {
         Ok(Scalar { op: ScalarOp::Cardinality { occurrence, code }, args: vec![value, count], repr, span })
     }
 
-    /// `expr`, for a `Case` that reads it only where `condition` is `wanted`. Its tables see only those rows.
-    fn guarded(&mut self, expr: &'q Expr, condition: Column, wanted: bool, scope: &mut Loop<'q>) -> Result<Scalar> {
-        let holds = if wanted { self.read(condition) } else { test(ScalarOp::Not, self.read(condition)) };
-        let rows = self.select(scope.rel, holds);
-        let mut branch = scope.with_rows(rows);
-        let value = self.value(expr, &mut branch)?;
-        if branch.rel == rows {
-            return Ok(value);
+    /// What `branch` makes of the rows in which `condition` is true, and of those in which it is false.
+    pub(super) fn choice(
+        &mut self,
+        condition: &'q Expr,
+        repr: Repr,
+        scope: &mut Loop<'q>,
+        mut branch: impl FnMut(&mut Self, bool, &mut Loop<'q>) -> Result<Scalar>,
+    ) -> Result<Scalar> {
+        let condition = self.value(condition, scope)?;
+        let (before, column) = (scope.rel, self.compute(&mut scope.rel, condition.clone()));
+        let decided = scope.clone();
+        let mut guarded = |holds: bool| {
+            let is_taken = if holds { self.read(column) } else { test(ScalarOp::Not, self.read(column)) };
+            let mut taken = decided.with_rows(self.select(decided.rel, is_taken));
+            let (rows, value) = (taken.rel, branch(self, holds, &mut taken)?);
+            // A branch that needs tables gives them only its own rows.
+            Ok::<_, Error>(self.within_row(rows, taken.rel, value).unwrap_or_else(|value| {
+                let column = self.compute(&mut taken.rel, value);
+                let [value] = self.attach(scope, taken.rel, &taken.identity, [column]);
+                value
+            }))
+        };
+        let (then, otherwise) = (guarded(true)?, guarded(false)?);
+        if scope.rel != decided.rel {
+            return Ok(case(self.read(column), then, otherwise, repr));
         }
-        let column = self.compute(&mut branch.rel, value);
-        let [value] = self.attach(scope, branch.rel, &branch.identity, [column]);
-        Ok(value)
+        scope.rel = before;
+        Ok(case(condition, then, otherwise, repr))
     }
 
     /// A condition that is best found by filtering the loop.

@@ -1,5 +1,6 @@
 //! Expressions over the columns of one row.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -12,6 +13,8 @@ use crate::core::{self, Accessor, Axis, NodeTest};
 /// A column of a [`Plan`](super::Plan).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Column(pub usize);
+
+pub type Columns = BTreeSet<Column>;
 
 /// How a column holds a sequence. Null is the empty sequence, and nothing else is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -59,31 +62,25 @@ pub struct Scalar {
     pub span: Span,
 }
 
-/// A loop within a row. Each iteration starts as that row with `item`, and goes through the `steps`.
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub struct Each {
-    pub item: Column,
-    pub steps: Vec<EachStep>,
-    pub result: (Column, Repr),
-}
-
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub enum EachStep {
-    Compute(Column, Scalar),
-    Select(Column),
-}
-
 /// An operator runs on exactly the rows that reach it, and its arguments too, unless it says otherwise.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum ScalarOp {
     Column(Column),
     Literal(Atomic),
+    /// [`core::ExprKind::Parameter`]
+    Parameter(usize),
     Empty,
     /// The concatenation of the arguments. With one, it only changes the representation.
     Concat,
-    /// The second argument where the first is true, and else the third. Only the chosen one is evaluated. Both have
-    /// the result's representation.
+    /// Of conditions and values in turn, and a last value: the value after the first condition that is true, or else the
+    /// last. Nothing else is evaluated after that condition. All values have the result's representation.
     Case,
+    /// Whether all conditions are true. None is evaluated after one that is not.
+    All,
+    /// The last argument. Each other argument is the value of one of these columns, which the later ones may read.
+    Let(Vec<Column>),
+    /// Whether the argument raises an error.
+    Fails,
     /// The first argument, or the second where that is empty. Both have the result's representation.
     Otherwise,
     /// Of an `xs:boolean`.
@@ -97,14 +94,14 @@ pub enum ScalarOp {
     /// The bitwise complement of a `Node`, an `Integer` or a `Key`, which reverses their order. A `Node` gives an `Integer`.
     Complement,
     Call(Function),
-    /// Of the nodes on the paths `to` in the subtree of a `Node` on the paths `from`, none of which lies inside another.
+    /// Of the nodes on the paths `to` below a `Node` on the paths `from`. If those can nest, `to` is one level down.
     Lookup {
         from: Arc<Paths>,
         to: Arc<Paths>,
         take: Take,
     },
-    /// The concatenated results of a loop over the nodes of the first argument. The others are the columns that it reads.
-    Each(Arc<Each>),
+    /// The concatenated values of the second argument, with each node of the first in this column.
+    Each(Column),
     Atomize(Arc<Paths>),
     Access(Accessor, Arc<Paths>),
     /// The first argument, or the error if the second, a number of items, does not fit the occurrence.
@@ -150,25 +147,55 @@ pub enum ScalarOp {
 }
 
 impl Scalar {
-    /// Whether some part of it runs in the evaluator.
-    pub fn needs_evaluator(&self) -> bool {
-        let needs = |part: &Self| crate::with_stack(|| part.needs_evaluator());
-        let itself = match &self.op {
-            ScalarOp::Evaluate { .. } | ScalarOp::Flatten { .. } => true,
-            ScalarOp::Access(accessor, _) => matches!(accessor, Accessor::Fingerprint | Accessor::Id),
-            ScalarOp::Each(each) => each.steps.iter().any(|it| matches!(it, EachStep::Compute(_, step) if needs(step))),
-            _ => false,
-        };
-        itself || self.args.iter().any(needs)
+    /// It and all that are in it, each before its arguments.
+    pub fn parts(&self) -> impl Iterator<Item = &Self> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || pending.pop().inspect(|part| pending.extend(part.args.iter().rev())))
     }
 
-    /// The same operator, with a column in the place of each argument that is computed.
-    pub fn shallow(&self) -> Self {
-        let argument = |argument: &Self| {
-            let is_plain = matches!(argument.op, ScalarOp::Column(_) | ScalarOp::Literal(_));
-            let op = if is_plain { argument.op.clone() } else { ScalarOp::Column(Column(0)) };
-            Self { op, args: Vec::new(), ..*argument }
-        };
-        Self { op: self.op.clone(), args: self.args.iter().map(argument).collect(), ..*self }
+    /// The columns that it reads of its row.
+    pub fn columns(&self) -> Columns {
+        let (mut read, mut own) = (Columns::new(), Columns::new());
+        self.parts().for_each(|part| match &part.op {
+            ScalarOp::Column(column) => read.extend([column]),
+            ScalarOp::Each(column) => own.extend([column]),
+            ScalarOp::Let(columns) => own.extend(columns),
+            _ => {}
+        });
+        &read - &own
+    }
+
+    /// Whether it is a parameter, or a function of one.
+    pub fn is_parameter(&self) -> bool {
+        match (&self.op, &self.args[..]) {
+            (ScalarOp::Call(_), [only]) => matches!(only.op, ScalarOp::Parameter(_)),
+            (op, _) => matches!(op, ScalarOp::Parameter(_)),
+        }
+    }
+
+    /// Whether some part of it runs in the evaluator.
+    pub fn needs_evaluator(&self) -> bool {
+        self.parts().any(|part| match &part.op {
+            ScalarOp::Access(accessor, _) => matches!(accessor, Accessor::Fingerprint | Accessor::Id),
+            op => matches!(op, ScalarOp::Evaluate { .. } | ScalarOp::Flatten { .. }),
+        })
+    }
+
+    /// Whether it only finds, reads and compares values. Any other may raise an error.
+    pub(super) fn only_reads(&self) -> bool {
+        use ScalarOp::*;
+        self.parts().all(|part| {
+            matches!(part.op, Column(_) | Literal(_) | Parameter(_) | Empty | Case | All | Let(_) | Otherwise | Not)
+                || matches!(part.op, Exists | Count | Compare(_) | Complement | Lookup { .. } | Each(_) | Atomize(_))
+        })
+    }
+
+    /// Whether both conditions are true.
+    pub fn and(mut self, other: Self) -> Self {
+        if self.op != ScalarOp::All {
+            self = Self { op: ScalarOp::All, args: vec![self], repr: Repr::Boolean, span: Span::default() };
+        }
+        self.args.push(other);
+        self
     }
 }

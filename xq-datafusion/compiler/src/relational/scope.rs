@@ -2,11 +2,12 @@
 
 use std::rc::Rc;
 
+use foldhash::HashSet;
 use itertools::Itertools;
 use xq_xdm::Span;
 
 use super::{Column, Composer, JoinKind, Rel, RelId, Repr, Scalar, ScalarOp, Table};
-use crate::core::{Expr, ExprKind, Var};
+use crate::core::{Clause, Expr, ExprKind, Var};
 
 /// A row for each iteration, with the values of its variables.
 #[derive(Clone)]
@@ -30,6 +31,8 @@ pub(super) struct Binding<'q> {
 #[derive(Clone)]
 pub(super) enum Bound<'q> {
     Column(Column),
+    /// The value of a shared `let`, whose keys are the binding's.
+    Table(Table),
     /// After `group by`: `source` in each of the group's `members`, which `number` orders.
     Grouped {
         members: Rc<Loop<'q>>,
@@ -83,17 +86,37 @@ pub(super) fn scalar(op: ScalarOp, args: Vec<Scalar>, repr: Repr) -> Scalar {
 impl<'q> Composer<'q> {
     /// The variables of the loop that `expr` reads, through `let` variables too. `None` if the loop lacks one.
     pub(super) fn reads(&self, expr: &'q Expr, scope: &Loop<'q>) -> Option<Vec<Binding<'q>>> {
-        let (mut pending, mut seen, mut found) = (expr.free_variables(), Vec::new(), Vec::new());
+        let (mut pending, mut seen, mut found) = (self.free_variables(expr).to_vec(), HashSet::default(), Vec::new());
         while let Some(var) = pending.pop() {
-            if !seen.contains(&var.id) {
-                seen.push(var.id);
+            if seen.insert(var.id) {
                 match scope.binding(&var) {
                     Some(binding) => found.push(binding.clone()),
-                    None => pending.extend(self.lets.get(&var.id)?.free_variables()),
+                    None => pending.extend_from_slice(&self.free_variables(self.lets.get(&var.id)?)),
                 }
             }
         }
         Some(found)
+    }
+
+    /// As [`Expr::free_variables`], which each level of a deep expression would work out again.
+    pub(super) fn free_variables(&self, expr: &'q Expr) -> Rc<[Var]> {
+        if let Some(known) = self.free.borrow().get(&std::ptr::from_ref(expr)) {
+            return known.clone();
+        }
+        let mut seen = HashSet::default();
+        match &expr.kind {
+            ExprKind::Var(var) => return [var.clone()].into(),
+            ExprKind::Flwor { clauses, .. } => {
+                seen.extend(clauses.iter().flat_map(Clause::variables).map(|var| var.id))
+            }
+            _ => {}
+        }
+        let inner =
+            expr.children().into_iter().map(|child| crate::with_stack(|| self.free_variables(child))).collect_vec();
+        let free: Rc<[Var]> =
+            inner.iter().flat_map(|inner| inner.iter()).filter(|var| seen.insert(var.id)).cloned().collect();
+        self.free.borrow_mut().insert(expr, free.clone());
+        free
     }
 
     /// `expr`, or the value of the `let` variable that it is.
@@ -135,8 +158,7 @@ impl<'q> Composer<'q> {
         column
     }
 
-    pub(super) fn select(&mut self, mut input: RelId, condition: Scalar) -> RelId {
-        let condition = self.compute(&mut input, condition);
+    pub(super) fn select(&mut self, input: RelId, condition: Scalar) -> RelId {
         self.plan.add(Rel::Select { input, condition })
     }
 
@@ -149,7 +171,7 @@ impl<'q> Composer<'q> {
         match (kind, self.plan.rel(left), self.plan.rel(right)) {
             (JoinKind::Inner, Rel::Unit, _) => right,
             (JoinKind::Inner | JoinKind::Semi, _, Rel::Unit) => left,
-            _ => self.plan.add(Rel::Join { kind, left, right, keys: keys.to_vec(), on: None }),
+            _ => self.plan.add(Rel::Join { kind, left, right, keys: keys.to_vec(), on: Vec::new() }),
         }
     }
 
@@ -178,11 +200,23 @@ impl<'q> Composer<'q> {
         keys: &[Column],
         columns: [Column; N],
     ) -> [Scalar; N] {
-        let names = columns.map(|column| self.plan.fresh(self.plan.repr(column)));
-        let columns = keys.iter().map(|&key| (key, key)).chain(names.into_iter().zip(columns)).collect();
+        let names = self.attach_all(scope, rel, keys, &columns);
+        std::array::from_fn(|index| self.read(names[index]))
+    }
+
+    pub(super) fn attach_all(
+        &mut self,
+        scope: &mut Loop<'q>,
+        rel: RelId,
+        keys: &[Column],
+        columns: &[Column],
+    ) -> Vec<Column> {
+        let names = columns.iter().map(|&column| self.plan.fresh(self.plan.repr(column))).collect_vec();
+        let columns =
+            keys.iter().map(|&key| (key, key)).chain(names.iter().copied().zip(columns.iter().copied())).collect();
         let right = self.plan.add(Rel::Project { input: rel, columns });
         let has_one_row = matches!(self.plan.rel(rel), Rel::Group { keys, .. } if keys.is_empty());
         scope.rel = self.join(if has_one_row { JoinKind::Inner } else { JoinKind::Left }, scope.rel, right, keys);
-        names.map(|name| self.read(name))
+        names
     }
 }

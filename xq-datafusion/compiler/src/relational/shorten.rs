@@ -7,20 +7,20 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use xq_xdm::{KindSet, NodeKind};
 
-use super::{Census, Paths};
+use super::{NodeCounts, Paths};
 use crate::core::Axis;
 use crate::fragment::{Condition, Expr, Operand};
 
 /// A longer path is tried from this step back, or the work would grow with the square of its length.
 const MAX_STEPS: usize = 12;
 
-pub fn shortened(mut nodes: Expr, census: Census<'_>) -> Expr {
-    Shortener { census, lets: HashMap::default() }.visit(&mut nodes);
+pub fn shortened(mut nodes: Expr, node_counts: NodeCounts<'_>) -> Expr {
+    Shortener { node_counts, lets: HashMap::default() }.visit(&mut nodes);
     nodes
 }
 
 struct Shortener<'a> {
-    census: Census<'a>,
+    node_counts: NodeCounts<'a>,
     lets: HashMap<u32, (Arc<Paths>, usize)>,
 }
 
@@ -30,7 +30,7 @@ impl Shortener<'_> {
         let documents = || (Arc::new(Paths::Kinds(KindSet::of(&[NodeKind::Document]))), 0);
         match expr {
             Expr::Inputs { except } => except.is_empty().then(documents),
-            Expr::Doc(_) => Some(documents()).filter(|(paths, _)| (self.census)(paths) == Some(1)),
+            Expr::Doc(_) => Some(documents()).filter(|(paths, _)| (self.node_counts)(paths) == Some(1)),
             Expr::Var(var) => self.lets.get(&var.id).filter(|(_, steps)| *steps <= most).cloned(),
             Expr::Ddo(step) => {
                 let Expr::Step { input, axis, test } = &**step else { return None };
@@ -47,8 +47,8 @@ impl Shortener<'_> {
         let Paths::Step(_, _, test) = &*paths else { return None };
         let kind = test.kind?;
         let passing = Paths::Step(Arc::new(Paths::Kinds(KindSet::of(&[kind]))), Axis::SelfNode, test.clone());
-        let count = (self.census)(&paths).filter(|&count| count > 0)?;
-        ((self.census)(&passing) == Some(count)).then(|| Expr::Passing(test.clone()))
+        let count = (self.node_counts)(&paths).filter(|&count| count > 0)?;
+        ((self.node_counts)(&passing) == Some(count)).then(|| Expr::Passing(test.clone()))
     }
 
     fn visit(&mut self, expr: &mut Expr) {

@@ -24,13 +24,20 @@ impl<'q> Composer<'q> {
         }
         match &expr.kind {
             ExprKind::Step { .. } => self.path(expr, scope),
-            ExprKind::Flwor { clauses, body } if only_lets(clauses) => self.table(body, scope),
+            ExprKind::Flwor { clauses, body } if only_lets(clauses) && !self.has_shared(clauses) => {
+                self.table(body, scope)
+            }
+            ExprKind::Flwor { clauses, body } if only_lets(clauses) => {
+                let mut scope = self.loop_for(expr, scope);
+                self.bind_shared(clauses, [&**body], &mut scope)?;
+                self.table(body, &scope)
+            }
             ExprKind::Flwor { clauses, body } => {
                 let scope = self.loop_for(expr, scope);
                 self.flwor(clauses, body, scope)
             }
             ExprKind::Var(var) => match scope.binding(var) {
-                Some(binding) => self.group_members(&binding.value, &binding.keys),
+                Some(binding) => self.of_variable(&binding.value, &binding.keys),
                 None => Err(Error::new(Error::INTERNAL, format!("${} is not bound", var.name))),
             },
             ExprKind::Sequence(parts) => {
@@ -39,7 +46,7 @@ impl<'q> Composer<'q> {
                 let parts = parts.iter().map(part).collect::<Result<_>>()?;
                 Ok(self.concatenation(parts, scope.identity, item_repr(&expr.ty)))
             }
-            ExprKind::If { condition, then, otherwise } => self.branches(expr, condition, [then, otherwise], scope),
+            ExprKind::If { .. } => self.branches(expr, scope),
             ExprKind::Ddo(input) => {
                 let nodes = self.table(input, scope)?;
                 let nodes = self.in_repr(nodes, Repr::Node);
@@ -139,27 +146,38 @@ impl<'q> Composer<'q> {
         }
     }
 
-    fn branches(
-        &mut self,
-        expr: &'q Expr,
-        condition: &'q Expr,
-        branches: [&'q Expr; 2],
-        scope: &Loop<'q>,
-    ) -> Result<Table> {
-        let mut scope = self.loop_for(expr, scope);
-        if branches[1].is_empty_sequence() {
+    /// A chain of `else if` is one union.
+    fn branches(&mut self, expr: &'q Expr, scope: &Loop<'q>) -> Result<Table> {
+        let (mut scope, mut conditions, mut branches, mut rest) =
+            (self.loop_for(expr, scope), Vec::new(), Vec::new(), expr);
+        while let ExprKind::If { condition, then, otherwise } = &rest.kind {
+            conditions.push(&**condition);
+            branches.push(&**then);
+            rest = otherwise;
+        }
+        if let ([condition], true) = (&conditions[..], rest.is_empty_sequence()) {
             self.filter(condition, &mut scope)?;
             let table = self.table(branches[0], &scope)?;
             return Ok(self.restrict(table, &scope));
         }
-        let holds = self.column(condition, &mut scope)?;
-        let mut parts = Vec::new();
-        for (branch, is_taken) in branches.into_iter().zip([self.read(holds), test(ScalarOp::Not, self.read(holds))]) {
-            let scope = scope.with_rows(self.select(scope.rel, is_taken));
+        let chosen = self.first_true(&conditions, 0, &mut scope)?;
+        let (chosen, mut parts) = (self.in_column(chosen, &mut scope), Vec::new());
+        for (number, branch) in (0..).zip(branches.into_iter().chain([rest])) {
+            let scope = scope.with_rows(self.select(scope.rel, equal(self.read(chosen), integer(number))));
             let table = self.table(branch, &scope)?;
             parts.push(self.restrict(table, &scope));
         }
         Ok(self.concatenation(parts, scope.identity, item_repr(&expr.ty)))
+    }
+
+    /// The index of the first of `conditions` from `index` on that is true, or else their number.
+    fn first_true(&mut self, conditions: &[&'q Expr], index: usize, scope: &mut Loop<'q>) -> Result<Scalar> {
+        let number = integer(index as i64);
+        let Some(condition) = conditions.get(index) else { return Ok(number) };
+        self.choice(condition, Repr::Integer, scope, |this, holds, scope| match holds {
+            true => Ok(number.clone()),
+            false => this.descend(|this| this.first_true(conditions, index + 1, scope)),
+        })
     }
 
     /// Of tables that all have the same `keys`.
@@ -184,13 +202,16 @@ impl<'q> Composer<'q> {
         Table { rel: self.plan.add(Rel::Union(inputs)), keys, order, item }
     }
 
-    /// A variable after `group by`. Its columns are new at each use, since two uses may be joined.
-    fn group_members(&mut self, bound: &Bound<'q>, keys: &[Column]) -> Result<Table> {
-        let Bound::Grouped { members, number, source } = bound else {
-            return Err(Error::new(Error::INTERNAL, "a variable in a column is read as a table"));
+    /// A variable that is no column. Its columns are new at each use, since two uses may be joined.
+    fn of_variable(&mut self, bound: &Bound<'q>, keys: &[Column]) -> Result<Table> {
+        let (number, table) = match bound {
+            Bound::Table(table) => (None, table.clone()),
+            Bound::Grouped { members, number, source } => {
+                (Some(*number), self.in_each_iteration(source, &mut Loop::clone(members))?)
+            }
+            Bound::Column(_) => return Err(Error::new(Error::INTERNAL, "a variable in a column is read as a table")),
         };
-        let table = self.in_each_iteration(source, &mut Loop::clone(members))?;
-        let sources = [*number].into_iter().chain(table.order).chain([table.item]).collect_vec();
+        let sources = number.into_iter().chain(table.order).chain([table.item]).collect_vec();
         let mut order = sources.iter().map(|&source| self.plan.fresh(self.plan.repr(source))).collect_vec();
         let columns = keys.iter().map(|&key| (key, key)).chain(order.iter().copied().zip(sources)).collect();
         let item = order.pop().unwrap_or(table.item);

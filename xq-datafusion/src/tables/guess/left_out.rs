@@ -3,13 +3,13 @@
 use datafusion::arrow::array::AsArray;
 use datafusion::arrow::datatypes::Int64Type;
 use itertools::Itertools;
+use xq_exec::paths::{Reach, above, below, of_kind};
+use xq_exec::ranges::{everywhere, select_within};
+use xq_exec::store::document_index;
 use xq_shred::{ClassSet, Column};
 use xq_xdm::NodeKind;
 
-use crate::paths::{Reach, above, below, of_kind};
-use crate::ranges::{everywhere, select_within};
-use crate::table::document_index;
-use crate::tables::notice::{listed, quoted};
+use crate::tables::notice::listed;
 use crate::tables::tree::{Tree, XML, expanded};
 
 /// A subtree of which nothing is kept, or the text of an element of which something is.
@@ -57,12 +57,13 @@ pub(super) fn values(tree: &Tree<'_>, rows: &ClassSet, added: &[ClassSet], wildc
     let last = if example.is_text { "text()".to_owned() } else { step(example.class) };
     let from_row = from_row.map(|(parent, depth)| "../".repeat((depth - tree.class(parent).level) as usize) + &last);
     let name = upwards(example.class).take(2).map(|class| expanded(tree.class(class)).1).collect_vec();
-    let option = quoted(&format!("{}={}", name.iter().rev().join("_"), from_row.unwrap_or_else(|| path(&example))));
+    let option =
+        format!("`Table::column({:?}, {:?})`", name.iter().rev().join("_"), from_row.unwrap_or_else(|| path(&example)));
 
     let count: u64 = lost.iter().map(|&class| tree.own_values(class)).sum();
     let values = if count == 1 { "value outside the rows is" } else { "values outside the rows are" };
     let paths = listed(places.iter().map(path).unique());
-    Some(format!("{count} {values} left out: {paths}; keep them with other --rows, or as with --column {option}"))
+    Some(format!("{count} {values} left out: {paths}; keep them with other `Table::rows`, or as with {option}"))
 }
 
 pub(super) fn documents(tree: &Tree<'_>, rows: &ClassSet) -> xq_shred::Result<Option<String>> {
@@ -87,6 +88,7 @@ pub(super) fn documents(tree: &Tree<'_>, rows: &ClassSet) -> xq_shred::Result<Op
     let names = documents.iter().zip(has_rows).filter(|(_, has_rows)| !has_rows).map(|(it, _)| &it.name).collect_vec();
     let (count, all, have) = (names.len(), documents.len(), if names.len() == 1 { "has" } else { "have" });
     let names = listed(names);
-    Ok((count > 0)
-        .then(|| format!("{count} of {all} documents {have} no such row: {names}; choose other rows with --rows")))
+    Ok((count > 0).then(|| {
+        format!("{count} of {all} documents {have} no such row: {names}; choose other rows with `Table::rows`")
+    }))
 }

@@ -6,6 +6,8 @@ mod path;
 mod rule;
 
 use itertools::Itertools;
+use xq_exec::error::Error;
+use xq_exec::paths::{Reach, below};
 use xq_shred::ClassSet;
 use xq_xdm::NodeKind;
 
@@ -13,8 +15,8 @@ use self::outline::Outline;
 use self::rule::{Choice, Rows};
 use super::Notice;
 use super::tree::Tree;
-use crate::paths::{Reach, below};
-use crate::{Documents, Error, Result};
+use crate::Result;
+use crate::documents::Documents;
 
 /// The line about a guess shows so many other choices, and so many bytes of its path.
 const SHOWN: usize = 3;
@@ -26,6 +28,7 @@ impl Documents {
     /// It takes the repeated elements that hold the most values, with their siblings that look alike. Where they look
     /// like a part of one record, it takes that, which may be the root element. The number of files makes no difference.
     pub fn guess_rows(&self) -> Result<String> {
+        self.check_kept("a guess of the rows", None)?;
         let Guess { outline, choice, .. } = Guess::of(&Tree::of(&self.store), false)?;
         Ok(outline.union(&choice.rows, ""))
     }
@@ -59,14 +62,16 @@ impl<'a> Guess<'a> {
             None => format!("{} {}", self.outline.ending(rows[0], self.wildcard), share(&vec![rows[0]])),
         };
         let others = match self.choice.others.iter().take(SHOWN).map(other).join(", ") {
-            others if others.is_empty() => "choose others with --rows".to_owned(),
-            others => format!("next best for --rows: {others}"),
+            others if others.is_empty() => "choose others with `Table::rows`".to_owned(),
+            others => format!("next best for `Table::rows`: {others}"),
         };
         let path = &self.path[..self.path.floor_char_boundary(SHOWN_BYTES)];
         let rest = if path.len() < self.path.len() { "…" } else { "" };
         let taken = format!("{path}{rest} (a guess, with {} of the values; {others})", share(&self.choice.rows));
-        let warnings =
-            [left_out::documents(tree, rows).map_err(Error::data)?, left_out::values(tree, rows, added, self.wildcard)];
+        let warnings = [
+            left_out::documents(tree, rows).map_err(Error::of_store)?,
+            left_out::values(tree, rows, added, self.wildcard),
+        ];
         Ok([Notice::Rows(taken)].into_iter().chain(warnings.into_iter().flatten().map(Notice::Warning)).collect())
     }
 }

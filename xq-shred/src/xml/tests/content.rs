@@ -180,6 +180,10 @@ fn a_failed_read_is_never_skipped_wherever_it_happens() {
     assert_eq!(record(&xml[..], None, &options).unwrap().outline(), "a('one') t.xml#2: skipped@1:57 t.xml#3: c()");
     for length in 0..=xml.len() {
         let input = xml[..length].chain(Failing(vec![ErrorKind::Interrupted, ErrorKind::InvalidData]));
-        assert_eq!(record(input, None, &options), Err(TransportError::new("t.xml", "disk on fire").into()), "{length}");
+        assert_eq!(
+            record(input, None, &options),
+            Err(TransportError::of_io("t.xml", std::io::Error::other("disk on fire")).into()),
+            "{length}"
+        );
     }
 }

@@ -15,13 +15,23 @@ pub struct Xqdf {
     store: PathBuf,
     stacked: bool,
     takes_sql: bool,
+    is_prepared: bool,
+    is_relational_only: bool,
     /// XML files to query in place of the store.
     files: Vec<PathBuf>,
 }
 
 impl Xqdf {
     pub fn new(program: PathBuf, scratch: &Path) -> Self {
-        Self { program, store: scratch.join("xqdf-store"), stacked: false, takes_sql: false, files: Vec::new() }
+        Self {
+            program,
+            store: scratch.join("xqdf-store"),
+            stacked: false,
+            takes_sql: false,
+            is_prepared: false,
+            is_relational_only: true,
+            files: Vec::new(),
+        }
     }
 
     /// The same program and store, without join graph isolation.
@@ -32,6 +42,16 @@ impl Xqdf {
     /// The same program and store, for queries in SQL.
     pub fn sql(&self) -> Self {
         Self { takes_sql: true, ..self.clone() }
+    }
+
+    /// The same program and store, which compiles a query once for a whole series.
+    pub fn prepared(&self) -> Self {
+        Self { is_prepared: true, ..self.clone() }
+    }
+
+    /// The same program and store, which may hand nodes to the evaluator.
+    pub fn with_evaluator(&self) -> Self {
+        Self { is_relational_only: false, ..self.clone() }
     }
 
     /// The same program on XML files, whose DTDs may lie in other folders.
@@ -86,12 +106,15 @@ impl Stored for Xqdf {
         let job = Job::new(&self.program).args([if self.takes_sql { "sql" } else { "query" }, query]);
         let job =
             if self.files.is_empty() { job.arg(&self.store) } else { job.args(&self.files).arg("--external-entities") };
-        let job = job.args((!self.takes_sql).then_some("--relational-only"));
+        let job = job.args((self.is_relational_only && !self.takes_sql).then_some("--relational-only"));
         if self.stacked { job.args(["--plan", "stacked"]) } else { job }.stdout(output)
     }
 
     fn runs(&self, query: &str, runs: usize, output: &Path) -> Result<Job> {
-        Ok(self.query(query, output).args(["--repeat", &runs.to_string(), "--timing"]))
+        Ok(self
+            .query(query, output)
+            .args(["--repeat", &runs.to_string(), "--timing"])
+            .args(self.is_prepared.then_some("--prepared")))
     }
 }
 

@@ -178,7 +178,10 @@ impl<'a> Parser<'a> {
     /// Reads a production one level deeper. Every cycle of productions passes through here.
     fn nested<T>(&mut self, production: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         if self.nesting > self.max_nesting {
-            let message = format!("the query nests deeper than the limit of {} levels", self.max_nesting);
+            let message = format!(
+                "the query nests deeper than the limit of {} levels, which `Query::max_nesting` raises",
+                self.max_nesting
+            );
             return Err(Error::new(Error::LIMIT, message).at(self.next_span()));
         }
         self.nesting += 1;

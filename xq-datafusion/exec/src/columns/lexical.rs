@@ -1,0 +1,130 @@
+//! Reads text as a column's type.
+//!
+//! Arrow converts it. Its parsers pass over some junk, round through a double or move a date to UTC, so the text is
+//! first checked and put in a form that they read exactly.
+
+use std::borrow::Cow;
+
+use datafusion::arrow::array::timezone::Tz;
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringViewArray, StringViewBuilder};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::compute::kernels::cast_utils::string_to_datetime;
+use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type};
+use datafusion::error::{DataFusionError, Result};
+
+use crate::items::raised;
+
+/// No exact type has a digit this far from the point.
+const MAX_EXPONENT: i64 = 100;
+
+pub(super) fn refusal(code: &'static str, message: String) -> DataFusionError {
+    raised(xq_xdm::Error::new(code, message))
+}
+
+pub fn excerpt(text: &str) -> String {
+    let cut = &text[..text.floor_char_boundary(60)];
+    format!("{cut:?}{}", if cut.len() < text.len() { "…" } else { "" })
+}
+
+/// Outside text, white space around a value means nothing and an empty value is null. A value that does not fit is an
+/// error, never a null. `declared` is the user's name of the type.
+pub(super) fn parse(
+    texts: &StringViewArray,
+    target: &DataType,
+    column: &str,
+    declared: Option<&str>,
+) -> Result<ArrayRef> {
+    if target.is_string() {
+        return Ok(cast(texts, target)?);
+    }
+    let given = || texts.iter().map(|text| text.map(str::trim_ascii).filter(|text| !text.is_empty()));
+    let (mut plain, mut empty) = (StringViewBuilder::with_capacity(texts.len()), 0);
+    for text in given() {
+        empty += usize::from(text.is_none());
+        plain.append_option(text.and_then(|text| for_arrow(text, target)));
+    }
+    let values = cast(&plain.finish(), target)?;
+    if values.null_count() == empty && !target.is_floating() {
+        return Ok(values);
+    }
+    let is_lost = |row: usize, text: &str| {
+        values.is_null(row) || (is_infinite(&values, row) && text.contains(|c: char| c.is_ascii_digit()))
+    };
+    match given().enumerate().find(|&(row, text)| text.is_some_and(|text| is_lost(row, text))) {
+        Some((row, _)) => {
+            let (text, name) = (excerpt(texts.value(row)), declared.map_or_else(|| target.to_string(), str::to_owned));
+            Err(refusal("FORG0001", format!("the column `{column}` has the value {text}, which is no {name}")))
+        }
+        None => Ok(values),
+    }
+}
+
+fn is_infinite(values: &ArrayRef, row: usize) -> bool {
+    match values.data_type() {
+        DataType::Float64 => values.as_primitive::<Float64Type>().value(row).is_infinite(),
+        DataType::Float32 => values.as_primitive::<Float32Type>().value(row).is_infinite(),
+        _ => false,
+    }
+}
+
+fn for_arrow<'a>(text: &'a str, target: &DataType) -> Option<Cow<'a, str>> {
+    match target {
+        DataType::Date32 => day(text).map(Cow::from),
+        // Arrow would take a number for so many units since midnight.
+        DataType::Time32(_) | DataType::Time64(_) => text.contains(':').then_some(text.into()),
+        _ if target.is_integer() => exact(text),
+        // Arrow refuses a long fraction, of which one digit past the scale decides the rounding.
+        DataType::Decimal128(_, scale) | DataType::Decimal256(_, scale) => {
+            let digits = exact(text)?;
+            let end = digits.find('.').map(|point| point + 2 + usize::try_from(*scale).unwrap_or(0));
+            Some(end.filter(|&end| end < digits.len()).map(|end| digits[..end].to_owned().into()).unwrap_or(digits))
+        }
+        _ => Some(text.into()),
+    }
+}
+
+fn is_digits(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// The day that is written, whatever time and time zone follow it.
+fn day(text: &str) -> Option<&str> {
+    if text.len() == 8 && is_digits(text) {
+        return Some(text);
+    }
+    let mut parts = text.strip_prefix(['+', '-']).unwrap_or(text).splitn(3, '-');
+    let (year, month, rest) = (parts.next()?, parts.next()?, parts.next()?);
+    let after = rest.trim_start_matches(|c: char| c.is_ascii_digit());
+    let is_short = |digits: &str| matches!(digits.len(), 1 | 2) && is_digits(digits);
+    let is_valid = |time: String| "+00:00".parse().is_ok_and(|utc: Tz| string_to_datetime(&utc, &time).is_ok());
+    let ends_well = match after.as_bytes() {
+        [] | [b'Z'] => true,
+        [b'+' | b'-', _, _, b':', _, _] => is_valid(format!("2000-01-01T00:00:00{after}")),
+        _ => is_valid(format!("2000-01-01{after}")),
+    };
+    let is_date = year.len() >= 4 && is_digits(year) && is_short(month) && is_short(&rest[..rest.len() - after.len()]);
+    (is_date && ends_well).then(|| &text[..text.len() - after.len()])
+}
+
+/// A number without its exponent, with the same digits.
+fn exact(text: &str) -> Option<Cow<'_, str>> {
+    let (mantissa, exponent) =
+        text.split_once(['e', 'E']).map_or((text, None), |(digits, power)| (digits, Some(power)));
+    let unsigned = mantissa.strip_prefix(['+', '-']).unwrap_or(mantissa);
+    let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
+    if !is_digits(whole) || !is_digits(fraction) || whole.len() + fraction.len() == 0 {
+        return None;
+    }
+    let Some(exponent) = exponent else { return Some(text.into()) };
+    let all = [whole, fraction].concat();
+    let digits = all.trim_start_matches('0');
+    let point = i64::from(exponent.parse::<i32>().ok()?) + digits.len() as i64 - fraction.len() as i64;
+    let (sign, digits) = (&mantissa[..mantissa.len() - unsigned.len()], digits.trim_end_matches('0'));
+    Some(Cow::Owned(match usize::try_from(point) {
+        _ if digits.is_empty() => "0".to_owned(),
+        _ if point > MAX_EXPONENT => return None,
+        Ok(point) if point >= digits.len() => format!("{sign}{digits:0<point$}"),
+        Ok(point @ 1..) => format!("{sign}{}.{}", &digits[..point], &digits[point..]),
+        _ => format!("{sign}0.{}{digits}", "0".repeat((-point).min(MAX_EXPONENT) as usize)),
+    }))
+}

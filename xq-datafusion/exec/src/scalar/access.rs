@@ -1,0 +1,147 @@
+//! Atomization and accessors. The stored nodes of a batch are fetched at once, and then taken in turn.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::{Array, ArrayRef, StringViewArray, UInt64Array};
+use datafusion::arrow::compute::take;
+use datafusion::error::Result;
+use xq_compiler::core::Accessor;
+use xq_compiler::relational::Repr;
+use xq_shred::{ClassSet, Store};
+use xq_xdm::{Atomic, Error, NodeKind};
+
+use super::sequence::check_node;
+use crate::items::{Builder, Constructed, Event, Item, Name, Sequences, Values, raised, stored_names, stored_strings};
+use crate::paths::is_container;
+
+pub(super) fn atomize(
+    store: &Store,
+    classes: &ClassSet,
+    items: &Sequences,
+    rows: usize,
+    repr: Repr,
+) -> Result<ArrayRef> {
+    with_strings(store, classes, items, rows, repr, |value| value, Atomic::of_node)
+}
+
+/// Any accessor but the fingerprint and the identifier, which are the evaluator's.
+pub(super) fn access(
+    store: &Store,
+    classes: &ClassSet,
+    accessor: Accessor,
+    items: &Sequences,
+    rows: usize,
+    repr: Repr,
+) -> Result<ArrayRef> {
+    let string = |text: &str| Atomic::String(text.into());
+    let mut column = Builder::new(repr, rows);
+    match accessor {
+        Accessor::String => {
+            let of_atomic = |value: Atomic| string(&value.to_string());
+            return with_strings(store, classes, items, rows, repr, of_atomic, |_, text| string(text));
+        }
+        Accessor::IsNode => {
+            let is_node = |item| Atomic::Boolean(matches!(item, Item::Stored(_) | Item::Constructed(_)));
+            (0..rows).try_for_each(|row| column.push_atomics(items.items(row).map(is_node)))?;
+        }
+        _ => {
+            let (kinds, names) = stored_names(store, classes, &Vec::from_iter(items.stored(rows)))?;
+            let mut next = 0;
+            for row in 0..rows {
+                let (uri, name) = match items.items(row).next() {
+                    None => (None, None),
+                    Some(other @ (Item::Atomic(_) | Item::Function(_))) => {
+                        check_node("XPTY0004", &other).map(|()| (None, None))?
+                    }
+                    Some(Item::Constructed(node)) => (None, Some(node.name())),
+                    Some(Item::Stored(_)) => {
+                        let (kind, name) = (kinds[next], names.name(next));
+                        next += 1;
+                        if kind == NodeKind::Document {
+                            (Some(name.local), Some(Name::default()))
+                        } else {
+                            (None, Some(name))
+                        }
+                    }
+                };
+                column.push_atomics(match accessor {
+                    Accessor::DocumentUri => uri.map(string),
+                    Accessor::NamespaceUri => name.map(|name| string(name.ns)),
+                    Accessor::Name if name.is_some_and(|name| !name.prefix.is_empty()) => {
+                        name.map(|name| string(&name.to_string()))
+                    }
+                    _ => name.map(|name| string(name.local)),
+                })?;
+            }
+        }
+    }
+    Ok(column.finish())
+}
+
+/// Maps each atomic value, and each node by its kind and string value.
+fn with_strings(
+    store: &Store,
+    classes: &ClassSet,
+    items: &Sequences,
+    rows: usize,
+    repr: Repr,
+    of_atomic: impl Fn(Atomic) -> Atomic,
+    of_node: impl Fn(NodeKind, &str) -> Atomic,
+) -> Result<ArrayRef> {
+    if let (Values::Node(nodes), Repr::String | Repr::Untyped) = (&items.values, repr) {
+        let (_, strings) = stored_strings(store, classes, nodes.iter().flatten().collect())?;
+        if nodes.null_count() == 0 {
+            return Ok(Arc::new(strings));
+        }
+        let mut indices = 0..;
+        return Ok(take(
+            &strings,
+            &UInt64Array::from_iter(nodes.iter().map(|pre| pre.and_then(|_| indices.next()))),
+            None,
+        )?);
+    }
+    let (mut stored, mut nested) = (Vec::new(), Vec::new());
+    for item in (0..rows).flat_map(|row| items.items(row)) {
+        match item {
+            Item::Atomic(_) => {}
+            Item::Function(_) => {
+                return Err(raised(Error::new("FOTY0014", "a map, an array or a function has no string value")));
+            }
+            Item::Stored(pre) => stored.push(pre),
+            Item::Constructed(node) => {
+                nested.extend(
+                    node.events().filter_map(|event| if let Event::Stored(pre) = event { Some(pre) } else { None }),
+                );
+            }
+        }
+    }
+    let stored = stored_strings(store, classes, stored)?;
+    let nested = stored_strings(store, classes, nested)?;
+    let (mut stored, mut nested) = (in_turn(&stored), in_turn(&nested));
+    let mut column = Builder::new(repr, rows);
+    for row in 0..rows {
+        column.push_atomics(items.items(row).filter_map(|item| match item {
+            Item::Atomic(value) => Some(of_atomic(value)),
+            Item::Function(_) => None,
+            Item::Stored(_) => stored.next().map(|(kind, text)| of_node(kind, text)),
+            Item::Constructed(node) if is_container(node.kind) => {
+                Some(of_node(node.kind, &joined_text(node, &mut nested)))
+            }
+            Item::Constructed(node) => Some(of_node(node.kind, node.value())),
+        }))?;
+    }
+    Ok(column.finish())
+}
+
+fn in_turn((kinds, strings): &(Vec<NodeKind>, StringViewArray)) -> impl Iterator<Item = (NodeKind, &str)> {
+    kinds.iter().copied().zip(strings.iter().map(Option::unwrap_or_default))
+}
+
+fn joined_text<'a>(node: Constructed<'a>, stored: &mut impl Iterator<Item = (NodeKind, &'a str)>) -> String {
+    let text = |event| match event {
+        Event::Node(node) if node.kind == NodeKind::Text => Some(node.value()),
+        Event::Stored(_) => stored.next().filter(|(kind, _)| kind.is_untyped()).map(|(_, text)| text),
+        _ => None,
+    };
+    node.events().filter_map(text).collect()
+}
