@@ -59,6 +59,21 @@ async fn a_chain_of_functions_deeper_than_the_nesting_limit_runs() {
     assert_eq!(found.unwrap(), ["401"]);
 }
 
+/// A task of Tokio's may poll 128 cooperative streams before it has to yield.
+#[test]
+fn a_plan_of_more_levels_than_a_task_has_budget_runs() {
+    let run = async {
+        let nested = format!("{}{}", "<a>".repeat(140), "</a>".repeat(140));
+        let documents = Loader::new().parse([("a.xml", &*nested)]).unwrap();
+        let config = SessionConfig::new().with_target_partitions(1);
+        let context = context_with(config, "xml.rules_off", "plan_join_graphs");
+        written_items(&context, &Query::new("/a".repeat(140)), &documents).await
+    };
+    // Unoptimized, DataFusion's operators take more stack than a test's thread has.
+    let runtime = tokio::runtime::Builder::new_multi_thread().thread_stack_size(64 << 20).build().unwrap();
+    assert_eq!(runtime.block_on(runtime.spawn(run)).unwrap().unwrap(), ["<a/>"]);
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn a_large_variable_that_can_fail_is_still_evaluated_only_where_it_is_read() {
     let documents = Loader::new().parse([("a.xml", "<r><v>1</v><v>x</v></r>")]).unwrap();

@@ -239,7 +239,7 @@ pub(crate) fn push_field(out: &mut Vec<u8>, bytes: &[u8]) {
     out.extend_from_slice(bytes);
 }
 
-/// The inverse of [`push_field`].
+/// The inverse of `push_field`.
 #[inline]
 pub fn field<'a>(rest: &mut &'a [u8]) -> &'a [u8] {
     let (mut length, mut shift) = (0, 0);

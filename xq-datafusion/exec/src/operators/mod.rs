@@ -28,12 +28,13 @@ use datafusion::error::Result;
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{EquivalenceProperties, PhysicalSortExpr};
-use datafusion::physical_plan::coop::cooperative;
+
 use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType, SchedulingType};
 use datafusion::physical_plan::metrics::BaselineMetrics;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{ExecutionPlan, Partitioning, PhysicalExpr, PlanProperties};
-use futures::{Stream, StreamExt};
+use futures::{Stream, StreamExt, ready};
+use tokio::task::coop::{has_budget_remaining, poll_proceed};
 
 pub use self::concurrent::ConcurrentExec;
 pub use self::interruptible::InterruptibleExec;
@@ -52,14 +53,25 @@ use crate::scalar::RowFunction;
 pub type Plan = Arc<dyn ExecutionPlan>;
 
 /// The stream of one partition, which counts its rows and yields to the runtime.
+///
+/// It pays from the task's budget only once it has a batch. DataFusion's `cooperative` pays first, so in a plan that is
+/// taller than the budget of 128, the lowest operator never runs.
 pub fn metered(
     schema: SchemaRef,
     batches: impl Stream<Item = Result<RecordBatch>> + Send + 'static,
     metrics: BaselineMetrics,
 ) -> SendableRecordBatchStream {
     let mut batches = batches.boxed();
-    let batches = futures::stream::poll_fn(move |waiting| metrics.record_poll(batches.poll_next_unpin(waiting)));
-    Box::pin(cooperative(RecordBatchStreamAdapter::new(schema, batches)))
+    let batches = futures::stream::poll_fn(move |waiting| {
+        // Dropped at once, this pays nothing.
+        drop(ready!(poll_proceed(waiting)));
+        let next = metrics.record_poll(batches.poll_next_unpin(waiting));
+        if next.is_ready() && has_budget_remaining() {
+            _ = poll_proceed(waiting).map(|payment| payment.made_progress());
+        }
+        next
+    });
+    Box::pin(RecordBatchStreamAdapter::new(schema, batches))
 }
 
 /// Whether an operator calls a function of ours that passes `test`.

@@ -52,7 +52,7 @@ const RULES: [Rule; 10] = [
     Rule { name: "sort_nodes_first", rewrite: sort_nodes_first },
     Rule { name: "compute_concurrently", rewrite: compute_concurrently },
     Rule { name: "interrupt_evaluator", rewrite: interrupt_evaluator },
-    Rule { name: "yield_in_joins", rewrite: |plan, _| plan.transform_up(|node| Ok(with_yielding(node))).data() },
+    Rule { name: "yield_in_joins", rewrite: |plan, _| with_yielding(plan) },
     Rule { name: "compact_sort_input", rewrite: compact_sort_input },
     Rule { name: "run_nested_loops_once", rewrite: |plan, _| plan.transform_up(with_single_run).data() },
     Rule { name: "list_shared_plans", rewrite: |plan, _| Ok(SharingExec::over(&plan)?.unwrap_or(plan)) },
