@@ -53,7 +53,8 @@ async fn sql_and_tables_start_again_with_joins_that_spill() {
     let folder = tempfile::tempdir().unwrap();
     let join = "SELECT count(*) FROM doc a JOIN doc b ON a.pre * 2 = b.parent * 2 WHERE a.name = 'a' AND b.name = 'b'";
     let copy = format!("COPY ({join}) TO '{}/n.csv'", folder.path().display());
-    for (sql, expected) in [(join, "40000"), (&copy, "1"), ("SELECT * FROM xquery('count(//a[b]//b)')", "40000")] {
+    let table = "SELECT * FROM xquery('count(for $a at $i in //a, $b at $j in //b where $i = $j return 1)')";
+    for (sql, expected) in [(join, "40000"), (&copy, "1"), (table, "40000")] {
         let run = async |disk| {
             let context = limited(300 << 10, disk);
             context.register_table("doc", documents.table()).unwrap();
