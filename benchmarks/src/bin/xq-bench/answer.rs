@@ -34,6 +34,11 @@ impl Answer {
             rest = &rest[character.len_utf8()..];
             match (character, tag) {
                 ('<', None) if !rest.starts_with(['/', '!', '?']) => tag = Some(text.len() + 1),
+                // An engine may write a string as it is.
+                ('&', None) => {
+                    text.push_str("&#38;");
+                    continue;
+                }
                 ('"', Some(_)) => in_value = !in_value,
                 ('>', Some(start)) if !in_value => {
                     tag = None;
@@ -95,6 +100,7 @@ mod tests {
         for (a, b) in [
             ("<a b=\"1>\"></a>\n", "<a b=\"1&gt;\"/>\n"),
             ("<a>&#233;&quot;&#x3C;</a>", "<a>é\"&lt;</a>"),
+            ("a & b", "a &amp; b"),
             ("<a b=\"&#xA;&quot;\"/>", "<a b=\"&#10;&#34;\"/>"),
         ] {
             assert!(compare(a, b).is_ok(), "{a} and {b}");

@@ -7,6 +7,7 @@ mod job;
 mod lineup;
 mod markdown;
 mod measure;
+mod memory;
 mod others;
 mod plans;
 mod raw;
@@ -14,6 +15,7 @@ mod real;
 mod run;
 mod s3;
 mod setup;
+mod suite;
 mod tables;
 mod workers;
 mod workload;
@@ -51,6 +53,14 @@ enum Action {
     /// Needs basex, GNU time and Python's saxonche. The XMark queries come from the QT3 suite in QT3_DIR, or else in
     /// ../shared/qt3 beside the checkout. A wrong answer gives exit status 1; a missed target is only reported.
     Run(run::Options),
+    /// Time a folder of everyday queries over real corpora, warm, beside BaseX and Saxon-HE
+    ///
+    /// Needs basex, tar with xz, and Python's saxonche. An answer that no peer shares gives exit status 1.
+    Workload(workload::Options),
+    /// Measure the peak memory of sorts, groups and large values under `--memory-limit 256M`, on an XMark document
+    ///
+    /// Needs GNU time. An answer that differs from that without the limit gives exit status 1.
+    Memory(memory::Options),
     /// Time the paper's Q4 on an XMark file that is in no store, against xmllint
     ///
     /// Needs xmllint and GNU time. Answers that differ give exit status 1.
@@ -109,6 +119,8 @@ fn main() -> ExitCode {
     let outcome = match Action::parse() {
         Action::Generate { shape, size, seed, output } => write_document(shape, size, seed, output),
         Action::Run(options) => run::run(&options),
+        Action::Workload(options) => workload::run(&options),
+        Action::Memory(options) => memory::run(&options),
         Action::Raw(options) => raw::run(&options),
         Action::Scale(options) => growth::scale::run(&options),
         Action::Shapes(options) => growth::shapes::run(&options),

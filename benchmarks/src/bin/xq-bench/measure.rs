@@ -75,11 +75,14 @@ pub fn usage(runs: usize, scratch: &Path, job_of_run: impl Fn(usize) -> Result<J
 
 /// `None` if the job was stopped at `limit`.
 pub fn usage_once(job: Job, limit: Duration, scratch: &Path) -> Result<Option<Usage>> {
-    let peak_file = scratch.join("peak");
-    let job = job.under(Job::new("/usr/bin/time").args(["-f", "%M", "-o"]).arg(&peak_file));
+    let job = job.under(Job::new("/usr/bin/time").args(["--quiet", "-f", "%M", "-o"]).arg(scratch.join("peak")));
     let Some(elapsed) = job.time(limit)? else { return Ok(None) };
-    let kibibytes: u64 = fs::read_to_string(&peak_file)?.trim().parse()?;
-    Ok(Some(Usage { time: Time::of(elapsed), peak_bytes: 1024 * kibibytes }))
+    Ok(Some(Usage { time: Time::of(elapsed), peak_bytes: last_peak(scratch)? }))
+}
+
+/// The peak of the last job of [`usage_once`], also if that failed.
+pub fn last_peak(scratch: &Path) -> Result<u64> {
+    Ok(1024 * fs::read_to_string(scratch.join("peak"))?.trim().parse::<u64>()?)
 }
 
 /// One run of a query whose output is kept.

@@ -13,7 +13,7 @@ use crate::engine::{BaseX, Engine, Xqdf};
 use crate::lineup::Lineup;
 use crate::markdown::{self, Verdict, grouped};
 use crate::measure::{self, FirstRun, Load, Time, against_faster_peer};
-use crate::{Result, parse_size, setup, workload};
+use crate::{Result, parse_size, setup, suite};
 
 /// A load takes BaseX long at these sizes, and no target is about it.
 const LOAD_RUNS: usize = 1;
@@ -96,7 +96,7 @@ fn compare(
     input_name: &str,
     generate: impl FnOnce(&Path) -> Result<Input>,
 ) -> Result<()> {
-    let queries = workload::select(all.to_vec(), &options.queries, |query| query.name)?;
+    let queries = suite::select(all.to_vec(), &options.queries, |query| query.name)?;
     let folder = setup::scratch()?;
     let scratch = folder.path();
     let basex = BaseX::new(scratch)?;

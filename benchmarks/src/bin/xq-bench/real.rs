@@ -8,7 +8,7 @@ use clap::Args;
 use crate::engine::{Engine, Saxon, Xqdf};
 use crate::markdown::millis;
 use crate::measure::{self, STOP, Time};
-use crate::{Result, setup, workload};
+use crate::{Result, setup, suite};
 
 /// Each Debian package, with the queries on its files.
 ///
@@ -51,7 +51,7 @@ fn cases() -> Vec<Case> {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    let cases = workload::select(cases(), &options.queries, |case| case.name)?;
+    let cases = suite::select(cases(), &options.queries, |case| case.name)?;
     let data = path::absolute(&options.data)?;
     let files = |case: &Case| case.files.iter().map(|file| data.join(file)).collect::<Vec<_>>();
     for case in &cases {

@@ -12,7 +12,7 @@ use xq_s3_server::{BUCKET, Fate, Server, round_trips};
 use crate::job::Job;
 use crate::markdown::{grouped, table};
 use crate::measure::LOAD_STOP;
-use crate::{Result, setup, workload};
+use crate::{Result, setup, suite};
 
 const DELAY: Duration = Duration::from_millis(30);
 
@@ -33,7 +33,7 @@ struct Results {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    let (folder, server, queries) = (tempfile::tempdir()?, Server::start()?, workload::load(&options.queries)?);
+    let (folder, server, queries) = (tempfile::tempdir()?, Server::start()?, suite::load(&options.queries)?);
     let (xml, local) = (setup::place_document(&options.xmark_file, folder.path())?, folder.path().join("store"));
     let program = options.binary.path()?;
     let xqdf = || server.environment().into_iter().fold(Job::new(&program), |job, (name, value)| job.env(name, value));

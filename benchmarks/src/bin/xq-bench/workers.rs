@@ -12,7 +12,7 @@ use xq_benchmarks::generate;
 use xq_benchmarks::worker::{WorkerProcess, activity};
 
 use crate::markdown::{grouped, megabytes, table};
-use crate::{Result, parse_size, setup, workload};
+use crate::{Result, parse_size, setup, suite};
 
 const COUNTS: [usize; 3] = [1, 2, 4];
 
@@ -129,7 +129,7 @@ pub fn run(options: &Options) -> Result<()> {
     let store = |name, size| Store::new(&program, scratch.path().join(name), size);
     let (small, large) = (store("small", options.size / 10)?, store("large", options.size)?);
     let (mut queries, mut selections) = (Vec::new(), Vec::new());
-    for query in workload::load(&options.queries)?.into_iter().filter(|query| workload::is_judged(&query.name)) {
+    for query in suite::load(&options.queries)?.into_iter().filter(|query| suite::is_judged(&query.name)) {
         eprintln!("{}", query.name);
         let (expected, millis) = large.alone(&query.text)?;
         let mut row = vec![query.name];

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::time::{STOP, Time};
+use super::time::{LOAD_STOP, STOP, Time};
 use super::{DISCARD, Engine, Stored, series};
 use crate::Result;
 use crate::answer::ResultSize;
@@ -15,13 +15,35 @@ use crate::setup::DOCUMENT;
 /// `doc()` cannot fall back to parsing XML.
 pub struct BaseX {
     home: PathBuf,
+    stop: Duration,
+    /// The most runs of a series.
+    runs: usize,
 }
 
 impl BaseX {
     pub fn new(scratch: &Path) -> Result<Self> {
         let home = scratch.join("basex");
         fs::create_dir(&home)?;
-        Ok(Self { home })
+        Ok(Self { home, stop: STOP, runs: series::RUNS })
+    }
+
+    /// With a database of these files in this order, and with runs given up after `stop`.
+    pub fn of_files(files: &[PathBuf], stop: Duration, scratch: &Path) -> Result<Self> {
+        let basex = Self { stop, runs: series::RUNS / 5, ..Self::new(scratch)? };
+        let add = |file: &PathBuf| {
+            let path = escaped(&file.to_string_lossy());
+            format!("<add path=\"{path}\">{path}</add>")
+        };
+        let options = [("chop", false), ("dtd", true), ("autoflush", false)]
+            .map(|(name, on)| format!("<set option='{name}'>{on}</set>"));
+        let (options, files) = (options.concat(), String::from_iter(files.iter().map(add)));
+        let script = basex.home.join("load.bxs");
+        fs::write(
+            &script,
+            format!("<commands>{options}<create-db name='{DOCUMENT}'/>{files}<optimize-all/></commands>"),
+        )?;
+        basex.job().arg("-c").arg(script).time(LOAD_STOP)?.ok_or("BaseX did not load the files within an hour")?;
+        Ok(basex)
     }
 
     /// Counts a result's items, and the nodes in their subtrees. `None` if that was stopped.
@@ -70,7 +92,7 @@ impl Engine for BaseX {
     }
 
     fn answer(&self, query: &str, output: &Path) -> Result<Time> {
-        Time::of_job(self.query(query, output))
+        Ok(self.query(query, output).time(self.stop)?.map_or(Time::Stopped, Time::of))
     }
 
     fn ends_last_item(&self) -> bool {
@@ -78,7 +100,7 @@ impl Engine for BaseX {
     }
 
     fn repeat(&self, query: &str, again: &mut dyn FnMut(f64) -> bool) -> Result<bool> {
-        series::follow(self.runs(query, series::RUNS, Path::new(DISCARD))?, run_time, again)
+        series::follow((self.runs(query, self.runs, Path::new(DISCARD))?, self.runs), self.stop, run_time, again)
     }
 
     /// The JIT compiler needs several seconds, the more so where it shares a core with the query.
@@ -106,12 +128,15 @@ impl Stored for BaseX {
 
     /// BaseX's own `-r` reports only a mean, cold runs included. A script of single commands gives each run's time.
     fn runs(&self, query: &str, runs: usize, output: &Path) -> Result<Job> {
-        let command =
-            format!("<xquery>{}</xquery>", query.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;"));
+        let command = format!("<xquery>{}</xquery>", escaped(query));
         let script = self.home.join("repeat.bxs");
         fs::write(&script, format!("<commands>{}</commands>", command.repeat(runs)))?;
         Ok(self.on_database(output).args(["-v", "-c"]).arg(script))
     }
+}
+
+fn escaped(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
 fn run_time(line: &str) -> Option<f64> {

@@ -29,6 +29,15 @@ impl Saxon {
         Ok(Self { document: document.to_owned(), script, session })
     }
 
+    /// With these files in this order as `collection()`, and with runs given up after `stop`.
+    pub fn of_files(files: &[PathBuf], stop: Duration, scratch: &Path) -> Result<Self> {
+        let list = scratch.join("documents.json");
+        std::fs::write(&list, json!(files).to_string())?;
+        let mut saxon = Self::new(&list, scratch)?;
+        saxon.session.stop = stop;
+        Ok(saxon)
+    }
+
     fn job(&self) -> Job {
         Job::new("python3").arg(&self.script)
     }

@@ -1,18 +1,25 @@
 //! A process that is told at its start to repeat one query more often than needed, and is ended when there is enough.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use super::time::STOP;
 use crate::Result;
 use crate::job::{Event, Job};
 
 /// How many runs to ask for.
 pub const RUNS: usize = 20_000;
 
-/// See [`super::Engine::repeat`]. `run_time` finds the milliseconds in a line that ends a run.
-pub fn follow(job: Job, run_time: fn(&str) -> Option<f64>, again: &mut dyn FnMut(f64) -> bool) -> Result<bool> {
+/// BaseX reads the commands for all runs before the first.
+const START: Duration = Duration::from_secs(20);
+
+/// See [`super::Engine::repeat`]. The job comes with the runs that were asked of it. `run_time` finds the milliseconds in a line that ends a run.
+pub fn follow(
+    (job, asked): (Job, usize),
+    stop: Duration,
+    run_time: fn(&str) -> Option<f64>,
+    again: &mut dyn FnMut(f64) -> bool,
+) -> Result<bool> {
     let mut running = job.start()?;
-    let mut deadline = Instant::now() + STOP;
+    let mut deadline = Instant::now() + START + stop;
     let mut runs = 0;
     loop {
         match running.next(deadline)? {
@@ -22,10 +29,10 @@ pub fn follow(job: Job, run_time: fn(&str) -> Option<f64>, again: &mut dyn FnMut
                     return Ok(true);
                 }
                 runs += 1;
-                deadline = Instant::now() + STOP;
+                deadline = Instant::now() + stop;
             }
-            Event::Finished(_) if runs == RUNS => return Ok(true),
-            Event::Finished(_) => return Err(format!("{RUNS} runs printed {runs} times").into()),
+            Event::Finished(_) if runs == asked => return Ok(true),
+            Event::Finished(_) => return Err(format!("{asked} runs printed {runs} times").into()),
             Event::Overdue => return Ok(false),
         }
     }
@@ -42,10 +49,11 @@ pub fn printed_millis(number: &str) -> Option<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::engine::STOP;
 
     fn times(script: &str) -> Result<Vec<f64>> {
         let mut times = Vec::new();
-        follow(Job::new("sh").args(["-c", script]), |line| line.parse().ok(), &mut |millis| {
+        follow((Job::new("sh").args(["-c", script]), RUNS), STOP, |line| line.parse().ok(), &mut |millis| {
             times.push(millis);
             times.len() < 2
         })?;
@@ -61,7 +69,7 @@ mod tests {
     #[test]
     fn a_fast_query_may_use_up_its_runs() {
         let job = Job::new("seq").arg(RUNS.to_string());
-        assert!(follow(job, printed_millis, &mut |_| true).unwrap());
+        assert!(follow((job, RUNS), STOP, printed_millis, &mut |_| true).unwrap());
     }
 
     #[test]

@@ -15,7 +15,7 @@ pub struct Session {
     /// A request with no work in it. Its reply shows that the process has started and has the document.
     greeting: String,
     run_time: RunTime,
-    stop: Duration,
+    pub stop: Duration,
     running: RefCell<Option<Running>>,
 }
 

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
 
-use super::time::Time;
+use super::time::{STOP, Time};
 use super::{DISCARD, Engine, Stored, series};
 use crate::Result;
 use crate::job::Job;
@@ -54,6 +54,16 @@ impl Xqdf {
         Self { is_relational_only: false, ..self.clone() }
     }
 
+    /// Whether any of the query runs in the evaluator.
+    pub fn evaluates(&self, query: &str) -> Result<bool> {
+        let plan =
+            Command::new(&self.program).args(["explain", "--stage", "isolated", query]).arg(&self.store).output()?;
+        if !plan.status.success() {
+            return Err(String::from_utf8_lossy(&plan.stderr).into());
+        }
+        Ok(String::from_utf8_lossy(&plan.stdout).contains("EVALUATOR"))
+    }
+
     /// The same program on XML files, whose DTDs may lie in other folders.
     pub fn on_files(&self, files: &[PathBuf]) -> Self {
         Self { files: files.to_vec(), ..self.clone() }
@@ -81,7 +91,7 @@ impl Engine for Xqdf {
     }
 
     fn repeat(&self, query: &str, again: &mut dyn FnMut(f64) -> bool) -> Result<bool> {
-        series::follow(self.runs(query, series::RUNS, Path::new(DISCARD))?, run_time, again)
+        series::follow((self.runs(query, series::RUNS, Path::new(DISCARD))?, series::RUNS), STOP, run_time, again)
     }
 
     fn warm_period(&self) -> Duration {

@@ -11,7 +11,7 @@ use super::{Cost, Outcome, Sample, growth, outcome, padded};
 use crate::engine::{Engine, Stored};
 use crate::markdown::{self, Verdict, factor, grouped, megabytes, millis, ratio, table};
 use crate::measure::{LOAD_RUNS, Load, Time};
-use crate::workload::{self, JUDGED, Query};
+use crate::suite::{self, JUDGED, Query};
 use crate::{Result, parse_size, setup};
 
 const SCALE: u64 = 10;
@@ -47,8 +47,8 @@ struct QueryResults {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    let mut queries = workload::load(&options.queries)?;
-    queries.retain(|query| workload::is_judged(&query.name));
+    let mut queries = suite::load(&options.queries)?;
+    queries.retain(|query| suite::is_judged(&query.name));
     let (scratch, program) = (setup::scratch()?, options.binary.path()?);
     let sample = |scale: u64| {
         let generate = |file: &mut _| generate::xmark(file, options.size.saturating_mul(scale), 1);

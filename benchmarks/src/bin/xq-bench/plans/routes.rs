@@ -12,7 +12,7 @@ use crate::engine::{BaseX, Engine, Stored, Xqdf};
 use crate::lineup::{Lineup, step};
 use crate::markdown::{Verdict, factor, millis, ratio};
 use crate::measure::{self, Time};
-use crate::{Result, workload};
+use crate::{Result, suite};
 
 fn rows(timed: &[(String, Time, Time)]) -> Vec<Vec<String>> {
     timed.iter().map(|&(ref name, a, b)| vec![format!("`{name}`"), millis(a), millis(b), ratio(a, b)]).collect()
@@ -23,7 +23,7 @@ fn pairs(timed: &[(String, Time, Time)]) -> impl Iterator<Item = (Time, Time)> {
 }
 
 /// The warm times of two engines, whose answers agree.
-fn side_by_side(lineup: &Lineup, query: workload::Query, brief: bool) -> Result<(String, Time, Time)> {
+fn side_by_side(lineup: &Lineup, query: suite::Query, brief: bool) -> Result<(String, Time, Time)> {
     lineup.first_runs(&query.name, &query.text)?;
     let times = lineup.each(&query.name, |_, engine| measure::warm(engine, &query.text, brief))?;
     Ok((query.name, times[0], times[1]))
@@ -33,7 +33,7 @@ pub fn prepared(xqdf: &Xqdf, xml: &Path, scratch: &Path) -> Result<Section> {
     let basex = BaseX::new(scratch)?;
     measure::load(&basex, xml, 1, scratch)?;
     let lineup = Lineup { engines: &[&xqdf.prepared(), &basex], scratch };
-    let queries = workload::load(&["Q3".into(), "XMark-Q1".into()])?;
+    let queries = suite::load(&["Q3".into(), "XMark-Q1".into()])?;
     let timed = queries.into_iter().map(|query| side_by_side(&lineup, query, false)).collect::<Result<Vec<_>>>()?;
     Ok(Section {
         title: "Prepared look-ups",
@@ -46,7 +46,7 @@ pub fn prepared(xqdf: &Xqdf, xml: &Path, scratch: &Path) -> Result<Section> {
 
 pub fn baseline(xqdf: &Xqdf, other: &Xqdf, scratch: &Path) -> Result<Section> {
     let lineup = Lineup { engines: &[xqdf, other], scratch };
-    let queries = workload::load(&[])?.into_iter().filter(|query| workload::is_judged(&query.name));
+    let queries = suite::load(&[])?.into_iter().filter(|query| suite::is_judged(&query.name));
     let timed = queries.map(|query| side_by_side(&lineup, query, true)).collect::<Result<Vec<_>>>()?;
     let mean = measure::mean_speedup(pairs(&timed).map(|(ours, theirs)| (theirs, ours))).unwrap_or(f64::INFINITY);
     let is_met = mean <= 1.1 && timed.iter().all(|&(_, ours, _)| ours != Time::Stopped);

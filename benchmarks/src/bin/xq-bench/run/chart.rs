@@ -8,7 +8,7 @@ use super::report::Results;
 use crate::Result;
 use crate::markdown::{factor, grouped};
 use crate::measure::{STOP, Time, against_faster_peer, mean_speedup};
-use crate::workload::{self, Set};
+use crate::suite::{self, Set};
 
 const SIZE: (u32, u32) = (920, 420);
 /// The edges of the area with the bars.
@@ -51,7 +51,7 @@ impl Bar<'_> {
 
 /// The chart as SVG.
 pub fn draw(results: &Results) -> Result<String> {
-    let judged = results.queries.iter().filter(|query| workload::is_judged(&query.name));
+    let judged = results.queries.iter().filter(|query| suite::is_judged(&query.name));
     let bars = judged.filter_map(|query| {
         let (ours, theirs) = against_faster_peer(query.warm.as_ref()?);
         Some(Bar { name: query.name.trim_start_matches("XMark-"), set: query.set, ours, theirs })

@@ -14,7 +14,7 @@ use self::report::{QueryResults, Results, Stacked};
 use crate::engine::{BaseX, Engine, Saxon, Stored, Xqdf};
 use crate::lineup::{Lineup, step};
 use crate::measure::{self, FirstRun, LOAD_RUNS, Time};
-use crate::workload::{self, Query, Set};
+use crate::suite::{self, Query, Set};
 use crate::{Result, setup};
 
 /// A stacked plan that takes more milliseconds than this is not repeated: warming up would change little.
@@ -53,7 +53,7 @@ pub fn run(options: &Options) -> Result<()> {
     if options.chart.is_some() && !options.only.contains(&Part::Warm) {
         return Err("--chart draws warm times, which --only leaves out".into());
     }
-    let queries = workload::load(&options.queries)?;
+    let queries = suite::load(&options.queries)?;
     let folder = setup::scratch()?;
     let scratch = folder.path();
     let xml = setup::place_document(&options.xmark_file, scratch)?;

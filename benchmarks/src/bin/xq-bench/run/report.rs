@@ -6,7 +6,7 @@ use super::targets;
 use crate::answer::ResultSize;
 use crate::markdown::{self, Timed, grouped, millis, ratio, table};
 use crate::measure::{LOAD_RUNS, Load, PROCESS_RUNS, SLOW_PROCESS_RUNS, STOP, Time};
-use crate::workload::{self, Set};
+use crate::suite::{self, Set};
 
 /// Every list with an entry for each engine has ours first, and then the peers. Lists of loads and of whole
 /// processes end before the peers that keep no store. A part that was not run is `None`.
@@ -44,7 +44,7 @@ impl Results {
     /// The times of the queries that the targets are about, and those of the others.
     pub fn judged(&self, times_of: TimesOf) -> (Vec<Timed<'_>>, Vec<Timed<'_>>) {
         let timed = self.queries.iter().filter_map(|query| Some((query.name.as_str(), times_of(query)?)));
-        timed.partition(|(name, _)| workload::is_judged(name))
+        timed.partition(|(name, _)| suite::is_judged(name))
     }
 
     fn answers(&self, f: &mut Formatter) -> fmt::Result {
@@ -143,7 +143,7 @@ pub mod tests {
     /// 24 queries: these, and then some that are 4 times faster than Saxon and 16 times faster than BaseX.
     fn filled(times: &[[Time; 3]]) -> Results {
         let mut times = times.to_vec();
-        times.resize(workload::JUDGED, [Millis(0.125), Millis(2.0), Millis(0.5)]);
+        times.resize(suite::JUDGED, [Millis(0.125), Millis(2.0), Millis(0.5)]);
         results(&times)
     }
 

@@ -5,7 +5,7 @@ use crate::answer::ResultSize;
 use crate::markdown::{Timed, Verdict, factor, grouped, ratio};
 use crate::measure::{Time, against_faster_peer};
 use crate::setup::PAPER_DOCUMENT_BYTES;
-use crate::workload::JUDGED;
+use crate::suite::JUDGED;
 
 const PAPER_SIZES: [(&str, ResultSize); 4] = [
     ("Q1", ResultSize { items: 10_830, nodes: 1_625_157 }),

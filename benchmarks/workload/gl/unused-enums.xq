@@ -1,0 +1,1 @@
+count(//enums/enum[not(@name = //require/enum/@name)])
