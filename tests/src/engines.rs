@@ -58,7 +58,7 @@ impl Engines {
         ])
     }
 
-    /// These, and then a registered context with a rule off, which is its name.
+    /// These, the evaluator alone, and then a registered context with a rule off, which is its name.
     pub fn for_case(&self, case: u64) -> Vec<(&'static str, Plan, SessionContext)> {
         let without = |&rule| {
             let context = bounded();
@@ -66,7 +66,8 @@ impl Engines {
             context.state_ref().write().config_mut().options_mut().set("xml.rules_off", rule).unwrap();
             (rule, Plan::Isolated, context)
         };
-        self.0.iter().cloned().chain(rules_for(case).iter().map(without)).collect()
+        let alone = ("evaluator", Plan::Evaluator, self.0[0].2.clone());
+        self.0.iter().cloned().chain([alone]).chain(rules_for(case).iter().map(without)).collect()
     }
 }
 

@@ -77,7 +77,7 @@ async fn an_inequality_is_sorted_and_its_count_lists_no_pairs() {
     assert!(plan.contains("PiecewiseMergeJoin") && !plan.contains("NestedLoopJoin"), "{plan}");
     let plan = physical(&format!("for $p in /site/people/person return count({cheaper})")).await;
     assert!(
-        plan.contains("WindowAggExec") && !plan.contains("MergeJoin") && !plan.contains("NestedLoopJoin"),
+        plan.contains("RunningWindowExec") && !plan.contains("MergeJoin") && !plan.contains("NestedLoopJoin"),
         "{plan}"
     );
 }
@@ -87,7 +87,7 @@ async fn a_quantifier_over_an_inequality_lists_no_pairs() {
     for quantifier in ["some", "every"] {
         let query = format!("{SOLD}[{quantifier} $t in {SOLD} satisfies number($t/price) <= number(price)]");
         let plan = physical(&query).await;
-        assert!(plan.contains("WindowAggExec") && !plan.contains("MergeJoin") && !has_product(&query), "{plan}");
+        assert!(plan.contains("RunningWindowExec") && !plan.contains("MergeJoin") && !has_product(&query), "{plan}");
     }
 }
 
@@ -116,7 +116,7 @@ fn lists_pairs_sideways(query: &str) -> bool {
 #[test]
 fn positions_and_counts_beside_a_node_list_no_pairs() {
     for axis in ["following-sibling", "preceding-sibling", "following", "preceding"] {
-        assert!(lists_pairs_sideways(&format!("//a ! sum({axis}::b)")), "{axis}");
+        assert!(lists_pairs_sideways(&format!("//a ! avg({axis}::b)")), "{axis}");
         for query in ["//a/AXIS::b[1]", "//a/AXIS::b[last()]", "//a/AXIS::b[position() < 3]", "//a ! count(AXIS::b)"] {
             assert!(!lists_pairs_sideways(&query.replace("AXIS", axis)), "{axis}: {query}");
         }

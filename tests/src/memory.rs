@@ -9,7 +9,7 @@ use xq_datafusion::{ErrorKind, Loader, Output, Query, Table};
 use crate::engines::{tuned_context, written};
 use crate::table_files::rows;
 
-fn limited(bytes: usize, disk: DiskManagerMode) -> SessionContext {
+pub fn limited(bytes: usize, disk: DiskManagerMode) -> SessionContext {
     let runtime = RuntimeEnvBuilder::new()
         .with_memory_pool(xq_datafusion::memory_pool(bytes))
         .with_disk_manager_builder(DiskManagerBuilder::default().with_mode(disk));
@@ -92,4 +92,39 @@ async fn a_nested_loop_join_that_does_not_fit_is_refused() {
     let sql = "SELECT count(*) FROM doc a LEFT JOIN doc b ON a.pre * b.pre = a.size + b.level";
     let error = context.sql(sql).await.unwrap().collect().await.unwrap_err();
     assert_eq!(xq_datafusion::Error::from(error).kind(), ErrorKind::Memory);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_value_that_cannot_spill_is_refused_by_name() {
+    let documents = Loader::new().parse([("a.xml", &*format!("<r>{}</r>", "<a>text</a>".repeat(200_000)))]).unwrap();
+    let doubled = |first: &str, next: &str| {
+        format!("let $x := {first} {} return count(distinct-values($x))", format!("let $x := {next} ").repeat(40))
+    };
+    let folded = |first: &str, next: &str| format!("count(fold-left(1 to 40, {first}, function($x, $n) {{ {next} }}))");
+    for (query, name) in [
+        (doubled("string(//a[1])", "$x || $x"), "a string"),
+        (doubled("<b>{ string(//a[1]) }</b>", "<b>{ $x, $x }</b>"), "a constructed"),
+        (folded("string(//a[1])", "$x || $x"), "a string"),
+        (folded("//a[1]", "$x, $x"), "a sequence"),
+        ("count(<x>{ /*, /* }</x>//*)".to_owned(), "a constructed"),
+        ("map:size(map:merge((1 to 100000000) ! map:entry(., .)))".to_owned(), "which cannot spill"),
+        ("count(for $n in 1 to 200 * count(//a[. = 'text']) return -$n)".to_owned(), "a sequence"),
+    ] {
+        let context = limited(8 << 20, DiskManagerMode::OsTmpDirectory);
+        let error = written(&context, &Query::new(&query), &documents, Output::default()).await.expect_err(&query);
+        assert!(error.kind() == ErrorKind::Memory && error.to_string().contains(name), "{query}: {error}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_texts_of_nested_elements_are_grouped_in_little_memory() {
+    let xml = format!("{}{}", format!("<a>{}", "x".repeat(1000)).repeat(300), "</a>".repeat(300));
+    let (documents, context) =
+        (Loader::new().parse([("a.xml", &*xml)]).unwrap(), limited(2 << 20, DiskManagerMode::Disabled));
+    for query in
+        ["count(distinct-values(//*/string()))", "sum(for $e in //* group by $text := string($e) return count($e))"]
+    {
+        let found = written(&context, &Query::new(query), &documents, Output::default()).await;
+        assert_eq!(found.unwrap().trim(), "300", "{query}");
+    }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use roxmltree::NodeType;
 use xq_compiler::DEFAULT_MAX_NESTING;
 use xq_compiler::normalize::{Documents, StaticContext, to_core};
-use xq_eval::{Declaration, Event, Forest, Item, Node, TreeBuilder, evaluate_checking_types};
+use xq_eval::{Declaration, Event, Forest, Item, Mode, Node, TreeBuilder, evaluate};
 use xq_xdm::{Error, QName, Result, XmlWriter};
 
 use crate::canonical::prefix;
@@ -38,7 +38,7 @@ pub fn core(query: &str) -> Result<xq_compiler::core::Query> {
 }
 
 pub fn items(query: &str, forest: &Forest) -> Result<Vec<Item>> {
-    evaluate_checking_types(&core(query)?, forest)
+    evaluate(&core(query)?, forest, Mode::Plain)
 }
 
 /// Whether the error blames the query's text or the engine, and not a value that the query met.

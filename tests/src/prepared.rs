@@ -130,3 +130,21 @@ async fn each_run_reads_the_clock_and_its_files_anew() {
     }
     assert_ne!(runs[0], runs[1]);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn each_run_hands_its_own_keys_to_the_scan() {
+    let key = |n: usize| if n.is_multiple_of(2) { format!("k{n}") } else { format!("a key that is long, {n}") };
+    let orders = String::from_iter((0..3000).map(|n| format!("<o g='{}' to='{}'/>", n.min(4), key(n * 7 % 3000))));
+    let people = String::from_iter((0..3000).map(|n| format!("<p id='{}' n='{n}'/>", key(n))));
+    let documents = Loader::new().segment_rows(5000).parse([("a.xml", &*format!("<r>{orders}{people}</r>"))]).unwrap();
+    let context = tuned_context(SessionConfig::new());
+    let query =
+        Query::new("sum(for $o in //o[@g = $g], $p in //p where $p/@id = $o/@to return $p/@n)").variable("g", "1");
+    let analyzed = query.explain(&context, &documents, Stage::Analyzed).await.unwrap();
+    assert!(analyzed.lines().any(|line| line.contains("takes keys") && line.contains("output_rows=1,")), "{analyzed}");
+    let prepared = query.prepare(&context, &documents).unwrap();
+    // The last group has too many keys to hand on.
+    for (group, sum) in [("1", "7"), ("2", "14"), ("4", "4.498458E6"), ("none", "0"), ("3", "21")] {
+        assert_eq!(text(&prepared.variable("g", group)).await.unwrap().trim(), sum);
+    }
+}

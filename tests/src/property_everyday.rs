@@ -13,7 +13,7 @@ use crate::engines::{Engines, prepared_items, written_items};
 use crate::floors::at_least;
 use crate::oracle::{forest, is_fault, serialized};
 use crate::property::{load, seeds};
-use crate::{canonical, random_everyday, random_joins, random_xml};
+use crate::{canonical, random_everyday, random_joins, random_programs, random_xml};
 
 type Expected = xq_xdm::Result<Vec<String>>;
 
@@ -103,6 +103,20 @@ async fn joins_and_shared_variables_give_the_evaluators_items() {
             match serialized(&text, forest) {
                 Ok(items) if items.len() > 2000 || items.is_empty() && random.random_bool(0.9) => {}
                 Err(_) if random.random_bool(0.8) => {}
+                expected => return (text, expected),
+            }
+        }
+    })
+    .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn programs_give_the_plain_evaluators_items() {
+    check_paths(250, |random, _, forest| {
+        loop {
+            let text = random_programs::query(random);
+            match serialized(&text, forest) {
+                Ok(items) if items.is_empty() && random.random_bool(0.8) => {}
                 expected => return (text, expected),
             }
         }

@@ -17,7 +17,7 @@ fn config() -> SessionConfig {
 }
 
 /// For each rule, a statement whose plan it changes.
-const CASES: [(&str, &str); 20] = [
+const CASES: [(&str, &str); 23] = [
     (
         "share_sub_plans",
         "WITH n AS (SELECT level, count(*) AS n FROM doc GROUP BY level) SELECT a.n + b.n FROM n a JOIN n b ON a.level = b.level + 1 ORDER BY 1",
@@ -40,11 +40,14 @@ const CASES: [(&str, &str); 20] = [
         "SELECT upper(item) FROM xquery('for $a in //a order by $a/@k descending return string($a/@k)')",
     ),
     ("sort_nodes_first", "SELECT k FROM nodes"),
+    ("run_windows", "//a ! count(following-sibling::*)"),
+    ("batch_products", "for $a in //a, $n in (1, 2) return $a/@k + $n"),
     ("compute_concurrently", "//a ! <c>{b}</c>"),
     ("interrupt_evaluator", "SET datafusion.execution.target_partitions = 1; //a ! map:size(map { @k: 1 })"),
     ("yield_in_joins", "//a[@k = //b/@k]"),
     ("compact_sort_input", "SET xml.spilling_joins = true; //a[b]"),
     ("run_nested_loops_once", "for $a in //a, $b in //b where $a/@k != $b/@k return $b"),
+    ("hand_keys_to_scans", "for $a in //a, $e in //e where $a/@k = $e/@k return $e"),
     ("list_shared_plans", "//a ! count(ancestor::*)"),
     ("balance_conjunctions", "SELECT pre FROM doc WHERE CONJUNCTS"),
 ];
@@ -52,7 +55,9 @@ const CASES: [(&str, &str); 20] = [
 /// The printed plans of a case, and its result.
 async fn run(case: &str, context: SessionContext) -> (String, Vec<String>) {
     let xml = "<r><a k='1'><b k='x'/><c k='y'/></a><a k='2'><b k='1'/></a><a k='3'/><d><b/></d></r>";
-    let documents = Loader::new().segment_rows(4).parse([("a.xml", xml)]).unwrap();
+    let many = String::from_iter((0..if case.contains("//e") { 1100 } else { 0 }).map(|k| format!("<e k='{k}'/>")));
+    let xml = xml.replace("</r>", &format!("{many}</r>"));
+    let documents = Loader::new().segment_rows(4 + many.len() / 50).parse([("a.xml", &*xml)]).unwrap();
     let (setting, case) = case.split_once("; ").unwrap_or(("SELECT 1", case));
     context.sql(setting).await.unwrap();
     if !case.contains("SELECT") {

@@ -48,7 +48,11 @@ impl From<xq_datafusion::Error> for Failure {
     fn from(error: xq_datafusion::Error) -> Self {
         match error.kind() {
             ErrorKind::Output(io::ErrorKind::BrokenPipe) => Self::ClosedPipe,
-            ErrorKind::Memory => Self::Error(format!("{error}; raise --memory-limit")),
+            ErrorKind::Memory => {
+                let text = error.to_string();
+                let (message, place) = text.split_at(text.find('\n').unwrap_or(text.len()));
+                Self::Error(format!("{message}; raise --memory-limit{place}"))
+            }
             _ => Self::Error(error.to_string()),
         }
     }

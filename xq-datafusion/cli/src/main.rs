@@ -69,6 +69,8 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: Arguments, stack: usize) -> Result<(), Failure> {
+    let memory = Memory::new(arguments.memory_limit);
+    memory.hold_allocator();
     let mut builder = tokio::runtime::Builder::new_multi_thread();
     if let Some(threads) = arguments.threads {
         builder.worker_threads(threads.get());
@@ -76,7 +78,7 @@ fn run(arguments: Arguments, stack: usize) -> Result<(), Failure> {
     let runtime = builder.enable_time().thread_stack_size(stack).build()?;
 
     let mut interrupted = signals::watch()?;
-    let program = Program { memory: Memory::new(arguments.memory_limit), arguments, interrupted: interrupted.clone() };
+    let program = Program { memory, arguments, interrupted: interrupted.clone() };
     let result = runtime.block_on(async {
         tokio::select! {
             result = program.run() => result,

@@ -26,6 +26,28 @@ impl Memory {
         Self { limit: limit.unwrap_or_else(of_machine) }
     }
 
+    /// The allocator keeps freed memory for a second, and takes it from Linux in huge pages. Together those add about 200 MB to
+    /// the peak of a query that spills. Under a low limit it does neither, at some cost in time.
+    #[expect(unsafe_code, reason = "these settings have no safe interface")]
+    pub fn hold_allocator(self) {
+        const PURGE_DELAY: libmimalloc_sys::mi_option_t = 15;
+        if self.limit <= 1 << 30 {
+            // SAFETY: this stores one integer, before the runtime starts other threads.
+            unsafe { libmimalloc_sys::mi_option_set(PURGE_DELAY, 0) };
+            // SAFETY: this request takes only integers, and changes no memory's content.
+            #[cfg(target_os = "linux")]
+            unsafe {
+                libc::prctl(
+                    libc::PR_SET_THP_DISABLE,
+                    1 as libc::c_ulong,
+                    0 as libc::c_ulong,
+                    0 as libc::c_ulong,
+                    0 as libc::c_ulong,
+                )
+            };
+        }
+    }
+
     fn cache_bytes(self) -> usize {
         self.limit / 4
     }
@@ -40,9 +62,9 @@ impl Memory {
         loader.cache_bytes(self.cache_bytes().min(threads.max(2) * (16 << 20)))
     }
 
-    /// A session whose operators share what the cache leaves, and spill past it.
+    /// A session whose operators share what the cache and the batches in flight leave, and spill past it.
     pub fn session(self, config: SessionConfig) -> Result<SessionStateBuilder> {
-        let pool = self.limit - self.cache_bytes();
+        let pool = self.limit - self.cache_bytes() - (self.limit / 4).min(256 << 20);
         // Each sort sets this much aside before it starts, and a plan has many.
         let for_merging = config.options().execution.sort_spill_reservation_bytes.min(pool / 256);
         let runtime = RuntimeEnvBuilder::new().with_memory_pool(xq_datafusion::memory_pool(pool)).build_arc()?;

@@ -154,7 +154,7 @@ pub(crate) fn decode(bytes: &[u8], stores: &Stores, context: &TaskContext, meter
     for SentRun { store, name, text, modules, parameters } in stage.queries {
         let text = Arc::new(QueryText::new(&name, &text));
         modules.iter().for_each(|(offset, name, part)| text.add_part(*offset, name, part));
-        codec.runs.lock().push(Run::new(&codec.store(store)?, &text, parameters, ()));
+        codec.runs.lock().push(Run::new(&codec.store(store)?, &text, parameters, (), None));
     }
     let mut built = Vec::new();
     for (operator, inputs) in stage.operators {

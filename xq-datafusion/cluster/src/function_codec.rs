@@ -16,7 +16,7 @@ use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use xq_compiler::relational::Scalar;
-use xq_exec::functions::{Atomize, Checked, CompareNumber, InClasses, Opaque};
+use xq_exec::functions::{Atomize, Checked, CompareNumber, InClasses, Opaque, RunningFunction};
 use xq_exec::items::{Pack, pack};
 use xq_exec::run::Run;
 use xq_exec::scalar::{Description, RowFunction};
@@ -162,8 +162,17 @@ impl PhysicalExtensionCodec for Codec {
         if let Expr::AggregateFunction(call) = call { Ok(call.func) } else { internal_err!("{name} is no aggregate") }
     }
 
-    fn try_encode_udwf(&self, function: &WindowUDF, _: &mut Vec<u8>) -> Result<()> {
-        only_stock(function, STOCK.udwf(function.name()))
+    fn try_encode_udwf(&self, function: &WindowUDF, bytes: &mut Vec<u8>) -> Result<()> {
+        let Some(RunningFunction { running, run, .. }) = function.inner().downcast_ref() else {
+            return only_stock(function, STOCK.udwf(function.name()));
+        };
+        self.store_index(&run.store);
+        to_json(&(index_in(&self.runs, run, Arc::ptr_eq), running)).map(|json| bytes.extend(json))
+    }
+
+    fn try_decode_udwf(&self, _: &str, bytes: &[u8]) -> Result<Arc<WindowUDF>> {
+        let (run, running) = from_json(bytes)?;
+        Ok(Arc::new(RunningFunction::udf(running, &item_at(&self.runs.lock(), run)?)))
     }
 
     fn try_encode_higher_order_function(&self, function: &HigherOrderUDF, _: &mut Vec<u8>) -> Result<()> {

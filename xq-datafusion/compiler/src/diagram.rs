@@ -67,7 +67,7 @@ impl From<&Composed> for Diagram {
         for (id, rel) in query.operators() {
             let role = match rel {
                 Rel::Unit => Role::Table,
-                Rel::Graph { .. } | Rel::Join { .. } | Rel::CountPartners { .. } => Role::Join,
+                Rel::Graph { .. } | Rel::Join { .. } | Rel::Partners { .. } => Role::Join,
                 Rel::Distinct { .. } | Rel::Group { .. } | Rel::Window { .. } | Rel::Top { .. } => Role::Blocking,
                 _ => Role::Other,
             };

@@ -293,6 +293,8 @@ fn is_closed(op: &Native, expr: &Expr) -> bool {
         | Native::ArrayOfItems
         | Native::Lookup
         | Native::Member(_)
+        | Native::Keep { .. }
+        | Native::Kept
         | Native::InstanceOf(_)
         | Native::Treat(..)
         | Native::Convert(..) => true,

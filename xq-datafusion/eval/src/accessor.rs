@@ -1,34 +1,29 @@
 //! The properties of one item.
 
+use std::sync::Arc;
 use xq_compiler::core::Accessor;
-use xq_xdm::{Atomic, Error, NodeKind, QName, Result};
+use xq_xdm::{Atomic, Error, QName, Result};
 
-use crate::axis::descendants;
 use crate::{Event, Item, Node, StoredNodes};
 
 impl Item {
-    pub fn string_value(&self, stored: &dyn StoredNodes) -> Result<String> {
-        let (nodes, id) = match self {
-            Self::Atomic(value) => return Ok(value.to_string()),
-            Self::Node(node) => node.locate(stored),
-            _ => return Err(Error::new("FOTY0014", format!("{} has no string value", self.described()))),
-        };
-        if !matches!(nodes.kind(id)?, NodeKind::Document | NodeKind::Element) {
-            return Ok(nodes.value(id)?.to_string());
+    pub fn string_value(&self, stored: &dyn StoredNodes) -> Result<Arc<str>> {
+        match self {
+            Self::Atomic(value) => Ok(value.string_value()),
+            Self::Node(node) => node.with_string(stored, |_, text| text.into()),
+            _ => Err(Error::new("FOTY0014", format!("{} has no string value", self.described()))),
         }
-        let mut text = String::new();
-        for descendant in descendants(nodes, id)? {
-            if nodes.kind(descendant)? == NodeKind::Text {
-                text += &nodes.value(descendant)?;
-            }
-        }
-        Ok(text)
+    }
+
+    #[inline]
+    pub(crate) fn into_atomic(self, stored: &dyn StoredNodes) -> Result<Atomic> {
+        if let Self::Atomic(value) = self { Ok(value) } else { self.atomize(stored) }
     }
 
     pub fn atomize(&self, stored: &dyn StoredNodes) -> Result<Atomic> {
         match self {
             Self::Atomic(value) => Ok(value.clone()),
-            Self::Node(node) => Ok(Atomic::of_node(node.kind(stored)?, &self.string_value(stored)?)),
+            Self::Node(node) => node.with_string(stored, Atomic::of_node),
             _ => Err(Error::new("FOTY0013", format!("{} cannot be atomized", self.described()))),
         }
     }
@@ -54,25 +49,25 @@ impl Item {
     }
 
     pub fn access(&self, accessor: Accessor, stored: &dyn StoredNodes) -> Result<Option<Atomic>> {
-        let of_name = |node: &Node, part: fn(&QName) -> String| {
+        let of_name = |node: &Node, part: fn(&QName) -> Arc<str>| {
             let (nodes, id) = node.locate(stored);
-            nodes.name(id).map(|name| name.as_deref().map(part).unwrap_or_default())
+            nodes.read(id, |node| node.label().map(|label| part(&label.name)).unwrap_or_default())
         };
         let text = match (accessor, self) {
             (Accessor::IsNode, _) => return Ok(Some(Atomic::Boolean(matches!(self, Self::Node(_))))),
             (Accessor::String, _) => self.string_value(stored)?,
-            (Accessor::Fingerprint, Self::Node(node)) => fingerprint(node, stored)?,
+            (Accessor::Fingerprint, Self::Node(node)) => fingerprint(node, stored)?.into(),
             (Accessor::Fingerprint, Self::Atomic(value)) => {
                 let mut key = Vec::new();
                 value.distinct_key(&mut key);
-                format!("={}", key.escape_ascii())
+                format!("={}", key.escape_ascii()).into()
             }
             (_, Self::Atomic(_) | Self::Map(_) | Self::Array(_) | Self::Function(_)) => {
                 return Err(Error::new("XPTY0004", format!("expected a node, found {}", self.described())));
             }
             (Accessor::Id, Self::Node(node)) => match node.position() {
-                (None, id) => format!("n{id}"),
-                (Some(tree), id) => format!("t{tree}n{id}"),
+                (None, id) => format!("n{id}").into(),
+                (Some(tree), id) => format!("t{tree}n{id}").into(),
             },
             (Accessor::DocumentUri, Self::Node(node @ Node::Constructed(_, id))) => {
                 return Ok(node
@@ -82,17 +77,18 @@ impl Item {
                     .map(Atomic::String));
             }
             (Accessor::Name, Self::Node(node)) => of_name(node, |name| match &*name.prefix {
-                "" => name.local.to_string(),
-                prefix => format!("{prefix}:{}", name.local),
+                "" => name.local.clone(),
+                prefix => [prefix, ":", &name.local].concat().into(),
             })?,
-            (Accessor::LocalName, Self::Node(node)) => of_name(node, |name| name.local.to_string())?,
-            (Accessor::NamespaceUri, Self::Node(node)) => of_name(node, |name| name.ns.to_string())?,
+            (Accessor::LocalName, Self::Node(node)) => of_name(node, |name| name.local.clone())?,
+            (Accessor::NamespaceUri, Self::Node(node)) => of_name(node, |name| name.ns.clone())?,
             (Accessor::DocumentUri, Self::Node(node)) => {
-                let document = stored.documents()?.into_iter().find(|&(id, _)| *node == Node::Stored(id));
-                return Ok(document.map(|(_, name)| Atomic::String(name)));
+                let documents = stored.documents();
+                let found = documents.binary_search_by_key(&node.position(), |&(id, _)| (None, id));
+                return Ok(found.ok().map(|index| Atomic::String(documents[index].1.clone())));
             }
         };
-        Ok(Some(Atomic::String(text.into())))
+        Ok(Some(Atomic::String(text)))
     }
 }
 

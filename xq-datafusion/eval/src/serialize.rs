@@ -28,7 +28,9 @@ impl Node {
                 Event::StartElement(name, declarations) => {
                     writer.start_element(prefix(name), &name.local);
                     bindings.enter();
-                    for (prefix, uri) in declarations {
+                    for (prefix, uri) in
+                        declarations.iter().map(|(prefix, uri)| (prefix, uri)).chain([(&name.prefix, &name.ns)])
+                    {
                         if bindings.declare(prefix, uri) {
                             writer.namespace(prefix, uri);
                         }

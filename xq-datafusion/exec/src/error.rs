@@ -137,6 +137,7 @@ impl Error {
         let (kind, fault) = match error.code {
             xq_xdm::Error::UNSUPPORTED => (ErrorKind::Unsupported, None),
             xq_xdm::Error::INTERNAL => (ErrorKind::Engine, None),
+            xq_xdm::Error::MEMORY => (ErrorKind::Memory, None),
             xq_xdm::Error::TRANSPORT => (ErrorKind::Data, Some(Fault::Transient)),
             "FODC0002" | "FOUT1170" | "XQST0059" if error.raised.is_none() => {
                 (ErrorKind::Query, Some(Fault::MissingInput))

@@ -8,7 +8,7 @@ pub mod columns;
 pub mod error;
 pub mod functions;
 pub mod items;
-mod node_cache;
+
 pub mod operators;
 pub mod paths;
 mod prefetch;

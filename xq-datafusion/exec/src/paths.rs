@@ -149,8 +149,7 @@ pub(crate) fn nest(summary: &Summary, classes: &ClassSet) -> bool {
 /// if a node on `from` can lie inside another and the path has more than one level.
 pub fn fans_out(summary: &Summary, from: &Paths, to: &Paths) -> Option<Spread> {
     const FEW: u64 = 64;
-    let is_one_level =
-        matches!(to, Paths::Step(start, Axis::Child | Axis::Attribute, _) if std::ptr::eq(&**start, from));
+    let is_one_level = is_one_level(from, to);
     let known = &mut HashMap::default();
     let (from, to) = (shared_classes_of(summary, from, known), shared_classes_of(summary, to, known));
     let parent_if_only = |class: usize| {
@@ -172,6 +171,14 @@ pub fn fans_out(summary: &Summary, from: &Paths, to: &Paths) -> Option<Spread> {
             Spread::Many
         }
     })
+}
+
+fn is_one_level(from: &Paths, to: &Paths) -> bool {
+    match to {
+        Paths::Step(start, Axis::Child | Axis::Attribute, _) => std::ptr::eq(&**start, from),
+        Paths::Either(first, second) => is_one_level(from, first) && is_one_level(from, second),
+        _ => false,
+    }
 }
 
 /// The number of nodes.

@@ -2,7 +2,7 @@
 
 use std::hash::{Hash, Hasher};
 use std::ops::Deref;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use xq_shred::{Document, Store};
 
@@ -10,11 +10,18 @@ use crate::prefetch::Planned;
 
 /// A store, compared by identity.
 #[derive(Clone)]
-pub struct StoreRef(Arc<(Store, Planned)>);
+pub struct StoreRef(Arc<(Store, Planned, OnceLock<Roots>)>);
+
+type Roots = Vec<(i64, Arc<str>)>;
 
 impl StoreRef {
     pub fn new(store: Store) -> Self {
-        Self(Arc::new((store, Planned::default())))
+        Self(Arc::new((store, Planned::default(), OnceLock::new())))
+    }
+
+    /// Each document's `pre` and name.
+    pub(crate) fn roots(&self) -> &[(i64, Arc<str>)] {
+        self.0.2.get_or_init(|| self.documents().iter().map(|document| (document.pre, document.name.clone())).collect())
     }
 
     pub(crate) fn planned(&self) -> &Planned {

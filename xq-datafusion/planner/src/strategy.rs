@@ -11,7 +11,7 @@ use xq_exec::operators::Plan;
 use xq_exec::store::StoreRef;
 
 /// Our rules that can be switched off, in the order in which they run: the logical ones, and then the physical ones.
-pub const RULES: [&str; 21] = [
+pub const RULES: [&str; 24] = [
     "share_sub_plans",
     "plan_join_graphs",
     "find_axes",
@@ -26,11 +26,14 @@ pub const RULES: [&str; 21] = [
     "keep_row_order",
     "run_on_workers",
     "sort_nodes_first",
+    "run_windows",
+    "batch_products",
     "compute_concurrently",
     "interrupt_evaluator",
     "yield_in_joins",
     "compact_sort_input",
     "run_nested_loops_once",
+    "hand_keys_to_scans",
     "list_shared_plans",
     "balance_conjunctions",
 ];

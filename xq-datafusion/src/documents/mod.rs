@@ -108,10 +108,8 @@ impl Documents {
 pub(crate) fn find<'a>(store: &'a Store, uri: &str) -> xq_shred::Result<&'a Document> {
     store.find_document(uri).or_else(|error| {
         let Ok(file) = Path::new(uri).canonicalize() else { return Err(error) };
-        let is_same = |name: &Path| {
-            name.file_name() == Path::new(uri).file_name() && name.canonicalize().is_ok_and(|other| other == file)
-        };
-        store.documents().iter().find(|document| is_same(Path::new(&*document.name))).ok_or(error)
+        let is_same = |document: &&Document| Path::new(&*document.name).canonicalize().is_ok_and(|other| other == file);
+        store.documents_ending_as(uri).into_iter().find(is_same).ok_or(error)
     })
 }
 

@@ -169,6 +169,10 @@ impl Environment for Compiling<'_> {
         self.surroundings.may_read(located)
     }
 
+    fn reads_files(&self) -> bool {
+        self.surroundings.files.is_some() || !self.surroundings.locations.is_empty()
+    }
+
     fn collection(&self, uri: Option<&str>, base: Option<&str>) -> Option<Expr> {
         self.surroundings.given_collection(uri, base).map(Value::as_expr)
     }

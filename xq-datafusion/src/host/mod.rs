@@ -5,6 +5,7 @@ mod file;
 mod parse;
 mod text;
 
+use datafusion::execution::memory_pool::MemoryPool;
 use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
@@ -39,6 +40,7 @@ impl Outside {
         text: &Arc<QueryText>,
         documents: &Documents,
         parameters: Arc<[Vec<Atomic>]>,
+        pool: Option<&Arc<dyn MemoryPool>>,
     ) -> Arc<Run> {
         let outside = Self {
             surroundings: surroundings.clone(),
@@ -48,7 +50,7 @@ impl Outside {
             trees: Mutex::default(),
             texts: Mutex::default(),
         };
-        Run::new(&documents.store, text, parameters, outside)
+        Run::new(&documents.store, text, parameters, outside, pool)
     }
 }
 
@@ -61,7 +63,10 @@ impl Host for Outside {
 
     fn document(&self, uri: &str, base: Option<&str>) -> Result<Node> {
         let located = self.surroundings.path_of(uri, base);
-        let missing = match find(&self.documents.store, &located) {
+        let store = &self.documents.store;
+        let by_base_uri =
+            |error| store.documents_ending_as(uri).into_iter().find(|it| *self.base_uri(&it.name) == *uri).ok_or(error);
+        let missing = match find(store, &located).or_else(by_base_uri) {
             Ok(document) => return Ok(Node::Stored(document.pre)),
             Err(error) => error,
         };

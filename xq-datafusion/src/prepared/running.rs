@@ -34,7 +34,7 @@ pub(super) struct Running {
 impl Prepared {
     pub(super) fn start(&self) -> crate::Result<Running> {
         let (variant, parameters) = self.variant()?;
-        let run = self.query.run(&self.setting.documents, parameters);
+        let run = self.query.run(&self.setting.documents, parameters, Some(self.setting.tasks.memory_pool()));
         Ok(Running { query: Arc::new(self.query.clone()), setting: self.setting.clone(), variant, run })
     }
 }
@@ -76,7 +76,13 @@ impl Running {
             Some(unfolded) => state.create_physical_plan(&unfolded).await?,
             None if !is_reused => planned(self.run.clone()).await?,
             None => {
-                let idle = || self.query.run(&self.setting.documents, self.run.parameters.clone());
+                let idle = || {
+                    self.query.run(
+                        &self.setting.documents,
+                        self.run.parameters.clone(),
+                        Some(self.setting.tasks.memory_pool()),
+                    )
+                };
                 renewed(part.plan.get_or_try_init(|| planned(idle())).await?, Some(&self.run))?
             }
         };
@@ -95,7 +101,10 @@ impl Running {
     pub(super) fn sequences(&self) -> Result<BoxStream<'static, Result<Sequence>>> {
         let (evaluator, whole) = (Evaluator(self.run.clone()), self.variant.whole.clone());
         if self.query.is_evaluated(&whole.core) {
-            return Ok(stream::once(async move { interruptible(move || evaluator.query(&whole.core)).await? }).boxed());
+            return Ok(stream::once(async move {
+                interruptible(move || evaluator.query(&whole.core, xq_eval::Mode::Fast)).await?
+            })
+            .boxed());
         }
         let repr = self.program(&whole)?.repr();
         let items = move |batch: RecordBatch| evaluator.items(&Sequences::new(batch.column(0), repr)?);

@@ -1,5 +1,6 @@
 //! The stages from a query's text to its logical plan.
 
+use datafusion::execution::memory_pool::MemoryPool;
 use std::iter::once_with;
 use std::sync::Arc;
 
@@ -48,11 +49,16 @@ impl Query {
     /// For values to work with, use [`dataframe`](Self::dataframe).
     pub fn logical_plan(&self, documents: &Documents) -> Result<LogicalPlan> {
         let program = self.compile(&self.core_over(documents)?, documents, PRINTED_STEPS, true)?;
-        Ok(with_functions_guarded(self.lower(&program, documents, &self.run(documents, Arc::default()))?)?)
+        Ok(with_functions_guarded(self.lower(&program, documents, &self.run(documents, Arc::default(), None))?)?)
     }
 
-    pub(crate) fn run(&self, documents: &Documents, parameters: Arc<[Vec<Atomic>]>) -> Arc<Run> {
-        Outside::run(&self.surroundings, &self.source, documents, parameters)
+    pub(crate) fn run(
+        &self,
+        documents: &Documents,
+        parameters: Arc<[Vec<Atomic>]>,
+        pool: Option<&Arc<dyn MemoryPool>>,
+    ) -> Arc<Run> {
+        Outside::run(&self.surroundings, &self.source, documents, parameters, pool)
     }
 
     fn environment(&self) -> Compiling<'_> {

@@ -146,8 +146,10 @@ impl xq_planner::planned_table::Rows for XmlTable {
         let node_for = |at: usize| self.node.filter(|_| self.columns[at].can_fail());
         let values = all.flat_map(|at| [Some(self.columns[at].value), node_for(at)]).flatten().unique().collect_vec();
         let query = self.compile(&values, filters, Strategy::of(session.config_options()).looks_up)?;
-        let (run, places) =
-            (self.query.run(&self.documents, self.parameters.clone()), HashMap::from_iter(values.iter().zip(0..)));
+        let (run, places) = (
+            self.query.run(&self.documents, self.parameters.clone(), Some(&session.runtime_env().memory_pool)),
+            HashMap::from_iter(values.iter().zip(0..)),
+        );
         let operand = |value: usize| {
             let (column, paths) = &query.columns[places[&value]];
             let classes = classes_of(self.documents.store.summary(), paths);

@@ -50,6 +50,8 @@ impl Error {
     pub const INTERNAL: &'static str = "XQDF0002";
     /// The disk or the network did not deliver a file that the query reads. It says nothing about that file.
     pub const TRANSPORT: &'static str = "XQDF0003";
+    /// A value of the query needs more memory than is left within its limit.
+    pub const MEMORY: &'static str = "XQDF0004";
     /// The W3C's code for an exceeded limit of the implementation.
     pub const LIMIT: &'static str = "XPDY0130";
 

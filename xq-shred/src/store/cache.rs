@@ -1,11 +1,12 @@
-//! A bounded cache of decoded pages, with second-chance eviction.
+//! A bounded cache of decoded pages and of what readers make of them, with second-chance eviction.
 //!
 //! It grows past its first size only by pages that are read again after their eviction. So one pass over a large store
 //! takes little memory, and repeated ones find their pages.
 
+use std::any::{Any, TypeId};
 use std::collections::VecDeque;
 use std::collections::hash_map::Entry;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use arrow::array::ArrayRef;
 use foldhash::{HashMap, HashSet};
@@ -14,6 +15,18 @@ use crate::Column;
 
 /// A file's index in its store, a column, and a page of it.
 pub(super) type PageKey = (u32, Column, usize);
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Key {
+    Page(PageKey),
+    Derived(TypeId, [u64; 2]),
+}
+
+#[derive(Clone)]
+enum Value {
+    Page(ArrayRef),
+    Derived(Arc<dyn Any + Send + Sync>),
+}
 
 const FIRST_BYTES: usize = 256 << 20;
 
@@ -25,20 +38,26 @@ pub(super) struct PageCache {
 
 #[derive(Default)]
 struct State {
-    pages: HashMap<PageKey, Cached>,
+    pages: HashMap<Key, Cached>,
     /// The keys of `pages`, next to be evicted first.
-    queue: VecDeque<PageKey>,
+    queue: VecDeque<Key>,
     bytes: usize,
     /// How much more than its first size it may hold by now.
     growth: usize,
     /// The pages that it would still hold at its full capacity, oldest first, with their sizes.
-    evicted: VecDeque<(PageKey, usize)>,
-    evicted_keys: HashSet<PageKey>,
+    evicted: VecDeque<(Key, usize)>,
+    evicted_keys: HashSet<Key>,
     evicted_bytes: usize,
 }
 
 impl State {
-    fn remember(&mut self, key: PageKey, bytes: usize, most: usize) {
+    fn get(&mut self, key: Key) -> Option<Value> {
+        let cached = self.pages.get_mut(&key)?;
+        cached.used = true;
+        Some(cached.value.clone())
+    }
+
+    fn remember(&mut self, key: Key, bytes: usize, most: usize) {
         self.evicted.push_back((key, bytes));
         self.evicted_keys.insert(key);
         self.evicted_bytes += bytes;
@@ -52,7 +71,7 @@ impl State {
 }
 
 struct Cached {
-    array: ArrayRef,
+    value: Value,
     bytes: usize,
     /// Whether it was read since it last came up for eviction.
     used: bool,
@@ -81,22 +100,37 @@ impl PageCache {
 
     pub fn get(&self, keys: impl Iterator<Item = PageKey>) -> Vec<Option<ArrayRef>> {
         let mut state = self.lock();
-        let get = |key| {
-            let cached = state.pages.get_mut(&key)?;
-            cached.used = true;
-            Some(cached.array.clone())
-        };
-        keys.map(get).collect()
+        keys.map(|key| if let Value::Page(array) = state.get(Key::Page(key))? { Some(array) } else { None }).collect()
     }
 
     pub fn insert(&self, key: PageKey, array: &ArrayRef) {
-        let bytes = array.get_array_memory_size();
+        self.keep(Key::Page(key), Value::Page(array.clone()), array.get_array_memory_size());
+    }
+
+    pub fn derived<T: Any + Send + Sync, E>(
+        &self,
+        key: [u64; 2],
+        make: impl FnOnce() -> Result<(T, usize), E>,
+    ) -> Result<Arc<T>, E> {
+        let key = Key::Derived(TypeId::of::<T>(), key);
+        let known = self.lock().get(key);
+        if let Some(Value::Derived(known)) = known
+            && let Ok(known) = known.downcast()
+        {
+            return Ok(known);
+        }
+        let (made, bytes) = make().map(|(made, bytes)| (Arc::new(made), bytes))?;
+        self.keep(key, Value::Derived(made.clone()), bytes);
+        Ok(made)
+    }
+
+    fn keep(&self, key: Key, value: Value, bytes: usize) {
         if bytes > self.first {
             return;
         }
         let state = &mut *self.lock();
         let Entry::Vacant(slot) = state.pages.entry(key) else { return };
-        slot.insert(Cached { array: array.clone(), bytes, used: false });
+        slot.insert(Cached { value, bytes, used: false });
         state.bytes += bytes;
         let room = self.capacity - self.first;
         if state.evicted_keys.remove(&key) {

@@ -51,6 +51,8 @@ impl Run {
 #[derive(Clone)]
 pub struct Store {
     documents: Vec<Document>,
+    /// The indexes of `documents`, by what follows the last `/` of their names.
+    by_last_part: std::sync::OnceLock<Vec<u32>>,
     summary: Summary,
     segments: Vec<Range<i64>>,
     /// For each segment, its runs by file. A segment's own file comes before the late ones.
@@ -113,6 +115,7 @@ impl Store {
         let Manifest { documents, segments, classes, .. } = manifest;
         Self {
             documents,
+            by_last_part: Default::default(),
             summary: Summary::new(classes),
             segments,
             runs,
@@ -129,6 +132,15 @@ impl Store {
         Self { cache: PageCache::new(bytes), ..self }
     }
 
+    /// What `make` gives for the type and the key, with its size in bytes. It is kept in the cache, beside the pages.
+    pub fn derived<T: std::any::Any + Send + Sync, E>(
+        &self,
+        key: [u64; 2],
+        make: impl FnOnce() -> Result<(T, usize), E>,
+    ) -> Result<Arc<T>, E> {
+        self.cache.derived(key, make)
+    }
+
     /// The documents, in `pre` order.
     pub fn documents(&self) -> &[Document] {
         &self.documents
@@ -136,18 +148,32 @@ impl Store {
 
     /// The document named `uri`, or else the only one whose name ends with `/` and `uri`.
     pub fn find_document(&self, uri: &str) -> Result<&Document> {
-        if let Some(document) = self.documents.iter().find(|document| &*document.name == uri) {
+        let alike = self.documents_ending_as(uri);
+        if let Some(document) = alike.iter().find(|document| &*document.name == uri) {
             return Ok(document);
         }
         let has_tail = |document: &&Document| {
             document.name.strip_suffix(uri).is_some_and(|head| head.ends_with('/') || uri.starts_with('/'))
         };
-        let matches: Vec<_> = self.documents.iter().filter(has_tail).collect();
+        let matches: Vec<_> = alike.into_iter().filter(has_tail).collect();
         match matches[..] {
             [document] => Ok(document),
             [] => Err(Error::MissingDocument { uri: uri.to_owned(), known: some_names(self.documents.iter()) }),
             _ => Err(Error::AmbiguousDocument { uri: uri.to_owned(), matches: some_names(matches.into_iter()) }),
         }
+    }
+
+    /// Those whose names have the same last part as `name`, in their order.
+    pub fn documents_ending_as(&self, name: &str) -> Vec<&Document> {
+        let last_part = |index: &u32| self.documents[*index as usize].name.rsplit('/').next();
+        let sorted = self.by_last_part.get_or_init(|| {
+            let mut indexes = Vec::from_iter(0..self.documents.len() as u32);
+            indexes.sort_by_cached_key(last_part);
+            indexes
+        });
+        let wanted = name.rsplit('/').next();
+        let alike = sorted[sorted.partition_point(|index| last_part(index) < wanted)..].iter();
+        alike.take_while(|index| last_part(index) == wanted).map(|&index| &self.documents[index as usize]).collect()
     }
 
     /// The number of rows.

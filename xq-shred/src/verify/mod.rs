@@ -73,7 +73,8 @@ pub(crate) fn verify_folder(folder: Arc<dyn Folder>, go_on: &dyn Fn(u64, u64) ->
         done += file.bytes;
     }
     if let Some(version) = latest.filter(|_| is_whole) {
-        let store = Store::stored(folder.clone(), version.manifest);
+        // No page is read twice.
+        let store = Store::stored(folder.clone(), version.manifest).with_cache_bytes(16 << 20);
         let mut walk = Walk::new(&store);
         for segment in 0..store.segments().len() {
             go_on(done, total).then_some(()).ok_or_else(stopped)?;

@@ -8,7 +8,7 @@ use xq_xdm::{QName, Statics};
 
 use super::{FunctionType, NodeTest, SequenceType, UserFunction};
 
-/// All arguments are evaluated first, except those of `Try`.
+/// All arguments are evaluated first, except those of `Try` and `Keep`.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Native {
     /// A built-in function, such as `map:get`. Its arguments have the types of its signature.
@@ -46,6 +46,13 @@ pub enum Native {
     },
     /// Of an array, from 0.
     Member(usize),
+    /// One function item that holds the argument, so that a plan can pass it around with the identity of its nodes. If it
+    /// `defers`, it holds the argument's error instead of raising that.
+    Keep {
+        defers: bool,
+    },
+    /// What such an item holds.
+    Kept,
 }
 
 /// A function's parameters are its own, and then the variables that it captures.
@@ -83,6 +90,8 @@ impl fmt::Display for Native {
             Self::Convert(..) => "fs:convert",
             Self::Try(_) => "fs:try",
             Self::Windows { .. } => "fs:windows",
+            Self::Keep { .. } => "fs:keep",
+            Self::Kept => "fs:kept",
             Self::Member(index) => return write!(f, "fs:member-{index}"),
         })
     }

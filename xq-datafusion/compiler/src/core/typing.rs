@@ -153,18 +153,15 @@ fn tuples(clauses: &[Clause]) -> Occurrence {
     })
 }
 
-/// Whether `condition` equates `at` with one integer that is the same for each `item`.
+/// Whether `condition` equates `at` with at most one integer that is the same for each `item`.
 fn fixes_position(condition: &Expr, item: &Var, at: &Var) -> bool {
     let ExprKind::Call { function, arguments } = &condition.kind else { return false };
     let [position, wanted] = arguments.as_slice() else { return false };
     matches!(function.as_comparison(), Some(Comparison::Value(CompareOp::Eq) | Comparison::General(CompareOp::Eq)))
         && matches!(&position.kind, ExprKind::Var(var) if var == at)
-        && wanted.ty == StaticType::one(AtomicType::Integer)
-        && match &wanted.kind {
-            ExprKind::Literal(_) => true,
-            ExprKind::Var(var) => var != item && var != at,
-            _ => false,
-        }
+        && wanted.ty.with_occurrence(Occurrence::ONE) == StaticType::one(AtomicType::Integer)
+        && !wanted.ty.occurrence.may_be_many
+        && !wanted.free_variables().iter().any(|var| var == item || var == at)
 }
 
 impl StaticType {

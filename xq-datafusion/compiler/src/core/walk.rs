@@ -125,6 +125,17 @@ impl Expr {
         (keeps_item && later.iter().all(|clause| matches!(clause, Clause::Where(_)))).then_some((var, input, later))
     }
 
+    /// The step or the `Ddo` that this is, or that it filters.
+    pub(crate) fn sorted_source(&self) -> Option<&Self> {
+        let source = std::iter::successors(Some(self), |nodes| Some(nodes.as_filter()?.1)).last();
+        source.filter(|nodes| matches!(nodes.kind, ExprKind::Step { .. } | ExprKind::Ddo(_)))
+    }
+
+    /// Whether it is sure to give distinct nodes in document order.
+    pub(crate) fn is_in_document_order(&self) -> bool {
+        self.sorted_source().is_some()
+    }
+
     /// This expression and all that are in it, each after its operands, in the order written.
     pub fn descendants(&self) -> impl Iterator<Item = &Self> {
         let (mut pending, mut backwards) = (vec![self], Vec::new());
@@ -179,7 +190,12 @@ impl Expr {
 
     /// An id above those of all variables that are bound here.
     pub(crate) fn unused_variable(&self) -> u32 {
-        self.clauses().flat_map(Clause::variables).map(|var| var.id + 1).max().unwrap_or(0)
+        let bound = self.all_parts().flat_map(|part| match &part.kind {
+            ExprKind::Flwor { clauses, .. } => clauses.iter().flat_map(Clause::variables).collect(),
+            ExprKind::Native { op: Native::Closure(closure), .. } => closure.function.parameters.iter().collect(),
+            _ => Vec::new(),
+        });
+        bound.map(|var| var.id + 1).max().unwrap_or(0)
     }
 
     /// The variables that are used and not bound here, each once, in the order of their first uses.

@@ -139,7 +139,8 @@ impl Normalizer<'_> {
             }
             Items::New => {
                 let stored = if matches!(name, "fn:doc" | "fn:collection") { KindSet::ALL } else { KindSet::EMPTY };
-                let constructed = if name.contains("json-doc") || name.contains("parse-json") {
+                let is_stored = name == "fn:doc" && !self.context.environment.reads_files();
+                let constructed = if is_stored || name.contains("json-doc") || name.contains("parse-json") {
                     KindSet::EMPTY
                 } else {
                     KindSet::ALL

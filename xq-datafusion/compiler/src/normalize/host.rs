@@ -108,6 +108,11 @@ pub trait Environment {
         false
     }
 
+    /// Whether a run can read any file at all. If not, `doc(…)` gives stored nodes only.
+    fn reads_files(&self) -> bool {
+        true
+    }
+
     /// The collection with this URI, or the default one, if the host has set it.
     fn collection(&self, _uri: Option<&str>, _base: Option<&str>) -> Option<Expr> {
         None

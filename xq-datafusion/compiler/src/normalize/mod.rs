@@ -13,6 +13,7 @@ mod cast;
 mod closure;
 mod constructor;
 mod dispatch;
+mod distribute;
 mod expr;
 mod flwor;
 mod function;

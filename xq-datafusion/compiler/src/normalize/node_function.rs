@@ -1,15 +1,14 @@
 //! The built-in functions on nodes that are steps and comparisons at heart.
 
+use itertools::Itertools;
 use xq_xdm::{CompareOp, Comparison, Function, KindSet, NodeKind, Result, Span};
 
 use super::Normalizer;
-use super::build::{
-    access, all, any, call, choose, compare, condition, library_call, nodes, optional_node, some, string,
-};
+use super::build::{access, all, call, choose, condition, library_call, nodes, optional_node, sequence, some, string};
 use super::function::or_blank;
 use super::names::XML;
 use super::path::Filter;
-use crate::core::{Accessor, Axis, Expr, ExprKind, NodeTest};
+use crate::core::{Accessor, Axis, Clause, Expr, ExprKind, NodeTest};
 
 fn of_kind(kind: NodeKind) -> NodeTest {
     NodeTest { kind: Some(kind), ..NodeTest::default() }
@@ -110,33 +109,30 @@ impl Normalizer<'_> {
         span: Span,
     ) -> Result<Expr> {
         let (mut clauses, tokens) = (Vec::new(), |text| library_call("tokenize", vec![text], span));
-        let elements = self.root(node)?.step(Axis::Descendant, of_kind(NodeKind::Element));
-        let elements = self.vars.share("elements", elements, &mut clauses);
+        // With a variable for the document, its IDs are listed once for all the nodes in it.
+        let document = match self.context.documents.only_document() {
+            Some(name) if matches!(node.kind, ExprKind::Var(_)) => Expr::new(ExprKind::Doc(name), span),
+            _ => {
+                let root = self.root(node)?;
+                let (each, document) = self.vars.each(root);
+                clauses.push(each);
+                document
+            }
+        };
         let (each, text) = self.vars.each(ids);
-        let ids = Expr::flwor(
-            vec![each],
-            if references { library_call("normalize-space", vec![text], span)? } else { tokens(text)? },
-        );
-        let (each, id) = self.vars.each(ids.wrap(ExprKind::DistinctValues));
+        let ids = if references { library_call("normalize-space", vec![text], span)? } else { tokens(text)? };
+        let (each, id) = self.vars.each(Expr::flwor(vec![each], ids));
         clauses.push(each);
         clauses.extend(
-            Function::castable("NCName", false)
-                .map(|is_name| crate::core::Clause::Where(call(is_name, vec![id.clone()], span))),
+            Function::castable("NCName", false).map(|is_name| Clause::Where(call(is_name, vec![id.clone()], span))),
         );
 
-        let test = if declared.is_empty() { xml_attribute("id") } else { of_kind(NodeKind::Attribute) };
-        let attributes = elements.step(Axis::Attribute, test);
-        let iteration = self.vars.iteration(attributes.ty);
-        let attribute = iteration.item(span);
-        let is_named = |node: Expr, name: &str| {
-            condition(compare(access(Accessor::Name, node), CompareOp::Eq, string(name, span)))
-        };
-        let mut kinds = Vec::from_iter((!references).then(|| is_named(attribute.clone(), "xml:id")));
-        for (element, name) in declared {
-            let parent = attribute.clone().step(Axis::Parent, NodeTest::default());
-            kinds.push(all(vec![is_named(attribute.clone(), name), is_named(parent, element)], span));
-        }
-        let candidates = self.filtered(attributes, [Filter { iteration, condition: any(kinds, span) }]);
+        let by_attribute = declared.iter().map(|(element, name)| (&**name, &**element)).into_group_map();
+        let by_attribute = by_attribute.into_iter().filter(|&(name, _)| references || name != "xml:id").sorted();
+        let mut candidates =
+            Vec::from_iter(by_attribute.map(|(name, elements)| self.declared_attributes(&document, name, &elements)));
+        candidates.extend((!references).then(|| all_attributes(&document, xml_attribute("id"))));
+        let candidates = sequence(candidates, span).wrap(ExprKind::Ddo);
         let iteration = self.vars.iteration(candidates.ty);
         let value = if references {
             tokens(iteration.item(span))?
@@ -148,4 +144,26 @@ impl Normalizer<'_> {
         let found = if references { found } else { self.head(found).step(Axis::Parent, of_kind(NodeKind::Element)) };
         Ok(Expr::flwor(clauses, found).wrap(ExprKind::Ddo))
     }
+
+    /// The attributes of one name on any of `elements`. A DTD knows no namespaces, so all these names are as written.
+    fn declared_attributes(&mut self, document: &Expr, name: &str, elements: &[&str]) -> Expr {
+        let (span, (prefix, local)) = (document.span, name.split_once(':').unwrap_or(("", name)));
+        let namespace = prefix.is_empty().then(|| "".into());
+        let attributes = all_attributes(
+            document,
+            NodeTest { kind: Some(NodeKind::Attribute), namespace, local: Some(local.into()) },
+        );
+        let iteration = self.vars.iteration(attributes.ty);
+        let is_among = |node: Expr, names: &[&str]| {
+            let names = sequence(names.iter().map(|name| string(name, span)).collect(), span);
+            call(Function::compare(Comparison::General(CompareOp::Eq)), vec![access(Accessor::Name, node), names], span)
+        };
+        let mut conditions = vec![is_among(iteration.item(span).step(Axis::Parent, NodeTest::default()), elements)];
+        conditions.extend((!prefix.is_empty()).then(|| is_among(iteration.item(span), &[name])));
+        self.filtered(attributes, [Filter { iteration, condition: all(conditions, span) }])
+    }
+}
+
+fn all_attributes(document: &Expr, test: NodeTest) -> Expr {
+    document.clone().step(Axis::Descendant, of_kind(NodeKind::Element)).step(Axis::Attribute, test)
 }

@@ -96,7 +96,7 @@ impl Normalizer<'_> {
         match (mapped.ty.has_nodes(), mapped.ty.has_atomics()) {
             // The order of nodes from different trees is ours to choose.
             (true, false) if mapped.makes_own_nodes() => Ok(mapped),
-            (true, false) => Ok(mapped.wrap(ExprKind::Ddo)),
+            (true, false) => Ok(self.nodes_of_step(mapped)),
             (true, true) if !is_last => Ok(nodes(mapped, "XPTY0019").wrap(ExprKind::Ddo)),
             (true, true) => Ok(self.nodes_or_values(mapped)),
             (false, _) => Ok(mapped),

@@ -1,107 +1,128 @@
-//! Positions and counts on the sibling axes, `following` and `preceding`, with no pairs listed.
+//! Positions, counts and totals on the axes that reach many nodes, with no pairs listed.
 //!
-//! The candidates are the nodes that any context reaches. Within one parent or document, number them from the far end of
-//! the axis. Those that one context reaches then have the numbers from 1 up to a count, which one sort finds for all
-//! contexts. On `preceding`, the context's ancestors lie among these numbers too, and are left out afterwards.
+//! The candidates are the nodes that any context reaches. Within one parent or document, those that one context reaches
+//! are the ones before it in some order. So one sort of contexts and candidates answers for all contexts.
 
-use xq_xdm::{ArithmeticOp, CompareOp, Function, NodeKind, Result};
+use xq_xdm::{CompareOp, KindSet, NodeKind, Result};
 
+use super::comparisons::Compared;
+use super::implied::Implied;
+use super::partners::Sides;
 use super::positions::Prefix;
-use super::rows::{case, integer};
-use super::scope::{Loop, merged, scalar};
-use super::{Column, Composer, JoinKind, Rel, RelId, Repr, Scalar, ScalarOp, Table};
+use super::rows::test;
+use super::scope::{Loop, keys_of, merged, scalar};
+use super::statistics::never_nests;
+use super::{Column, Composer, Extreme, JoinKind, Paths, Rel, RelId, Repr, Running, ScalarOp, Table};
 use crate::core::{Axis, Clause, Expr, ExprKind, NodeTest, Var};
 
-/// A step from at most one node, with predicates that read nothing but their own context.
-struct AxisStep<'q> {
+/// A step from at most one node, with predicates.
+pub(super) struct AxisStep<'q> {
     step: &'q Expr,
     context: &'q Expr,
-    axis: Axis,
-    test: &'q NodeTest,
-    /// Outermost first.
-    filters: Vec<(&'q Var, &'q [Clause])>,
-    is_reversed: bool,
+    pub(super) axis: Axis,
+    pub(super) test: &'q NodeTest,
+    /// Outermost first, each with those of its conditions that read nothing but their own context.
+    filters: Vec<(&'q Var, Vec<&'q Expr>)>,
+    /// The other conditions. Each equates a value of the iteration, which is its first side, with one of the node.
+    pub(super) links: Vec<Compared<'q>>,
+    pub(super) is_reversed: bool,
 }
 
-/// A row for each of some nodes, with the last `pre` of its subtree, and its parent or document.
-struct Placed {
-    rel: RelId,
-    node: Column,
+/// The columns of a node, and of the last node of its subtree.
+#[derive(Clone, Copy)]
+pub(super) struct Placed {
+    pub(super) node: Column,
     end: Column,
 }
 
-struct Reach {
-    /// The context node of each iteration.
-    starts: Table,
-    /// With the column `count`: how many candidates each reaches.
-    contexts: Placed,
-    candidates: Placed,
-    group: Column,
-    count: Column,
-}
+impl AxisStep<'_> {
+    fn goes_up(&self) -> bool {
+        matches!(self.axis, Axis::Ancestor | Axis::AncestorOrSelf)
+    }
 
-fn arithmetic(a: Scalar, op: ArithmeticOp, b: Scalar) -> Scalar {
-    scalar(ScalarOp::Call(Function::arithmetic(op)), vec![a, b], Repr::Integer)
-}
+    fn goes_down(&self) -> bool {
+        matches!(self.axis, Axis::Descendant | Axis::DescendantOrSelf)
+    }
 
-fn less(a: Scalar, b: Scalar) -> Scalar {
-    scalar(ScalarOp::Compare(CompareOp::Lt), vec![a, b], Repr::Boolean)
+    /// Whether one comparison says which candidates a context reaches.
+    pub(super) fn goes_sideways(&self) -> bool {
+        !self.goes_up() && !self.goes_down()
+    }
+
+    /// How a context compares with the candidates that it reaches.
+    fn order(&self, context: Placed, candidate: Placed) -> (Column, CompareOp, Column) {
+        match self.axis {
+            Axis::FollowingSibling | Axis::Following => (context.end, CompareOp::Lt, candidate.node),
+            Axis::Descendant => (context.node, CompareOp::Lt, candidate.node),
+            Axis::DescendantOrSelf => (context.node, CompareOp::Le, candidate.node),
+            Axis::Ancestor => (context.node, CompareOp::Gt, candidate.node),
+            Axis::AncestorOrSelf => (context.node, CompareOp::Ge, candidate.node),
+            _ => (context.node, CompareOp::Gt, candidate.end),
+        }
+    }
 }
 
 impl<'q> Composer<'q> {
-    /// The number of `items`, if they are such a step: a table, its keys, and the number's column.
+    /// The number of `items`, if they are such a step: a table, its keys, and the number's column. With `is_test`, it only tells
+    /// whether there are any, and an iteration may have several rows.
     pub(super) fn count_on_axis(
         &mut self,
         items: &'q Expr,
+        is_test: bool,
         scope: &Loop<'q>,
     ) -> Result<Option<(RelId, Vec<Column>, Column)>> {
-        let Some(step) = self.axis_step(items, scope) else { return Ok(None) };
-        let Reach { starts, contexts, count, .. } = self.reach(&step, scope)?;
-        Ok(Some((self.join(JoinKind::Inner, starts.rel, contexts.rel, &[contexts.node]), starts.keys, count)))
+        let is_exact = |step: &AxisStep| is_test || !step.links.iter().any(Compared::has_duplicates);
+        let Some(step) = self.axis_step(items, scope).filter(|step| !step.goes_down() && is_exact(step)) else {
+            return Ok(None);
+        };
+        let (sides, [_, candidate]) = self.sides_of_step(&step, items, scope)?;
+        let (rel, column) = match step.goes_up() {
+            true => self.partners(&sides, Running::Enclosing(None), candidate.end),
+            false => self.partners(&sides, Running::Count, sides.on.2),
+        };
+        Ok(Some((rel, sides.identity, column)))
+    }
+
+    /// Whether `items` are such a step, with a condition that reads the iteration.
+    pub(super) fn is_linked_step(&self, items: &'q Expr, scope: &Loop<'q>) -> bool {
+        self.axis_step(items, scope).is_some_and(|step| step.goes_sideways() && !step.links.is_empty())
     }
 
     /// If `items` are such a step, a part of them that begins or ends as they do, for as long as `prefix` asks.
     pub(super) fn nearest(&mut self, items: &'q Expr, prefix: Prefix, scope: &Loop<'q>) -> Result<Option<Table>> {
-        let Some(step) = self.axis_step(items, scope) else { return Ok(None) };
-        let Reach { starts, mut contexts, mut candidates, group, count } = self.reach(&step, scope)?;
-        let from_far_end = match step.axis.is_reverse() {
-            true => candidates.node,
-            false => self.complement(&mut candidates.rel, candidates.node),
+        let Some(step) = self.axis_step(items, scope).filter(|step| !step.links.iter().any(Compared::has_duplicates))
+        else {
+            return Ok(None);
         };
-        let number = self.row_number(&mut candidates.rel, &[group], &[from_far_end]);
-        let highest = match step.axis {
-            Axis::Preceding => {
-                let on = (contexts.node, CompareOp::Gt, candidates.node);
-                self.partners(&mut contexts.rel, candidates.rel, group, on)
-            }
-            _ => count,
-        };
-
-        let ancestors = arithmetic(self.read(highest), ArithmeticOp::Subtract, self.read(count));
-        let wanted = integer(prefix.items as i64);
-        let wanted = case(less(self.read(count), wanted.clone()), self.read(count), wanted, Repr::Integer);
-        let width = arithmetic(wanted, ArithmeticOp::Add, ancestors);
-        let bounds = if step.axis.is_reverse() ^ step.is_reversed ^ prefix.from_end {
-            vec![integer(1), width]
-        } else {
-            let below = arithmetic(self.read(highest), ArithmeticOp::Subtract, width);
-            vec![arithmetic(below, ArithmeticOp::Add, integer(1)), self.read(highest)]
-        };
-        let sequence = self.compute(&mut contexts.rel, scalar(ScalarOp::Call(Function::range()), bounds, Repr::Items));
-        let position = self.plan.fresh(Repr::Integer);
-        let numbers = self.plan.add(Rel::Unnest { input: contexts.rel, sequence, position, item: number });
-        let mut rel = self.join(JoinKind::Inner, numbers, candidates.rel, &[group, number]);
-        if step.axis == Axis::Preceding {
-            rel = self.select(rel, less(self.read(candidates.end), self.read(contexts.node)));
+        let (mut sides, [context, candidate]) = self.sides_of_step(&step, items, scope)?;
+        let extreme = Extreme { nodes: prefix.items, is_last: step.is_reversed ^ prefix.from_end };
+        // A descendant lies between two bounds. The sort takes the one at the end that is wanted, and a filter the other.
+        let mut bound = (context.end, CompareOp::Ge, candidate.node);
+        if step.goes_down() && extreme.is_last {
+            std::mem::swap(&mut bound, &mut sides.on);
         }
-        let item = candidates.node;
-        let order = if step.is_reversed { self.complement(&mut rel, item) } else { item };
-        let rel = self.join(JoinKind::Inner, starts.rel, rel, &[contexts.node]);
-        Ok(Some(Table { rel, keys: starts.keys, order: vec![order], item }))
+        let (mut rel, found) = match step.goes_up() {
+            true => self.partners(&sides, Running::Enclosing(Some(extreme)), candidate.end),
+            false => self.partners(&sides, Running::Nodes(extreme), candidate.node),
+        };
+        let (mut item, mut order) = (found, Vec::new());
+        if extreme.nodes == 1 {
+            rel = self.select(rel, test(ScalarOp::Exists, self.read(item)));
+        } else {
+            let position = self.plan.fresh(Repr::Integer);
+            item = self.plan.fresh(Repr::Node);
+            rel = self.plan.add(Rel::Unnest { input: rel, sequence: found, position, item });
+            order.push(if step.is_reversed { self.complement(&mut rel, item) } else { item });
+        }
+        if step.goes_down() {
+            let operands = vec![self.read(bound.0), self.read(item)];
+            rel = self.select(rel, scalar(ScalarOp::Compare(bound.1), operands, Repr::Boolean));
+        }
+        Ok(Some(Table { rel, keys: sides.identity, order, item }))
     }
 
-    fn axis_step(&self, mut expr: &'q Expr, scope: &Loop<'q>) -> Option<AxisStep<'q>> {
-        let (mut filters, mut is_reversed) = (Vec::new(), false);
+    pub(super) fn axis_step(&self, mut expr: &'q Expr, scope: &Loop<'q>) -> Option<AxisStep<'q>> {
+        let (mut filters, mut links, mut is_reversed) = (Vec::new(), Vec::new(), false);
         loop {
             let step = self.resolved(expr, scope);
             expr = match &step.kind {
@@ -110,69 +131,107 @@ impl<'q> Composer<'q> {
                     input
                 }
                 ExprKind::Step { input: context, axis, test } => {
+                    let is_in_loop = || self.reads(context, scope).is_some_and(|read| !keys_of(&read).is_empty());
                     let is_ranked = match axis {
                         Axis::Following | Axis::Preceding => true,
                         // An attribute has a parent, and yet no siblings.
                         Axis::FollowingSibling | Axis::PrecedingSibling => {
                             !context.ty.stored.contains(NodeKind::Attribute)
                         }
+                        Axis::Ancestor | Axis::AncestorOrSelf => is_in_loop(),
+                        // Where no context lies in another, each node is in one pair at most.
+                        Axis::Descendant | Axis::DescendantOrSelf => {
+                            let may_nest = |paths: &Paths| match paths {
+                                Paths::Step(_, _, test) => !never_nests(test, self.node_counts),
+                                _ => true,
+                            };
+                            context.ty.stored == KindSet::of(&[NodeKind::Element])
+                                && is_in_loop()
+                                && self.lookup(step).is_none()
+                                && may_nest(&self.paths.get(context))
+                        }
                         _ => false,
                     };
                     let is_single = context.ty.is_stored() && !context.ty.occurrence.may_be_many;
-                    let found = AxisStep { step, context, axis: *axis, test, filters, is_reversed };
+                    let found = AxisStep { step, context, axis: *axis, test, filters, links, is_reversed };
                     return (is_ranked && is_single && self.isolate).then_some(found);
                 }
                 _ => {
                     let (var, input, conditions) = step.as_filter()?;
                     let mut alone = Loop::over(scope.rel);
                     alone.bind(var, Column(0), Vec::new());
-                    conditions.iter().flat_map(Clause::operands).try_for_each(|c| self.reads(c, &alone).map(drop))?;
-                    filters.push((var, conditions));
+                    let mut own = Vec::new();
+                    for condition in conditions.iter().flat_map(Clause::operands).rev() {
+                        if self.reads(condition, &alone).is_some() {
+                            own.insert(0, condition);
+                            continue;
+                        }
+                        let Implied::Across(link) = self.implied(condition, &[scope.clone(), alone.clone()])? else {
+                            return None;
+                        };
+                        // No link guards what is tested after it, since all candidates are tested for all iterations.
+                        let mut later = filters.iter().flat_map(|(_, own): &(_, Vec<_>)| own).chain(&own);
+                        if link.op != CompareOp::Eq
+                            || !link.is_exact
+                            || self.can_fail(condition)
+                            || later.any(|later| self.can_fail(later))
+                        {
+                            return None;
+                        }
+                        links.push(link);
+                    }
+                    filters.push((var, own));
                     input
                 }
             };
         }
     }
 
-    fn reach(&mut self, step: &AxisStep<'q>, scope: &Loop<'q>) -> Result<Reach> {
-        let own = self.loop_for(step.context, scope);
-        let starts = self.table(step.context, &own)?;
-        let starts = self.in_repr(starts, Repr::Node);
-        let mut starts = self.restrict(starts, &own);
-        let context = self.compute(&mut starts.rel, self.read(starts.item));
-        starts.rel = self.keep(starts.rel, &merged(&starts.keys, &[context]));
+    /// The iterations with their contexts, and the candidates.
+    pub(super) fn sides_of_step(
+        &mut self,
+        step: &AxisStep<'q>,
+        items: &'q Expr,
+        scope: &Loop<'q>,
+    ) -> Result<(Sides<'q>, [Placed; 2])> {
+        let own = self.loop_for(if step.links.is_empty() { step.context } else { items }, scope);
+        let mut starts = own.clone();
+        let start = self.in_each_iteration(step.context, &mut starts)?;
+        let Table { rel: mut left, item, .. } = self.in_repr(start, Repr::Node);
+        let context = self.compute(&mut left, self.read(item));
 
-        let (rel, candidate) = self.step_from_all(starts.rel, context, step.context, step.axis, step.test)?;
-        let mut kept = Loop { identity: vec![candidate], ..Loop::over(rel) };
-        for &(var, conditions) in step.filters.iter().rev() {
-            kept.bind(var, candidate, vec![candidate]);
-            conditions.iter().flat_map(Clause::operands).try_for_each(|c| self.filter(c, &mut kept))?;
-        }
+        let (rel, candidate) = self.step_from_all(left, context, step.context, step.axis, step.test)?;
+        let mut each = Loop { identity: vec![candidate], ..Loop::over(rel) };
+        step.filters.iter().for_each(|(var, _)| each.bind(var, candidate, vec![candidate]));
+        let mut kept = each.clone();
+        let mut conditions = step.filters.iter().rev().flat_map(|(_, own)| own);
+        conditions.try_for_each(|condition| self.filter(condition, &mut kept))?;
 
-        let group = self.plan.fresh(Repr::Node);
-        let mut contexts = self.placed(starts.rel, context, step.context, step.axis, group)?;
-        let candidates = self.placed(kept.rel, candidate, step.step, step.axis, group)?;
-        let on = match step.axis {
-            Axis::FollowingSibling | Axis::Following => (contexts.end, CompareOp::Lt, candidates.node),
-            _ => (contexts.node, CompareOp::Gt, candidates.end),
-        };
-        let count = self.partners(&mut contexts.rel, candidates.rel, group, on);
-        Ok(Reach { starts, contexts, candidates, group, count })
-    }
-
-    /// The distinct nodes in `node`, which are items of `source`.
-    fn placed(&mut self, rel: RelId, node: Column, source: &Expr, axis: Axis, group: Column) -> Result<Placed> {
-        let (axis, test) = match axis {
+        // Only nodes with the same parent, or in the same document, can meet. Ranges of `pre` say that of the others.
+        let (axis, test) = match step.axis {
             Axis::FollowingSibling | Axis::PrecedingSibling => (Axis::Parent, NodeTest::default()),
-            _ => (Axis::AncestorOrSelf, NodeTest::document()),
+            Axis::Following | Axis::Preceding => (Axis::AncestorOrSelf, NodeTest::document()),
+            _ => (Axis::SelfNode, NodeTest::default()),
         };
-        let end = self.plan.fresh(Repr::Node);
-        Ok(Placed { rel: self.step_from_each(rel, [node, end, group], source, axis, &test)?, node, end })
-    }
-
-    fn partners(&mut self, left: &mut RelId, right: RelId, group: Column, on: (Column, CompareOp, Column)) -> Column {
-        let column = self.plan.fresh(Repr::Integer);
-        *left = self.plan.add(Rel::CountPartners { left: *left, right, keys: vec![group], on, column });
-        column
+        let group = self.plan.fresh(Repr::Node);
+        let [context, candidate] = [context, candidate].map(|node| Placed { node, end: self.plan.fresh(Repr::Node) });
+        let mut place =
+            |rel, Placed { node, end }, source| self.step_from_each(rel, [node, end, group], source, axis, &test);
+        let right = if step.goes_down() { kept.rel } else { place(kept.rel, candidate, step.step)? };
+        if !step.goes_up() {
+            let placed = place(left, context, step.context)?;
+            left = self.join(JoinKind::Inner, left, placed, &[context.node]);
+        }
+        // The values that must be equal divide the nodes further.
+        let (mut loops, keys) =
+            ([own.with_rows(left), each.with_rows(right)], Vec::from_iter(step.goes_sideways().then_some(group)));
+        let ([left, right], keys) = self.with_equal_keys([left, right], &step.links, &mut loops, &keys)?;
+        let on = step.order(context, candidate);
+        let left = self.keep(
+            left,
+            &[&merged(&own.identity, &keys)[..], &[context.node], &[context.end][..usize::from(!step.goes_up())]]
+                .concat(),
+        );
+        Ok((Sides { left, identity: own.identity, right: each.with_rows(right), keys, on }, [context, candidate]))
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use xq_xdm::{KindSet, NodeKind, Result};
 
-use super::scope::Loop;
+use super::scope::{Loop, covers, keys_of, merged};
 use super::{Composer, Repr, Scalar, ScalarOp};
 use crate::core::{Axis, Clause, Expr, ExprKind, Native, Var};
 
@@ -26,7 +26,7 @@ fn walks_stored(expr: &Expr) -> bool {
 /// How many of its first operands are evaluated whenever the expression is.
 pub(super) fn certain_operands(expr: &Expr) -> usize {
     match &expr.kind {
-        ExprKind::Native { op: Native::Try(_), .. } => 0,
+        ExprKind::Native { op: Native::Try(_) | Native::Keep { defers: true }, .. } => 0,
         ExprKind::If { .. } | ExprKind::And(..) | ExprKind::Or(..) => 1,
         ExprKind::Flwor { clauses, .. } => usize::from(matches!(clauses.first(), Some(Clause::For { .. }))),
         _ => usize::MAX,
@@ -72,12 +72,19 @@ fn needs_identity(flwor: &Expr, clauses: &[Clause]) -> bool {
     flwor.descendants().any(|expr| navigates(expr) && !(is_alone && looks_inside(expr)))
 }
 
-/// Whether a variable holds constructed nodes within a map, an array or a closure, and their identity may matter. A plan
-/// makes such a value once for many iterations, and the nodes in it anew for each call of the evaluator.
+/// Whether a value may have constructed nodes within a map, an array or a closure.
+pub(super) fn hides(value: &Expr) -> bool {
+    value.ty.functions && value.descendants().any(is_constructed)
+}
+
+/// Whether a loop goes over such values, and the identity of their nodes may matter. A plan makes a value once for many
+/// iterations.
 fn hides_nodes(flwor: &Expr) -> bool {
-    let hides = |value: &Expr| value.ty.functions && value.descendants().any(is_constructed);
     let binds = |clause: &Clause| match clause {
-        Clause::For { input: value, .. } | Clause::Let { value, .. } => hides(value),
+        Clause::For { input, .. } => hides(input),
+        Clause::GroupBy { rebound, .. } => {
+            rebound.iter().any(|(_, source)| source.ty.functions) && flwor.descendants().any(is_constructed)
+        }
         _ => false,
     };
     let compares = |expr: &Expr| match &expr.kind {
@@ -143,7 +150,11 @@ impl<'q> Composer<'q> {
         if is_given_nodes || called.chain([&body]).flat_map(Expr::all_parts).any(Expr::is_source) {
             self.evaluated.push((expr.span, reason));
         }
-        let (variables, usages): (Vec<Var>, Vec<&Expr>) = inputs.into_iter().unzip();
+        let keys = Vec::from_iter(inputs.iter().map(|(_, usage)| self.reads(usage, scope).map(|read| keys_of(&read))));
+        let all = keys.iter().fold(Vec::new(), |all, keys| merged(&all, keys.as_ref().unwrap_or(&scope.identity)));
+        let is_steady = keys.iter().map(|keys| keys.as_ref().is_some_and(|keys| !covers(keys, &all)));
+        let (variables, usages): (Vec<_>, Vec<&Expr>) =
+            inputs.into_iter().zip(is_steady).map(|((var, usage), is_steady)| ((var, is_steady), usage)).unzip();
         let op = ScalarOp::Evaluate { functions: self.functions.clone(), variables, body: Arc::new(body) };
         Ok(Scalar { op, args: self.values(usages, scope)?, repr, span: expr.span })
     }
@@ -201,7 +212,10 @@ impl<'q> Composer<'q> {
                 continue;
             }
             match self.lets.get(&var.id) {
-                Some(&value) if self.holds_constructed(value) => {
+                Some(&value)
+                    if self.holds_constructed(value)
+                        || matches!(value.kind, ExprKind::Native { op: Native::Kept, .. }) =>
+                {
                     crate::with_stack(|| self.gather(value, lets, inputs));
                     lets.push((var, value));
                 }

@@ -105,28 +105,34 @@ impl<'q> Composer<'q> {
         loops[side] = loops[side].with_rows(self.join(JoinKind::Semi, loops[side].rel, other, keys));
     }
 
-    /// As [`keyed`](Self::keyed), with each of `equalities` as one more key.
-    pub(super) fn keyed_on_all(
+    /// The rows of two loops with one more key for each of `equalities`, and all their keys.
+    pub(super) fn with_equal_keys(
         &mut self,
-        compared: &Compared<'q>,
+        mut rels: [RelId; 2],
         equalities: &[Compared<'q>],
         loops: &mut [Loop<'q>; 2],
         keys: &[Column],
-    ) -> Result<Keyed> {
-        let mut all = self.keyed(compared, loops, keys)?;
+    ) -> Result<([RelId; 2], Vec<Column>)> {
+        let mut all = keys.to_vec();
         for equality in equalities {
+            let before = loops.each_ref().map(|side| side.rel);
             let Keyed { left, right, on: (a, _, b), .. } = self.keyed(equality, loops, keys)?;
             let key = self.plan.fresh(self.plan.repr(a));
-            for (rel, (input, value), side) in [(&mut all.left, (left, a), 0), (&mut all.right, (right, b), 1)] {
-                let identity = &loops[side].identity;
-                let input = self.select(input, test(ScalarOp::Exists, self.read(value)));
-                let columns = identity.iter().map(|&column| (column, column)).chain([(key, value)]).collect();
+            for (side, (input, value)) in [(left, a), (right, b)].into_iter().enumerate() {
+                let (input, identity) =
+                    (self.select(input, test(ScalarOp::Exists, self.read(value))), &loops[side].identity);
+                // Rows that have gained no column yet need not be joined with themselves.
+                let is_bare =
+                    rels[side] == before[side] && self.plan.columns(input).is_superset(self.plan.columns(rels[side]));
+                let kept =
+                    if is_bare { self.plan.columns(rels[side]).iter().copied().collect() } else { identity.clone() };
+                let columns = kept.into_iter().map(|column| (column, column)).chain([(key, value)]).collect();
                 let values = self.plan.add(Rel::Project { input, columns });
-                *rel = self.join(JoinKind::Inner, *rel, values, identity);
+                rels[side] = if is_bare { values } else { self.join(JoinKind::Inner, rels[side], values, identity) };
             }
-            all.keys.push(key);
+            all.push(key);
         }
-        Ok(all)
+        Ok((rels, all))
     }
 
     pub(super) fn keyed(

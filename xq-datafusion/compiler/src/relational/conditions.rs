@@ -23,7 +23,13 @@ impl<'q> Composer<'q> {
                 self.filter(first, scope)?;
                 return self.filter(second, scope);
             }
+            ExprKind::Or(first, second) if !wanted => {
+                return [first, second]
+                    .into_iter()
+                    .try_for_each(|part| self.descend(|composer| composer.keep_where(part, false, scope)));
+            }
             _ if self.needs_no_join(condition, scope) => None,
+            ExprKind::Exists(items) if self.is_linked_step(items, scope) => Some(self.having_items(items, scope)?),
             _ => match (self.as_test(condition, scope)?, &condition.kind) {
                 (Some(graph), _) => Some((graph.rel, graph.keys)),
                 (None, ExprKind::Exists(items)) => Some(self.having_items(items, scope)?),
@@ -57,7 +63,7 @@ impl<'q> Composer<'q> {
 
     /// The iterations in which there are any `items`, and their keys.
     fn having_items(&mut self, items: &'q Expr, scope: &Loop<'q>) -> Result<(RelId, Vec<Column>)> {
-        let Some((rel, keys, count)) = self.count_without_items(items, scope)? else {
+        let Some((rel, keys, count)) = self.count_without_items(items, true, scope)? else {
             return self.table(items, scope).map(|table| (table.rel, table.keys));
         };
         let any = scalar(ScalarOp::Compare(CompareOp::Gt), vec![self.read(count), integer(0)], Repr::Boolean);

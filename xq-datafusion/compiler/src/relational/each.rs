@@ -1,12 +1,12 @@
-//! Loops over a few nodes below a row's own, which stay inside that row.
+//! Loops over a few nodes below a row's own, or over values that it has, which stay inside that row.
 //!
 //! As a table, such a loop takes a join graph, a grouping, and a join back to its row, after which the rows need a sort.
 
-use xq_xdm::Result;
+use xq_xdm::{KindSet, Result};
 
 use super::lookups::Lookup;
-use super::rows::{case, converted};
-use super::scope::{Loop, covers, keys_of, scalar};
+use super::rows::{case, converted, item_repr, test};
+use super::scope::{Loop, covers, keys_of, merged, scalar};
 use super::{Composer, Rel, RelId, Repr, Scalar, ScalarOp};
 use crate::core::{Clause, Expr, ExprKind};
 
@@ -34,25 +34,35 @@ impl<'q> Composer<'q> {
             return Ok(None);
         };
         if !later.iter().all(|clause| matches!(clause, Clause::Let { .. } | Clause::Where(_)))
-            || !input.ty.is_stored()
+            || input.ty.constructed != KindSet::EMPTY
             || self.anchors.get(&var.id).is_some_and(|anchors| !anchors.is_empty())
             || self.reason_to_evaluate(expr).is_some()
         {
             return Ok(None);
         }
         let input = self.resolved(input, scope);
+        let is_own = !scope.identity.is_empty()
+            && self.reads(input, scope).is_some_and(|read| covers(&keys_of(&read), &scope.identity));
+        let is_single = !input.ty.occurrence.may_be_many;
         let nodes = match self.lookup(input) {
             Some(Lookup::All { is_few: true }) => self.looked_up(input, scope)?,
+            _ if is_single && self.is_row_wise(input, scope) => Some(self.value(input, scope)?),
             _ if input.as_filter().is_some() => self.each(input, scope)?,
+            // What a function gives for the row, such as its words.
+            _ if is_own && matches!(&input.kind, ExprKind::Call { function, .. } if function.name() != "to") => {
+                Some(self.value(input, scope)?)
+            }
             _ => None,
         };
         let Some(nodes) = nodes else { return Ok(None) };
 
         // The iterations are composed over rows that nothing will read.
-        let [sequence, position, item] = [Repr::Items, Repr::Integer, Repr::Node].map(|repr| self.plan.fresh(repr));
+        let [sequence, position, item] =
+            [Repr::Items, Repr::Integer, item_repr(&input.ty)].map(|repr| self.plan.fresh(repr));
         let first = self.plan.add(Rel::Unnest { input: scope.rel, sequence, position, item });
-        let mut inner = Loop { identity: vec![item], ..scope.with_rows(first) };
-        inner.bind(var, item, vec![item]);
+        let identity = if input.ty.is_stored() { vec![item] } else { merged(&scope.identity, &[position]) };
+        let mut inner = Loop { identity: identity.clone(), ..scope.with_rows(first) };
+        inner.bind(var, item, identity);
         for clause in later {
             if let Clause::Where(condition) = clause {
                 self.bind_shared(later, [condition], &mut inner)?;
@@ -63,7 +73,18 @@ impl<'q> Composer<'q> {
         self.bind_shared(later, [&**body], &mut inner)?;
         let result = self.value(body, &mut inner)?;
         let result = self.within_row(first, inner.rel, result).ok();
-        Ok(result.map(|result| scalar(ScalarOp::Each(item), vec![nodes, result], Repr::Items)))
+        Ok(result.map(|result| match (is_single, result.repr) {
+            (true, repr) => {
+                let result = case(
+                    test(ScalarOp::Exists, self.read(item)),
+                    result,
+                    scalar(ScalarOp::Empty, Vec::new(), repr),
+                    repr,
+                );
+                scalar(ScalarOp::Let(vec![item]), vec![converted(nodes, item_repr(&input.ty)), result], repr)
+            }
+            _ => scalar(ScalarOp::Each(item, item_repr(&input.ty)), vec![nodes, result], Repr::Items),
+        }))
     }
 
     /// `value`, which reads the rows of `last`, as a value of those of `first`. It is empty for a row that does not get

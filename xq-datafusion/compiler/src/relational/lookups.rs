@@ -1,17 +1,19 @@
-//! Paths that only go down from one node, and so are functions of their row.
+//! Paths that only go down from one node, and their unions, which are functions of their row.
 //!
 //! Where no start lies inside another, the path summary says which classes such a path ends in, and its result is the
 //! nodes of those classes in the start's subtree. From any start, its children and attributes are told by their `parent`.
 //! That needs no join and no grouping, so the rows stream, in their order.
 
+use std::sync::Arc;
+
 use foldhash::{HashMap, HashSet};
 use xq_xdm::{Atomic, CompareOp, Comparison};
 
 use super::paths::PathTypes;
-use super::rows::{converted, only_lets};
+use super::rows::converted;
 use super::scope::Loop;
 use super::{Composer, Paths, Repr, Scalar, ScalarOp, Take};
-use crate::core::{Clause, Expr, ExprKind};
+use crate::core::{Clause, Expr, ExprKind, StaticType};
 
 /// For the paths of some starts and of a downward path from them: how many such nodes a start has. `None` where the
 /// summary cannot answer the path by its classes.
@@ -53,7 +55,7 @@ pub(super) fn find_lookups(
 #[derive(Clone)]
 struct Reached {
     /// The paths of the one node, or none, from which it has only gone down.
-    start: std::sync::Arc<Paths>,
+    start: Arc<Paths>,
     is_single: bool,
 }
 
@@ -70,16 +72,25 @@ impl Finder<'_> {
         let (address, paths) = (std::ptr::from_ref(expr), self.types.get(expr));
         let fresh = || Reached { start: paths.clone(), is_single: true };
         let picked = picked(expr).map(|(path, take)| (std::ptr::from_ref(path), take));
+        let is_filter = expr.as_filter().is_some();
+        let is_union = united(expr).is_some_and(|parts| {
+            let variable =
+                |part: &Expr| if let ExprKind::Var(var) = &first_of_steps(part).kind { Some(var.id) } else { None };
+            parts.iter().all(|part| {
+                matches!(part.kind, ExprKind::Step { .. })
+                    && variable(part).is_some()
+                    && variable(part) == variable(&parts[0])
+            })
+        });
         let reached = crate::with_stack(|| match &mut expr.kind {
             ExprKind::Var(var) => self.variables.get(&var.id).cloned(),
             ExprKind::Step { input, axis, .. } => {
                 let Reached { start, .. } = self.visit(input).filter(|_| axis.goes_down())?;
-                let lookup = match (self.fanout)(&start, &paths)? {
-                    Spread::AtMostOne => Lookup::Only,
-                    spread => Lookup::All { is_few: spread == Spread::Few },
-                };
-                self.found.insert(address, lookup);
-                Some(Reached { start, is_single: lookup == Lookup::Only })
+                self.note(address, start, &paths)
+            }
+            ExprKind::Ddo(input) if is_union => {
+                let reached = Vec::from_iter(input.children_mut().into_iter().map(|part| self.visit(part)));
+                self.note(address, reached.into_iter().collect::<Option<Vec<_>>>()?.pop()?.start, &paths)
             }
             ExprKind::Cardinality { input, occurrence, .. } => {
                 self.visit(input).filter(|_| !occurrence.may_be_many).map(|_| fresh())
@@ -93,20 +104,36 @@ impl Finder<'_> {
             ExprKind::Flwor { clauses, body } => {
                 clauses.iter_mut().for_each(|clause| self.bind(clause));
                 self.visit(body);
-                if only_lets(clauses) {
-                    expr.ty.occurrence.may_be_many &= body.ty.occurrence.may_be_many;
-                }
-                let (_, take) = picked.filter(|(path, _)| self.found.get(path).is_some_and(Lookup::is_step))?;
-                self.found.insert(address, Lookup::Picked(take));
-                Some(fresh())
+                let adds_tuples =
+                    |clause: &Clause| matches!(clause, Clause::For { input, .. } if input.ty.occurrence.may_be_many);
+                expr.ty.occurrence.may_be_many &= body.ty.occurrence.may_be_many || clauses.iter().any(adds_tuples);
+                let picked = picked.filter(|(path, _)| self.found.get(path).is_some_and(Lookup::is_step));
+                self.found.extend(picked.map(|(_, take)| (address, Lookup::Picked(take))));
+                // A filter may be a part of a join graph, together with the steps after it.
+                (picked.is_some() || !is_filter && is_one_node(&expr.ty)).then(fresh)
+            }
+            ExprKind::Ddo(input) => {
+                self.visit(input);
+                is_one_node(&input.ty).then(fresh)
             }
             _ => {
                 expr.children_mut().into_iter().for_each(|child| _ = self.visit(child));
-                None
+                (matches!(expr.kind, ExprKind::Native { .. } | ExprKind::Apply { .. }) && is_one_node(&expr.ty))
+                    .then(fresh)
             }
         })?;
         expr.ty.occurrence.may_be_many &= !reached.is_single;
         Some(reached)
+    }
+
+    /// Records that an expression is a look-up of the nodes on `paths`, if the summary allows it.
+    fn note(&mut self, address: *const Expr, start: Arc<Paths>, paths: &Paths) -> Option<Reached> {
+        let lookup = match (self.fanout)(&start, paths)? {
+            Spread::AtMostOne => Lookup::Only,
+            spread => Lookup::All { is_few: spread == Spread::Few },
+        };
+        self.found.insert(address, lookup);
+        Some(Reached { start, is_single: lookup == Lookup::Only })
     }
 
     fn bind(&mut self, clause: &mut Clause) {
@@ -120,8 +147,7 @@ impl Finder<'_> {
                 let mut reached = self.visit(value);
                 // A path can only start anew at a variable that is evaluated by itself.
                 if self.shared.contains(&var.id) {
-                    let is_node = value.ty.is_stored() && !value.ty.occurrence.may_be_many;
-                    reached = is_node.then(|| Reached { start: self.types.get(value), is_single: true });
+                    reached = is_one_node(&value.ty).then(|| Reached { start: self.types.get(value), is_single: true });
                 }
                 self.variables.extend(reached.map(|reached| (var.id, reached)));
             }
@@ -136,8 +162,25 @@ impl Lookup {
     }
 }
 
+fn is_one_node(ty: &StaticType) -> bool {
+    ty.is_stored() && !ty.occurrence.may_be_many
+}
+
+/// The operands of a union.
+fn united(expr: &Expr) -> Option<&[Expr]> {
+    let ExprKind::Ddo(input) = &expr.kind else { return None };
+    if let ExprKind::Sequence(parts) = &input.kind { Some(parts) } else { None }
+}
+
+fn first_of_steps(mut path: &Expr) -> &Expr {
+    while let ExprKind::Step { input, .. } = &path.kind {
+        path = input;
+    }
+    path
+}
+
 /// The path and the position, if `expr` is `PATH[n]` or `PATH[last()]`.
-fn picked(expr: &Expr) -> Option<(&Expr, Take)> {
+pub(super) fn picked(expr: &Expr) -> Option<(&Expr, Take)> {
     let ExprKind::Flwor { clauses, body } = &expr.kind else { return None };
     let [Clause::For { var, at: Some(at), last, allowing_empty: false, input }, Clause::Where(condition)] =
         &clauses[..]
@@ -189,8 +232,8 @@ impl<'q> Composer<'q> {
 
     fn take_from(&mut self, path: &'q Expr, take: Take, repr: Repr, scope: &mut Loop<'q>) -> xq_xdm::Result<Scalar> {
         let mut start = path;
-        while let ExprKind::Step { input, .. } = &start.kind {
-            start = self.resolved(input, scope);
+        while self.lookup(start).is_some_and(|lookup| lookup.is_step()) {
+            start = self.resolved(first_of_steps(united(start).map_or(start, |parts| &parts[0])), scope);
         }
         let op = ScalarOp::Lookup { from: self.paths.get(start), to: self.paths.get(path), take };
         Ok(Scalar { op, args: vec![converted(self.value(start, scope)?, Repr::Node)], repr, span: path.span })

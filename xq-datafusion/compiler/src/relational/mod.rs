@@ -9,6 +9,7 @@
 //! Guarantees: an operator that can fail sees only rows on which a plain, eager evaluation would run it too. The plan is
 //! a DAG, whose size is in proportion to the query's.
 
+mod axes;
 mod boundary;
 mod clause_graph;
 mod columns;
@@ -29,15 +30,20 @@ mod plan;
 mod positions;
 mod prepare;
 mod print;
+mod rejoins;
+mod respell;
+mod respell_totals;
 mod rows;
 mod scalar;
 mod scope;
 mod sharing;
 mod shorten;
-mod sibling_axes;
+
 mod statistics;
 mod tables;
+mod totals;
 
+use self::rejoins::Rejoin;
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -45,7 +51,7 @@ use std::sync::Arc;
 pub use columns::{ColumnPaths, column_paths};
 use foldhash::{HashMap, HashSet};
 pub use lookups::{Fanout, Spread};
-pub use plan::{Aggregate, JoinKind, Output, Parameter, Plan, Rel, RelId, Window};
+pub use plan::{Aggregate, Extreme, JoinKind, Output, Parameter, Plan, Rel, RelId, Running, Window};
 pub use scalar::{Column, Columns, Paths, Repr, Scalar, ScalarOp, Take};
 pub use shorten::shortened;
 pub use statistics::{NodeCounts, answer_counts};
@@ -56,7 +62,7 @@ use self::lookups::{Lookup, find_lookups};
 use self::paths::PathTypes;
 use self::prepare::{Prepared, prepare};
 use self::scope::Loop;
-use self::sharing::shared_variables;
+use self::sharing::share_variables;
 use crate::core::{self, Clause, Expr, ExprKind, Var};
 use crate::fragment::{self, Reader};
 
@@ -127,8 +133,7 @@ fn compose_with(
     Known { fanout, node_counts }: Known<'_>,
     root: impl for<'q> FnOnce(&mut Composer<'q>, &'q Expr, Loop<'q>) -> Result<Root>,
 ) -> Result<Composed> {
-    let Prepared { mut body, anchors, next_variable } = prepare(body);
-    let paths = PathTypes::of(&body);
+    let Prepared { mut body, anchors, mut next_variable } = prepare(body, node_counts);
     let (mut uses, mut size) = (HashMap::default(), 0);
     for part in body.descendants() {
         size += 1;
@@ -136,7 +141,8 @@ fn compose_with(
             *uses.entry(var.id).or_default() += 1;
         }
     }
-    let shared = shared_variables(&body, &uses);
+    let shared = share_variables(&mut body, &uses, &mut next_variable);
+    let paths = PathTypes::of(&body);
     let lookups = find_lookups(&mut body, &paths, fanout, &shared);
     let (shared, lets) = lets_of(&body).into_iter().partition(|(id, _)| shared.contains(id));
     let mut composer = Composer {
@@ -153,13 +159,17 @@ fn compose_with(
         paths,
         functions: functions.into(),
         evaluated: Vec::new(),
+        rejoins: Vec::new(),
+        group_sizes: HashMap::default(),
         next_variable,
         isolate,
         node_counts: if isolate { node_counts } else { Known::NOTHING.node_counts },
     };
     let unit = composer.plan.add(Rel::Unit);
     let (root, order, columns) = root(&mut composer, &body, Loop::over(unit))?;
-    Ok(Composed { plan: composer.plan, root, order, columns, evaluated: composer.evaluated })
+    let mut composed = Composed { plan: composer.plan, root, order, columns, evaluated: composer.evaluated };
+    composed.plan.drop_rejoins(composer.rejoins, root, composed.result_columns());
+    Ok(composed)
 }
 
 impl Composed {
@@ -193,6 +203,9 @@ struct Composer<'q> {
     paths: PathTypes,
     functions: Arc<[core::UserFunction]>,
     evaluated: Vec<(Span, &'static str)>,
+    rejoins: Vec<Rejoin>,
+    /// By the rows of their members: the sizes of groups, with the keys and the column.
+    group_sizes: HashMap<RelId, (RelId, Vec<Column>, Column)>,
     /// The id of the next variable to be made.
     next_variable: u32,
     isolate: bool,

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use xq_xdm::CompareOp;
+use serde::{Deserialize, Serialize};
+use xq_xdm::{CompareOp, Function, Span};
 
 use super::{Column, Columns, Paths, Repr, Scalar};
 use crate::JoinGraph;
@@ -45,13 +46,17 @@ pub enum Rel {
         keys: Vec<Column>,
         on: Vec<(Column, CompareOp, Column)>,
     },
-    /// Each left row with the number of right rows that an inequality joins it with. No pair is listed.
-    CountPartners {
+    /// Each left row with a function of the right rows that an inequality joins it with. No pair is listed: the rows of both
+    /// sides are sorted together, so that a left row's partners are the right rows before it.
+    Partners {
         left: RelId,
         right: RelId,
         keys: Vec<Column>,
         on: (Column, CompareOp, Column),
         column: Column,
+        function: Running,
+        /// The right column that the function reads.
+        argument: Column,
     },
     /// One row for each value of `keys`. Whatever other columns are read above must be fixed by them.
     Distinct {
@@ -130,6 +135,36 @@ pub enum Window {
     Min(Column),
 }
 
+/// A function of the rows so far, which each further row changes at little cost.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Running {
+    Count,
+    /// `sum`, `min` or `max` of the argument's items, which are held so. It is empty while there are none.
+    Fold(Function, Repr, Span),
+    /// Some of the nodes in the argument.
+    Nodes(Extreme),
+    /// Where the compared columns are nodes, and the argument is the last node of the right one's subtree: some of the right
+    /// nodes whose subtree holds the left one, or else their number.
+    Enclosing(Option<Extreme>),
+}
+
+/// The first or the last so many nodes in document order.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Extreme {
+    pub nodes: usize,
+    pub is_last: bool,
+}
+
+impl Running {
+    pub fn repr(&self) -> Repr {
+        match self {
+            Self::Count | Self::Enclosing(None) => Repr::Integer,
+            Self::Nodes(Extreme { nodes: 1, .. }) | Self::Enclosing(Some(Extreme { nodes: 1, .. })) => Repr::Node,
+            _ => Repr::Items,
+        }
+    }
+}
+
 /// A DAG of operators, inputs first.
 #[derive(Clone, Debug, Default)]
 pub struct Plan {
@@ -150,7 +185,7 @@ impl Rel {
             | Self::Window { input, .. }
             | Self::Top { input, .. }
             | Self::Unnest { input, .. } => vec![input],
-            Self::Join { left, right, .. } | Self::CountPartners { left, right, .. } => vec![left, right],
+            Self::Join { left, right, .. } | Self::Partners { left, right, .. } => vec![left, right],
             Self::Union(ref inputs) => inputs.clone(),
         }
     }
@@ -185,8 +220,14 @@ impl Plan {
         self.rels[first..].iter().any(|(rel, _)| match rel {
             Rel::Compute { value, .. } | Rel::Select { condition: value, .. } => !value.only_reads(),
             Rel::Graph { graph, .. } => graph.can_fail(),
+            Rel::Partners { function, .. } => matches!(function, Running::Fold(..)),
             _ => false,
         })
+    }
+
+    /// It is still taken to have the columns that it had, of which no more may be read than `rel` has.
+    pub(super) fn replace(&mut self, id: RelId, rel: Rel) {
+        self.rels[id.0].0 = rel;
     }
 
     pub(super) fn fresh(&mut self, repr: Repr) -> Column {
@@ -206,7 +247,7 @@ impl Plan {
             }
             Rel::Compute { input, column, .. }
             | Rel::Window { input, column, .. }
-            | Rel::CountPartners { left: input, column, .. } => with(*input, &[*column]),
+            | Rel::Partners { left: input, column, .. } => with(*input, &[*column]),
             Rel::Unnest { input, position, item, .. } => with(*input, &[*position, *item]),
             Rel::Select { input, .. }
             | Rel::Distinct { input, .. }
@@ -267,8 +308,10 @@ impl Plan {
                 }
             }
             Rel::Join { left, right, keys, on, .. } => return self.join_reads([*left, *right], keys, on, wanted),
-            Rel::CountPartners { left, right, keys, on, .. } => {
-                return self.join_reads([*left, *right], keys, &[*on], wanted);
+            Rel::Partners { left, right, keys, on, argument, .. } => {
+                let mut reads = self.join_reads([*left, *right], keys, &[*on], wanted);
+                reads[1].1.insert(*argument);
+                return reads;
             }
         }
         self.rel(id).inputs().into_iter().map(|input| (input, &read & self.columns(input))).collect()

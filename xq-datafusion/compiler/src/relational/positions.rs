@@ -19,6 +19,15 @@ fn literal(expr: &Expr) -> Option<i64> {
     if let ExprKind::Literal(Atomic::Integer(value)) = expr.kind { Some(value) } else { None }
 }
 
+/// The greatest of some integers that are written out, or of a range of them.
+fn greatest(expr: &Expr) -> Option<i64> {
+    match &expr.kind {
+        ExprKind::Sequence(parts) => parts.iter().try_fold(i64::MIN, |most, part| Some(most.max(greatest(part)?))),
+        ExprKind::Call { function, arguments } if *function == Function::range() => literal(arguments.last()?),
+        _ => literal(expr),
+    }
+}
+
 /// `n`, if `expr` is `$last - n`.
 fn before_last(expr: &Expr, last: &Var) -> Option<i64> {
     match &expr.kind {
@@ -32,9 +41,13 @@ fn before_last(expr: &Expr, last: &Var) -> Option<i64> {
 impl Composer<'_> {
     /// The part of a sequence on which the `later` clauses give what they give on all of it.
     pub(super) fn prefix(&self, position: &Var, last: Option<&Var>, later: &[Clause]) -> Option<Prefix> {
-        let Clause::Where(condition) = later.iter().find(|clause| !matches!(clause, Clause::Let { .. }))? else {
-            return None;
-        };
+        let run = later.iter().take_while(|clause| matches!(clause, Clause::Let { .. } | Clause::Where(_)));
+        run.filter(|clause| matches!(clause, Clause::Where(_)))
+            .flat_map(Clause::operands)
+            .find_map(|condition| self.prefix_of(condition, position, last))
+    }
+
+    fn prefix_of(&self, condition: &Expr, position: &Var, last: Option<&Var>) -> Option<Prefix> {
         let ExprKind::Call { function, arguments } = &condition.kind else { return None };
         let (Comparison::General(op) | Comparison::Value(op), [a, b]) = (function.as_comparison()?, &arguments[..])
         else {
@@ -43,7 +56,7 @@ impl Composer<'_> {
         // Counted in the last items alone, only the difference of position and length is right.
         let is_read_once = |var: &Var| self.uses.get(&var.id) == Some(&1);
         let items = match (op, last) {
-            (CompareOp::Le | CompareOp::Lt | CompareOp::Eq, None) => literal(b)?,
+            (CompareOp::Le | CompareOp::Lt | CompareOp::Eq, None) => greatest(b)?,
             (CompareOp::Ge | CompareOp::Gt | CompareOp::Eq, Some(last))
                 if is_read_once(position) && is_read_once(last) =>
             {

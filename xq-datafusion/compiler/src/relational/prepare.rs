@@ -1,5 +1,7 @@
 //! Rewrites of Core that show the composer a join, or work that iterations share. None changes a result.
 
+use super::NodeCounts;
+use super::respell::Speller;
 use std::mem::{replace, take};
 
 use foldhash::HashMap;
@@ -17,9 +19,11 @@ pub(super) struct Prepared {
     pub(super) next_variable: u32,
 }
 
-pub(super) fn prepare(mut body: Expr) -> Prepared {
+pub(super) fn prepare(mut body: Expr, node_counts: NodeCounts<'_>) -> Prepared {
+    let mut speller = Speller::new(&body, node_counts);
+    speller.respell(&mut body);
     expose_joins(&mut body);
-    let next = body.unused_variable();
+    let next = speller.next;
     let loops = body.clauses().filter_map(|c| if let Clause::For { var, .. } = c { Some(var.id) } else { None });
     let mut anchors = Anchors { by_variable: loops.map(|id| (id, Vec::new())).collect(), next };
     anchors.name(&mut body);

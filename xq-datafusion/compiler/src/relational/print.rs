@@ -5,7 +5,7 @@ use xq_xdm::NodeKind;
 
 use itertools::Itertools;
 
-use super::{Aggregate, Column, Composed, Output, Paths, Rel, RelId, Scalar, ScalarOp, Window};
+use super::{Aggregate, Column, Composed, Extreme, Output, Paths, Rel, RelId, Running, Scalar, ScalarOp, Window};
 use crate::core::Axis;
 
 impl Display for Column {
@@ -29,7 +29,7 @@ impl Display for Scalar {
             ScalarOp::Call(function) => function.to_string(),
             ScalarOp::Lookup { take, to, .. } => format!("lookup[{take:?} {}]", last_step(to)),
             ScalarOp::Parameter(index) => return write!(f, "${}", index + 1),
-            ScalarOp::Each(item) => format!("each {item}"),
+            ScalarOp::Each(item, _) => format!("each {item}"),
             ScalarOp::Let(columns) => format!("let {}", list(columns)),
             ScalarOp::Atomize(_) => "atomize".to_owned(),
             ScalarOp::Access(accessor, _) => format!("{accessor:?}"),
@@ -52,6 +52,18 @@ fn last_step(paths: &Paths) -> String {
 
 fn list(columns: &[Column]) -> String {
     format!("⟨{}⟩", columns.iter().join(", "))
+}
+
+impl Display for Running {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let some = |Extreme { nodes, is_last }| format!("{} {nodes}", if is_last { "last" } else { "first" });
+        match self {
+            Self::Count => f.write_str("count"),
+            Self::Fold(function, ..) => f.write_str(function.name()),
+            Self::Nodes(extreme) => f.write_str(&some(*extreme)),
+            Self::Enclosing(extreme) => write!(f, "{} enclosing", extreme.map_or_else(|| "count".into(), some)),
+        }
+    }
 }
 
 impl Display for Rel {
@@ -84,8 +96,8 @@ impl Display for Rel {
                 write!(f, "{} join on {}", format!("{kind:?}").to_lowercase(), list(keys))?;
                 on.iter().try_for_each(|(a, op, b)| write!(f, " and {a} {} {b}", op.symbol()))
             }
-            Self::CountPartners { keys, on: (a, op, b), column, .. } => {
-                write!(f, "{column} := count of partners on {} and {a} {} {b}", list(keys), op.symbol())
+            Self::Partners { keys, on: (a, op, b), column, function, .. } => {
+                write!(f, "{column} := {function} of partners on {} and {a} {} {b}", list(keys), op.symbol())
             }
             Self::Distinct { keys, .. } => write!(f, "δ {}", list(keys)),
             Self::Group { keys, aggregates, .. } => {

@@ -3,9 +3,9 @@
 use xq_xdm::{Atomic, AtomicType, CompareOp, Error, KindSet, Occurrence, Result, Span};
 
 use super::comparisons::as_op;
-use super::lookups::Lookup;
-use super::scope::{Bound, Loop, covers, keys_of, scalar};
-use super::{Aggregate, Column, Composer, Rel, RelId, Repr, Scalar, ScalarOp, Table};
+use super::lookups::{Lookup, picked};
+use super::scope::{Binding, Bound, Loop, covers, keys_of, scalar};
+use super::{Aggregate, Column, Composer, Rel, RelId, Repr, Scalar, ScalarOp, Table, Take};
 use crate::core::{Clause, Constructor, Expr, ExprKind, StaticType};
 
 /// The most values for which a loop is joined in turn, since each join carries the columns of those before it.
@@ -80,7 +80,9 @@ impl<'q> Composer<'q> {
             },
             ExprKind::Sequence(items) => items.iter().all(|item| matches!(item.kind, ExprKind::Literal(_))),
             ExprKind::If { .. } => !expr.ty.occurrence.may_be_many,
-            ExprKind::Flwor { clauses, body } => only_lets(clauses) && self.is_row_wise(body, scope),
+            ExprKind::Flwor { clauses, body } => {
+                only_lets(clauses) && self.is_row_wise(body, scope) || self.picked_in_row(expr, scope).is_some()
+            }
             ExprKind::Atomize(input) | ExprKind::Nodes { input, .. } => self.is_row_wise(input, scope),
             ExprKind::Doc(_)
             | ExprKind::Inputs { .. }
@@ -90,6 +92,18 @@ impl<'q> Composer<'q> {
             | ExprKind::Reverse(_)
             | ExprKind::DistinctValues(_) => false,
             _ => true,
+        })
+    }
+
+    /// The sequence and the position, if `expr` takes one item of a sequence that each row has or can look up.
+    fn picked_in_row(&self, expr: &'q Expr, scope: &Loop<'q>) -> Option<(&'q Expr, Take)> {
+        let is_in_row = |part| {
+            self.is_row_wise(part, scope)
+                || matches!(self.lookup(self.resolved(part, scope)), Some(Lookup::All { is_few: true }))
+        };
+        picked(expr).filter(|&(items, _)| match &self.resolved(items, scope).kind {
+            ExprKind::Sequence(parts) => parts.iter().all(is_in_row),
+            _ => self.is_row_wise(items, scope),
         })
     }
 
@@ -112,8 +126,13 @@ impl<'q> Composer<'q> {
     fn hoisted(&mut self, expr: &'q Expr, scope: &mut Loop<'q>) -> Result<Scalar> {
         let is_costly = match &expr.kind {
             ExprKind::Call { arguments, .. } => arguments.iter().any(|argument| argument.ty.occurrence.may_be_many),
+            ExprKind::Count(items) if items.ty.occurrence.may_be_many && self.is_row_wise(items, scope) => true,
             ExprKind::Count(items) | ExprKind::Exists(items) => self.reads_many(items, scope),
-            _ => self.reason_to_evaluate(expr).is_some() || self.lookup(expr).is_some_and(|it| it != Lookup::Only),
+            _ => {
+                self.reason_to_evaluate(expr).is_some()
+                    || picked(expr).is_some()
+                    || self.lookup(expr).is_some_and(|it| it != Lookup::Only)
+            }
         };
         if !is_costly || self.reads(expr, scope).is_none_or(|read| covers(&keys_of(&read), &scope.identity)) {
             return self.in_each_row(expr, scope);
@@ -132,6 +151,9 @@ impl<'q> Composer<'q> {
         }
         if let Some(nodes) = self.looked_up(expr, scope)? {
             return Ok(nodes);
+        }
+        if let Some((items, take)) = self.picked_in_row(expr, scope) {
+            return result(ScalarOp::Pick(take), vec![self.value(items, scope)?]);
         }
         match &expr.kind {
             ExprKind::Literal(value) => result(ScalarOp::Literal(value.clone()), Vec::new()),
@@ -183,14 +205,21 @@ impl<'q> Composer<'q> {
             }
             ExprKind::Call { .. } if self.as_join_test(expr, scope).is_some() => self.marked(expr, scope),
             ExprKind::Call { function, arguments } => {
-                result(ScalarOp::Call(function.clone()), self.values(arguments, scope)?)
+                let total = self.running_total(expr, scope)?;
+                let others = self.values(&arguments[usize::from(total.is_some())..], scope)?;
+                result(ScalarOp::Call(function.clone()), total.into_iter().chain(others).collect())
             }
             ExprKind::Access { accessor, item } => {
                 result(ScalarOp::Access(*accessor, self.paths.get(item)), vec![self.value(item, scope)?])
             }
-            ExprKind::Atomize(input) if self.is_row_wise(input, scope) || self.reads_many(input, scope) => {
+            ExprKind::Atomize(input)
+                if self.is_row_wise(input, scope)
+                    || self.reads_many(input, scope)
+                    || !input.ty.occurrence.may_be_many =>
+            {
                 result(ScalarOp::Atomize(self.paths.get(input)), vec![self.value(input, scope)?])
             }
+            ExprKind::Ddo(input) if !input.ty.occurrence.may_be_many => self.value(input, scope),
             ExprKind::Nodes { input, code } if self.is_row_wise(input, scope) => {
                 result(ScalarOp::Nodes { code }, vec![self.value(input, scope)?])
             }
@@ -272,10 +301,13 @@ impl<'q> Composer<'q> {
         if let Some(count) = self.count_by_lookup(items, scope)? {
             return Ok(count);
         }
-        let [count] = match self.count_without_items(items, scope)? {
+        let [count] = match self.count_without_items(items, false, scope)? {
             Some((rel, keys, count)) => self.attach(scope, rel, &keys, [count]),
             None => {
-                let table = self.table(items, scope)?;
+                let table = match &items.kind {
+                    ExprKind::DistinctValues(input) => self.distinct_values(input, true, scope)?,
+                    _ => self.table(items, scope)?,
+                };
                 self.aggregated(&table, [Aggregate::Count], scope)
             }
         };
@@ -283,13 +315,35 @@ impl<'q> Composer<'q> {
     }
 
     /// The number of `items`, where there is a way to it that does not list them: a table, its keys, and its column.
+    /// With `is_test`, only whether it is 0 counts, and an iteration may have several rows.
     pub(super) fn count_without_items(
         &mut self,
         items: &'q Expr,
+        is_test: bool,
         scope: &Loop<'q>,
     ) -> Result<Option<(RelId, Vec<Column>, Column)>> {
         let items = self.resolved(items, scope);
-        self.count_on_axis(items, scope)?.map_or_else(|| self.count_partners(items, scope), |count| Ok(Some(count)))
+        if let ExprKind::Var(var) = &items.kind
+            && let Some(Binding { keys, value: Bound::Grouped { members, source, .. }, .. }) = scope.binding(var)
+            && source.ty.occurrence == Occurrence::ONE
+        {
+            let Self { plan, group_sizes, .. } = self;
+            let sizes = group_sizes.entry(members.rel).or_insert_with(|| {
+                let (size, keys) = (plan.fresh(Repr::Integer), keys.clone());
+                (
+                    plan.add(Rel::Group {
+                        input: members.rel,
+                        keys: keys.clone(),
+                        aggregates: vec![(size, Aggregate::Count)],
+                    }),
+                    keys,
+                    size,
+                )
+            });
+            return Ok(Some(sizes.clone()));
+        }
+        self.count_on_axis(items, is_test, scope)?
+            .map_or_else(|| self.count_partners(items, is_test, scope), |count| Ok(Some(count)))
     }
 
     /// `input`, or the error `code` where it has too many or too few items.

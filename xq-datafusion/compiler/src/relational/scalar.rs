@@ -100,8 +100,10 @@ pub enum ScalarOp {
         to: Arc<Paths>,
         take: Take,
     },
-    /// The concatenated values of the second argument, with each node of the first in this column.
-    Each(Column),
+    /// The item at a position, or the last.
+    Pick(Take),
+    /// The concatenated values of the second argument, with each item of the first in this column.
+    Each(Column, Repr),
     Atomize(Arc<Paths>),
     Access(Accessor, Arc<Paths>),
     /// The first argument, or the error if the second, a number of items, does not fit the occurrence.
@@ -137,11 +139,11 @@ pub enum ScalarOp {
     SortClass,
     /// An `Integer` in the order of a `Double`: equal for 0 and -0, and empty for NaN.
     DoubleKey,
-    /// Runs `body` in the evaluator, with the arguments bound to `variables`.
+    /// Runs `body` in the evaluator, with the arguments bound to `variables`. Each says whether many rows share its value.
     #[serde(skip)]
     Evaluate {
         functions: Arc<[core::UserFunction]>,
-        variables: Vec<core::Var>,
+        variables: Vec<(core::Var, bool)>,
         body: Arc<core::Expr>,
     },
 }
@@ -158,7 +160,7 @@ impl Scalar {
         let (mut read, mut own) = (Columns::new(), Columns::new());
         self.parts().for_each(|part| match &part.op {
             ScalarOp::Column(column) => read.extend([column]),
-            ScalarOp::Each(column) => own.extend([column]),
+            ScalarOp::Each(column, _) => own.extend([column]),
             ScalarOp::Let(columns) => own.extend(columns),
             _ => {}
         });
@@ -186,7 +188,10 @@ impl Scalar {
         use ScalarOp::*;
         self.parts().all(|part| {
             matches!(part.op, Column(_) | Literal(_) | Parameter(_) | Empty | Case | All | Let(_) | Otherwise | Not)
-                || matches!(part.op, Exists | Count | Compare(_) | Complement | Lookup { .. } | Each(_) | Atomize(_))
+                || matches!(
+                    part.op,
+                    Exists | Count | Compare(_) | Complement | Lookup { .. } | Each(..) | Atomize(_) | Pick(_)
+                )
         })
     }
 

@@ -61,7 +61,7 @@ impl<'q> Loop<'q> {
 }
 
 impl Binding<'_> {
-    fn columns(&self) -> impl Iterator<Item = Column> + '_ {
+    pub(super) fn columns(&self) -> impl Iterator<Item = Column> + '_ {
         let value = if let Bound::Column(column) = self.value { Some(column) } else { None };
         self.keys.iter().copied().chain(value)
     }
@@ -182,8 +182,7 @@ impl<'q> Composer<'q> {
 
     /// The loop's rows, each with each of its items in `table`.
     pub(super) fn expand(&mut self, scope: &Loop<'q>, table: &Table) -> RelId {
-        let items = self.trimmed(table);
-        self.join(JoinKind::Inner, scope.rel, items, &table.keys)
+        self.rejoin(scope, table.rel, &table.keys, &[&table.keys[..], &table.order, &[table.item]].concat())
     }
 
     /// The table with rows for exactly the loop's iterations.

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
-use xq_xdm::Atomic;
+use xq_xdm::{Atomic, KindSet, NodeKind};
 
 use super::Paths;
-use crate::core::{Clause, Expr, ExprKind, Query};
+use crate::core::{Axis, Clause, Expr, ExprKind, NodeTest, Query};
 
 /// The exact number of nodes on a downward path from all documents, if that is known.
 pub type NodeCounts<'a> = &'a dyn Fn(&Paths) -> Option<u64>;
@@ -103,4 +103,10 @@ fn binding(clause: &Clause) -> Option<(u32, &Expr, bool)> {
         Clause::For { var, at: None, last: None, allowing_empty: false, input } => Some((var.id, input, true)),
         _ => None,
     }
+}
+
+/// Whether it is known that no node which passes `test` lies inside another.
+pub(super) fn never_nests(test: &NodeTest, node_counts: NodeCounts<'_>) -> bool {
+    let below = |paths| Paths::Step(Arc::new(paths), Axis::Descendant, test.clone());
+    node_counts(&below(below(Paths::Kinds(KindSet::of(&[NodeKind::Document]))))) == Some(0)
 }

@@ -5,7 +5,7 @@ use xq_xdm::{Error, Result};
 
 use super::rows::{converted, equal, integer, item_repr, only_lets, test};
 use super::scope::{Bound, Loop, merged, scalar};
-use super::{Column, Composer, JoinKind, Rel, RelId, Repr, Scalar, ScalarOp, Table, Window};
+use super::{Aggregate, Column, Composer, JoinKind, Rel, RelId, Repr, Scalar, ScalarOp, Table, Window};
 use crate::core::{Expr, ExprKind};
 
 impl<'q> Composer<'q> {
@@ -50,7 +50,7 @@ impl<'q> Composer<'q> {
             ExprKind::Ddo(input) => {
                 let nodes = self.table(input, scope)?;
                 let nodes = self.in_repr(nodes, Repr::Node);
-                Ok(self.in_document_order(nodes))
+                Ok(if input.ty.occurrence.may_be_many { self.in_document_order(nodes) } else { nodes })
             }
             ExprKind::Intersect { left, right, except } => {
                 let scope = self.loop_for(expr, scope);
@@ -74,14 +74,7 @@ impl<'q> Composer<'q> {
                 table.order = table.order.iter().map(|&column| self.complement(&mut table.rel, column)).collect();
                 Ok(table)
             }
-            ExprKind::DistinctValues(input) => {
-                let mut table = self.table(input, scope)?;
-                let key =
-                    self.compute(&mut table.rel, scalar(ScalarOp::DistinctKey, vec![self.read(table.item)], Repr::Key));
-                let number = self.row_number(&mut table.rel, &merged(&table.keys, &[key]), &table.order);
-                table.rel = self.select(table.rel, equal(self.read(number), integer(1)));
-                Ok(table)
-            }
+            ExprKind::DistinctValues(input) => self.distinct_values(input, false, scope),
             ExprKind::Atomize(input) => {
                 let table = self.table(input, scope)?;
                 Ok(self.map(table, ScalarOp::Atomize(self.paths.get(input)), expr))
@@ -144,6 +137,53 @@ impl<'q> Composer<'q> {
         } else {
             self.window(rel, keys, Window::RowNumber { order })
         }
+    }
+
+    /// One integer in the order of several columns, which need not count the rows.
+    pub(super) fn rank(&mut self, rel: &mut RelId, keys: &[Column], order: &[Column]) -> Column {
+        match order.iter().filter(|column| !keys.contains(column)).unique().exactly_one() {
+            // Complemented twice, a node is an integer.
+            Ok(&only) if self.plan.repr(only) != Repr::Key => {
+                let reversed = scalar(ScalarOp::Complement, vec![self.read(only)], Repr::Integer);
+                self.compute(rel, scalar(ScalarOp::Complement, vec![reversed], Repr::Integer))
+            }
+            _ => self.row_number(rel, keys, order),
+        }
+    }
+
+    /// With `is_unordered`, any one of equal values may stay, and the table has no order.
+    pub(super) fn distinct_values(&mut self, input: &'q Expr, is_unordered: bool, scope: &Loop<'q>) -> Result<Table> {
+        let mut table = self.table(input, scope)?;
+        // Equal values of one of these types cannot be told apart.
+        let is_plain = match self.plan.repr(table.item) {
+            // A key is short, however long its text.
+            Repr::String | Repr::Untyped => !is_unordered,
+            repr => matches!(repr, Repr::Integer | Repr::Boolean),
+        };
+        let key = match is_plain {
+            true => table.item,
+            false => {
+                self.compute(&mut table.rel, scalar(ScalarOp::DistinctKey, vec![self.read(table.item)], Repr::Key))
+            }
+        };
+        let keys = merged(&table.keys, &[key]);
+        if is_unordered {
+            let input = self.keep(table.rel, &keys);
+            return Ok(Table {
+                rel: self.plan.add(Rel::Distinct { input, keys }),
+                order: Vec::new(),
+                item: key,
+                ..table
+            });
+        } else if is_plain {
+            let (rank, first) = (self.rank(&mut table.rel, &table.keys, &table.order), self.plan.fresh(Repr::Integer));
+            let rel =
+                self.plan.add(Rel::Group { input: table.rel, keys, aggregates: vec![(first, Aggregate::Min(rank))] });
+            return Ok(Table { rel, order: vec![first], ..table });
+        }
+        let number = self.row_number(&mut table.rel, &keys, &table.order);
+        table.rel = self.select(table.rel, equal(self.read(number), integer(1)));
+        Ok(table)
     }
 
     /// A chain of `else if` is one union.

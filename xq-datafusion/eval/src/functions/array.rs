@@ -3,7 +3,7 @@
 use xq_xdm::{Error, Result};
 
 use super::{Call, Definition, higher_order, sequence};
-use crate::evaluate::flattened;
+use crate::machine::flattened;
 use crate::{Array, Item, Sequence};
 
 fn array(members: impl IntoIterator<Item = Sequence>) -> Result<Sequence> {
@@ -20,14 +20,14 @@ pub(super) const FUNCTIONS: &[Definition] = &[
     ("array:head", |call| call.array(0)?.get(1).cloned()),
     ("array:tail", |call| call.array(0)?.get(1).and(array(members(call, 0)?.into_iter().skip(1)))),
     ("array:reverse", |call| array(members(call, 0)?.into_iter().rev())),
-    ("array:flatten", |call| flattened(&call.arguments[0], None)),
+    ("array:flatten", |call| flattened(call.arguments[0].clone(), None)),
     ("array:append", |call| {
-        let mut array = call.array(0)?.clone();
+        let mut array = call.changed_array()?;
         array.push(call.arguments[1].clone());
         Ok(array.into())
     }),
     ("array:put", |call| {
-        let mut array = call.array(0)?.clone();
+        let mut array = call.changed_array()?;
         array.set(call.integer(1)?, call.arguments[2].clone()).map(|()| array.into())
     }),
     ("array:insert-before", |call| {
@@ -43,17 +43,19 @@ pub(super) const FUNCTIONS: &[Definition] = &[
         array(all.into_iter().flatten())
     }),
     ("array:join", |call| {
-        let mut arrays =
-            call.arguments[0].iter().filter_map(|item| if let Item::Array(array) = item { Some(array) } else { None });
-        let mut joined = arrays.next().cloned().unwrap_or_default();
-        arrays.flat_map(Array::members).for_each(|member| joined.push(member.clone()));
+        let mut arrays = std::mem::take(&mut call.changed)
+            .into_vec()
+            .into_iter()
+            .filter_map(|item| if let Item::Array(array) = item { Some(array) } else { None });
+        let mut joined = arrays.next().unwrap_or_default();
+        arrays.for_each(|array| array.members().for_each(|member| joined.push(member.clone())));
         Ok(joined.into())
     }),
     ("array:subarray", subarray),
     ("array:for-each", |call| array(higher_order::each(call, [members(call, 0)?])?)),
     ("array:for-each-pair", |call| array(higher_order::each(call, [members(call, 0)?, members(call, 1)?])?)),
     ("array:filter", |call| array(higher_order::filter(call, members(call, 0)?)?)),
-    ("array:fold-left", |call| higher_order::fold_left(call, members(call, 0)?)),
+    ("array:fold-left", |call| higher_order::fold_left(call, call.array(0)?.members().cloned())),
     ("array:fold-right", |call| higher_order::fold_right(call, members(call, 0)?)),
     ("array:sort", |call| array(sequence::sort(call, members(call, 0)?)?)),
 ];

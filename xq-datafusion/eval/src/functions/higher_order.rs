@@ -7,26 +7,26 @@ use xq_compiler::core::{FunctionType, ItemType, SequenceType};
 use xq_xdm::{Atomic, Error, Result};
 
 use super::{Call, Definition, sequence};
-use crate::item::Body;
+use crate::item::{Body, Collector};
 use crate::{FunctionItem, Item, Map, Sequence};
 
 fn singles(call: &Call<'_, '_>, index: usize) -> Vec<Sequence> {
     call.arguments[index].iter().cloned().map(Sequence::from).collect()
 }
 
-fn joined(parts: Vec<Sequence>) -> Sequence {
-    let mut items = Vec::new();
-    parts.into_iter().for_each(|part| part.append_to(&mut items));
-    items.into()
+fn joined(parts: Vec<Sequence>, call: &Call<'_, '_>) -> Result<Sequence> {
+    let mut items = Collector::default();
+    parts.into_iter().try_for_each(|part| items.extend(part, call.evaluator.memory))?;
+    Ok(items.finish())
 }
 
 pub(super) const FUNCTIONS: &[Definition] = &[
-    ("fn:for-each", |call| each(call, [singles(call, 0)]).map(joined)),
-    ("fn:for-each-pair", |call| each(call, [singles(call, 0), singles(call, 1)]).map(joined)),
-    ("fn:filter", |call| filter(call, singles(call, 0)).map(joined)),
-    ("fn:fold-left", |call| fold_left(call, singles(call, 0))),
+    ("fn:for-each", |call| joined(each(call, [singles(call, 0)])?, call)),
+    ("fn:for-each-pair", |call| joined(each(call, [singles(call, 0), singles(call, 1)])?, call)),
+    ("fn:filter", |call| joined(filter(call, singles(call, 0))?, call)),
+    ("fn:fold-left", |call| fold_left(call, call.arguments[0].iter().cloned().map(Sequence::from))),
     ("fn:fold-right", |call| fold_right(call, singles(call, 0))),
-    ("fn:sort", |call| sequence::sort(call, singles(call, 0)).map(joined)),
+    ("fn:sort", |call| joined(sequence::sort(call, singles(call, 0))?, call)),
     ("fn:function-arity", |call| Ok(call.one(0, Item::arity)?.into())),
     ("fn:function-name", |call| match call.item(0) {
         Some(Item::Function(function)) => Ok(function.name.clone().map(Atomic::QName).into()),
@@ -41,7 +41,7 @@ pub(super) const FUNCTIONS: &[Definition] = &[
         Ok(call.arguments[2].iter().find(|item| item.arity() == arity && is_named(item)).cloned().into())
     }),
     ("fn:apply", |call| match (call.one(0, Item::arity)?, call.array(1)?) {
-        (arity, arguments) if arity == arguments.len() => call.apply(0, arguments.members().cloned().collect()),
+        (arity, arguments) if arity == arguments.len() => call.apply(0, arguments.members().cloned()),
         (arity, arguments) => Err(Error::new(
             "FOAP0001",
             format!("a function of arity {arity} cannot take an array of size {}", arguments.len()),
@@ -57,7 +57,7 @@ pub(super) const FUNCTIONS: &[Definition] = &[
 /// The function, which is the argument after the lists, of their first members, of their second, and so on.
 pub(super) fn each<const N: usize>(call: &mut Call<'_, '_>, lists: [Vec<Sequence>; N]) -> Result<Vec<Sequence>> {
     let length = lists.iter().map(Vec::len).min().unwrap_or(0);
-    (0..length).map(|index| call.apply(N, lists.iter().map(|list| list[index].clone()).collect())).collect()
+    (0..length).map(|index| call.apply(N, lists.iter().map(|list| list[index].clone()))).collect()
 }
 
 pub(super) fn filter(call: &mut Call<'_, '_>, members: Vec<Sequence>) -> Result<Vec<Sequence>> {
@@ -70,12 +70,12 @@ pub(super) fn filter(call: &mut Call<'_, '_>, members: Vec<Sequence>) -> Result<
         .collect())
 }
 
-pub(super) fn fold_left(call: &mut Call<'_, '_>, members: Vec<Sequence>) -> Result<Sequence> {
-    members.into_iter().try_fold(call.arguments[1].clone(), |so_far, member| call.apply(2, vec![so_far, member]))
+pub(super) fn fold_left(call: &mut Call<'_, '_>, mut members: impl Iterator<Item = Sequence>) -> Result<Sequence> {
+    members.try_fold(call.arguments[1].clone(), |so_far, member| call.apply(2, [so_far, member]))
 }
 
 pub(super) fn fold_right(call: &mut Call<'_, '_>, members: Vec<Sequence>) -> Result<Sequence> {
-    members.into_iter().try_rfold(call.arguments[1].clone(), |so_far, member| call.apply(2, vec![member, so_far]))
+    members.into_iter().try_rfold(call.arguments[1].clone(), |so_far, member| call.apply(2, [member, so_far]))
 }
 
 /// A step of the SplitMix64 generator.

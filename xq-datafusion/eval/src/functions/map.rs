@@ -1,5 +1,6 @@
 //! The functions of `map:`.
 
+use crate::item::Collector;
 use xq_xdm::{Atomic, Error, Result};
 
 use super::{Call, Definition};
@@ -14,12 +15,12 @@ pub(super) const FUNCTIONS: &[Definition] = &[
         Ok(Map::from_iter([(call.one(0, Item::as_atomic)?.clone(), call.arguments[1].clone())]).into())
     }),
     ("map:put", |call| {
-        let mut map = call.map(0)?.clone();
+        let mut map = call.changed_map()?;
         map.insert(call.one(1, Item::as_atomic)?.clone(), call.arguments[2].clone());
         Ok(map.into())
     }),
     ("map:remove", |call| {
-        let mut map = call.map(0)?.clone();
+        let mut map = call.changed_map()?;
         call.arguments[1].iter().filter_map(Item::as_atomic).for_each(|key| map.remove(key));
         Ok(map.into())
     }),
@@ -29,11 +30,11 @@ pub(super) const FUNCTIONS: &[Definition] = &[
         Ok(found.into())
     }),
     ("map:for-each", |call| {
-        let mut results = Vec::new();
+        let mut results = Collector::default();
         for (key, value) in call.map(0)?.entries() {
-            call.apply(1, vec![key.clone().into(), value.clone()])?.append_to(&mut results);
+            results.extend(call.apply(1, [key.clone().into(), value.clone()])?, call.evaluator.memory)?;
         }
-        Ok(results.into())
+        Ok(results.finish())
     }),
     ("map:merge", merge),
 ];
@@ -52,25 +53,32 @@ fn find(items: &[Item], key: &Atomic, found: &mut Array) {
 }
 
 fn merge(call: &mut Call<'_, '_>) -> Result<Sequence> {
-    let policy = call.option(1, "duplicates", "string")?.map_or("use-first".into(), |policy| policy.string_value());
-    if !["reject", "use-first", "use-last", "use-any", "combine"].contains(&&*policy) {
+    let policy = call.option(1, "duplicates", "string")?.map(|policy| policy.string_value());
+    let policy = policy.as_deref().unwrap_or("use-first");
+    if !["reject", "use-first", "use-last", "use-any", "combine"].contains(&policy) {
         return Err(Error::new("FOJS0005", format!("{policy:?} is no value of the option `duplicates`")));
     }
-    let mut maps = call.arguments[0].iter().filter_map(|item| if let Item::Map(map) = item { Some(map) } else { None });
-    // Values that are combined are gathered apart, since a sequence cannot grow in place.
-    let (mut merged, mut more) = (maps.next().cloned().unwrap_or_default(), std::collections::BTreeMap::new());
-    for (key, value) in maps.flat_map(Map::entries) {
-        match (merged.get(key), &*policy) {
-            (None, _) | (_, "use-last") => merged.insert(key.clone(), value.clone()),
-            (_, "reject") => return Err(Error::new("FOJS0003", format!("two maps have the key \"{key}\""))),
-            (Some(first), "combine") => {
-                let mut bytes = Vec::new();
-                key.map_key(&mut bytes);
-                more.entry(bytes).or_insert_with(|| (key, first.to_vec())).1.extend_from_slice(value);
+    let maps = std::mem::take(&mut call.changed).into_vec().into_iter();
+    let mut maps = maps.filter_map(|item| if let Item::Map(map) = item { Some(map) } else { None });
+    let mut merged = maps.next().unwrap_or_default();
+    for map in maps {
+        for (key, value) in map.entries() {
+            match (merged.get(key), policy) {
+                (None, _) | (_, "use-last") => merged.insert(key.clone(), value.clone()),
+                (_, "reject") => return Err(Error::new("FOJS0003", format!("two maps have the key \"{key}\""))),
+                (_, "combine") => {
+                    // With the map's hold on them gone, the values grow in place.
+                    let mut values = Collector::default();
+                    values.extend(
+                        merged.replace(key.clone(), Sequence::EMPTY).unwrap_or_default(),
+                        call.evaluator.memory,
+                    )?;
+                    values.extend(value.clone(), call.evaluator.memory)?;
+                    merged.insert(key.clone(), values.finish());
+                }
+                _ => {}
             }
-            _ => {}
         }
     }
-    more.into_values().for_each(|(key, values)| merged.insert(key.clone(), values.into()));
     Ok(merged.into())
 }

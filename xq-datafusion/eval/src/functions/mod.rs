@@ -12,13 +12,14 @@ mod sequence;
 mod serialize;
 mod text;
 
+use crate::program::CHANGING_FUNCTIONS;
 use std::sync::{Arc, LazyLock};
 
 use foldhash::HashMap;
 use xq_compiler::core::{ItemType, SequenceType};
 use xq_xdm::{Atomic, Collation, QName, Result, Statics};
 
-use crate::evaluate::{Evaluator, broken};
+use crate::machine::{Evaluator, broken};
 use crate::{Array, Item, Map, Node, Sequence, StoredNodes};
 
 /// A name with its prefix, and a body.
@@ -36,17 +37,18 @@ const FAMILIES: &[&[Definition]] = &[
     text::FUNCTIONS,
 ];
 
-pub(crate) static BY_NAME: LazyLock<HashMap<&str, &Definition>> =
-    LazyLock::new(|| FAMILIES.iter().copied().flatten().map(|definition| (definition.0, definition)).collect());
+/// Each with whether it changes its first argument.
+pub(crate) static BY_NAME: LazyLock<HashMap<&str, (&Definition, bool)>> = LazyLock::new(|| {
+    let all = FAMILIES.iter().copied().flatten();
+    all.map(|definition| (definition.0, (definition, CHANGING_FUNCTIONS.contains(&definition.0)))).collect()
+});
 
-pub(crate) fn call(
-    evaluator: &mut Evaluator<'_>,
-    name: &str,
-    arguments: &[Sequence],
-    statics: &Statics,
-) -> Result<Sequence> {
-    let (_, body) = BY_NAME.get(name).ok_or_else(|| broken(&format!("the unknown function {name}")))?;
-    body(&mut Call { stored: evaluator.stored, evaluator, arguments, statics })
+impl Evaluator<'_> {
+    pub(crate) fn built_in(&mut self, name: &str, arguments: &mut [Sequence], statics: &Statics) -> Result<Sequence> {
+        let &((_, body), changes) = BY_NAME.get(name).ok_or_else(|| broken(&format!("the unknown function {name}")))?;
+        let changed = arguments.first_mut().filter(|_| changes).map(std::mem::take).unwrap_or_default();
+        body(&mut Call { stored: self.stored, evaluator: self, arguments, changed, statics })
+    }
 }
 
 /// Of the elements that functions make and read.
@@ -60,6 +62,8 @@ pub(crate) struct Call<'c, 'e> {
     evaluator: &'c mut Evaluator<'e>,
     stored: &'c dyn StoredNodes,
     arguments: &'c [Sequence],
+    /// The first argument of one of the [`CHANGING_FUNCTIONS`], which is not among the others.
+    changed: Sequence,
     statics: &'c Statics,
 }
 
@@ -98,8 +102,22 @@ impl<'c> Call<'c, '_> {
         self.one(index, |item| if let Item::Array(array) = item { Some(array) } else { None })
     }
 
+    fn changed_map(&mut self) -> Result<Map> {
+        let Some(Item::Map(map)) = std::mem::take(&mut self.changed).into_first() else {
+            return Err(broken("an argument of the wrong type"));
+        };
+        Ok(map)
+    }
+
+    fn changed_array(&mut self) -> Result<Array> {
+        let Some(Item::Array(array)) = std::mem::take(&mut self.changed).into_first() else {
+            return Err(broken("an argument of the wrong type"));
+        };
+        Ok(array)
+    }
+
     /// Calls the function that is the argument `index`.
-    fn apply(&mut self, index: usize, arguments: Vec<Sequence>) -> Result<Sequence> {
+    fn apply(&mut self, index: usize, arguments: impl IntoIterator<Item = Sequence>) -> Result<Sequence> {
         self.evaluator.call(self.one(index, Some)?, arguments)
     }
 
@@ -117,7 +135,7 @@ impl<'c> Call<'c, '_> {
     fn option(&self, index: usize, name: &str, local: &str) -> Result<Option<Atomic>> {
         let Some(value) = self.map(index).ok().and_then(|options| options.named(name)) else { return Ok(None) };
         let converted = self.evaluator.convert(
-            value,
+            value.clone(),
             &SequenceType::one(ItemType::atomic(local)),
             &format_args!("the option `{name}`"),
         )?;

@@ -1,18 +1,17 @@
 //! The functions on nodes that look up or across a tree.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
 use xq_compiler::core::{Accessor, Axis, NodeTest};
 use xq_xdm::{Atomic, Error, NodeKind, QName, Result, collapse, is_ncname, resolve_uri};
 
 use super::{Call, Definition};
-use crate::builder::XML_NAMESPACE;
-use crate::evaluate::in_document_order;
+use crate::machine::{Ids, in_document_order};
+use crate::tree::XML_NAMESPACE;
 use crate::{Declaration, Item, Node, Sequence};
 
 pub(super) const FUNCTIONS: &[Definition] = &[
-    ("fn:root", |call| Ok(call.node(0).map(|node| node.root(call.stored)).transpose()?.into())),
+    ("fn:root", |call| Ok(call.node(0).map(|node| node.root(call.stored)).into())),
     ("fn:generate-id", |call| Ok(access(call, Accessor::Id)?.unwrap_or(Atomic::String("".into())).into())),
     ("fn:document-uri", |call| {
         Ok(access(call, Accessor::DocumentUri)?.map(|uri| Atomic::AnyUri(uri.string_value())).into())
@@ -58,7 +57,7 @@ fn resolve_qname(call: &mut Call<'_, '_>) -> Result<Sequence> {
 
 fn base_uri(call: &mut Call<'_, '_>) -> Result<Sequence> {
     let (Some(node), stored) = (call.node(0), call.stored) else { return Ok(Sequence::default()) };
-    let root = node.root(stored)?;
+    let root = node.root(stored);
     let mut base = match (&root, root.origin(), root.kind(stored)?) {
         (Node::Stored(_), ..) => Item::Node(root.clone())
             .access(Accessor::DocumentUri, stored)?
@@ -112,32 +111,53 @@ fn path(call: &mut Call<'_, '_>) -> Result<Sequence> {
 
 /// The first element with each of the IDs, or all attributes that refer to one.
 fn by_id(call: &mut Call<'_, '_>, references: bool) -> Result<Sequence> {
-    let (stored, root) = (call.stored, call.one(1, Item::as_node)?.root(call.stored)?);
+    let (stored, root) = (call.stored, call.one(1, Item::as_node)?.root(call.stored));
     if root.kind(stored)? != NodeKind::Document {
         return Err(Error::new("FODC0001", "the root of the tree to search for IDs is no document node"));
     }
-    let declared = match (&root, root.origin()) {
+    let key = (root.position(), references);
+    if !call.evaluator.kept.ids.contains_key(&key) {
+        let ids = all_ids(call, &root, references)?;
+        call.evaluator.kept.ids.insert(key, ids);
+    }
+    let texts: Vec<_> = call.arguments[0].iter().filter_map(|item| item.as_atomic()?.as_str()).map(collapse).collect();
+    let ids = texts.iter().flat_map(|text| text.splitn(if references { 1 } else { usize::MAX }, ' '));
+    let found = ids.filter(|id| is_ncname(id)).filter_map(|id| call.evaluator.kept.ids[&key].0.get(id));
+    in_document_order(found.flatten().cloned().collect())
+}
+
+/// What [`by_id`] finds for each ID.
+fn all_ids(call: &Call<'_, '_>, root: &Node, references: bool) -> Result<Ids> {
+    let (stored, (mut ids, mut charge)) = (call.stored, Ids::default());
+    let declared = match (root, root.origin()) {
         (Node::Stored(id), _) => call.evaluator.host.id_attributes(*id, references),
         (_, origin) => origin.map(|origin| origin.id_attributes[usize::from(references)].clone()).unwrap_or_default(),
     };
-    let texts: Vec<_> = call.arguments[0].iter().filter_map(|item| item.as_atomic()?.as_str()).map(collapse).collect();
-    let ids = texts.iter().flat_map(|text| text.splitn(if references { 1 } else { usize::MAX }, ' '));
-    let (mut wanted, mut found): (HashSet<_>, _) = (ids.filter(|id| is_ncname(id)).collect(), Vec::new());
-    let name = |node: &Node| node.name(stored).map(|name| name.map(|name| name.to_string()).unwrap_or_default());
-    for element in
-        root.step(Axis::Descendant, &NodeTest { kind: Some(NodeKind::Element), ..NodeTest::default() }, stored)?
-    {
-        for attribute in element.attributes(stored)? {
-            let names = (name(&element)?, name(&attribute)?);
-            if declared.contains(&names) || !references && names.1 == "xml:id" {
-                let value = collapse(&Item::Node(attribute.clone()).string_value(stored)?);
-                if references && value.split(' ').any(|id| wanted.contains(id)) {
-                    found.push(attribute);
-                } else if !references && wanted.remove(&*value) {
-                    found.push(element.clone());
+    let is_written =
+        |name: &QName, written: &str| written.split_once(':').unwrap_or(("", written)) == (&name.prefix, &name.local);
+    let (nodes, top) = root.locate(stored);
+    let mut cursor = nodes.cursor(top)?;
+    let mut element = None;
+    for id in top..=cursor.at(top)?.last() {
+        let node = cursor.at(id)?;
+        match (node.kind(), node.label().map(|label| &label.name), &element) {
+            (NodeKind::Element, Some(name), _) => element = Some((id, name.clone())),
+            (NodeKind::Attribute, Some(name), Some((owner, tag)))
+                if !references && is_written(name, "xml:id")
+                    || declared
+                        .iter()
+                        .any(|(element, attribute)| is_written(name, attribute) && is_written(tag, element)) =>
+            {
+                for value in collapse(node.text()).splitn(if references { usize::MAX } else { 1 }, ' ') {
+                    charge.add(call.evaluator.memory, 128 + value.len(), "the IDs of a document")?;
+                    let found = ids.entry(value.into()).or_default();
+                    found.extend(
+                        (references || found.is_empty()).then(|| root.relative(if references { id } else { *owner })),
+                    );
                 }
             }
+            _ => {}
         }
     }
-    Ok(in_document_order(found))
+    Ok((ids, charge))
 }

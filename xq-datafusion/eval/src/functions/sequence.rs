@@ -6,7 +6,7 @@ use std::sync::Arc;
 use xq_xdm::{Atomic, Collation, CompareOp, Error, NodeKind, Result};
 
 use super::{Call, Definition};
-use crate::types::all;
+use crate::machine::all;
 use crate::{Item, Node, Sequence, StoredNodes};
 
 pub(super) const FUNCTIONS: &[Definition] = &[
@@ -20,7 +20,7 @@ pub(super) const FUNCTIONS: &[Definition] = &[
         Err(Error::raise(name, call.string(1), Some(Arc::new(call.arguments[2].clone()))))
     }),
     ("fn:trace", |call| {
-        let shown = |item: &Item| item.string_value(call.stored).unwrap_or_else(|_| item.described());
+        let shown = |item: &Item| item.string_value(call.stored).unwrap_or_else(|_| item.described().into());
         let items: Vec<_> = call.arguments[0].iter().map(shown).collect();
         call.evaluator.host.trace(&format!("{}: {}", call.string(1).unwrap_or("trace"), items.join(", ")));
         Ok(call.arguments[0].clone())
@@ -35,7 +35,7 @@ fn collated(value: &Atomic, collation: &Collation) -> Atomic {
 pub(super) fn sort(call: &mut Call<'_, '_>, members: Vec<Sequence>) -> Result<Vec<Sequence>> {
     let collation = call.collation(1)?;
     let keys = match call.arguments {
-        [_, _, _] => members.iter().map(|member| call.apply(2, vec![member.clone()])).collect::<Result<_>>()?,
+        [_, _, _] => members.iter().map(|member| call.apply(2, [member.clone()])).collect::<Result<_>>()?,
         _ => members.clone(),
     };
     let mut keyed = Vec::new();

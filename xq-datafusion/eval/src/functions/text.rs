@@ -12,7 +12,7 @@ fn analyze(call: &mut Call<'_, '_>) -> Result<Sequence> {
     let [result, matched, unmatched, group] =
         ["analyze-string-result", "match", "non-match", "group"].map(|local| unprefixed(FN_NAMESPACE, local));
     let nr = unprefixed("", "nr");
-    let mut tree = TreeBuilder::new();
+    let mut tree = TreeBuilder::within(call.evaluator.memory);
     let mut push = |events: &[Event<'_>]| events.iter().try_for_each(|&event| tree.push(event));
     push(&[Event::StartElement(&result, &[])])?;
     for piece in analyze_string(text, pattern, flags)? {

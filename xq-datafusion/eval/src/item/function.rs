@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use xq_compiler::core::{Closure, FunctionType, ItemType, SequenceType, UserFunction};
+use xq_compiler::core::{FunctionType, ItemType, SequenceType};
 use xq_xdm::{Error, QName, Result};
 
 use super::{Item, Sequence};
+use crate::program::{Function, Library};
 
 /// A function other than a map or an array. It equals only itself.
 #[derive(Debug)]
@@ -18,13 +19,22 @@ pub struct FunctionItem {
 #[derive(Debug)]
 pub(crate) enum Body {
     /// With the captured values, and the recursive functions of the query that it was made in.
-    Closure(Arc<Closure>, Vec<Sequence>, Arc<[UserFunction]>),
+    Closure(Arc<Function>, Vec<Sequence>, Arc<Library>),
     /// A function, and the arguments that are fixed.
     Partial(Sequence, Vec<Option<Sequence>>),
     /// A function whose arguments and result are converted to this one's signature.
     Coerced(Sequence),
+    /// The error of a value that was kept for later.
+    Failed(Box<Error>),
     /// A part of a random number generator, with its state.
     Random(fn(u64, &[Sequence]) -> Sequence, u64),
+}
+
+/// Maps, arrays and functions can nest without bound.
+impl Drop for FunctionItem {
+    fn drop(&mut self) {
+        xq_compiler::with_stack(|| self.body = Body::Coerced(Sequence::EMPTY));
+    }
 }
 
 impl PartialEq for FunctionItem {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::Declaration;
-use crate::event::NO_DEFAULT;
+use crate::tree::NO_DEFAULT;
 
 #[derive(Debug, Default)]
 pub(crate) struct Bindings {

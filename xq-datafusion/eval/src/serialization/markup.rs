@@ -7,7 +7,7 @@ use xq_xdm::{Error, NodeKind, QName, Result};
 use super::parameters::XML_NAMESPACE;
 use super::tag::Tag;
 use super::{Bindings, Context, Method, Parameters, break_line, is_blank, is_space, prolog};
-use crate::event::in_scope;
+use crate::tree::Nodes;
 use crate::{Node, StoredNodes};
 
 /// What the children of the normalized document have been so far.
@@ -99,7 +99,7 @@ struct OpenElement {
 
 struct TreeWriter<'a> {
     parameters: &'a Parameters,
-    nodes: &'a dyn StoredNodes,
+    nodes: Nodes<'a>,
     bindings: Bindings,
     open: Vec<OpenElement>,
     out: &'a mut String,
@@ -250,7 +250,7 @@ impl TreeWriter<'_> {
         let attributes = self.nodes.attributes(id)?.into_iter().map(|id| Ok((self.name(id)?, self.nodes.value(id)?)));
         Ok(Tag {
             name: self.name(id)?,
-            declarations: if self.open.is_empty() { in_scope(self.nodes, id)? } else { self.nodes.declarations(id)? },
+            declarations: if self.open.is_empty() { self.nodes.in_scope(id)? } else { self.nodes.declarations(id)? },
             attributes: attributes.collect::<Result<_>>()?,
         })
     }

@@ -86,7 +86,7 @@ fn attributes<const N: usize>(element: &Node, names: [&str; N], stored: &dyn Sto
         let Some(name) = attribute.name(stored)?.filter(|name| !is_foreign(name)) else { continue };
         let place = names.iter().position(|expected| name.ns.is_empty() && **expected == *name.local);
         let place = place.ok_or_else(|| invalid(format!("serialization parameters have no attribute `{name}`")))?;
-        values[place] = Some(Item::Node(attribute).string_value(stored)?);
+        values[place] = Some(Item::Node(attribute).string_value(stored)?.to_string());
     }
     match names.iter().zip(&values).find(|(_, value)| value.is_none()) {
         Some((name, _)) => Err(invalid(format!("a serialization parameter lacks the attribute `{name}`"))),

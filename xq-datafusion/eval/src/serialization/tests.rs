@@ -6,7 +6,7 @@ use xq_compiler::DEFAULT_MAX_NESTING;
 use xq_compiler::normalize::{Documents, StaticContext, to_core};
 use xq_xdm::{QName, Result};
 
-use crate::{Event, Forest, Parameters, Serializer, TreeBuilder, evaluate_checking_types};
+use crate::{Event, Forest, Parameters, Serializer, TreeBuilder, evaluate};
 
 struct NoDocuments;
 
@@ -39,7 +39,7 @@ fn check(items: &str, parameters: &str, expected: &str) {
         true => format!("serialize(({items}), <o:serialization-parameters>{parameters}</o:serialization-parameters>)"),
         false => format!("serialize(({items}), map {{ {parameters} }})"),
     };
-    let found = match evaluate_checking_types(&to_core(&query, &context).unwrap(), &Forest::default()) {
+    let found = match evaluate(&to_core(&query, &context).unwrap(), &Forest::default(), crate::Mode::Plain) {
         Ok(items) => items[0].as_atomic().unwrap().to_string(),
         Err(error) => error.code.to_owned(),
     };

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use xq_xdm::Result;
 
 use super::{check, compile, forest};
-use crate::{Host, evaluate};
+use crate::{Evaluator, Host, Kept, Memory, Mode, Program};
 
 const NS: &str = r#"xmlns="http://www.w3.org/2005/xpath-functions""#;
 
@@ -86,6 +86,10 @@ fn a_resource_may_have_characters_that_xml_does_not_allow() {
         }
     }
     let query = compile("json-doc('a.json', map { 'escape': true() })", &()).unwrap();
-    assert_eq!(evaluate(&Arc::default(), &query.body, &[], &forest(), &OneText), Ok(r"\u0001\uFFFF".into()));
+    let program = Program::new(&Arc::default(), &[], &query.body, Mode::Fast);
+    assert_eq!(
+        Evaluator::new(&forest(), &OneText, &Memory::default(), &mut Kept::default()).run(&program, []),
+        Ok(r"\u0001\uFFFF".into())
+    );
     check("json-doc('a.json')", "FOUT1170");
 }

@@ -4,7 +4,7 @@ use xq_compiler::{Environment, ModuleText};
 use xq_xdm::{Atomic, Result};
 
 use super::{check, compile, forest};
-use crate::evaluate_checking_types;
+use crate::evaluate;
 
 #[test]
 fn function_items_capture_and_convert() {
@@ -82,7 +82,7 @@ fn modules_hide_what_is_private() {
     }
     let run = |body: &str| {
         let query = compile(&format!("import module namespace n = 'urn:m'; {body}"), &OneModule);
-        query.and_then(|query| evaluate_checking_types(&query, &forest())).map_err(|error| error.code)
+        query.and_then(|query| evaluate(&query, &forest(), crate::Mode::Plain)).map_err(|error| error.code)
     };
     assert_eq!(run("n:power#1(3)"), Ok(vec![Atomic::Integer(8).into()]));
     assert_eq!(run("$n:v"), Err("XPST0008"));

@@ -14,7 +14,7 @@ use xq_compiler::core::Query;
 use xq_compiler::normalize::{Documents, Environment, StaticContext, to_core};
 use xq_xdm::{QName, Result, XmlWriter};
 
-use crate::{Event, Forest, Item, TreeBuilder, evaluate_checking_types};
+use crate::{Event, Forest, Item, Mode, TreeBuilder, evaluate};
 
 /// The prefix `k` stands for `urn:k`.
 fn name(lexical: &str) -> Arc<QName> {
@@ -87,8 +87,17 @@ fn compile(query: &str, environment: &dyn Environment) -> Result<Query> {
     to_core(query, &context)
 }
 
+/// The fast mode must give the same items, where the plain one raises no error.
 fn items(query: &str, forest: &Forest) -> Result<Vec<Item>> {
-    evaluate_checking_types(&compile(query, &())?, forest)
+    let core = compile(query, &())?;
+    let [plain, fast] = [Mode::Plain, Mode::Fast].map(|mode| evaluate(&core, forest, mode));
+    let shown = |items: &[Item]| {
+        Vec::from_iter(items.iter().map(|item| (item.described(), item.as_node().map(|_| text(item, forest)))))
+    };
+    if let Ok(plain) = &plain {
+        assert_eq!(fast.as_deref().map(shown), Ok(shown(plain)), "{query}");
+    }
+    plain
 }
 
 fn text(item: &Item, forest: &Forest) -> String {

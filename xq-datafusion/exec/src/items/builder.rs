@@ -10,6 +10,7 @@ use datafusion::error::Result;
 use xq_compiler::relational::Repr;
 use xq_xdm::{Atomic, Error};
 
+use super::encoding::only_text;
 use super::{Item, Items, raised};
 
 pub enum Builder {
@@ -69,10 +70,14 @@ impl Builder {
     }
 
     pub(crate) fn push_encoded(&mut self, bytes: &[u8]) -> Result<()> {
-        match self {
-            Self::Bytes(column, _) => append_bytes(column, bytes),
-            _ => self.push(Items(bytes)),
+        if let Self::Bytes(column, _) = self {
+            return append_bytes(column, bytes);
+        } else if let Self::String(column) | Self::Untyped(column) = self
+            && let Some(text) = only_text(bytes)
+        {
+            return check_length(text.len()).map(|()| column.append_value(text));
         }
+        self.push(Items(bytes))
     }
 
     fn push_empty(&mut self) {

@@ -11,7 +11,7 @@
 //! first and are all constructed. No child is a constructed document or a zero-length text node, but text nodes may be
 //! adjacent, and a stored document stands for its children.
 
-use xq_xdm::{Atomic, NodeKind, QName};
+use xq_xdm::{Atomic, AtomicType, NodeKind, QName};
 
 use crate::paths::is_container;
 
@@ -107,6 +107,34 @@ impl<'a> Iterator for Items<'a> {
     }
 }
 
+impl<'a> Items<'a> {
+    /// The encoding of each item, which costs no copy of a text.
+    pub(crate) fn encodings(mut self) -> impl Iterator<Item = &'a [u8]> {
+        std::iter::from_fn(move || {
+            let before = self.0;
+            match self.0.split_first()? {
+                (&tag, rest) if is_text(tag) => {
+                    self.0 = rest;
+                    field(&mut self.0);
+                }
+                _ => _ = self.next()?,
+            }
+            Some(&before[..before.len() - self.0.len()])
+        })
+    }
+}
+
+fn is_text(tag: u8) -> bool {
+    tag == AtomicType::String as u8 || tag == AtomicType::Untyped as u8
+}
+
+/// The text of a sequence that is one string or untyped value.
+#[inline]
+pub(super) fn only_text(sequence: &[u8]) -> Option<&str> {
+    let (_, mut rest) = sequence.split_first().filter(|(tag, _)| is_text(**tag))?;
+    Some(text(field(&mut rest))).filter(|_| rest.is_empty())
+}
+
 /// A step through a constructed node and all that is in it.
 pub enum Event<'a> {
     /// A constructed node. What is in a document or an element follows, up to the matching `End`.
@@ -118,6 +146,13 @@ pub enum Event<'a> {
 impl<'a> Constructed<'a> {
     pub fn name(self) -> Name<'a> {
         self.parts().name()
+    }
+
+    /// The encoding of the name, of a node that has one.
+    pub(crate) fn name_bytes(self) -> &'a [u8] {
+        let mut rest = self.body;
+        (0..3).for_each(|_| _ = field(&mut rest));
+        &self.body[..self.body.len() - rest.len()]
     }
 
     /// The prefixes and URIs that an element binds, besides that of its own name. Those of its attributes are among them.

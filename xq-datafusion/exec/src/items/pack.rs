@@ -211,7 +211,8 @@ impl Accumulator for OneGroup {
         ScalarValue::try_from_array(&self.0.evaluate(EmitTo::All)?, 0)
     }
 
+    /// The records are copied twice on their way out.
     fn size(&self) -> usize {
-        self.0.size()
+        2 * self.0.size()
     }
 }

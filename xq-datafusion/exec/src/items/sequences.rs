@@ -1,14 +1,17 @@
 //! Reads the sequence in each row of a column.
 
-use datafusion::arrow::array::{ArrayRef, BinaryViewArray, BooleanArray, Float64Array, Int64Array, StringViewArray};
+use datafusion::arrow::array::{
+    Array, ArrayRef, BinaryViewArray, BooleanArray, Float64Array, Int64Array, StringViewArray,
+};
 use datafusion::common::cast::{
     as_binary_view_array, as_boolean_array, as_float64_array, as_int64_array, as_string_view_array,
 };
 use datafusion::error::Result;
 use datafusion::logical_expr::ColumnarValue;
 use xq_compiler::relational::Repr;
-use xq_xdm::Atomic;
+use xq_xdm::{Atomic, AtomicType};
 
+use super::encoding::push_field;
 use super::{Item, Items};
 
 /// A column by its [`Repr`].
@@ -101,6 +104,16 @@ impl Sequences {
         only.into_iter().chain(encoded)
     }
 
+    /// The number of items.
+    #[inline]
+    pub(crate) fn length(&self, row: usize) -> usize {
+        match &self.values {
+            _ if self.array.is_null(self.index(row)) => 0,
+            Values::Items(values) => Items(values.value(self.index(row))).encodings().count(),
+            _ => 1,
+        }
+    }
+
     /// The items of a sequence that has only atomic values.
     #[inline]
     pub fn atomics(&self, row: usize) -> impl Iterator<Item = Atomic> {
@@ -117,10 +130,23 @@ impl Sequences {
         }
     }
 
+    /// The bytes of a sequence that is encoded, or of a string.
+    #[inline]
+    pub(crate) fn bytes(&self, row: usize) -> Option<&[u8]> {
+        match &self.values {
+            Values::Items(values) if values.is_valid(self.index(row)) => Some(values.value(self.index(row))),
+            _ => self.text(row).map(str::as_bytes),
+        }
+    }
+
     pub fn encode(&self, row: usize, out: &mut Vec<u8>) {
         let index = self.index(row);
         match &self.values {
             Values::Items(values) if self.array.is_valid(index) => out.extend_from_slice(values.value(index)),
+            Values::String(texts) | Values::Untyped(texts) if self.array.is_valid(index) => {
+                out.push(if self.repr == Repr::String { AtomicType::String } else { AtomicType::Untyped } as u8);
+                push_field(out, texts.value(index).as_bytes());
+            }
             _ => self.items(row).for_each(|item| item.encode(out)),
         }
     }

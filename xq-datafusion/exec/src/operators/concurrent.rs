@@ -98,9 +98,11 @@ impl ExecutionPlan for ConcurrentExec {
             projection.projection_expr().make_projector_with_schema_metadata(&input.schema(), &self.schema())?;
         let (projector, metrics) = (Arc::new(projector), BaselineMetrics::new(&self.metrics, partition));
         let time = metrics.elapsed_compute().clone();
-        let slices = |batch: RecordBatch| {
+        // One row may keep the evaluator busy for long, so even a few are dealt out.
+        let least_slices = if evaluates { 4 * self.tasks } else { 1 };
+        let slices = move |batch: RecordBatch| {
             let rows = batch.num_rows();
-            let each = rows.div_ceil(rows.div_ceil(MOST_ROWS).max(1)).max(1);
+            let each = rows.div_ceil(rows.div_ceil(MOST_ROWS).max(least_slices)).max(1);
             stream::iter((0..rows).step_by(each).map(move |start| Ok(batch.slice(start, each.min(rows - start)))))
         };
         let batches = input.execute(partition, context)?.map_ok(slices).try_flatten();

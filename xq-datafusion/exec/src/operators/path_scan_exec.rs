@@ -1,6 +1,7 @@
 //! Runs a [`PathScan`], a few segments at a time.
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch, RecordBatchOptions};
@@ -11,6 +12,7 @@ use datafusion::common::Statistics;
 use datafusion::common::cast::as_boolean_array;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::error::Result;
+use datafusion::execution::memory_pool::MemoryLimit;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::ColumnarValue;
 use datafusion::logical_expr::Operator::{Eq, Gt, GtEq, Lt, LtEq, NotEq};
@@ -27,14 +29,22 @@ use itertools::Itertools;
 use xq_shred::{Column, Restriction, Selection};
 
 use super::equal::equal_to;
+use super::sieve::Handed;
 use super::{PathScan, Plan, ScanColumn, estimate, metered, properties};
 use crate::error::from_store;
 use crate::prefetch::Reads;
+use crate::ranges::restriction;
 use crate::store::document_of;
 use crate::string_value::string_values;
 
 /// A second partition costs a task and a merge, which fewer rows than these do not repay.
 const ROWS_PER_PARTITION: usize = 32 * 1024;
+
+/// Under a memory limit, a segment is read in parts of at least so many bytes.
+const LEAST_PART_BYTES: usize = 4 << 20;
+
+/// A segment, and which of its rows.
+type Part = (usize, Option<Arc<Restriction>>);
 
 #[derive(Debug)]
 pub struct RowFilter {
@@ -96,6 +106,8 @@ pub struct PathScanExec {
     partitions: Arc<[Vec<usize>]>,
     /// Set by a join that needs only these rows.
     within: Option<Arc<Restriction>>,
+    /// Columns that hash joins have the only useful values of.
+    sieves: Vec<(ScanColumn, Handed)>,
     properties: Arc<PlanProperties>,
 }
 
@@ -129,6 +141,7 @@ impl PathScanExec {
             metrics: Default::default(),
             partitions: partitions.into(),
             within: None,
+            sieves: Vec::new(),
         }
     }
 
@@ -139,12 +152,19 @@ impl PathScanExec {
         Self {
             scanned: MetricBuilder::new(&metrics).with_type(MetricType::Summary).global_counter("nodes_scanned"),
             metrics,
+            sieves: Vec::new(),
             ..self.clone()
         }
     }
 
     pub(super) fn within(&self, ranges: Restriction) -> Self {
         Self { within: Some(Arc::new(ranges)), ..self.clone() }
+    }
+
+    pub(super) fn sieved(&self, column: usize, handed: &Handed) -> Self {
+        let mut scan = self.clone();
+        scan.sieves.push((self.scan.columns[column], handed.clone()));
+        scan
     }
 
     pub fn split_among_tasks(&self) -> Self {
@@ -155,11 +175,34 @@ impl PathScanExec {
         self.partitions.iter().map(Vec::len).sum()
     }
 
-    /// A batch for each segment of the first of `windows`.
-    fn read_window(&self, windows: &[Vec<usize>], time: &Time) -> Result<Vec<RecordBatch>> {
-        let (_timer, within, store) = (time.timer(), self.within.as_deref(), &self.scan.store);
+    /// The first of `windows`, in parts whose columns take about `most_bytes`. Each is a segment, or some rows of one.
+    fn start_window(&self, windows: &[Vec<usize>], most_bytes: usize) -> Result<Vec<Vec<Part>>> {
+        let (within, store) = (self.within.as_deref(), &self.scan.store);
         self.reads.start((store, store.planned()), windows, within).map_err(from_store)?;
-        let selections: Vec<_> = windows[0].iter().map(|&segment| self.select(segment, within)).try_collect()?;
+        let parts = |&segment: &usize| {
+            let bytes = store.rows_in(segment, &self.scan.classes) * self.scan.columns.len() * size_of::<u128>();
+            let (Range { start, end }, count) = (store.segments()[segment].clone(), bytes.div_ceil(most_bytes));
+            if count < 2 || within.is_some() {
+                return vec![(segment, self.within.clone())];
+            }
+            let step = ((end - start) as usize).div_ceil(count);
+            let part = |first: i64| restriction(Column::Pre, std::iter::once(first..first + step as i64));
+            (start..end).step_by(step).map(|first| (segment, Some(Arc::new(part(first))))).collect()
+        };
+        let parts = windows[0].iter().flat_map(parts).collect_vec();
+        // The requests of whole segments overlap.
+        Ok(if parts.len() == windows[0].len() {
+            vec![parts]
+        } else {
+            parts.into_iter().map(|part| vec![part]).collect()
+        })
+    }
+
+    /// A batch for each part.
+    fn read_parts(&self, parts: &[Part], time: &Time) -> Result<Vec<RecordBatch>> {
+        let _timer = time.timer();
+        let selections: Vec<_> =
+            parts.iter().map(|(segment, within)| self.select(*segment, within.as_deref())).try_collect()?;
         selections.iter().map(|rows| self.read_rows(rows)).collect()
     }
 
@@ -169,6 +212,16 @@ impl PathScanExec {
         for filter in self.filters.iter() {
             if !rows.is_empty() {
                 rows.retain(as_boolean_array(&self.verdicts(filter, &rows)?)?);
+            }
+        }
+        for (column, sieve) in self.sieves.iter().filter_map(|(column, handed)| Some((column, handed.get()?))) {
+            if !rows.is_empty() {
+                let parts = match *column {
+                    ScanColumn::Stored(column) => rows.read_parts(column).map_err(from_store)?,
+                    other => self.read_columns(&rows, &[other], usize::MAX)?,
+                };
+                let passed = parts.iter().map(|part| sieve.passes(part.as_string_view())).collect_vec();
+                rows.retain(concat(&passed.iter().map(|part| part as _).collect_vec())?.as_boolean());
             }
         }
         rows.read_ahead(&self.reads.results).map_err(from_store)?;
@@ -253,6 +306,7 @@ pub fn deal(scan: &PathScan, (task, tasks): (usize, usize), count: usize) -> Vec
 impl DisplayAs for PathScanExec {
     fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "PathScanExec: {}, partitions={}", self.scan, self.partitions.len())?;
+        self.sieves.iter().try_for_each(|(column, _)| write!(f, ", takes keys of {} from a join", column.name()))?;
         if self.is_split { write!(f, ", {} segments split among the tasks", self.segment_count()) } else { Ok(()) }
     }
 }
@@ -295,7 +349,7 @@ impl ExecutionPlan for PathScanExec {
     }
 
     fn execute(&self, partition: usize, context: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
-        let (scan, metrics) = (self.clone(), BaselineMetrics::new(&self.metrics, partition));
+        let (scan, metrics) = (Arc::new(self.clone()), BaselineMetrics::new(&self.metrics, partition));
         let time = metrics.elapsed_compute().clone();
         let batch_size = context.session_config().batch_size();
         let slices = move |batch: RecordBatch| {
@@ -303,8 +357,13 @@ impl ExecutionPlan for PathScanExec {
             (0..rows).step_by(batch_size).map(move |start| batch.slice(start, batch_size.min(rows - start)))
         };
         let windows = self.scan.store.windows(self.partitions[partition].iter().copied(), &self.scan.classes);
-        let batches = (0..windows.len()).map(move |at| scan.read_window(&windows[at..], &time));
-        let batches = batches.flatten_ok().map_ok(slices);
+        let most_bytes = match context.memory_pool().memory_limit() {
+            MemoryLimit::Finite(limit) => LEAST_PART_BYTES.max(limit / 8 / self.partitions.len()),
+            _ => usize::MAX,
+        };
+        let reader = scan.clone();
+        let parts = (0..windows.len()).map(move |at| scan.start_window(&windows[at..], most_bytes)).flatten_ok();
+        let batches = parts.map(move |parts| reader.read_parts(&parts?, &time)).flatten_ok().map_ok(slices);
         let batches = futures::stream::iter(batches.flatten_ok());
         Ok(metered(self.schema(), batches, metrics))
     }

@@ -15,7 +15,7 @@ use itertools::Itertools;
 
 use super::concurrent::ConcurrentExec;
 use super::path_scan_exec::PathScanExec;
-use super::{Plan, calls};
+use super::{HandKeysExec, Plan, calls};
 use crate::run::Run;
 use crate::scalar::RowFunction;
 
@@ -24,6 +24,7 @@ pub fn renewed(plan: &Plan, run: Option<&Arc<Run>>) -> Result<Plan> {
     let inputs =
         plan.children().into_iter().map(|input| xq_compiler::with_stack(|| renewed(input, run))).try_collect()?;
     let node = replace_children_if_necessary(plan.clone(), inputs)?.reset_state()?;
+    let node = if HandKeysExec::is_input_of(&node) { HandKeysExec::link(&node)?.unwrap_or(node) } else { node };
     match run {
         Some(run) => in_run(node, run),
         None => Ok(node),

@@ -3,8 +3,9 @@
 //! Guarantee: each operator runs on exactly the rows that reach it.
 
 use std::sync::Arc;
+use xq_eval::{Mode, Program};
 
-use datafusion::arrow::array::{ArrayRef, AsArray, BooleanArray, Int64Array};
+use datafusion::arrow::array::{ArrayRef, AsArray, BooleanArray};
 use datafusion::arrow::compute::kernels::cmp;
 use datafusion::arrow::compute::{cast, interleave, is_not_null, not};
 use datafusion::arrow::datatypes::{DataType, Int64Type};
@@ -22,10 +23,11 @@ use super::construct::Constructor;
 use super::evaluate::Evaluator;
 use super::frame::Frame;
 use super::lookup::Lookup;
+use super::room::{Room, bytes_of};
 use super::sequence::converted;
 use super::{access, keys, sequence};
 use crate::error::find_cause;
-use crate::items::{Builder, Item, Sequences, raised};
+use crate::items::{Builder, Sequences, raised};
 use crate::paths::{all_simple, classes_of};
 use crate::run::Run;
 use crate::store::StoreRef;
@@ -47,6 +49,7 @@ enum Kernel {
     Call(Call),
     Lookup(Lookup),
     Construct(Constructor),
+    Program(Program),
     /// It reads nodes of these classes.
     Read(ClassSet),
 }
@@ -66,6 +69,9 @@ impl Formula {
             (ScalarOp::Literal(value), _) => Kernel::Constant(atomics(std::slice::from_ref(value), *repr)?),
             (ScalarOp::Empty, _) => Kernel::Constant(atomics(&[], *repr)?),
             (ScalarOp::Call(function), _) => Kernel::Call(Call::new(function, *repr)),
+            (ScalarOp::Evaluate { functions, variables, body }, _) => {
+                Kernel::Program(Program::new(functions, variables, body, Mode::Fast))
+            }
             (ScalarOp::Lookup { from, to, take }, _) => Kernel::Lookup(lookup(from, classes(to), *take, Column::Pre)),
             // The look-up has the node's row at hand.
             (
@@ -108,7 +114,9 @@ impl Formula {
                 }
                 result.evaluate(frame, run)
             }
-            (&ScalarOp::Each(item), _, [nodes, body]) => body.for_each(item, &nodes.evaluate(frame, run)?, frame, run),
+            (&ScalarOp::Each(item, repr), _, [nodes, body]) => {
+                body.for_each((item, repr), &nodes.evaluate(frame, run)?, frame, run)
+            }
             _ => {
                 let arguments: Vec<_> = self.args.iter().map(|argument| argument.evaluate(frame, run)).try_collect()?;
                 match arguments.iter().all(|argument| argument.constant) {
@@ -180,25 +188,28 @@ impl Formula {
         Ok(())
     }
 
-    /// Its values for each of `nodes`, end to end. The iterations of many rows are the rows of one frame.
+    /// Its values for each of `inputs`, end to end. The iterations of many rows are the rows of one frame.
     fn for_each(
         &self,
-        item: xq_compiler::relational::Column,
-        nodes: &Sequences,
+        (item, repr): (xq_compiler::relational::Column, Repr),
+        inputs: &Sequences,
         frame: &Frame<'_>,
         run: &Arc<Run>,
     ) -> Result<Sequences> {
-        let stored = |row, item| if let Item::Stored(pre) = item { Some((row as u32, pre)) } else { None };
-        let iterations = (0..frame.rows).flat_map(|row| nodes.items(row).filter_map(move |item| stored(row, item)));
+        let iterations = (0..frame.rows).flat_map(|row| inputs.items(row).map(move |item| (row as u32, item)));
         let (mut column, mut bytes, mut finished) = (Builder::new(Repr::Items, frame.rows), Vec::new(), 0);
         let mut finish_before = |row: usize, bytes: &mut Vec<u8>| {
             (std::mem::replace(&mut finished, row)..row)
                 .try_for_each(|_| column.push_encoded(bytes.drain(..).as_slice()))
         };
         for batch in &iterations.chunks(ITERATIONS_PER_BATCH) {
-            let (rows, nodes): (Vec<u32>, Vec<i64>) = batch.unzip();
+            let (mut rows, mut items) = (Vec::new(), Builder::new(repr, frame.rows));
+            for (row, item) in batch {
+                rows.push(row);
+                items.push([item])?;
+            }
             let inner = frame.gathered(rows.clone());
-            inner.bind(item, Sequences::new(&(Arc::new(Int64Array::from(nodes)) as _), Repr::Node)?);
+            inner.bind(item, Sequences::new(&items.finish(), repr)?);
             let results = self.evaluate(&inner, run)?;
             for (index, row) in rows.into_iter().enumerate() {
                 finish_before(row as usize, &mut bytes)?;
@@ -213,14 +224,20 @@ impl Formula {
     fn apply(&self, arguments: &[Sequences], rows: usize, run: &Arc<Run>) -> Result<ArrayRef> {
         let (repr, store, evaluator) = (self.repr, &run.store, Evaluator(run.clone()));
         let typed = |result: ArrayRef, own| converted(&Sequences::new(&result, own)?, rows, repr);
+        // These copy their arguments into a buffer, and that into a column.
+        let mut room = Room::new(&run.memory, "a sequence or a constructed node");
+        if matches!((&self.op, arguments), (ScalarOp::Construct { .. }, _) | (ScalarOp::Concat, [_, _, ..])) {
+            room.raise_to(3 * arguments.iter().map(|argument| bytes_of(argument, rows)).sum::<usize>())?;
+        }
         match (&self.op, &self.kernel, arguments) {
-            (_, Kernel::Call(call), _) => call.run(arguments, rows),
+            (_, Kernel::Call(call), _) => call.run(arguments, rows, &run.memory),
             (_, Kernel::Construct(constructor), _) => constructor.run(arguments, rows),
             (_, Kernel::Lookup(lookup), [starts]) => lookup.run(as_int64_array(&starts.expanded(rows)?)?),
             (&ScalarOp::Access(accessor, _), Kernel::Read(classes), [items]) => {
                 access::access(store, classes, accessor, items, rows, repr)
             }
             (_, Kernel::Read(classes), [items]) => access::atomize(store, classes, items, rows, repr),
+            (&ScalarOp::Pick(take), _, [items]) => sequence::pick(items, take, rows, repr),
             (ScalarOp::Concat, _, [only]) => converted(only, rows, repr),
             (ScalarOp::Concat, ..) => sequence::concat(arguments, rows, repr),
             (ScalarOp::Otherwise, _, [_, _]) => sequence::otherwise(arguments, rows),
@@ -248,9 +265,7 @@ impl Formula {
             (ScalarOp::Complement, _, [numbers]) => {
                 Ok(Arc::new(as_int64_array(&numbers.expanded(rows)?)?.unary::<_, Int64Type>(|number| !number)))
             }
-            (ScalarOp::Evaluate { functions, variables, body }, ..) => {
-                evaluator.evaluate((functions, variables, body), arguments, rows, repr)
-            }
+            (_, Kernel::Program(program), _) => evaluator.evaluate(program, arguments, rows, repr),
             (&ScalarOp::Access(accessor, _), _, [items]) => evaluator.access(accessor, items, rows, repr),
             (ScalarOp::Flatten { code }, _, [items]) => evaluator.flatten(code, items, rows, repr),
             (&ScalarOp::Cardinality { occurrence, code }, _, [items, counts]) => {

@@ -5,13 +5,16 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, BooleanArray, Float64Array, Int64Array, StringViewArray};
+use datafusion::arrow::array::{
+    Array, ArrayRef, BooleanArray, Float64Array, Int64Array, StringViewArray, StringViewBuilder,
+};
 use datafusion::arrow::buffer::{BooleanBuffer, NullBuffer};
 use datafusion::arrow::compute::is_not_null;
 use datafusion::arrow::compute::kernels::zip::zip;
 use xq_compiler::relational::Repr;
 use xq_xdm::{ArithmeticOp, Atomic, AtomicType, CompareOp, Comparison, Function, NodeKind, parse_double};
 
+use super::room::bytes_of;
 use crate::items::{Sequences, Values};
 
 const FUNCTIONS: &str = "http://www.w3.org/2005/xpath-functions";
@@ -25,6 +28,8 @@ pub(super) enum Kernel {
     Test(TextTest),
     ToDouble { optional: bool },
     AttributeText,
+    Concat,
+    Length,
 }
 
 impl Kernel {
@@ -43,6 +48,8 @@ impl Kernel {
             .or(arithmetic.map(Self::Arithmetic))
             .or(test.map(|(_, test)| Self::Test(test)))
             .or(is(Some(Function::node_text(NodeKind::Attribute))).then_some(Self::AttributeText))
+            .or((function.name() == "concat").then_some(Self::Concat))
+            .or(is(Function::lookup(FUNCTIONS, "string-length", 1)).then_some(Self::Length))
             .or(cast.map(|optional| Self::ToDouble { optional }))
     }
 
@@ -59,13 +66,13 @@ impl Kernel {
             (Self::ToDouble { optional }, [only]) if !only.constant && (optional || only.array.null_count() == 0) => {
                 Some((Arc::new(doubles(only)?), Repr::Double))
             }
-            (
-                Self::AttributeText,
-                [Sequences { values: Values::String(texts) | Values::Untyped(texts), constant: false, .. }],
-            ) => {
-                let texts = zip(&is_not_null(texts).ok()?, texts, &StringViewArray::new_scalar("")).ok()?;
-                Some((texts, Repr::String))
+            (Self::Length, [text]) if is_text(text) => {
+                let length = |row| text.text(row).map_or(0, |text| text.chars().count() as i64);
+                Some((Arc::new(Int64Array::from_iter_values((0..rows).map(length))), Repr::Integer))
             }
+            (Self::AttributeText, [text]) => or_blank(text),
+            (Self::Concat, [text, blank]) if blank.constant && blank.text(0) == Some("") => or_blank(text),
+            (Self::Concat, parts) if parts.iter().all(is_text) => concat(parts, rows),
             _ => None,
         }
     }
@@ -113,6 +120,12 @@ fn compare(comparison: Comparison, pair: Pair<'_>) -> Option<BooleanArray> {
         (Values::String(a) | Values::Untyped(a), Values::String(b) | Values::Untyped(b)) => {
             BooleanBuffer::collect_bool(rows, |row| op.holds(a.value(left.index(row)), b.value(right.index(row))))
         }
+        (Values::String(texts) | Values::Untyped(texts), Values::Items(_)) if general && strings(right).is_some() => {
+            let others = strings(right)?;
+            BooleanBuffer::collect_bool(rows, |row| {
+                others.iter().any(|other| op.holds(texts.value(left.index(row)), &**other))
+            })
+        }
         (Values::Integer(a), Values::Integer(b)) => pair.test(op, a.values(), b.values()),
         // A value comparison takes an untyped value as a string.
         (Values::Untyped(_), _) | (_, Values::Untyped(_)) if !general => return None,
@@ -150,6 +163,35 @@ fn arithmetic(op: ArithmeticOp, pair: Pair<'_>) -> Option<(ArrayRef, Repr)> {
         _ => return None,
     };
     Some((Arc::new(Float64Array::new(values.into(), pair.nulls())), Repr::Double))
+}
+
+/// The same texts, and `""` for none.
+fn or_blank(operand: &Sequences) -> Option<(ArrayRef, Repr)> {
+    let (Values::String(texts) | Values::Untyped(texts), false) = (&operand.values, operand.constant) else {
+        return None;
+    };
+    Some((zip(&is_not_null(texts).ok()?, texts, &StringViewArray::new_scalar("")).ok()?, Repr::String))
+}
+
+fn concat(parts: &[Sequences], rows: usize) -> Option<(ArrayRef, Repr)> {
+    // More than these must be counted against the limit of memory.
+    const MOST_BYTES: usize = 4 << 20;
+    if parts.iter().map(|part| bytes_of(part, rows)).sum::<usize>() > MOST_BYTES {
+        return None;
+    }
+    let (mut column, mut joined) = (StringViewBuilder::with_capacity(rows), String::new());
+    for row in 0..rows {
+        joined.clear();
+        joined.extend(parts.iter().filter_map(|part| part.text(row)));
+        column.append_value(&joined);
+    }
+    Some((Arc::new(column.finish()), Repr::String))
+}
+
+/// The values of a constant that has only `xs:string`s.
+fn strings(operand: &Sequences) -> Option<Vec<Arc<str>>> {
+    let string = |value| if let Atomic::String(text) = value { Some(text) } else { None };
+    operand.constant.then(|| operand.atomics(0).map(string).collect())?
 }
 
 fn is_text(operand: &Sequences) -> bool {

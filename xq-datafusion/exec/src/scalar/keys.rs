@@ -4,17 +4,26 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, AsArray, BinaryViewBuilder, Int64Array};
 use datafusion::error::Result;
+use sha2::{Digest, Sha256};
 use xq_xdm::Atomic;
 
 use crate::items::{Sequences, Values, append_bytes, raised};
 
+/// A longer text is known by its SHA-256, so that a grouping holds little of it.
+const SPELLED_BYTES: usize = 128;
+
 pub(super) fn distinct(values: &Sequences, rows: usize) -> Result<ArrayRef> {
-    keys(rows, |row, key| match values.atomics(row).next() {
-        Some(value) => {
-            key.push(1);
-            value.distinct_key(key);
+    keys(rows, |row, key| {
+        let value = values.text(row).is_none().then(|| values.atomics(row).next()).flatten();
+        match (values.text(row).or(value.as_ref().and_then(Atomic::as_str)), &value) {
+            (None, None) => key.push(0),
+            (None, Some(value)) => {
+                key.push(1);
+                value.distinct_key(key);
+            }
+            (Some(text), _) if text.len() <= SPELLED_BYTES => key.extend([2].iter().chain(text.as_bytes())),
+            (Some(text), _) => key.extend([3].into_iter().chain(Sha256::digest(text))),
         }
-        None => key.push(0),
     })
 }
 

@@ -14,6 +14,7 @@ mod keys;
 mod lists;
 mod lookup;
 mod repeats;
+mod room;
 mod row_function;
 mod sequence;
 

@@ -4,7 +4,7 @@ use datafusion::arrow::array::ArrayRef;
 use datafusion::arrow::compute::is_not_null;
 use datafusion::arrow::compute::kernels::zip::zip;
 use datafusion::error::Result;
-use xq_compiler::relational::Repr;
+use xq_compiler::relational::{Repr, Take};
 use xq_xdm::{Atomic, Error, Occurrence};
 
 use crate::items::{Builder, Item, Sequences, raised};
@@ -38,7 +38,7 @@ pub(super) fn otherwise(arguments: &[Sequences], rows: usize) -> Result<ArrayRef
 
 pub(super) fn count(sequences: &Sequences, rows: usize, repr: Repr) -> Result<ArrayRef> {
     let mut column = Builder::new(repr, rows);
-    (0..rows).try_for_each(|row| column.push_atomics([Atomic::Integer(sequences.items(row).count() as i64)]))?;
+    (0..rows).try_for_each(|row| column.push_atomics([Atomic::Integer(sequences.length(row) as i64)]))?;
     Ok(column.finish())
 }
 
@@ -91,4 +91,13 @@ pub(super) fn check_node(code: &'static str, item: &Item<'_>) -> Result<()> {
         Item::Function(_) => "a map, an array or a function".to_owned(),
     };
     Err(raised(Error::new(code, format!("expected a node, found {found}"))))
+}
+
+pub(super) fn pick(items: &Sequences, take: Take, rows: usize, repr: Repr) -> Result<ArrayRef> {
+    let mut column = Builder::new(repr, rows);
+    for row in 0..rows {
+        let mut items = items.items(row);
+        column.push(if let Take::At(position) = take { items.nth(position as usize - 1) } else { items.last() })?;
+    }
+    Ok(column.finish())
 }

@@ -1,24 +1,36 @@
 //! A memory pool under which plans with many sorts finish.
 //!
-//! In DataFusion's fair pool, the operators that can spill may leave nothing for a small one that cannot, and the first
-//! merge of spilled runs takes all that is free from the next.
+//! In DataFusion's fair pool, the operators that can spill may leave nothing for one that cannot, and the first merge of
+//! spilled runs takes all that is free from the next. They also take about twice what they reserve, as they spill.
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
+use datafusion::common::{human_readable_size, resources_err};
 use datafusion::error::Result;
 use datafusion::execution::memory_pool::{FairSpillPool, MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation};
 
-/// A pool of so many bytes, for a context's `RuntimeEnv`. It shares them out as DataFusion's `FairSpillPool` does,
-/// but any operator may have a 32nd of them, and a merge of spilled runs an eighth, even when others hold the rest.
+use xq_exec::run::VALUES;
+
+/// A pool of so many bytes, for a context's `RuntimeEnv`. It shares them out as DataFusion's `FairSpillPool` does, but the
+/// operators that can spill get half of them at most. Even when others hold the rest, any operator may have a 32nd, a merge
+/// of spilled runs an eighth, and a sort its first batch. A query's own values displace what can spill.
 pub fn memory_pool(bytes: usize) -> Arc<dyn MemoryPool> {
-    Arc::new(Pool { fair: FairSpillPool::new(bytes), bytes })
+    Arc::new(Pool { fair: FairSpillPool::new(bytes), bytes, spillable: AtomicUsize::new(0) })
 }
 
 #[derive(Debug)]
 struct Pool {
     fair: FairSpillPool,
     bytes: usize,
+    /// What the operators that can spill hold.
+    spillable: AtomicUsize,
+}
+
+fn spillable(reservation: &MemoryReservation, bytes: usize) -> usize {
+    if reservation.consumer().can_spill() { bytes } else { 0 }
 }
 
 impl fmt::Display for Pool {
@@ -41,19 +53,40 @@ impl MemoryPool for Pool {
     }
 
     fn grow(&self, reservation: &MemoryReservation, bytes: usize) {
+        self.spillable.fetch_add(spillable(reservation, bytes), Relaxed);
         self.fair.grow(reservation, bytes);
     }
 
     fn shrink(&self, reservation: &MemoryReservation, bytes: usize) {
+        self.spillable.fetch_sub(spillable(reservation, bytes), Relaxed);
         self.fair.shrink(reservation, bytes);
     }
 
     fn try_grow(&self, reservation: &MemoryReservation, bytes: usize) -> Result<()> {
-        let is_merge = reservation.consumer().name().starts_with("ExternalSorterMerge");
-        if reservation.size().saturating_add(bytes) > self.bytes / if is_merge { 8 } else { 32 } {
-            return self.fair.try_grow(reservation, bytes);
+        let (name, wanted) = (reservation.consumer().name(), reservation.size().saturating_add(bytes));
+        // These batches are in memory already, and refusing them would free nothing.
+        let is_held =
+            name.starts_with("SortPreservingMerge") || name.starts_with("ExternalSorter[") && reservation.size() == 0;
+        // What can spill does so at its next batch.
+        let unspillable = self.fair.reserved().saturating_sub(self.spillable.load(Relaxed));
+        let displaces = name == VALUES && unspillable.saturating_add(bytes) <= self.bytes;
+        let share = if is_held {
+            2
+        } else if name.starts_with("ExternalSorterMerge") {
+            8
+        } else {
+            32
+        };
+        if wanted <= self.bytes / share || displaces {
+            self.grow(reservation, bytes);
+            return Ok(());
+        } else if reservation.consumer().can_spill()
+            && self.spillable.load(Relaxed).saturating_add(bytes) > self.bytes / 2
+        {
+            return resources_err!("{} for {name}, which cannot spill them", human_readable_size(wanted));
         }
-        self.fair.grow(reservation, bytes);
+        self.fair.try_grow(reservation, bytes)?;
+        self.spillable.fetch_add(spillable(reservation, bytes), Relaxed);
         Ok(())
     }
 

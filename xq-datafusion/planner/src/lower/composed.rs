@@ -6,18 +6,20 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{DFSchema, NullEquality, ScalarValue, internal_datafusion_err, internal_err};
 use datafusion::error::Result;
-use datafusion::functions_aggregate::count::{count, count_udaf};
+use datafusion::functions_aggregate::count::count;
 use datafusion::functions_aggregate::first_last::first_value;
 use datafusion::functions_aggregate::min_max::{max, min};
 use datafusion::functions_window::expr_fn::row_number;
-use datafusion::logical_expr::expr::WindowFunction;
+
 use datafusion::logical_expr::{
     EmptyRelation, Expr, ExprFunctionExt, JoinType, LogicalPlan, LogicalPlanBuilder, Sort, SortExpr, Union,
     WindowFrame, cast, ident, lit,
 };
 use itertools::Itertools;
-use xq_compiler::relational::{Aggregate, Column, Columns, Composed, JoinKind, Plan, Rel, RelId, Repr, Window};
-use xq_exec::functions::Opaque;
+use xq_compiler::relational::{
+    Aggregate, Column, Columns, Composed, JoinKind, Plan, Rel, RelId, Repr, Running, Window,
+};
+use xq_exec::functions::{Opaque, RunningFunction};
 use xq_exec::items::{data_type, pack};
 use xq_xdm::CompareOp;
 
@@ -178,9 +180,9 @@ impl Lowerer<'_> {
             Rel::Join { kind, keys, on, right, .. } => {
                 lower_join(*kind, [input(0)?, input(1)?], keys, on, self.plan.has_one_row_at_most(*right))
             }
-            Rel::CountPartners { keys, on, column, .. } => {
-                let counted = self.count_partners([(input(0)?, &reads[0].1), (input(1)?, &reads[1].1)], keys, *on)?;
-                self.extend(counted, wanted, *column, ident("number"))
+            Rel::Partners { keys, on, column, function, argument, .. } => {
+                let rows = self.partners((input(0)?, &reads[0].1), input(1)?, keys, *on, (function, *argument))?;
+                self.extend(rows, wanted, *column, ident("number"))
             }
             Rel::Distinct { .. } => {
                 // Grouping by a double would turn -0 into 0.
@@ -224,28 +226,33 @@ impl Lowerer<'_> {
     }
 
     /// Sorts the rows of both sides together. A left row's partners are then the right rows before it.
-    fn count_partners(
+    fn partners(
         &self,
-        [(left, of_left), (right, _)]: [(LogicalPlan, &Columns); 2],
+        (left, of_left): (LogicalPlan, &Columns),
+        right: LogicalPlan,
         keys: &[Column],
         (a, op, b): (Column, CompareOp, Column),
+        (function, argument): (&Running, Column),
     ) -> Result<LogicalPlan> {
-        let blank = |column: &Column| {
-            let value = ScalarValue::try_from(data_type(self.plan.repr(*column))).map(lit)?;
-            Ok(if keys.contains(column) { named(*column) } else { value.alias(column_name(*column)) })
+        let null = |column| ScalarValue::try_from(data_type(self.plan.repr(column))).map(lit);
+        let blank = |&column: &Column| {
+            Ok(if keys.contains(&column) { named(column) } else { null(column)?.alias(column_name(column)) })
         };
-        let side = |rows, columns: Vec<Expr>, value: Column, is_right: Option<bool>| {
-            let marks = [named(value).alias("value"), lit(ScalarValue::Boolean(is_right)).alias("is_right")];
-            project(filter(rows, vec![named(value).is_not_null()])?, columns.into_iter().chain(marks))
+        let side = |rows, columns: Vec<Expr>, value: Column, is_right: bool, argument: Expr| {
+            let own = [named(value).alias("value"), lit(is_right).alias("is_right"), argument.alias("argument")];
+            project(filter(rows, vec![named(value).is_not_null()])?, columns.into_iter().chain(own))
         };
         let blanks = of_left.iter().map(blank).collect::<Result<_>>()?;
-        let both = union(vec![side(left, all_named(of_left), a, None)?, side(right, blanks, b, Some(true))?])?;
+        let both = union(vec![
+            side(left, all_named(of_left), a, false, null(argument)?)?,
+            side(right, blanks, b, true, named(argument))?,
+        ])?;
         let (is_greater, is_strict) =
             (matches!(op, CompareOp::Gt | CompareOp::Ge), matches!(op, CompareOp::Gt | CompareOp::Lt));
-        let order = vec![ident("value").sort(is_greater, false), ident("is_right").sort(true, is_strict)];
-        let so_far = Expr::from(WindowFunction::new(count_udaf(), vec![ident("is_right")]));
-        let counted = window(both, so_far, all_named(keys), order)?;
-        filter(counted, vec![ident("is_right").is_null()])
+        let order = vec![ident("value").sort(is_greater, false), ident("is_right").sort(is_strict, false)];
+        let so_far =
+            RunningFunction::call(function.clone(), self.target.run, ["is_right", "value", "argument"].map(ident));
+        filter(window(both, so_far, all_named(keys), order)?, vec![!ident("is_right")])
     }
 }
 

@@ -11,7 +11,11 @@ use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::config::ConfigOptions;
 use datafusion::error::Result;
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
-use xq_exec::operators::{ConcurrentExec, InterruptibleExec, Plan, SharingExec, calls};
+use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::sorts::sort::SortExec;
+use xq_exec::operators::{
+    ConcurrentExec, HandKeysExec, InterruptibleExec, PathScanExec, Plan, ProductExec, RunningExec, SharingExec, calls,
+};
 use xq_exec::scalar::RowFunction;
 
 pub(crate) use self::planner::{XmlPlanner, spilling_attempt};
@@ -45,16 +49,19 @@ impl PhysicalOptimizerRule for Rule {
 /// The one that precedes DataFusion's.
 const FIRST: Rule = Rule { name: "hide_plain_plans", rewrite: |plan, _| plain::hide(plan) };
 
-const RULES: [Rule; 10] = [
+const RULES: [Rule; 13] = [
     Rule { name: FIRST.name, rewrite: |plan, _| plain::reveal(plan) },
     Rule { name: "keep_row_order", rewrite: |plan, _| in_sequence(plan) },
     Rule { name: "run_on_workers", rewrite: run_on_workers },
     Rule { name: "sort_nodes_first", rewrite: sort_nodes_first },
+    Rule { name: "run_windows", rewrite: |plan, _| replaced(plan, RunningExec::of) },
+    Rule { name: "batch_products", rewrite: |plan, _| replaced(plan, ProductExec::of) },
     Rule { name: "compute_concurrently", rewrite: compute_concurrently },
     Rule { name: "interrupt_evaluator", rewrite: interrupt_evaluator },
     Rule { name: "yield_in_joins", rewrite: |plan, _| with_yielding(plan) },
     Rule { name: "compact_sort_input", rewrite: compact_sort_input },
     Rule { name: "run_nested_loops_once", rewrite: |plan, _| plan.transform_up(with_single_run).data() },
+    Rule { name: "hand_keys_to_scans", rewrite: hand_keys_to_scans },
     Rule { name: "list_shared_plans", rewrite: |plan, _| Ok(SharingExec::over(&plan)?.unwrap_or(plan)) },
 ];
 
@@ -82,6 +89,15 @@ fn sort_nodes_first(plan: Plan, options: &ConfigOptions) -> Result<Plan> {
     plan.transform_down(|node| with_sort_first(node, options.execution.batch_size.get())).data()
 }
 
+/// `plan` with the operators that `faster` has for some of DataFusion's.
+fn replaced(plan: Plan, faster: fn(&Plan) -> Option<Plan>) -> Result<Plan> {
+    plan.transform_up(|node| Ok(faster(&node).map_or(Transformed::no(node), Transformed::yes))).data()
+}
+
+fn hand_keys_to_scans(plan: Plan, _: &ConfigOptions) -> Result<Plan> {
+    plan.transform_up(|node| Ok(HandKeysExec::link(&node)?.map_or(Transformed::no(node), Transformed::yes))).data()
+}
+
 fn compute_concurrently(plan: Plan, options: &ConfigOptions) -> Result<Plan> {
     let rewrite = |node| {
         let concurrent = ConcurrentExec::of(&node, options.execution.target_partitions)?;
@@ -99,8 +115,15 @@ fn interrupt_evaluator(plan: Plan, _: &ConfigOptions) -> Result<Plan> {
 }
 
 fn compact_sort_input(plan: Plan, options: &ConfigOptions) -> Result<Plan> {
-    if !Strategy::of(options).spills {
-        return Ok(plan);
-    }
-    plan.transform_up(|node| with_compact_input(node, options.execution.batch_size.get())).data()
+    // A scan's batches are slices of a whole segment's columns.
+    let sorts_scan = |node: &Plan| {
+        let mut inputs = std::iter::successors(Some(node), |node| node.children().first().copied()).skip(1);
+        let is_whole = node.is::<SortExec>() && node.fetch().is_none();
+        is_whole && inputs.find(|input| !input.is::<ProjectionExec>()).is_some_and(|input| input.is::<PathScanExec>())
+    };
+    let rewrite = |node: Plan| match Strategy::of(options).spills || sorts_scan(&node) {
+        true => with_compact_input(node, options.execution.batch_size.get()),
+        false => Ok(Transformed::no(node)),
+    };
+    plan.transform_up(rewrite).data()
 }

@@ -15,6 +15,7 @@ use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext
 use datafusion::logical_expr::{LogicalPlan, UserDefinedLogicalNode};
 use datafusion::physical_plan::joins::HashJoinExec;
 use datafusion::physical_plan::replace_children_if_necessary;
+use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner};
 use futures::FutureExt;
 use futures::future::BoxFuture;
@@ -102,8 +103,12 @@ fn with_retry(plan: &LogicalPlan, planned: Plan, state: &SessionState) -> Result
     let reads_only =
         !matches!(plan, LogicalPlan::Explain(_) | LogicalPlan::Analyze(_) | LogicalPlan::Dml(_) | LogicalPlan::Copy(_));
     let is_sink = !reads_only && planned.is::<DataSinkExec>();
-    let holds_rows =
-        |node: &Plan| Ok(node.is::<HashJoinExec>() || node.is::<StructuralJoinExec>() || node.is::<SharedExec>());
+    let holds_rows = |node: &Plan| {
+        Ok(node.is::<HashJoinExec>()
+            || node.is::<StructuralJoinExec>()
+            || node.is::<SharedExec>()
+            || node.is::<SortExec>() && node.fetch().is_none())
+    };
     if !(is_bounded(state) && (reads_only || is_sink) && planned.exists(holds_rows)?) {
         return Ok(planned);
     }

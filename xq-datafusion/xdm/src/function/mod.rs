@@ -4,6 +4,7 @@ mod call;
 mod cast;
 mod typing;
 
+use crate::Atomic;
 use std::fmt;
 use std::sync::Arc;
 
@@ -162,8 +163,31 @@ impl Function {
         if let Self(Op::Compare(comparison), None) = *self { Some(comparison) } else { None }
     }
 
+    /// For a cast, the function that tells whether it succeeds.
+    pub fn as_castable(&self) -> Option<Self> {
+        if let Op::Cast(cast) = &self.0 { Some(Self(Op::Castable(cast.clone()), self.1.clone())) } else { None }
+    }
+
     pub fn as_arithmetic(&self) -> Option<ArithmeticOp> {
         if let Op::Arithmetic(op) = self.0 { Some(op) } else { None }
+    }
+
+    /// About how many bytes a call takes for its result, where that may be many more than its arguments have.
+    pub fn room(&self, arguments: &[&[Atomic]]) -> usize {
+        let bytes = |values: &&[Atomic]| values.iter().filter_map(Atomic::as_str).map(str::len).sum::<usize>();
+        let all = || arguments.iter().map(bytes).sum::<usize>();
+        let count = |[low, high]: [&[Atomic]; 2]| high.first()?.as_integer()?.checked_sub(low.first()?.as_integer()?);
+        // Joined text is put together, and then copied.
+        match (self.name(), arguments) {
+            ("to", &[low, high]) => {
+                (count([low, high]).unwrap_or(0).max(0) as usize).saturating_mul(size_of::<Atomic>())
+            }
+            ("string-join", [values, separator]) => 2 * (bytes(values) + values.len() * bytes(separator)),
+            ("concat" | "string-join", _) => 2 * all(),
+            ("tokenize", _) => all() * size_of::<Atomic>() / 4,
+            ("string-to-codepoints", _) => all() * size_of::<Atomic>(),
+            _ => 0,
+        }
     }
 
     /// The local name of a built-in function, such as `sum`, or an operator as it is written, such as `+` or `cast as`.

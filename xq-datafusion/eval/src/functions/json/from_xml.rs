@@ -115,7 +115,7 @@ impl Writer<'_> {
         let mut found = Attributes::default();
         for attribute in element.attributes(self.stored)? {
             let Some(name) = attribute.name(self.stored)? else { continue };
-            let value = Item::Node(attribute).string_value(self.stored)?;
+            let value = Item::Node(attribute).string_value(self.stored)?.to_string();
             match (&*name.ns, &*name.local) {
                 ("", "key") => found.key = Some(value),
                 ("", "escaped-key") => found.is_key_escaped = boolean(&value)?,

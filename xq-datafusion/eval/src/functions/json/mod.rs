@@ -82,7 +82,7 @@ impl Options {
             let string = SequenceType::one(ItemType::atomic("string"));
             let signature = Arc::new(FunctionType { parameters: vec![string.clone()], result: string });
             let ty = SequenceType::one(ItemType::Function(Some(signature)));
-            call.evaluator.convert(function, &ty, &"the option `fallback`")
+            call.evaluator.convert(function.clone(), &ty, &"the option `fallback`")
         });
         let fallback = fallback.transpose()?.unwrap_or_default();
         if escapes && !fallback.is_empty() {
@@ -104,7 +104,7 @@ impl Options {
                 _ if self.escapes => push_escape(unit.code, &mut text),
                 (_, None) => text.push(char::REPLACEMENT_CHARACTER),
                 (_, Some(fallback)) => {
-                    let replacement = call.evaluator.call(fallback, vec![unit.to_escape().into()])?;
+                    let replacement = call.evaluator.call(fallback, [unit.to_escape().into()])?;
                     text.extend(replacement.iter().filter_map(|item| item.as_atomic()?.as_str()));
                 }
             }

@@ -1,5 +1,6 @@
 //! Runs what has no relational form in the evaluator, row by row.
 
+mod blocks;
 mod convert;
 
 use std::sync::Arc;
@@ -9,13 +10,18 @@ use datafusion::error::Result;
 use xq_compiler::core;
 use xq_compiler::core::Accessor;
 use xq_compiler::relational::Repr;
-use xq_eval::{Item, Sequence, StoredNodes};
+use xq_eval::{Item, Mode, Program, Sequence, StoredNodes};
 
+use self::blocks::Reader;
 use self::convert::Converter;
 use super::sequence::converted;
 use crate::items;
 use crate::items::{Builder, Sequences, Values};
-use crate::run::Run;
+use crate::run::{Desk, Run};
+
+/// A longer argument is decoded once for all the rows that share it.
+const SHARED_BYTES: usize = 256;
+const SHARED_ARGUMENTS: usize = 32;
 
 /// The evaluator over the store of a run.
 #[derive(Clone)]
@@ -23,37 +29,66 @@ pub struct Evaluator(pub Arc<Run>);
 
 impl Evaluator {
     pub fn with_nodes<T>(&self, work: impl FnOnce(&dyn StoredNodes) -> xq_xdm::Result<T>) -> Result<T> {
-        let nodes = self.0.nodes.reader();
+        let nodes = Reader::new(&self.0.store);
         let outcome = work(&nodes);
         nodes.checked(outcome)
     }
 
-    pub fn query(&self, query: &core::Query) -> Result<Sequence> {
-        self.with_nodes(|nodes| xq_eval::evaluate(&query.functions[..].into(), &query.body, &[], nodes, &*self.0.host))
+    fn at_desk<T>(&self, work: impl FnOnce(&Reader<'_>, &mut Desk) -> Result<T>) -> Result<T> {
+        let mut desk = self.0.desks.lock().pop().unwrap_or_default();
+        let outcome = work(&Reader::new(&self.0.store), &mut desk);
+        self.0.desks.lock().push(desk);
+        outcome
+    }
+
+    pub fn query(&self, query: &core::Query, mode: Mode) -> Result<Sequence> {
+        let (program, Run { host, memory, .. }) =
+            (Program::new(&query.functions[..].into(), &[], &query.body, mode), &*self.0);
+        self.with_nodes(|nodes| {
+            xq_eval::Evaluator::new(nodes, &**host, memory, &mut Default::default()).run(&program, [])
+        })
     }
 
     /// The items of all rows.
     pub fn items(&self, column: &Sequences) -> Result<Sequence> {
-        self.with_nodes(|nodes| {
-            let converter = Converter { nodes, run: &self.0 };
-            converter.decode((0..column.array.len()).flat_map(|row| column.items(row)))
+        self.at_desk(|nodes, Desk { names, .. }| {
+            let items = (0..column.array.len()).flat_map(|row| column.items(row));
+            nodes.checked(Converter { nodes, run: &self.0, names }.decode(items))
         })
     }
 
-    /// The value of `body` in each row, whose `arguments` are the values of `variables`.
+    /// The value of `program` in each row.
     pub(super) fn evaluate(
         &self,
-        (functions, variables, body): (&Arc<[core::UserFunction]>, &[core::Var], &core::Expr),
+        program: &Program,
         arguments: &[Sequences],
         rows: usize,
         repr: Repr,
     ) -> Result<ArrayRef> {
-        let mut bindings = Vec::from_iter(variables.iter().map(|variable| (variable.clone(), Sequence::default())));
-        self.each_row(rows, repr, |row, converter| {
-            for ((_, value), argument) in bindings.iter_mut().zip(arguments).filter(|(_, it)| !repeats(it, row)) {
-                *value = converter.decode(argument.items(row))?;
-            }
-            xq_eval::evaluate(functions, body, &bindings, converter.nodes, &*self.0.host)
+        self.at_desk(|nodes, Desk { kept, arguments: shared, names }| {
+            let mut evaluator = xq_eval::Evaluator::new(nodes, &*self.0.host, &self.0.memory, kept);
+            let mut values = vec![Sequence::EMPTY; arguments.len()];
+            each_row(rows, repr, nodes, Converter { nodes, run: &self.0, names }, |row, converter| {
+                for (index, argument) in arguments.iter().enumerate().filter(|(_, it)| !repeats(it, row)) {
+                    let Some(bytes) = argument.bytes(row).filter(|bytes| bytes.len() >= SHARED_BYTES) else {
+                        values[index] = converter.decode(argument.items(row))?;
+                        continue;
+                    };
+                    let key = [std::ptr::from_ref(program).addr(), index, bytes.as_ptr().addr(), bytes.len()];
+                    values[index] = match shared.get(&key) {
+                        Some((value, _)) => value.clone(),
+                        None => converter.decode(argument.items(row))?,
+                    };
+                    // What each row has for itself is not worth its room.
+                    if rows == 1 || repeats(argument, (row + 1).min(rows - 1)) {
+                        if shared.len() == SHARED_ARGUMENTS {
+                            shared.clear();
+                        }
+                        shared.insert(key, (values[index].clone(), argument.array.clone()));
+                    }
+                }
+                evaluator.run(program, values.iter().cloned())
+            })
         })
     }
 
@@ -80,17 +115,33 @@ impl Evaluator {
         &self,
         rows: usize,
         repr: Repr,
-        mut value: impl FnMut(usize, &Converter<'_>) -> xq_xdm::Result<Sequence>,
+        value: impl FnMut(usize, &mut Converter<'_>) -> xq_xdm::Result<Sequence>,
     ) -> Result<ArrayRef> {
-        let (nodes, mut column, mut encoded) = (self.0.nodes.reader(), Builder::new(repr, rows), Vec::new());
-        let converter = Converter { nodes: &nodes, run: &self.0 };
-        for row in 0..rows {
-            encoded.clear();
-            nodes.checked(value(row, &converter).and_then(|items| converter.encode(&items, &mut encoded)))?;
-            column.push_encoded(&encoded)?;
-        }
-        Ok(column.finish())
+        self.at_desk(|nodes, Desk { names, .. }| {
+            each_row(rows, repr, nodes, Converter { nodes, run: &self.0, names }, value)
+        })
     }
+}
+
+fn each_row(
+    rows: usize,
+    repr: Repr,
+    nodes: &Reader<'_>,
+    mut converter: Converter<'_>,
+    mut value: impl FnMut(usize, &mut Converter<'_>) -> xq_xdm::Result<Sequence>,
+) -> Result<ArrayRef> {
+    let (mut column, mut encoded) = (Builder::new(repr, rows), Vec::new());
+    for row in 0..rows {
+        let items = nodes.checked(value(row, &mut converter))?;
+        if let [Item::Atomic(value)] = &*items {
+            column.push_atomics([value.clone()])?;
+            continue;
+        }
+        encoded.clear();
+        nodes.checked(converter.encode(&items, &mut encoded))?;
+        column.push_encoded(&encoded)?;
+    }
+    Ok(column.finish())
 }
 
 /// Whether a row has the sequence of the one before it.

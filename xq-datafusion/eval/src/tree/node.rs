@@ -6,7 +6,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use xq_xdm::{NodeKind, QName, Result};
 
-use crate::{Forest, StoredNodes};
+use super::fragment::Fragment;
+use super::stored::{Nodes, StoredNodes};
+use crate::memory::Charge;
 
 /// Nodes are equal if they are the same node, and are ordered in document order: stored nodes first, then constructed
 /// trees in the order in which they were finished.
@@ -21,8 +23,9 @@ pub enum Node {
 #[derive(Debug)]
 pub struct Tree {
     serial: u64,
-    nodes: Forest,
-    pub(crate) origin: Option<Origin>,
+    nodes: Fragment,
+    origin: Option<Box<Origin>>,
+    charge: Charge,
 }
 
 /// What is known of a tree that was parsed.
@@ -35,9 +38,29 @@ pub struct Origin {
 }
 
 impl Tree {
-    pub(crate) fn new(nodes: Forest, origin: Option<Origin>) -> Self {
+    pub(super) fn new(nodes: Fragment, charge: Charge, origin: Option<Origin>) -> Self {
         static FINISHED: AtomicU64 = AtomicU64::new(0);
-        Self { serial: FINISHED.fetch_add(1, Relaxed), nodes, origin }
+        Self { serial: FINISHED.fetch_add(1, Relaxed), nodes, origin: origin.map(Box::new), charge }
+    }
+
+    /// What tells it from all other trees, and orders it among them.
+    pub fn serial(&self) -> u64 {
+        self.serial
+    }
+
+    /// The bytes that it has not paid for, and that whoever keeps it has to count.
+    pub fn uncounted(&self) -> usize {
+        self.charge.uncounted()
+    }
+
+    /// Makes it the same tree as the one with that serial, of which it is a copy.
+    pub(super) fn standing_for(self, serial: u64) -> Self {
+        Self { serial, ..self }
+    }
+
+    /// The number of bytes of a copy that is the same in every way, if one can be made from its events.
+    pub fn bytes_of_copy(&self) -> Option<usize> {
+        self.origin.is_none().then(|| self.nodes.bytes())
     }
 }
 
@@ -54,32 +77,42 @@ impl Node {
 
     pub fn parent(&self, stored: &dyn StoredNodes) -> Result<Option<Self>> {
         let (nodes, id) = self.locate(stored);
-        Ok(nodes.parent(id)?.map(|parent| self.relative(parent)))
+        Ok(nodes.read(id, |node| node.parent())?.map(|parent| self.relative(parent)))
     }
 
-    pub fn children(&self, stored: &dyn StoredNodes) -> Result<Vec<Self>> {
+    /// Hands on its kind and its string value.
+    #[inline]
+    pub(crate) fn with_string<T>(&self, stored: &dyn StoredNodes, read: impl FnOnce(NodeKind, &str) -> T) -> Result<T> {
         let (nodes, id) = self.locate(stored);
-        Ok(nodes.children(id)?.into_iter().map(|child| self.relative(child)).collect())
+        nodes.with_string(id, read)
     }
 
-    pub fn attributes(&self, stored: &dyn StoredNodes) -> Result<Vec<Self>> {
+    pub(crate) fn root(&self, stored: &dyn StoredNodes) -> Self {
         let (nodes, id) = self.locate(stored);
-        Ok(nodes.attributes(id)?.into_iter().map(|attribute| self.relative(attribute)).collect())
+        self.relative(nodes.root(id))
+    }
+
+    /// The namespaces in scope of an element, with or without that of `xml`.
+    pub fn namespaces(&self, stored: &dyn StoredNodes) -> Result<Vec<super::Declaration>> {
+        let (nodes, id) = self.locate(stored);
+        nodes.in_scope(id)
     }
 
     pub(crate) fn origin(&self) -> Option<&Origin> {
-        if let Self::Constructed(tree, _) = self { tree.origin.as_ref() } else { None }
+        if let Self::Constructed(tree, _) = self { tree.origin.as_deref() } else { None }
     }
 
     /// Where to ask about this node, and its id there.
-    pub fn locate<'a>(&'a self, stored: &'a dyn StoredNodes) -> (&'a dyn StoredNodes, i64) {
+    #[inline]
+    pub(crate) fn locate<'a>(&'a self, stored: &'a dyn StoredNodes) -> (Nodes<'a>, i64) {
         match self {
-            Self::Stored(id) => (stored, *id),
-            Self::Constructed(tree, id) => (&tree.nodes, *id),
+            Self::Stored(id) => (Nodes::Stored(stored), *id),
+            Self::Constructed(tree, id) => (Nodes::Constructed(&tree.nodes), *id),
         }
     }
 
     /// Another node of the same tree.
+    #[inline]
     pub(crate) fn relative(&self, id: i64) -> Self {
         match self {
             Self::Stored(_) => Self::Stored(id),
@@ -87,6 +120,7 @@ impl Node {
         }
     }
 
+    #[inline]
     pub(crate) fn position(&self) -> (Option<u64>, i64) {
         match self {
             Self::Stored(id) => (None, *id),

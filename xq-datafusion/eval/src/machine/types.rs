@@ -5,16 +5,20 @@ use std::fmt::Display;
 use xq_compiler::core::{Axis, FunctionType, ItemType, Selection, SequenceType};
 use xq_xdm::{Error, Function, NodeKind, Occurrence, Result};
 
-use crate::evaluate::{Evaluator, check_count, flattened};
-use crate::item::{Body, callable};
-use crate::{FunctionItem, Item, Node, Sequence};
+use super::Evaluator;
+use super::operators::{check_count, flattened};
+use crate::item::{Body, FunctionItem, Item, Sequence, callable};
+use crate::tree::Node;
 
 impl Evaluator<'_> {
-    pub fn matches(&self, items: &[Item], ty: &SequenceType) -> Result<bool> {
+    pub(crate) fn matches(&self, items: &[Item], ty: &SequenceType) -> Result<bool> {
         match &ty.item {
             None => Ok(items.is_empty()),
             Some(_) if !ty.occurrence.allows(items.len() as u64) => Ok(false),
             Some(ItemType::Any) => Ok(true),
+            Some(test @ (ItemType::Atomic(_) | ItemType::Map(None) | ItemType::Array(None))) => {
+                all(items, |item| self.is_instance(item, test))
+            }
             Some(test) => xq_compiler::with_stack(|| all(items, |item| self.is_instance(item, test))),
         }
     }
@@ -59,12 +63,12 @@ impl Evaluator<'_> {
         Ok(content == 1 && !node.step(Axis::Child, child, self.stored)?.is_empty())
     }
 
-    pub fn atomized(&self, items: &Sequence) -> Result<Vec<xq_xdm::Atomic>> {
-        flattened(items, Some("FOTY0013"))?.iter().map(|item| item.atomize(self.stored)).collect()
+    pub(crate) fn atomized(&self, items: &Sequence) -> Result<Vec<xq_xdm::Atomic>> {
+        flattened(items.clone(), Some("FOTY0013"))?.iter().map(|item| item.atomize(self.stored)).collect()
     }
 
     /// `role` names the value in a message.
-    pub fn convert(&self, items: &Sequence, ty: &SequenceType, role: &dyn Display) -> Result<Sequence> {
+    pub(crate) fn convert(&self, items: Sequence, ty: &SequenceType, role: &dyn Display) -> Result<Sequence> {
         let in_role = |error: Error| Error { message: format!("{}, in {role}", error.message), ..error };
         let converted = match &ty.item {
             Some(ItemType::Function(Some(signature))) => {
@@ -80,23 +84,24 @@ impl Evaluator<'_> {
                 };
                 items.iter().map(coerce).collect::<Result<Sequence>>().map_err(in_role)?
             }
-            _ if self.matches(items, ty)? => return Ok(items.clone()),
+            _ if self.matches(&items, ty)? => return Ok(items),
             Some(ItemType::Atomic(atomic)) => {
-                let (values, mut converted) = (self.atomized(items)?, Vec::new());
+                let (values, mut converted) = (self.atomized(&items)?, Vec::new());
                 Function::convert(atomic.local, Occurrence::ANY)
                     .map_or(Ok(()), |convert| convert.call(&[&values], &mut converted))
                     .map_err(in_role)?;
                 converted.into_iter().collect()
             }
             _ => {
-                check_count(items, ty.occurrence, "XPTY0004").map_err(in_role)?;
+                check_count(items.len(), ty.occurrence, "XPTY0004").map_err(in_role)?;
                 return Err(Error::new("XPTY0004", format!("an item of {role} does not match the required type")));
             }
         };
-        check_count(&converted, ty.occurrence, "XPTY0004").map_err(in_role).map(|()| converted)
+        check_count(converted.len(), ty.occurrence, "XPTY0004").map_err(in_role).map(|()| converted)
     }
 }
 
+#[inline]
 pub(crate) fn all<T>(items: impl IntoIterator<Item = T>, mut test: impl FnMut(T) -> Result<bool>) -> Result<bool> {
     for item in items {
         if !test(item)? {
