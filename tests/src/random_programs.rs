@@ -133,6 +133,8 @@ const FORMS: &[&str] = &[
     "for $n in «nodes» return string-join($n/«axis»::«name»[«position»] ! count(preceding::node()), ' ')",
     "for $e in «elements» return string-join(($e/«axis»::«name»[«test»])[«position»] ! count(preceding::node()), ' ')",
     "for $e in «elements» return $e/«axis»::«name»[«text1» = $e/«text1»][«position»]/count(ancestor::*)",
+    "for $e in «elements» return $e/«ranked»::«name»[«text1» «equals» $e/«text1» or count(*) > count($e/*)][«position»]/count(preceding::node())",
+    "for $n in «nodes» return («total»(($n, $n/preceding-sibling::«name»)/@x), «total»(($n/preceding-sibling::*[«test»] | $n)/*/@x), «total»(($n/«ranked»::*/@x, $n/@y)))",
     "for $n in «nodes» return count($n/«axis»::«name»[«test»])",
     "for $e in «elements» return count(«nodes»[«key» = $e/«key»][«test»])",
     "for $v in «values» where exists(«nodes»[«key» = $v][«text» = string($v)]) return $v",

@@ -74,6 +74,7 @@ async fn relational_forms_list_no_needless_pairs() {
             "max(for $a in //a return sum(//a[@k = $a/@k][@n/xs:integer(.) > $a/@n/xs:integer(.)]/xs:integer(@k)))",
             "24999",
         ),
+        ("max(//a ! sum((., preceding-sibling::a)/@k)), sum(//a ! min(following-sibling::a/@k))", "25000 1"),
         (
             "count(//d/ancestor::d[1]), count(//d/ancestor::d[last()]), count(//d/ancestor::d[position() = 2 to 3])",
             "99890 10 99880",
@@ -91,6 +92,8 @@ async fn relational_forms_list_no_needless_pairs() {
         let found = written_items(&context, &Query::new(query).relational_only(true), &documents).await;
         assert_eq!(found.unwrap_or_else(|error| panic!("{query}: {error}")).join(" "), expected, "{query}");
     }
+    let search = Query::new("count(for $a in //a return $a/following-sibling::a[@k != $a/@k][1])");
+    assert_eq!(written_items(&context, &search, &documents).await.unwrap(), ["49999"]);
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -141,14 +141,14 @@ impl Query {
         self.allowed(compose(
             core,
             isolates,
-            Known { fanout, node_counts: &|paths| node_count(store.summary(), paths) },
+            Known { fanout, node_counts: &|paths| node_count(store.summary(), paths), may_walk: !self.relational_only },
         ))
     }
 
     pub(crate) fn compose_table(&self, table: &core::Table, documents: &Documents, looks_up: bool) -> Result<Composed> {
         let summary = documents.store.summary();
         let fanout = &|from: &_, to: &_| looks_up.then(|| fans_out(summary, from, to))?;
-        let known = Known { fanout, node_counts: &|paths| node_count(summary, paths) };
+        let known = Known { fanout, node_counts: &|paths| node_count(summary, paths), may_walk: !self.relational_only };
         self.allowed(compose_table(table, self.plan != Plan::Stacked, known))
     }
 

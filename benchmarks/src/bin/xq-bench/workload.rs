@@ -208,11 +208,11 @@ mod tests {
             Measured { name: name.into(), evaluates, times, remarks: Vec::new(), is_wrong: false }
         };
         let measured = vec![
-            query("quick", false, [Some(16.0), Some(1.0), Some(2.0)]),
+            query("quick", false, [Some(9.0), Some(1.0), Some(2.0)]),
             query("cliff", true, [Some(400.0), None, Some(100.0)]),
             query("alone", true, [Some(900.0), None, None]),
         ];
         let verdicts = Report { versions: Vec::new(), measured }.verdicts().map(|verdict| verdict.measured);
-        assert_eq!(verdicts, ["0.12× over 2 queries", "0.25× over 1 queries", "`cliff`"]);
+        assert_eq!(verdicts, ["0.17× over 2 queries", "0.25× over 1 queries", "`cliff`"]);
     }
 }

@@ -9,6 +9,7 @@ use super::comparisons::Compared;
 use super::implied::Implied;
 use super::partners::Sides;
 use super::positions::Prefix;
+use super::respell::is_ranked;
 use super::rows::test;
 use super::scope::{Loop, keys_of, merged, scalar};
 use super::statistics::never_nests;
@@ -88,6 +89,36 @@ impl<'q> Composer<'q> {
         self.axis_step(items, scope).is_some_and(|step| step.goes_sideways() && !step.links.is_empty())
     }
 
+    /// Whether `expr` takes the nearest nodes before or after one that compare with the iteration by more than equalities, as
+    /// `following-sibling::a[@n > $n][1]` does. No sort finds those. A join would test all pairs, where a walk mostly ends at once.
+    pub(super) fn is_search(&self, expr: &'q Expr) -> bool {
+        let ExprKind::Flwor { clauses, .. } = &expr.kind else { return false };
+        let [Clause::For { at: Some(at), last: None, input, .. }, later @ ..] = &clauses[..] else { return false };
+        let (mut nodes, mut is_reversed, mut is_unequal) = (input, false, false);
+        loop {
+            nodes = match (&nodes.kind, nodes.as_filter()) {
+                (ExprKind::Reverse(input), _) => {
+                    is_reversed = !is_reversed;
+                    input
+                }
+                (_, Some((var, input, conditions))) => {
+                    let mut alone = Loop::over(RelId(0));
+                    alone.bind(var, Column(0), Vec::new());
+                    let mut links =
+                        conditions.iter().flat_map(Clause::operands).filter(|it| self.reads(it, &alone).is_none());
+                    is_unequal |= links.any(|link| Compared::read(link).is_none_or(|it| it.op != CompareOp::Eq));
+                    input
+                }
+                (ExprKind::Step { axis, .. }, _)
+                    if is_unequal && is_ranked(nodes) && axis.is_reverse() == is_reversed =>
+                {
+                    return self.may_walk && self.prefix(at, None, later).is_some();
+                }
+                _ => return false,
+            };
+        }
+    }
+
     /// If `items` are such a step, a part of them that begins or ends as they do, for as long as `prefix` asks.
     pub(super) fn nearest(&mut self, items: &'q Expr, prefix: Prefix, scope: &Loop<'q>) -> Result<Option<Table>> {
         let Some(step) = self.axis_step(items, scope).filter(|step| !step.links.iter().any(Compared::has_duplicates))
@@ -132,7 +163,7 @@ impl<'q> Composer<'q> {
                 }
                 ExprKind::Step { input: context, axis, test } => {
                     let is_in_loop = || self.reads(context, scope).is_some_and(|read| !keys_of(&read).is_empty());
-                    let is_ranked = match axis {
+                    let is_sorted = match axis {
                         Axis::Following | Axis::Preceding => true,
                         // An attribute has a parent, and yet no siblings.
                         Axis::FollowingSibling | Axis::PrecedingSibling => {
@@ -154,7 +185,7 @@ impl<'q> Composer<'q> {
                     };
                     let is_single = context.ty.is_stored() && !context.ty.occurrence.may_be_many;
                     let found = AxisStep { step, context, axis: *axis, test, filters, links, is_reversed };
-                    return (is_ranked && is_single && self.isolate).then_some(found);
+                    return (is_sorted && is_single && self.isolate).then_some(found);
                 }
                 _ => {
                     let (var, input, conditions) = step.as_filter()?;

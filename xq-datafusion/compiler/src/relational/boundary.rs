@@ -13,6 +13,7 @@ const SIZE: &str = "its plan would be too large";
 const NATIVE: &str = "this function or operator has no relational form";
 const NAMESPACES: &str = "it constructs with namespace nodes, or copies without namespaces";
 const IDENTITY: &str = "it asks for the identity of constructed nodes";
+const SEARCH: &str = "it searches along an axis, and can stop at what it finds";
 const NAVIGATION: &str = "it navigates constructed nodes";
 
 fn is_constructed(expr: &Expr) -> bool {
@@ -110,7 +111,7 @@ impl<'q> Composer<'q> {
             .any(|part| names_a_node(part) || matches!(part.kind, ExprKind::Apply { .. }) && in_functions())
     }
 
-    pub(super) fn reason_to_evaluate(&self, expr: &Expr) -> Option<&'static str> {
+    pub(super) fn reason_to_evaluate(&self, expr: &'q Expr) -> Option<&'static str> {
         match &expr.kind {
             ExprKind::Apply { .. } => Some(CALL),
             ExprKind::Flwor { .. } | ExprKind::Sequence(_) | ExprKind::If { .. } if self.budget == 0 => Some(SIZE),
@@ -120,6 +121,7 @@ impl<'q> Composer<'q> {
             {
                 Some(NAMESPACES)
             }
+            ExprKind::Flwor { .. } if self.is_search(expr) => Some(SEARCH),
             ExprKind::Flwor { .. } if hides_nodes(expr) || self.generates_ids(expr) => Some(IDENTITY),
             ExprKind::Flwor { clauses, .. } => needs_identity(expr, clauses).then_some(NAVIGATION),
             _ => navigates(expr).then_some(NAVIGATION),
@@ -175,7 +177,7 @@ impl<'q> Composer<'q> {
                 self.next_variable += 1;
                 *place = Expr::var(var.clone(), part.ty, part.span);
                 inputs.push((var, part));
-            } else {
+            } else if !self.is_search(part) {
                 let certain = if is_certain { certain_operands(part) } else { 0 };
                 let operands = part.children().into_iter().zip(place.children_mut()).enumerate();
                 pending.extend(operands.map(|(index, (operand, place))| (operand, place, index < certain)));

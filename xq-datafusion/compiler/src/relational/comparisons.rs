@@ -102,7 +102,16 @@ impl<'q> Composer<'q> {
     /// Keeps of one side the rows for which the other has any.
     pub(super) fn guard(&mut self, loops: &mut [Loop<'q>; 2], side: usize, keys: &[Column]) {
         let other = self.rows_with(&loops[1 - side], keys);
-        loops[side] = loops[side].with_rows(self.join(JoinKind::Semi, loops[side].rel, other, keys));
+        loops[side] = loops[side].with_rows(self.with_any(loops[side].rel, other, keys));
+    }
+
+    /// The `rows` for which `other` has any. A semi-join would visit each pair with equal keys.
+    fn with_any(&mut self, rows: RelId, mut other: RelId, keys: &[Column]) -> RelId {
+        if !keys.is_empty() {
+            let input = self.keep(other, keys);
+            other = self.plan.add(Rel::Distinct { input, keys: keys.to_vec() });
+        }
+        self.join(JoinKind::Semi, rows, other, keys)
     }
 
     /// The rows of two loops with one more key for each of `equalities`, and all their keys.
@@ -161,7 +170,7 @@ impl<'q> Composer<'q> {
         let (mut rels, mut columns) = ([values[0].0, values[1].0], [values[0].1, values[1].1]);
         for side in 0..2 {
             if compared.casts_text(side) {
-                rels[side] = self.join(JoinKind::Semi, rels[side], values[1 - side].0, keys);
+                rels[side] = self.with_any(rels[side], values[1 - side].0, keys);
             }
             columns[side] = self.compute(&mut rels[side], join_key(self.read(columns[side]), compared)?);
             // Some value is less than another if the least is, so an inequality needs one value of each iteration.

@@ -82,15 +82,17 @@ pub struct Composed {
     pub evaluated: Vec<(Span, &'static str)>,
 }
 
-/// What the path summary of a query's documents can tell.
+/// What the path summary of a query's documents can tell, and what its caller allows.
 #[derive(Clone, Copy)]
 pub struct Known<'a> {
     pub fanout: Fanout<'a>,
     pub node_counts: NodeCounts<'a>,
+    /// Whether the evaluator may take a search that has a relational form, but a slow one.
+    pub may_walk: bool,
 }
 
 impl Known<'_> {
-    pub const NOTHING: Self = Self { fanout: &|_, _| None, node_counts: &|_| None };
+    pub const NOTHING: Self = Self { fanout: &|_, _| None, node_counts: &|_| None, may_walk: false };
 }
 
 /// The query, if all of it is in the paper's language, and it has no more than so many steps.
@@ -130,7 +132,7 @@ fn compose_with(
     body: Expr,
     functions: &[core::UserFunction],
     isolate: bool,
-    Known { fanout, node_counts }: Known<'_>,
+    Known { fanout, node_counts, may_walk }: Known<'_>,
     root: impl for<'q> FnOnce(&mut Composer<'q>, &'q Expr, Loop<'q>) -> Result<Root>,
 ) -> Result<Composed> {
     let Prepared { mut body, anchors, mut next_variable } = prepare(body, node_counts);
@@ -163,6 +165,7 @@ fn compose_with(
         group_sizes: HashMap::default(),
         next_variable,
         isolate,
+        may_walk,
         node_counts: if isolate { node_counts } else { Known::NOTHING.node_counts },
     };
     let unit = composer.plan.add(Rel::Unit);
@@ -209,6 +212,7 @@ struct Composer<'q> {
     /// The id of the next variable to be made.
     next_variable: u32,
     isolate: bool,
+    may_walk: bool,
     node_counts: NodeCounts<'q>,
 }
 

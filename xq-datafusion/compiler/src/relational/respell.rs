@@ -10,7 +10,7 @@ use super::failures::Failures;
 use super::{NodeCounts, Paths};
 use crate::core::{Axis, Clause, Expr, ExprKind, Native, NodeTest, StaticType, Var};
 
-const FUNCTIONS: &str = "http://www.w3.org/2005/xpath-functions";
+pub(super) const FUNCTIONS: &str = "http://www.w3.org/2005/xpath-functions";
 
 pub(super) struct Speller<'a> {
     /// No variable has this id, or a higher one.

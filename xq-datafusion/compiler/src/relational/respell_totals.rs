@@ -1,9 +1,9 @@
 //! Spells a total of what comes before an iteration as one loop over its partners, which `totals.rs` then finds.
 
-use xq_xdm::{CompareOp, Occurrence};
+use xq_xdm::{CompareOp, Function, Occurrence};
 
 use super::comparisons::Compared;
-use super::respell::{Speller, each, is_ranked, varies_beside};
+use super::respell::{FUNCTIONS, Speller, each, is_ranked, varies_beside};
 use super::rows::only_lets;
 use super::statistics::never_nests;
 use super::totals::is_fold;
@@ -35,8 +35,21 @@ impl Speller<'_> {
     pub(super) fn total_of_loop(&mut self, expr: &Expr) -> Option<Expr> {
         let ExprKind::Call { function, arguments } = &expr.kind else { return None };
         let (values, others) = arguments.split_first().filter(|_| is_fold(function, arguments.len()))?;
-        let (clauses, body, _) = self.as_loop(values)?;
-        Some(Expr::call(function.clone(), [&[Expr::flwor(clauses, body)], others].concat(), expr.span))
+        let values = match self.as_loop(values) {
+            Some((clauses, body, _)) => Expr::flwor(clauses, body),
+            // `sum((A, B))` is `sum((sum(A, ()), B))`.
+            None => {
+                let [before, rest] = in_two(values, false)?;
+                let (clauses, body, _) = self.as_loop(&before)?;
+                let (before, span) = (Expr::flwor(clauses, body), expr.span);
+                let total = match function.name() {
+                    "sum" => Expr::call(Function::lookup(FUNCTIONS, "sum", 2)?, vec![before, Expr::empty(span)], span),
+                    _ => Expr::call(function.clone(), vec![before], span),
+                };
+                Expr::new(ExprKind::Sequence(vec![total, rest]), span)
+            }
+        };
+        Some(Expr::call(function.clone(), [&[values], others].concat(), expr.span))
     }
 
     /// The clauses of the loop over partners from which `expr` starts, and what it gives for each.
@@ -134,4 +147,26 @@ fn are_children(nodes: &Expr, parent: &Var) -> bool {
         },
         _ => false,
     }
+}
+
+/// The first part of `expr` and the rest, if it starts from two operands. Where those are `sorted` as nodes, they must be a node
+/// and its preceding siblings.
+fn in_two(expr: &Expr, sorted: bool) -> Option<[Expr; 2]> {
+    let precedes = |siblings: &Expr, node: &Expr| {
+        let step = siblings.sorted_source().filter(|step| is_ranked(step)).map(|step| &step.kind);
+        matches!((step, &node.kind), (Some(ExprKind::Step { input, axis: Axis::PrecedingSibling, .. }), ExprKind::Var(var)) if input.is_var(var))
+    };
+    crate::with_stack(|| match &expr.kind {
+        ExprKind::Atomize(input) => Some(in_two(input, sorted)?.map(|part| part.wrap(ExprKind::Atomize))),
+        ExprKind::Ddo(input) => in_two(input, true),
+        ExprKind::Step { input, axis: axis @ (Axis::Child | Axis::Attribute), test } => {
+            Some(in_two(input, true)?.map(|part| part.step(*axis, test.clone())))
+        }
+        ExprKind::Sequence(parts) => match &parts[..] {
+            [first, second] if !sorted || precedes(first, second) => Some([first.clone(), second.clone()]),
+            [first, second] if precedes(second, first) => Some([second.clone(), first.clone()]),
+            _ => None,
+        },
+        _ => None,
+    })
 }

@@ -1,7 +1,7 @@
 //! Running totals: the `sum`, `min` or `max` of the values of all that comes before an iteration, with no pairs listed.
 //!
-//! The values are folded in the order of the inequality. Doubles round by the order of their additions, so for them that
-//! must be the order of the sequence too.
+//! The values are folded in the order of the inequality. Doubles round by the order of their additions, so for their sum
+//! that must be the order of the sequence too.
 
 use xq_xdm::{AtomicType, CompareOp, Function, Result};
 
@@ -36,7 +36,11 @@ impl<'q> Composer<'q> {
         if self.reads(body, &own).is_none() || self.reason_to_evaluate(values).is_some() {
             return Ok(None);
         }
-        let is_exact = matches!(values.ty.atomic.only(), Some(AtomicType::Integer | AtomicType::Decimal));
+        let is_exact = match values.ty.atomic.only() {
+            Some(AtomicType::Integer | AtomicType::Decimal) => true,
+            Some(AtomicType::Untyped | AtomicType::Double | AtomicType::String) => function.name() != "sum",
+            _ => false,
+        };
 
         let mut sides = if let Some(step) = step {
             let is_in_order = !step.is_reversed

@@ -16,7 +16,7 @@ use xq_exec::run::VALUES;
 
 /// A pool of so many bytes, for a context's `RuntimeEnv`. It shares them out as DataFusion's `FairSpillPool` does, but the
 /// operators that can spill get half of them at most. Even when others hold the rest, any operator may have a 32nd, a merge
-/// of spilled runs an eighth, and a sort its first batch. A query's own values displace what can spill.
+/// of spilled runs an eighth, and one that can spill its first batch. A query's own values displace what can spill.
 pub fn memory_pool(bytes: usize) -> Arc<dyn MemoryPool> {
     Arc::new(Pool { fair: FairSpillPool::new(bytes), bytes, spillable: AtomicUsize::new(0) })
 }
@@ -27,6 +27,16 @@ struct Pool {
     bytes: usize,
     /// What the operators that can spill hold.
     spillable: AtomicUsize,
+}
+
+/// An operator that can spill does so on this error, and shows it only if that does not help.
+fn refused(consumer: &str, bytes: usize) -> Result<()> {
+    let what = match consumer {
+        _ if consumer.starts_with("AggregateStream") => "a sequence that a function takes whole",
+        _ if consumer.contains("Join") => "the input of a join",
+        _ => "the rows of a sort or a grouping",
+    };
+    resources_err!("{} for {what} ({consumer}), which cannot spill", human_readable_size(bytes))
 }
 
 fn spillable(reservation: &MemoryReservation, bytes: usize) -> usize {
@@ -66,7 +76,7 @@ impl MemoryPool for Pool {
         let (name, wanted) = (reservation.consumer().name(), reservation.size().saturating_add(bytes));
         // These batches are in memory already, and refusing them would free nothing.
         let is_held =
-            name.starts_with("SortPreservingMerge") || name.starts_with("ExternalSorter[") && reservation.size() == 0;
+            name.starts_with("SortPreservingMerge") || reservation.consumer().can_spill() && reservation.size() == 0;
         // What can spill does so at its next batch.
         let unspillable = self.fair.reserved().saturating_sub(self.spillable.load(Relaxed));
         let displaces = name == VALUES && unspillable.saturating_add(bytes) <= self.bytes;
@@ -83,9 +93,9 @@ impl MemoryPool for Pool {
         } else if reservation.consumer().can_spill()
             && self.spillable.load(Relaxed).saturating_add(bytes) > self.bytes / 2
         {
-            return resources_err!("{} for {name}, which cannot spill them", human_readable_size(wanted));
+            return refused(name, wanted);
         }
-        self.fair.try_grow(reservation, bytes)?;
+        self.fair.try_grow(reservation, bytes).or_else(|_| refused(name, wanted))?;
         self.spillable.fetch_add(spillable(reservation, bytes), Relaxed);
         Ok(())
     }

@@ -184,6 +184,8 @@ impl Lowerer<'_> {
                 let rows = self.partners((input(0)?, &reads[0].1), input(1)?, keys, *on, (function, *argument))?;
                 self.extend(rows, wanted, *column, ident("number"))
             }
+            // Any row has the values that no key tells apart, and they may be too long to hash.
+            Rel::Distinct { keys, .. } if keys.is_empty() => first_row(input(0)?),
             Rel::Distinct { .. } => {
                 // Grouping by a double would turn -0 into 0.
                 let (doubles, others): (Vec<&Column>, _) =

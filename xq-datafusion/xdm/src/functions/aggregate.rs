@@ -98,7 +98,10 @@ fn extreme(beats: CompareOp, arguments: Arguments<'_>, out: &mut Vec<Atomic>) ->
         if let ty @ (AtomicType::String | AtomicType::Float | AtomicType::Double) = value.atomic_type().primitive() {
             promotion = promotion.max(Some(ty));
         }
-        if wins || value.is_nan() {
+        // So that the result does not depend on the order of the values, -0 is less than 0.
+        let wins_as_zero = matches!((&*value, &*best), (Atomic::Double(a), Atomic::Double(b))
+            if a == b && beats.holds(&a.is_sign_positive(), &b.is_sign_positive()));
+        if wins || wins_as_zero || value.is_nan() {
             best = value;
         }
     }
