@@ -200,7 +200,10 @@ fn move_into_folder(from: &Path, to: &Path, mut step: impl FnMut() -> io::Result
     let mut tries = 1..100;
     loop {
         match make_folder(parent(to)).and_then(|()| step()) {
-            Err(error) if error.kind() == ErrorKind::NotFound && from.exists() && tries.next().is_some() => {}
+            // A folder that is being removed can still be found, until the thread that removes it runs again.
+            Err(error) if error.kind() == ErrorKind::NotFound && from.exists() && tries.next().is_some() => {
+                std::thread::sleep(Duration::from_millis(5))
+            }
             outcome => return outcome,
         }
     }
