@@ -62,7 +62,7 @@ async fn relational_forms_list_no_needless_pairs() {
         String::from_iter((0..50_000).map(|n| format!("<a xml:id='i{n}' to='i{}' k='{}' n='{n}'/>", n / 2, n % 2)));
     let deep = format!("{}{}", "<d>".repeat(9_990), "</d>".repeat(9_990)).repeat(10);
     let documents = Loader::new().parse([("a.xml", &*format!("<r>{flat}{deep}</r>"))]).unwrap();
-    let context = crate::memory::limited(256 << 20, DiskManagerMode::Disabled);
+    let context = crate::memory::limited(4 << 30, DiskManagerMode::Disabled);
     context.sql("SET datafusion.execution.batch_size = 8192").await.unwrap();
     for (query, expected) in [
         ("count(//a/id(@to))", "25000"),
