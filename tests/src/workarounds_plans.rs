@@ -2,6 +2,7 @@
 //!
 //! These faults take more than SQL to show. See `workarounds_sql.rs` for the others, and for what a failure means.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::task::Poll;
@@ -9,15 +10,17 @@ use std::task::Poll;
 use futures::{StreamExt, poll};
 use xq_datafusion::datafusion::arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch};
 use xq_datafusion::datafusion::arrow::datatypes::{DataType, Int64Type};
+use xq_datafusion::datafusion::common::ScalarValue;
 use xq_datafusion::datafusion::error::{DataFusionError, Result};
 use xq_datafusion::datafusion::execution::memory_pool::{FairSpillPool, MemoryConsumer, MemoryPool};
 use xq_datafusion::datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use xq_datafusion::datafusion::execution::{FunctionRegistry, SessionStateBuilder};
 use xq_datafusion::datafusion::logical_expr::{
-    ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility, create_udf,
+    ColumnarValue, PartitionEvaluator, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility, create_udf,
+    create_udwf,
 };
 use xq_datafusion::datafusion::physical_plan::coop::CooperativeExec;
-use xq_datafusion::datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, displayable};
+use xq_datafusion::datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, collect, displayable};
 use xq_datafusion::datafusion::prelude::{SessionContext, col};
 
 use crate::workarounds_sql::{Fault, IN_PARALLEL, answer, fixed, one_partition, stock, with_tables};
@@ -228,4 +231,47 @@ fn the_fair_pool_lets_a_consumer_that_can_spill_starve_one_that_cannot() {
     let sort = MemoryConsumer::new("sort").with_can_spill(true).register(&pool);
     let is_starved = sort.try_grow(1000).is_ok() && small.try_grow(1).is_err();
     assert!(is_starved, "{}", fixed("pool.rs"));
+}
+
+#[tokio::test]
+async fn a_cross_join_makes_a_batch_for_each_left_row() {
+    let context = SessionContext::new_with_config(one_partition());
+    let plan = plan_of(&context, "SELECT * FROM generate_series(1, 40) x(a), generate_series(1, 40) y(b)").await;
+    let batches = collect(plan, context.task_ctx()).await.unwrap();
+    assert!(batches.len() >= 40, "{}", fixed("products.rs"));
+}
+
+/// A window function that counts how often it is asked for values.
+#[derive(Debug)]
+struct Asked(Arc<AtomicUsize>);
+
+impl PartitionEvaluator for Asked {
+    fn supports_bounded_execution(&self) -> bool {
+        true
+    }
+
+    fn evaluate(&mut self, _: &[ArrayRef], _: &Range<usize>) -> Result<ScalarValue> {
+        Ok(ScalarValue::UInt64(Some(self.0.fetch_add(1, Ordering::Relaxed) as u64)))
+    }
+
+    fn evaluate_all(&mut self, _: &[ArrayRef], rows: usize) -> Result<ArrayRef> {
+        ScalarValue::UInt64(Some(self.0.fetch_add(1, Ordering::Relaxed) as u64)).to_array_of_size(rows)
+    }
+}
+
+#[tokio::test]
+async fn a_window_over_sorted_rows_is_computed_one_row_at_a_time() {
+    let (context, calls) = (SessionContext::new_with_config(one_partition()), Arc::new(AtomicUsize::new(0)));
+    let counted = calls.clone();
+    let evaluator = Arc::new(move || Ok(Box::new(Asked(counted.clone())) as _));
+    context.register_udwf(create_udwf(
+        "asked",
+        DataType::Int64,
+        Arc::new(DataType::UInt64),
+        Volatility::Volatile,
+        evaluator,
+    ));
+    let sql = "SELECT asked(a) OVER (PARTITION BY a / 10 ORDER BY a ROWS UNBOUNDED PRECEDING) FROM generate_series(1, 100) x(a)";
+    collect(plan_of(&context, sql).await, context.task_ctx()).await.unwrap();
+    assert_eq!(calls.load(Ordering::Relaxed), 100, "{}", fixed("windows.rs"));
 }

@@ -11,7 +11,7 @@ use xq_exec::operators::Plan;
 use xq_exec::store::StoreRef;
 
 /// Our rules that can be switched off, in the order in which they run: the logical ones, and then the physical ones.
-pub const RULES: [&str; 24] = [
+pub const RULES: [&str; 25] = [
     "share_sub_plans",
     "plan_join_graphs",
     "find_axes",
@@ -34,6 +34,7 @@ pub const RULES: [&str; 24] = [
     "compact_sort_input",
     "run_nested_loops_once",
     "hand_keys_to_scans",
+    "overlap_join_inputs",
     "list_shared_plans",
     "balance_conjunctions",
 ];

@@ -11,12 +11,12 @@ use xq_compiler::ValueFacts;
 use xq_compiler::core::NodeTest;
 use xq_compiler::projection::{ProjectedPath, covers};
 use xq_exec::error::Error;
-use xq_exec::paths::{all_numeric, all_simple, passing};
+use xq_exec::paths::{Reach, above, all_numeric, all_simple, passing};
 use xq_exec::store::StoreRef;
 use xq_planner::doc_table::DocTable;
 use xq_planner::strategy::Cluster;
 use xq_shred::xml::IdAttribute;
-use xq_shred::{ClassSet, Document, SeenNames, Store};
+use xq_shred::{Class, ClassSet, Document, SeenNames, Store};
 
 pub(crate) use self::prefixes::prefix_hint;
 use crate::Result;
@@ -164,6 +164,13 @@ impl xq_compiler::Documents for Catalog<'_> {
         let (first, others) = self.0.store.documents().split_first()?;
         let are_alike = others.iter().all(|other| other.id_attributes == first.id_attributes);
         are_alike.then(|| id_attributes(&first.id_attributes, references))
+    }
+
+    fn elements_with(&self, attribute: &NodeTest) -> Option<Vec<Arc<str>>> {
+        let summary = self.0.store.summary();
+        let elements = above(summary, &self.0.classes(attribute), Reach::OneLevel);
+        let name = |class: &Class| class.name.clone().filter(|_| class.with_prefix == 0);
+        elements.iter().map(|class| name(&summary.classes()[class])).collect()
     }
 
     fn only_document(&self) -> Option<Arc<str>> {

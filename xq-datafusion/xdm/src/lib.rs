@@ -53,7 +53,7 @@ pub use named_type::NamedType;
 pub use node::{KindSet, NodeKind};
 pub use normalization::normalize_unicode;
 pub use pattern::{Piece, analyze_string};
-pub use qname::QName;
+pub use qname::{FUNCTIONS_NS, QName};
 pub use statics::Statics;
 pub use types::{Occurrence, ValueType};
 pub use uri::{is_uri_reference, resolve_uri};

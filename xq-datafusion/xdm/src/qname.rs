@@ -10,7 +10,7 @@ use crate::lexical::is_ncname;
 pub(crate) const XML_NS: &str = "http://www.w3.org/XML/1998/namespace";
 pub(crate) const XMLNS_NS: &str = "http://www.w3.org/2000/xmlns/";
 pub(crate) const SCHEMA_NS: &str = "http://www.w3.org/2001/XMLSchema";
-pub(crate) const FUNCTIONS_NS: &str = "http://www.w3.org/2005/xpath-functions";
+pub const FUNCTIONS_NS: &str = "http://www.w3.org/2005/xpath-functions";
 pub(crate) const MATH_NS: &str = "http://www.w3.org/2005/xpath-functions/math";
 
 /// Prefixes with their URIs. The zero-length prefix has the default element namespace. A later pair hides an earlier.

@@ -43,6 +43,15 @@ impl Restriction {
             .collect())
     }
 
+    /// The least and the greatest value that the column can have in a segment.
+    fn possible_values(&self, segment: &Range<i64>) -> Result<(i64, i64)> {
+        match self.column {
+            Column::Pre => Ok((segment.start, segment.end - 1)),
+            Column::Parent => Ok((0, segment.end - 1)),
+            _ => Err(Error::Misuse("only `pre` and `parent` can be restricted to ranges")),
+        }
+    }
+
     /// Also gives the page of each undecided one.
     fn candidates(
         &self,
@@ -50,11 +59,7 @@ impl Restriction {
         segment: &Range<i64>,
         runs: &[Run],
     ) -> Result<(Vec<Candidate<'_>>, Vec<PageId>)> {
-        let possible = match self.column {
-            Column::Pre => (segment.start, segment.end - 1),
-            Column::Parent => (0, segment.end - 1),
-            _ => return Err(Error::Misuse("only `pre` and `parent` can be restricted to ranges")),
-        };
+        let possible = self.possible_values(segment)?;
         let ranges = meeting(&self.ranges, possible);
         if ranges.is_empty() {
             return Ok(Default::default());
@@ -91,6 +96,8 @@ impl Restriction {
         let (candidates, pages) = self.candidates(store, segment, runs)?;
         let mut selection = Selection::new(store);
         let mut arrays = store.load(self.column, &pages)?.into_iter();
+        let possible = self.possible_values(segment)?;
+        let bitmap = Bitmap::if_worthwhile(&candidates, meeting(&self.ranges, possible), possible);
         for Candidate { run, rows, undecided } in candidates {
             let Some(((page_start, ranges), array)) = undecided.and_then(|page| Some((page, arrays.next()?))) else {
                 selection.push(run, rows);
@@ -99,13 +106,70 @@ impl Restriction {
             let keys = &array.as_primitive::<Int64Type>().values()[rows.start - page_start..rows.end - page_start];
             let keep = |found: Range<usize>| selection.push(run, rows.start + found.start..rows.start + found.end);
             let shift = store.files[run.file as usize].shift;
-            if self.column == Column::Pre || store.class_of(run).path.is_some() {
+            if let Some(bitmap) = bitmap.as_ref().filter(|_| is_scattered(keys.len(), ranges)) {
+                bitmap.probe(keys, shift, keep);
+            } else if self.column == Column::Pre || store.class_of(run).path.is_some() {
                 leapfrog(keys, shift, ranges, keep);
             } else {
                 probe(keys, shift, ranges, keep);
             }
         }
         Ok(selection)
+    }
+}
+
+/// Whether so many keys are better tested one by one than searched for the ends of `ranges`.
+fn is_scattered(keys: usize, ranges: &[Range<i64>]) -> bool {
+    keys <= 8 * ranges.len()
+}
+
+/// The values in some ranges. The runs of a recursive document are many and short, and each would search all the ranges.
+struct Bitmap {
+    first: i64,
+    words: Vec<u64>,
+}
+
+impl Bitmap {
+    /// `None` if making it would take longer than the searches. `all` holds the ranges of every candidate.
+    fn if_worthwhile(candidates: &[Candidate<'_>], all: &[Range<i64>], (min, max): (i64, i64)) -> Option<Self> {
+        let scattered =
+            |it: &&Candidate<'_>| it.undecided.is_some_and(|(_, ranges)| is_scattered(it.rows.len(), ranges));
+        let keys: usize = candidates.iter().filter(scattered).map(|candidate| candidate.rows.len()).sum();
+        let (first, end) = (all.first()?.start.max(min), all.last()?.end.min(max + 1));
+        let length = (end - first) as usize / 64 + 1;
+        (length / 16 + all.len() / 4 < keys).then(|| {
+            let mut words = vec![0; length];
+            for range in all.iter().filter(|range| !range.is_empty()) {
+                let (start, last) =
+                    ((range.start.max(first) - first) as usize, (range.end.min(end) - 1 - first) as usize);
+                let (head, tail) = (u64::MAX << (start % 64), u64::MAX >> (63 - last % 64));
+                match &mut words[start / 64..=last / 64] {
+                    [low, between @ .., high] => {
+                        *low |= head;
+                        between.fill(u64::MAX);
+                        *high |= tail;
+                    }
+                    only => only[0] |= head & tail,
+                }
+            }
+            Self { first, words }
+        })
+    }
+
+    fn probe(&self, keys: &[i64], shift: i64, mut keep: impl FnMut(Range<usize>)) {
+        let holds = |key: i64| {
+            let bit = key.wrapping_add(shift).wrapping_sub(self.first) as usize;
+            self.words.get(bit / 64).map_or(0, |word| word >> (bit % 64) & 1)
+        };
+        for (chunk, keys) in keys.chunks(64).enumerate() {
+            let mut found = keys.iter().rev().fold(0, |found: u64, &key| found << 1 | holds(key));
+            while found != 0 {
+                let start = found.trailing_zeros();
+                let end = start + (found >> start).trailing_ones();
+                keep(64 * chunk + start as usize..64 * chunk + end as usize);
+                found &= u64::MAX.checked_shl(end).unwrap_or(0);
+            }
+        }
     }
 }
 

@@ -39,13 +39,7 @@ pub struct TpoxOptions {
 #[derive(Args)]
 struct Options {
     #[command(flatten)]
-    binary: setup::Binary,
-    /// Run only these queries, with commas between them
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
-    queries: Vec<String>,
-    /// Repeat each query for a third as long, which may leave BaseX's JIT short of its best
-    #[arg(long)]
-    brief: bool,
+    series: setup::Series,
     /// Let xqdf compile each query once for all its runs
     #[arg(long)]
     prepared: bool,
@@ -96,13 +90,13 @@ fn compare(
     input_name: &str,
     generate: impl FnOnce(&Path) -> Result<Input>,
 ) -> Result<()> {
-    let queries = suite::select(all.to_vec(), &options.queries, |query| query.name)?;
+    let queries = suite::select(all.to_vec(), &options.series.queries, |query| query.name)?;
     let folder = setup::scratch()?;
     let scratch = folder.path();
     let basex = BaseX::new(scratch)?;
     // A missing peer should show before a long build does.
     let basex_version = basex.version()?;
-    let xqdf = Xqdf::new(options.binary.path()?, scratch);
+    let xqdf = Xqdf::new(options.series.binary.path()?, scratch);
     let xqdf = if options.prepared { xqdf.prepared() } else { xqdf };
     let versions = [xqdf.version()?, basex_version];
     let lineup = Lineup { engines: &[&xqdf, &basex], scratch };
@@ -117,7 +111,7 @@ fn compare(
             return Err(format!("{name}: the answer is empty, so that agreeing on it shows nothing").into());
         }
         let warm_time = |index: usize, engine: &dyn Engine| match firsts[index] {
-            Some(_) => measure::warm(engine, text, options.brief),
+            Some(_) => measure::warm(engine, text, options.series.brief),
             None => Ok(Time::Stopped),
         };
         Ok((name, lineup.each(&format!("{name}, warm"), warm_time)?))

@@ -31,6 +31,19 @@ impl Binary {
     }
 }
 
+/// What to time, and for how long.
+#[derive(Args)]
+pub struct Series {
+    #[command(flatten)]
+    pub binary: Binary,
+    /// Run only these queries, named as in the report, with commas between them
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    pub queries: Vec<String>,
+    /// Repeat each query for a third as long, which may leave BaseX's JIT short of its best
+    #[arg(long)]
+    pub brief: bool,
+}
+
 /// A temporary folder. Its path is absolute, because a peer may run in another folder.
 pub fn scratch() -> Result<TempDir> {
     Ok(tempfile::Builder::new().prefix("xq-bench").tempdir_in(path::absolute(env::temp_dir())?)?)

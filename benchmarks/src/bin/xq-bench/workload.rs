@@ -29,13 +29,7 @@ pub struct Options {
     #[arg(long, value_name = "FOLDER", default_value = "../shared/corpora")]
     corpora: PathBuf,
     #[command(flatten)]
-    binary: setup::Binary,
-    /// Run only these queries, as CORPUS/NAME with commas between them
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
-    queries: Vec<String>,
-    /// Repeat each query for a third as long, which may leave BaseX's JIT short of its best
-    #[arg(long)]
-    brief: bool,
+    series: setup::Series,
 }
 
 struct Query {
@@ -97,8 +91,8 @@ fn unpacked(corpora: &Path, corpus: &str, scratch: &Path) -> Result<PathBuf> {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    let queries = suite::select(queries(&options.folder)?, &options.queries, |query| &query.name)?;
-    let (program, mut report) = (options.binary.path()?, Report { versions: Vec::new(), measured: Vec::new() });
+    let queries = suite::select(queries(&options.folder)?, &options.series.queries, |query| &query.name)?;
+    let (program, mut report) = (options.series.binary.path()?, Report { versions: Vec::new(), measured: Vec::new() });
     for queries in queries.chunk_by(|a, b| a.corpus == b.corpus) {
         let folder = setup::scratch()?;
         let scratch = folder.path();
@@ -111,7 +105,7 @@ pub fn run(options: &Options) -> Result<()> {
             report.versions = vec![xqdf.version()?, basex.version()?, saxon.version()?];
         }
         for query in queries {
-            report.measured.push(measure(query, &xqdf, [&basex, &saxon], options.brief, scratch)?);
+            report.measured.push(measure(query, &xqdf, [&basex, &saxon], options.series.brief, scratch)?);
         }
     }
     write!(io::stdout(), "{report}")?;

@@ -30,7 +30,7 @@ pub struct Arguments {
     #[arg(long, global = true, value_name = "N", help_heading = "Resources")]
     pub threads: Option<NonZeroUsize>,
 
-    /// Spill to TMPDIR past this much memory, such as 512M [default: two thirds of the machine's or container's]
+    /// Spill to TMPDIR past this much memory, such as 512M or 2G; a number alone is bytes [default: two thirds of the machine's or container's]
     #[arg(long, global = true, value_name = "SIZE", value_parser = size, help_heading = "Resources")]
     pub memory_limit: Option<usize>,
 

@@ -125,10 +125,14 @@ impl Expr {
         (keeps_item && later.iter().all(|clause| matches!(clause, Clause::Where(_)))).then_some((var, input, later))
     }
 
+    /// What this filters, or else this itself.
+    pub(crate) fn unfiltered(&self) -> &Self {
+        std::iter::successors(Some(self), |items| Some(items.as_filter()?.1)).last().unwrap_or(self)
+    }
+
     /// The step or the `Ddo` that this is, or that it filters.
     pub(crate) fn sorted_source(&self) -> Option<&Self> {
-        let source = std::iter::successors(Some(self), |nodes| Some(nodes.as_filter()?.1)).last();
-        source.filter(|nodes| matches!(nodes.kind, ExprKind::Step { .. } | ExprKind::Ddo(_)))
+        Some(self.unfiltered()).filter(|nodes| matches!(nodes.kind, ExprKind::Step { .. } | ExprKind::Ddo(_)))
     }
 
     /// Whether it is sure to give distinct nodes in document order.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use xq_xdm::{Atomic, Error, Result};
 
-use crate::core::Expr;
+use crate::core::{Expr, NodeTest};
 
 /// What a query's names mean, apart from what its prolog says.
 #[derive(Clone, Copy)]
@@ -38,6 +38,11 @@ pub trait Documents {
     /// The element and attribute names, as written, that the DTDs declare as `ID`, or else as `IDREF` or `IDREFS`.
     /// `None` unless all documents have the same.
     fn id_attributes(&self, _references: bool) -> Option<Vec<(String, String)>> {
+        None
+    }
+
+    /// The names, as written, of the elements that have such an attribute, if they are known.
+    fn elements_with(&self, _attribute: &NodeTest) -> Option<Vec<Arc<str>>> {
         None
     }
 

@@ -129,9 +129,12 @@ impl Normalizer<'_> {
 
         let by_attribute = declared.iter().map(|(element, name)| (&**name, &**element)).into_group_map();
         let by_attribute = by_attribute.into_iter().filter(|&(name, _)| references || name != "xml:id").sorted();
-        let mut candidates =
-            Vec::from_iter(by_attribute.map(|(name, elements)| self.declared_attributes(&document, name, &elements)));
-        candidates.extend((!references).then(|| all_attributes(&document, xml_attribute("id"))));
+        let mut candidates = Vec::from_iter(
+            by_attribute.filter_map(|(name, elements)| self.declared_attributes(&document, name, &elements)),
+        );
+        let has_xml_ids =
+            || self.context.documents.elements_with(&xml_attribute("id")).is_none_or(|found| !found.is_empty());
+        candidates.extend((!references && has_xml_ids()).then(|| all_attributes(&document, xml_attribute("id"))));
         let candidates = sequence(candidates, span).wrap(ExprKind::Ddo);
         let iteration = self.vars.iteration(candidates.ty);
         let value = if references {
@@ -145,14 +148,18 @@ impl Normalizer<'_> {
         Ok(Expr::flwor(clauses, found).wrap(ExprKind::Ddo))
     }
 
-    /// The attributes of one name on any of `elements`. A DTD knows no namespaces, so all these names are as written.
-    fn declared_attributes(&mut self, document: &Expr, name: &str, elements: &[&str]) -> Expr {
+    /// The attributes of one name on any of `elements`, unless there are none. A DTD knows no namespaces, so all these names are
+    /// as written.
+    fn declared_attributes(&mut self, document: &Expr, name: &str, elements: &[&str]) -> Option<Expr> {
         let (span, (prefix, local)) = (document.span, name.split_once(':').unwrap_or(("", name)));
         let namespace = prefix.is_empty().then(|| "".into());
-        let attributes = all_attributes(
-            document,
-            NodeTest { kind: Some(NodeKind::Attribute), namespace, local: Some(local.into()) },
-        );
+        let test = NodeTest { kind: Some(NodeKind::Attribute), namespace, local: Some(local.into()) };
+        let (found, attributes) = (self.context.documents.elements_with(&test), all_attributes(document, test));
+        match found.map(|found| (found.iter().filter(|name| elements.contains(&&***name)).count(), found.len())) {
+            Some((0, _)) => return None,
+            Some((declared, all)) if declared == all && prefix.is_empty() => return Some(attributes),
+            _ => {}
+        }
         let iteration = self.vars.iteration(attributes.ty);
         let is_among = |node: Expr, names: &[&str]| {
             let names = sequence(names.iter().map(|name| string(name, span)).collect(), span);
@@ -160,7 +167,7 @@ impl Normalizer<'_> {
         };
         let mut conditions = vec![is_among(iteration.item(span).step(Axis::Parent, NodeTest::default()), elements)];
         conditions.extend((!prefix.is_empty()).then(|| is_among(iteration.item(span), &[name])));
-        self.filtered(attributes, [Filter { iteration, condition: all(conditions, span) }])
+        Some(self.filtered(attributes, [Filter { iteration, condition: all(conditions, span) }]))
     }
 }
 

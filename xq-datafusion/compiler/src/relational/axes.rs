@@ -13,7 +13,7 @@ use super::respell::is_ranked;
 use super::rows::test;
 use super::scope::{Loop, keys_of, merged, scalar};
 use super::statistics::never_nests;
-use super::{Column, Composer, Extreme, JoinKind, Paths, Rel, RelId, Repr, Running, ScalarOp, Table};
+use super::{Column, Composer, Extreme, Paths, Rel, RelId, Relative, Repr, Running, ScalarOp, Table};
 use crate::core::{Axis, Clause, Expr, ExprKind, NodeTest, Var};
 
 /// A step from at most one node, with predicates.
@@ -29,7 +29,7 @@ pub(super) struct AxisStep<'q> {
     pub(super) is_reversed: bool,
 }
 
-/// The columns of a node, and of the last node of its subtree.
+/// The columns of a node, and of the last node of its subtree. Where the node itself tells as much, that is both.
 #[derive(Clone, Copy)]
 pub(super) struct Placed {
     pub(super) node: Column,
@@ -43,6 +43,10 @@ impl AxisStep<'_> {
 
     fn goes_down(&self) -> bool {
         matches!(self.axis, Axis::Descendant | Axis::DescendantOrSelf)
+    }
+
+    fn is_on_siblings(&self) -> bool {
+        matches!(self.axis, Axis::FollowingSibling | Axis::PrecedingSibling)
     }
 
     /// Whether one comparison says which candidates a context reaches.
@@ -92,7 +96,7 @@ impl<'q> Composer<'q> {
     /// Whether `expr` takes the nearest nodes before or after one that compare with the iteration by more than equalities, as
     /// `following-sibling::a[@n > $n][1]` does. No sort finds those. A join would test all pairs, where a walk mostly ends at once.
     pub(super) fn is_search(&self, expr: &'q Expr) -> bool {
-        let ExprKind::Flwor { clauses, .. } = &expr.kind else { return false };
+        let (true, ExprKind::Flwor { clauses, .. }) = (self.may_walk, &expr.kind) else { return false };
         let [Clause::For { at: Some(at), last: None, input, .. }, later @ ..] = &clauses[..] else { return false };
         let (mut nodes, mut is_reversed, mut is_unequal) = (input, false, false);
         loop {
@@ -112,7 +116,7 @@ impl<'q> Composer<'q> {
                 (ExprKind::Step { axis, .. }, _)
                     if is_unequal && is_ranked(nodes) && axis.is_reverse() == is_reversed =>
                 {
-                    return self.may_walk && self.prefix(at, None, later).is_some();
+                    return self.prefix(at, None, later).is_some();
                 }
                 _ => return false,
             };
@@ -239,30 +243,26 @@ impl<'q> Composer<'q> {
         conditions.try_for_each(|condition| self.filter(condition, &mut kept))?;
 
         // Only nodes with the same parent, or in the same document, can meet. Ranges of `pre` say that of the others.
-        let (axis, test) = match step.axis {
-            Axis::FollowingSibling | Axis::PrecedingSibling => (Axis::Parent, NodeTest::default()),
-            Axis::Following | Axis::Preceding => (Axis::AncestorOrSelf, NodeTest::document()),
-            _ => (Axis::SelfNode, NodeTest::default()),
+        let (group, mut right) = (self.plan.fresh(Repr::Node), kept.rel);
+        let mut place = |rel: &mut RelId, node, source, needs_end: bool| {
+            let read = |relative| {
+                scalar(ScalarOp::Relative(relative, self.paths.get(source)), vec![self.read(node)], Repr::Node)
+            };
+            let (end, shared) =
+                (read(Relative::End), read(if step.is_on_siblings() { Relative::Parent } else { Relative::Root }));
+            if step.goes_sideways() {
+                *rel = self.plan.add(Rel::Compute { input: *rel, column: group, value: shared });
+            }
+            Placed { node, end: if needs_end { self.compute(rel, end) } else { node } }
         };
-        let group = self.plan.fresh(Repr::Node);
-        let [context, candidate] = [context, candidate].map(|node| Placed { node, end: self.plan.fresh(Repr::Node) });
-        let mut place =
-            |rel, Placed { node, end }, source| self.step_from_each(rel, [node, end, group], source, axis, &test);
-        let right = if step.goes_down() { kept.rel } else { place(kept.rel, candidate, step.step)? };
-        if !step.goes_up() {
-            let placed = place(left, context, step.context)?;
-            left = self.join(JoinKind::Inner, left, placed, &[context.node]);
-        }
+        let context = place(&mut left, context, step.context, step.goes_down() || step.axis == Axis::Following);
+        let candidate = place(&mut right, candidate, step.step, step.goes_up() || step.axis == Axis::Preceding);
         // The values that must be equal divide the nodes further.
         let (mut loops, keys) =
             ([own.with_rows(left), each.with_rows(right)], Vec::from_iter(step.goes_sideways().then_some(group)));
         let ([left, right], keys) = self.with_equal_keys([left, right], &step.links, &mut loops, &keys)?;
         let on = step.order(context, candidate);
-        let left = self.keep(
-            left,
-            &[&merged(&own.identity, &keys)[..], &[context.node], &[context.end][..usize::from(!step.goes_up())]]
-                .concat(),
-        );
+        let left = self.keep(left, &[&merged(&own.identity, &keys)[..], &[context.node, context.end]].concat());
         Ok((Sides { left, identity: own.identity, right: each.with_rows(right), keys, on }, [context, candidate]))
     }
 }

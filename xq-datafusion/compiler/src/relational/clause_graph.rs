@@ -10,7 +10,7 @@ use super::flwor::Done;
 use super::graphs::{Free, isolated};
 use super::scope::{Loop, covers, merged};
 use super::shorten::shortened;
-use super::{Column, Composer, JoinKind, Output, Parameter, Rel, Repr};
+use super::{Column, Composer, JoinKind, Parameter, Rel, Repr};
 use crate::core::Clause;
 use crate::fragment::{self, MOST_STEPS};
 use crate::{InstanceField, JoinGraph};
@@ -134,8 +134,7 @@ impl<'q> Composer<'q> {
         let keys = parameters.iter().map(|parameter| parameter.column).collect_vec();
         let is_guarded = graph.can_fail() && !matches!(self.plan.rel(scope.base), Rel::Unit);
         let input = (!keys.is_empty() || is_guarded).then(|| self.rows_with(scope, &keys));
-        let outputs = columns.into_iter().map(|(column, instance)| (column, Output::Pre(instance))).collect();
-        let mut rel = self.plan.add(Rel::Graph { input, graph, parameters, outputs });
+        let mut rel = self.plan.add(Rel::Graph { input, graph, parameters, outputs: columns });
         if input.is_none() || !covers(&keys, &self.plan.columns(scope.rel).iter().copied().collect_vec()) {
             rel = self.join(JoinKind::Inner, scope.rel, rel, &keys);
         }

@@ -106,7 +106,7 @@ impl<'q> Composer<'q> {
     }
 
     /// The `rows` for which `other` has any. A semi-join would visit each pair with equal keys.
-    fn with_any(&mut self, rows: RelId, mut other: RelId, keys: &[Column]) -> RelId {
+    pub(super) fn with_any(&mut self, rows: RelId, mut other: RelId, keys: &[Column]) -> RelId {
         if !keys.is_empty() {
             let input = self.keep(other, keys);
             other = self.plan.add(Rel::Distinct { input, keys: keys.to_vec() });

@@ -1,15 +1,13 @@
 //! FLWOR clauses, each of which turns a loop into another.
 
-use std::rc::Rc;
-
 use foldhash::HashMap;
-use xq_xdm::{AtomicType, Function, NodeKind, Result, TypeSet};
+use xq_xdm::{AtomicType, Function, Result, TypeSet};
 
 use super::comparisons::strings;
 use super::rows::{boolean, case, equal, integer, otherwise};
-use super::scope::{Binding, Bound, Loop, merged, scalar};
-use super::{Column, Composer, JoinKind, Paths, Repr, Scalar, ScalarOp, Table, Window};
-use crate::core::{Accessor, Axis, Clause, Expr, ExprKind, NodeTest, OrderSpec, Var};
+use super::scope::{Loop, merged};
+use super::{Column, Composer, JoinKind, Repr, Scalar, ScalarOp, Table, Window};
+use crate::core::{Clause, Expr, OrderSpec, Var};
 
 /// The clauses that have run, perhaps ahead of their turn. A `for` has the columns that order its items.
 pub(super) type Done = HashMap<*const Clause, Vec<Column>>;
@@ -62,7 +60,8 @@ impl<'q> Composer<'q> {
                     tuples.order = merged(&keys, &tuples.order);
                 }
                 Clause::GroupBy { keys, rebound } => {
-                    self.group_by(keys, rebound, &mut tuples)?;
+                    let group = self.group_by(keys, rebound, &tuples.outer, &mut tuples.scope, &tuples.order)?;
+                    tuples.order = vec![group];
                     first = index;
                 }
             }
@@ -117,9 +116,9 @@ impl<'q> Composer<'q> {
 
     pub(super) fn bind_anchors(&mut self, var: &Var, scope: &mut Loop<'q>) -> Result<()> {
         for anchor in self.anchors.get(&var.id).into_iter().flatten() {
-            let above = self.table(self.lets[&anchor.id], scope)?;
-            *scope = scope.with_rows(self.expand(scope, &above));
-            scope.bind(anchor, above.item, vec![above.item]);
+            let above = self.column(self.lets[&anchor.id], scope)?;
+            *scope = scope.with_rows(scope.rel);
+            scope.bind(anchor, above, vec![above]);
         }
         Ok(())
     }
@@ -142,69 +141,5 @@ impl<'q> Composer<'q> {
         let key =
             self.compute(rel, of_value(ScalarOp::SortKey { empty_greatest: spec.empty_greatest }, &value, Repr::Key));
         Ok(if spec.descending { self.complement(rel, key) } else { key })
-    }
-
-    /// Whether `expr` reads the text of stored elements whose grandchildren have children. That may be most of a document.
-    fn joins_texts(&self, expr: &'q Expr) -> bool {
-        expr.descendants().any(|part| match &part.kind {
-            ExprKind::Atomize(nodes) | ExprKind::Access { accessor: Accessor::String, item: nodes }
-                if nodes.ty.is_stored() =>
-            {
-                let elements = NodeTest { kind: Some(NodeKind::Element), ..NodeTest::default() };
-                let below = (0..3)
-                    .fold(self.paths.get(nodes), |paths, _| Paths::Step(paths, Axis::Child, elements.clone()).into());
-                (self.node_counts)(&below).is_some_and(|count| count > 0)
-            }
-            ExprKind::Var(var) => {
-                self.lets.get(&var.id).is_some_and(|value| crate::with_stack(|| self.joins_texts(value)))
-            }
-            _ => false,
-        })
-    }
-
-    /// A group is named by the number of its first tuple, and that tuple's row becomes the group's.
-    fn group_by(&mut self, keys: &'q [(Var, Expr)], rebound: &'q [(Var, Expr)], tuples: &mut Tuples<'q>) -> Result<()> {
-        let Tuples { outer, scope, order } = tuples;
-        let mut partition = outer.identity.clone();
-        let (mut values, variables) = (Vec::new(), scope.variables.clone());
-        for (_, key) in keys {
-            let value = self.column(key, scope)?;
-            // A copy, because the column may be a variable of the members, where it varies within a group.
-            values.push(self.compute(&mut scope.rel, self.read(value)));
-            partition
-                .push(self.compute(&mut scope.rel, scalar(ScalarOp::DistinctKey, vec![self.read(value)], Repr::Key)));
-        }
-        let number = self.rank(&mut scope.rel, &outer.identity, order);
-        let group = self.window(&mut scope.rel, &partition, Window::Min(number));
-        let members = Rc::new(scope.with_rows(scope.rel));
-
-        let firsts = self.select(scope.rel, equal(self.read(number), self.read(group)));
-        // A long text is not carried along. It is read again from the first tuple, where it is needed.
-        let in_first = Loop { variables, ..Loop::over(firsts) };
-        let is_in_row = |read: &Vec<Binding>| read.iter().all(|binding| matches!(binding.value, Bound::Column(_)));
-        let again = |(_, key): &'q (Var, Expr)| {
-            self.reads(key, &in_first).filter(|read| is_in_row(read) && self.joins_texts(key))
-        };
-        let again = Vec::from_iter(keys.iter().map(again));
-        let read = again.iter().flatten().flatten().flat_map(Binding::columns);
-        let kept = self.plan.columns(outer.rel).iter().chain(&values).copied().chain(read).chain([group]);
-        let rel = self.keep(firsts, &kept.collect::<Vec<_>>());
-        let identity = merged(&outer.identity, &[group]);
-        *scope = Loop { identity: identity.clone(), ..outer.with_rows(rel) };
-        *order = vec![group];
-        for (((var, key), value), again) in keys.iter().zip(values).zip(again) {
-            match again {
-                Some(read) => {
-                    self.lets.insert(var.id, key);
-                    scope.variables.extend(read);
-                }
-                None => scope.bind(var, value, identity.clone()),
-            }
-        }
-        scope.variables.extend(rebound.iter().map(|(var, source)| {
-            let value = Bound::Grouped { members: members.clone(), number, source };
-            Binding { id: var.id, keys: identity.clone(), value }
-        }));
-        Ok(())
     }
 }

@@ -8,7 +8,7 @@ use xq_xdm::{KindSet, Result};
 use super::rows::test;
 use super::scope::{Bound, Loop, merged};
 use super::shorten::shortened;
-use super::{Column, Composer, JoinKind, Output, Parameter, Paths, Rel, RelId, Repr, ScalarOp, Table};
+use super::{Column, Composer, JoinKind, Parameter, Paths, Rel, RelId, Repr, ScalarOp, Table};
 use crate::core::{Axis, Expr, ExprKind, NodeTest, Var};
 use crate::fragment::{HOLE, Reader};
 use crate::{JoinGraph, fragment, isolate, lift};
@@ -117,27 +117,11 @@ impl<'q> Composer<'q> {
         self.graph_of_all(step_from(&start, axis, test), &start, rel)
     }
 
-    /// The distinct nodes in `start`, each with the `end` of its subtree and with each node that a step has `reached`.
-    pub(super) fn step_from_each(
-        &mut self,
-        rel: RelId,
-        [start, end, reached]: [Column; 3],
-        source: &Expr,
-        axis: Axis,
-        test: &NodeTest,
-    ) -> Result<RelId> {
-        let free = self.start(start, source);
-        let (graph, parameters) = isolated(step_from(&free, axis, test), &[free])?;
-        let own = parameters[0].instance;
-        let outputs = vec![(start, Output::Pre(own)), (end, Output::End(own)), (reached, Output::Pre(graph.item))];
-        Ok(self.plan.add(Rel::Graph { input: Some(rel), graph, parameters, outputs }))
-    }
-
     /// The graph does not say which start led to a node, so it need not list the pairs.
     fn graph_of_all(&mut self, nodes: fragment::Expr, start: &Free, starts: RelId) -> Result<(RelId, Column)> {
         let (graph, parameters) = isolated(nodes, std::slice::from_ref(start))?;
         let item = self.plan.fresh(Repr::Node);
-        let outputs = vec![(item, Output::Pre(graph.item))];
+        let outputs = vec![(item, graph.item)];
         Ok((self.plan.add(Rel::Graph { input: Some(starts), graph, parameters, outputs }), item))
     }
 
@@ -155,11 +139,10 @@ impl<'q> Composer<'q> {
     fn graph(&mut self, nodes: fragment::Expr, free: Vec<Free>, scope: &Loop<'q>) -> Result<Table> {
         let (graph, parameters) = isolated(shortened(nodes, self.node_counts), &free)?;
         let keys = parameters.iter().map(|parameter| parameter.column).collect_vec();
-        let mut outputs =
-            parameters.iter().map(|parameter| (parameter.column, Output::Pre(parameter.instance))).collect_vec();
+        let mut outputs = parameters.iter().map(|parameter| (parameter.column, parameter.instance)).collect_vec();
         let mut output = |instance| {
             let column = self.plan.fresh(Repr::Node);
-            outputs.push((column, Output::Pre(instance)));
+            outputs.push((column, instance));
             column
         };
         let ordered = graph.order.iter().skip(keys.len()).map(|&instance| (output(instance), instance)).collect_vec();

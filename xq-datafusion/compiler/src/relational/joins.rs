@@ -13,7 +13,7 @@ use super::comparisons::Compared;
 use super::edges::Link;
 use super::flwor::Done;
 use super::scope::{Loop, covers, keys_of};
-use super::{Column, Composer, JoinKind};
+use super::{Column, Composer};
 use crate::core::{Clause, Expr};
 
 /// A clause, and those after it.
@@ -79,11 +79,10 @@ impl<'q> Composer<'q> {
         for other in (1..loops.len()).filter(|&other| other != member) {
             let keys = self.shared_keys(&loops[0], &loops[other]);
             let rows = self.rows_with(&loops[other], &keys);
-            reached = self.join(JoinKind::Semi, reached, rows, &keys);
+            reached = self.with_any(reached, rows, &keys);
         }
         if member > 0 {
-            reached =
-                self.join(JoinKind::Semi, loops[member].rel, reached, &self.shared_keys(&loops[0], &loops[member]));
+            reached = self.with_any(loops[member].rel, reached, &self.shared_keys(&loops[0], &loops[member]));
         }
         loops[member] = loops[member].with_rows(reached);
     }

@@ -2,7 +2,8 @@
 //!
 //! Where no start lies inside another, the path summary says which classes such a path ends in, and its result is the
 //! nodes of those classes in the start's subtree. From any start, its children and attributes are told by their `parent`.
-//! That needs no join and no grouping, so the rows stream, in their order.
+//! That needs no join and no grouping, so the rows stream, in their order. A node's row also names its parent and its root, where
+//! such a path may start.
 
 use std::sync::Arc;
 
@@ -11,9 +12,9 @@ use xq_xdm::{Atomic, CompareOp, Comparison};
 
 use super::paths::PathTypes;
 use super::rows::converted;
-use super::scope::Loop;
-use super::{Composer, Paths, Repr, Scalar, ScalarOp, Take};
-use crate::core::{Clause, Expr, ExprKind, StaticType};
+use super::scope::{Loop, scalar};
+use super::{Composer, Paths, Relative, Repr, Scalar, ScalarOp, Take};
+use crate::core::{Axis, Clause, Expr, ExprKind, NodeTest, StaticType};
 
 /// For the paths of some starts and of a downward path from them: how many such nodes a start has. `None` where the
 /// summary cannot answer the path by its classes.
@@ -57,6 +58,14 @@ struct Reached {
     /// The paths of the one node, or none, from which it has only gone down.
     start: Arc<Paths>,
     is_single: bool,
+    /// Whether the start was reached from below. Many rows may then share it, and each batch would list all its nodes again.
+    is_above: bool,
+}
+
+impl Reached {
+    fn at(start: Arc<Paths>) -> Self {
+        Self { start, is_single: true, is_above: false }
+    }
 }
 
 struct Finder<'a> {
@@ -70,9 +79,9 @@ struct Finder<'a> {
 impl Finder<'_> {
     fn visit(&mut self, expr: &mut Expr) -> Option<Reached> {
         let (address, paths) = (std::ptr::from_ref(expr), self.types.get(expr));
-        let fresh = || Reached { start: paths.clone(), is_single: true };
+        let fresh = || Reached::at(paths.clone());
         let picked = picked(expr).map(|(path, take)| (std::ptr::from_ref(path), take));
-        let is_filter = expr.as_filter().is_some();
+        let (is_filter, goes_up) = (expr.as_filter().is_some(), relative(expr).is_some());
         let is_union = united(expr).is_some_and(|parts| {
             let variable =
                 |part: &Expr| if let ExprKind::Var(var) = &first_of_steps(part).kind { Some(var.id) } else { None };
@@ -84,16 +93,19 @@ impl Finder<'_> {
         });
         let reached = crate::with_stack(|| match &mut expr.kind {
             ExprKind::Var(var) => self.variables.get(&var.id).cloned(),
+            ExprKind::Step { input, .. } if goes_up => {
+                self.visit(input).filter(|input| input.is_single).map(|_| Reached { is_above: true, ..fresh() })
+            }
             ExprKind::Step { input, axis, .. } => {
-                let Reached { start, .. } = self.visit(input).filter(|_| axis.goes_down())?;
-                self.note(address, start, &paths)
+                let before = self.visit(input).filter(|_| axis.goes_down())?;
+                self.note(address, before, &paths)
             }
             ExprKind::Ddo(input) if is_union => {
                 let reached = Vec::from_iter(input.children_mut().into_iter().map(|part| self.visit(part)));
-                self.note(address, reached.into_iter().collect::<Option<Vec<_>>>()?.pop()?.start, &paths)
+                self.note(address, reached.into_iter().collect::<Option<Vec<_>>>()?.pop()?, &paths)
             }
             ExprKind::Cardinality { input, occurrence, .. } => {
-                self.visit(input).filter(|_| !occurrence.may_be_many).map(|_| fresh())
+                self.visit(input).filter(|_| !occurrence.may_be_many).map(|it| Reached { is_above: it.is_above, ..fresh() })
             }
             ExprKind::Atomize(input) => {
                 if self.visit(input).is_some_and(|input| input.is_single) {
@@ -127,27 +139,28 @@ impl Finder<'_> {
     }
 
     /// Records that an expression is a look-up of the nodes on `paths`, if the summary allows it.
-    fn note(&mut self, address: *const Expr, start: Arc<Paths>, paths: &Paths) -> Option<Reached> {
-        let lookup = match (self.fanout)(&start, paths)? {
+    fn note(&mut self, address: *const Expr, before: Reached, paths: &Paths) -> Option<Reached> {
+        let lookup = match (self.fanout)(&before.start, paths)? {
             Spread::AtMostOne => Lookup::Only,
+            _ if before.is_above => return None,
             spread => Lookup::All { is_few: spread == Spread::Few },
         };
         self.found.insert(address, lookup);
-        Some(Reached { start, is_single: lookup == Lookup::Only })
+        Some(Reached { is_single: lookup == Lookup::Only, ..before })
     }
 
     fn bind(&mut self, clause: &mut Clause) {
         match clause {
             Clause::For { var, input, .. } => {
                 self.visit(input);
-                let node = input.ty.is_stored().then(|| Reached { start: self.types.get(input), is_single: true });
+                let node = input.ty.is_stored().then(|| Reached::at(self.types.get(input)));
                 self.variables.extend(node.map(|node| (var.id, node)));
             }
             Clause::Let { var, value } => {
                 let mut reached = self.visit(value);
                 // A path can only start anew at a variable that is evaluated by itself.
                 if self.shared.contains(&var.id) {
-                    reached = is_one_node(&value.ty).then(|| Reached { start: self.types.get(value), is_single: true });
+                    reached = is_one_node(&value.ty).then(|| Reached::at(self.types.get(value)));
                 }
                 self.variables.extend(reached.map(|reached| (var.id, reached)));
             }
@@ -172,8 +185,22 @@ fn united(expr: &Expr) -> Option<&[Expr]> {
     if let ExprKind::Sequence(parts) = &input.kind { Some(parts) } else { None }
 }
 
+/// The nodes and what is wanted of each, if `expr` is `NODES/..` or their roots.
+fn relative(expr: &Expr) -> Option<(&Expr, Relative)> {
+    let ExprKind::Step { input, axis, test } = &expr.kind else { return None };
+    match axis {
+        _ if !input.ty.is_stored() => None,
+        Axis::Parent if *test == NodeTest::default() => Some((input, Relative::Parent)),
+        Axis::AncestorOrSelf if *test == NodeTest::document() => Some((input, Relative::Root)),
+        _ => None,
+    }
+}
+
+/// Where the last steps of a path start to go down.
 fn first_of_steps(mut path: &Expr) -> &Expr {
-    while let ExprKind::Step { input, .. } = &path.kind {
+    while let ExprKind::Step { input, axis, .. } = &path.kind
+        && axis.goes_down()
+    {
         path = input;
     }
     path
@@ -213,6 +240,10 @@ impl<'q> Composer<'q> {
 
     /// The value of `expr`, if it is a look-up.
     pub(super) fn looked_up(&mut self, expr: &'q Expr, scope: &mut Loop<'q>) -> xq_xdm::Result<Option<Scalar>> {
+        if let Some((node, relative)) = relative(expr).filter(|(node, _)| !node.ty.occurrence.may_be_many) {
+            let op = ScalarOp::Relative(relative, self.paths.get(node));
+            return Ok(Some(scalar(op, vec![converted(self.value(node, scope)?, Repr::Node)], Repr::Node)));
+        }
         let (path, take, repr) = match (self.lookup(expr), picked(expr)) {
             (Some(Lookup::Picked(_)), Some((path, take))) => (path, take, Repr::Node),
             (Some(Lookup::Only), _) => (expr, Take::At(1), Repr::Node),

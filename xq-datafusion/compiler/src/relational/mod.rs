@@ -21,6 +21,7 @@ mod failures;
 mod flat_paths;
 mod flwor;
 mod graphs;
+mod groups;
 mod implied;
 mod joins;
 mod lookups;
@@ -51,8 +52,8 @@ use std::sync::Arc;
 pub use columns::{ColumnPaths, column_paths};
 use foldhash::{HashMap, HashSet};
 pub use lookups::{Fanout, Spread};
-pub use plan::{Aggregate, Extreme, JoinKind, Output, Parameter, Plan, Rel, RelId, Running, Window};
-pub use scalar::{Column, Columns, Paths, Repr, Scalar, ScalarOp, Take};
+pub use plan::{Aggregate, Extreme, JoinKind, Parameter, Plan, Rel, RelId, Running, Window};
+pub use scalar::{Column, Columns, Paths, Relative, Repr, Scalar, ScalarOp, Take};
 pub use shorten::shortened;
 pub use statistics::{NodeCounts, answer_counts};
 use xq_xdm::{Error, Result, Span};
@@ -162,7 +163,7 @@ fn compose_with(
         functions: functions.into(),
         evaluated: Vec::new(),
         rejoins: Vec::new(),
-        group_sizes: HashMap::default(),
+
         next_variable,
         isolate,
         may_walk,
@@ -207,8 +208,6 @@ struct Composer<'q> {
     functions: Arc<[core::UserFunction]>,
     evaluated: Vec<(Span, &'static str)>,
     rejoins: Vec<Rejoin>,
-    /// By the rows of their members: the sizes of groups, with the keys and the column.
-    group_sizes: HashMap<RelId, (RelId, Vec<Column>, Column)>,
     /// The id of the next variable to be made.
     next_variable: u32,
     isolate: bool,

@@ -22,7 +22,8 @@ pub enum Rel {
         input: Option<RelId>,
         graph: JoinGraph,
         parameters: Vec<Parameter>,
-        outputs: Vec<(Column, Output)>,
+        /// Each is the `pre` of an instance.
+        outputs: Vec<(Column, usize)>,
     },
     Compute {
         input: RelId,
@@ -90,14 +91,6 @@ pub enum Rel {
         position: Column,
         item: Column,
     },
-}
-
-/// What a column takes from an instance of `doc`.
-#[derive(Clone, Copy, Debug)]
-pub enum Output {
-    Pre(usize),
-    /// `pre + size`
-    End(usize),
 }
 
 /// An instance of `doc` that is the node in `column`.

@@ -5,7 +5,7 @@ use xq_xdm::NodeKind;
 
 use itertools::Itertools;
 
-use super::{Aggregate, Column, Composed, Extreme, Output, Paths, Rel, RelId, Running, Scalar, ScalarOp, Window};
+use super::{Aggregate, Column, Composed, Extreme, Paths, Rel, RelId, Running, Scalar, ScalarOp, Window};
 use crate::core::Axis;
 
 impl Display for Column {
@@ -31,6 +31,7 @@ impl Display for Scalar {
             ScalarOp::Parameter(index) => return write!(f, "${}", index + 1),
             ScalarOp::Each(item, _) => format!("each {item}"),
             ScalarOp::Let(columns) => format!("let {}", list(columns)),
+            ScalarOp::Relative(relative, _) => format!("{relative:?}").to_lowercase(),
             ScalarOp::Atomize(_) => "atomize".to_owned(),
             ScalarOp::Access(accessor, _) => format!("{accessor:?}"),
             ScalarOp::Cardinality { .. } => "check-count".to_owned(),
@@ -72,10 +73,7 @@ impl Display for Rel {
             Self::Unit => f.write_str("one row"),
             Self::Graph { graph, parameters, outputs, .. } => {
                 let pre = |instance: usize| format!("d{}.pre", instance + 1);
-                let outputs = outputs.iter().map(|&(column, output)| match output {
-                    Output::Pre(instance) => format!("{column}:{}", pre(instance)),
-                    Output::End(instance) => format!("{column}:{} + size", pre(instance)),
-                });
+                let outputs = outputs.iter().map(|&(column, instance)| format!("{column}:{}", pre(instance)));
                 write!(f, "join graph of {} doc, δ {}", graph.instances, outputs.format(", "))?;
                 let bound =
                     parameters.iter().map(|parameter| format!("{} = {}", pre(parameter.instance), parameter.column));

@@ -4,13 +4,13 @@ use std::mem::replace;
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use xq_xdm::{Atomic, AtomicType, CompareOp, Comparison, Function, KindSet, NodeKind, Occurrence, Span, TypeSet};
+use xq_xdm::{
+    Atomic, AtomicType, CompareOp, Comparison, FUNCTIONS_NS, Function, KindSet, NodeKind, Occurrence, Span, TypeSet,
+};
 
 use super::failures::Failures;
 use super::{NodeCounts, Paths};
 use crate::core::{Axis, Clause, Expr, ExprKind, Native, NodeTest, StaticType, Var};
-
-pub(super) const FUNCTIONS: &str = "http://www.w3.org/2005/xpath-functions";
 
 pub(super) struct Speller<'a> {
     /// No variable has this id, or a higher one.
@@ -207,7 +207,7 @@ impl<'a> Speller<'a> {
                 ]),
                 span,
             );
-            call(Function::lookup(FUNCTIONS, name, 1), both)
+            call(Function::lookup(FUNCTIONS_NS, name, 1), both)
         };
         let [low, high] = [
             clamped("max", bounds[0], Expr::literal(Atomic::Integer(1), span))?,

@@ -1,9 +1,9 @@
 //! Spells a total of what comes before an iteration as one loop over its partners, which `totals.rs` then finds.
 
-use xq_xdm::{CompareOp, Function, Occurrence};
+use xq_xdm::{CompareOp, FUNCTIONS_NS, Function, Occurrence};
 
 use super::comparisons::Compared;
-use super::respell::{FUNCTIONS, Speller, each, is_ranked, varies_beside};
+use super::respell::{Speller, each, is_ranked, varies_beside};
 use super::rows::only_lets;
 use super::statistics::never_nests;
 use super::totals::is_fold;
@@ -22,7 +22,7 @@ enum Order {
 impl Speller<'_> {
     /// A test that all of `nodes` pass, if they are distinct and in document order.
     pub(super) fn test_of_sorted(&self, nodes: &Expr) -> Option<NodeTest> {
-        match &std::iter::successors(Some(nodes), |nodes| Some(nodes.as_filter()?.1)).last()?.kind {
+        match &nodes.unfiltered().kind {
             ExprKind::Step { test, .. } => Some(test.clone()),
             ExprKind::Ddo(_) => Some(NodeTest::default()),
             ExprKind::Var(var) => self.sorted.get(&var.id).cloned(),
@@ -43,7 +43,9 @@ impl Speller<'_> {
                 let (clauses, body, _) = self.as_loop(&before)?;
                 let (before, span) = (Expr::flwor(clauses, body), expr.span);
                 let total = match function.name() {
-                    "sum" => Expr::call(Function::lookup(FUNCTIONS, "sum", 2)?, vec![before, Expr::empty(span)], span),
+                    "sum" => {
+                        Expr::call(Function::lookup(FUNCTIONS_NS, "sum", 2)?, vec![before, Expr::empty(span)], span)
+                    }
                     _ => Expr::call(function.clone(), vec![before], span),
                 };
                 Expr::new(ExprKind::Sequence(vec![total, rest]), span)
@@ -117,7 +119,7 @@ impl Speller<'_> {
 /// Whether `clause` is an inequality with something that changes while what the `for` filters stays.
 fn bounds(clause: &Clause, each: &Clause) -> bool {
     let (Clause::Where(condition), Clause::For { input, .. }) = (clause, each) else { return false };
-    let input = std::iter::successors(Some(input), |items| Some(items.as_filter()?.1)).last().unwrap_or(input);
+    let input = input.unfiltered();
     let is_outer = |side: &&Expr| {
         varies_beside(side, input) && !side.free_variables().iter().any(|var| each.variables().contains(&var))
     };

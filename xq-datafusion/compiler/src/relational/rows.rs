@@ -301,6 +301,12 @@ impl<'q> Composer<'q> {
         if let Some(count) = self.count_by_lookup(items, scope)? {
             return Ok(count);
         }
+        if let ExprKind::Var(var) = &items.kind
+            && let Some(&Binding { value: Bound::Grouped { size, source, .. }, .. }) = scope.binding(var)
+            && source.ty.occurrence == Occurrence::ONE
+        {
+            return Ok(self.read(size));
+        }
         let [count] = match self.count_without_items(items, false, scope)? {
             Some((rel, keys, count)) => self.attach(scope, rel, &keys, [count]),
             None => {
@@ -323,25 +329,6 @@ impl<'q> Composer<'q> {
         scope: &Loop<'q>,
     ) -> Result<Option<(RelId, Vec<Column>, Column)>> {
         let items = self.resolved(items, scope);
-        if let ExprKind::Var(var) = &items.kind
-            && let Some(Binding { keys, value: Bound::Grouped { members, source, .. }, .. }) = scope.binding(var)
-            && source.ty.occurrence == Occurrence::ONE
-        {
-            let Self { plan, group_sizes, .. } = self;
-            let sizes = group_sizes.entry(members.rel).or_insert_with(|| {
-                let (size, keys) = (plan.fresh(Repr::Integer), keys.clone());
-                (
-                    plan.add(Rel::Group {
-                        input: members.rel,
-                        keys: keys.clone(),
-                        aggregates: vec![(size, Aggregate::Count)],
-                    }),
-                    keys,
-                    size,
-                )
-            });
-            return Ok(Some(sizes.clone()));
-        }
         self.count_on_axis(items, is_test, scope)?
             .map_or_else(|| self.count_partners(items, is_test, scope), |count| Ok(Some(count)))
     }

@@ -52,6 +52,15 @@ pub enum Take {
     Last,
 }
 
+/// A node that the row of another names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Relative {
+    Parent,
+    Root,
+    /// The last node of its subtree, which may be an attribute.
+    End,
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Scalar {
     pub op: ScalarOp,
@@ -100,6 +109,8 @@ pub enum ScalarOp {
         to: Arc<Paths>,
         take: Take,
     },
+    /// Of a `Node` on these paths.
+    Relative(Relative, Arc<Paths>),
     /// The item at a position, or the last.
     Pick(Take),
     /// The concatenated values of the second argument, with each item of the first in this column.
@@ -192,6 +203,7 @@ impl Scalar {
                     part.op,
                     Exists | Count | Compare(_) | Complement | Lookup { .. } | Each(..) | Atomize(_) | Pick(_)
                 )
+                || matches!(part.op, Relative(..))
         })
     }
 

@@ -33,10 +33,11 @@ pub(super) enum Bound<'q> {
     Column(Column),
     /// The value of a shared `let`, whose keys are the binding's.
     Table(Table),
-    /// After `group by`: `source` in each of the group's `members`, which `number` orders.
+    /// After `group by`: `source` in each of the group's `members`, which `number` orders. The loop has their `size`.
     Grouped {
         members: Rc<Loop<'q>>,
         number: Column,
+        size: Column,
         source: &'q Expr,
     },
 }
@@ -62,7 +63,10 @@ impl<'q> Loop<'q> {
 
 impl Binding<'_> {
     pub(super) fn columns(&self) -> impl Iterator<Item = Column> + '_ {
-        let value = if let Bound::Column(column) = self.value { Some(column) } else { None };
+        let value = match self.value {
+            Bound::Column(column) | Bound::Grouped { size: column, .. } => Some(column),
+            Bound::Table(_) => None,
+        };
         self.keys.iter().copied().chain(value)
     }
 }

@@ -246,7 +246,7 @@ impl<'q> Composer<'q> {
     fn of_variable(&mut self, bound: &Bound<'q>, keys: &[Column]) -> Result<Table> {
         let (number, table) = match bound {
             Bound::Table(table) => (None, table.clone()),
-            Bound::Grouped { members, number, source } => {
+            Bound::Grouped { members, number, source, .. } => {
                 (Some(*number), self.in_each_iteration(source, &mut Loop::clone(members))?)
             }
             Bound::Column(_) => return Err(Error::new(Error::INTERNAL, "a variable in a column is read as a table")),

@@ -17,7 +17,7 @@ use std::sync::{Arc, LazyLock};
 
 use foldhash::HashMap;
 use xq_compiler::core::{ItemType, SequenceType};
-use xq_xdm::{Atomic, Collation, QName, Result, Statics};
+use xq_xdm::{Atomic, Collation, FUNCTIONS_NS, QName, Result, Statics};
 
 use crate::machine::{Evaluator, broken};
 use crate::{Array, Item, Map, Node, Sequence, StoredNodes};
@@ -50,9 +50,6 @@ impl Evaluator<'_> {
         body(&mut Call { stored: self.stored, evaluator: self, arguments, changed, statics })
     }
 }
-
-/// Of the elements that functions make and read.
-const FN_NAMESPACE: &str = "http://www.w3.org/2005/xpath-functions";
 
 fn unprefixed(ns: &str, local: &str) -> Arc<QName> {
     Arc::new(QName { ns: ns.into(), prefix: "".into(), local: local.into() })

@@ -2,7 +2,7 @@
 
 use xq_xdm::{Piece, Result, analyze_string};
 
-use super::{Call, Definition, FN_NAMESPACE, unprefixed};
+use super::{Call, Definition, FUNCTIONS_NS, unprefixed};
 use crate::{Event, Sequence, TreeBuilder};
 
 pub(super) const FUNCTIONS: &[Definition] = &[("fn:analyze-string", analyze)];
@@ -10,7 +10,7 @@ pub(super) const FUNCTIONS: &[Definition] = &[("fn:analyze-string", analyze)];
 fn analyze(call: &mut Call<'_, '_>) -> Result<Sequence> {
     let [text, pattern, flags] = [0, 1, 2].map(|index| call.string(index).unwrap_or(""));
     let [result, matched, unmatched, group] =
-        ["analyze-string-result", "match", "non-match", "group"].map(|local| unprefixed(FN_NAMESPACE, local));
+        ["analyze-string-result", "match", "non-match", "group"].map(|local| unprefixed(FUNCTIONS_NS, local));
     let nr = unprefixed("", "nr");
     let mut tree = TreeBuilder::within(call.evaluator.memory);
     let mut push = |events: &[Event<'_>]| events.iter().try_for_each(|&event| tree.push(event));

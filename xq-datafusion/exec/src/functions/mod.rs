@@ -13,8 +13,7 @@ pub use compare_number::CompareNumber;
 use datafusion::logical_expr::{Expr, ScalarUDFImpl};
 pub use in_classes::InClasses;
 pub use opaque::Opaque;
-pub use running::RunningFunction;
-pub(crate) use running::SoFar;
+pub use running::{RunningFunction, SoFar};
 
 /// The function and the arguments of a call of `F`.
 pub fn as_call<F: ScalarUDFImpl>(expr: &Expr) -> Option<(&F, &[Expr])> {

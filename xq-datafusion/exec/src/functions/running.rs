@@ -43,7 +43,7 @@ impl RunningFunction {
 
 /// What the right rows so far amount to.
 #[derive(Debug)]
-pub(crate) struct SoFar {
+pub struct SoFar {
     function: RunningFunction,
     count: i64,
     total: Vec<Atomic>,
@@ -52,12 +52,12 @@ pub(crate) struct SoFar {
 }
 
 impl SoFar {
-    pub(crate) fn new(function: &RunningFunction) -> Self {
+    pub fn new(function: &RunningFunction) -> Self {
         Self { function: function.clone(), count: 0, total: Vec::new(), nodes: VecDeque::new() }
     }
 
     /// The function's values for the next `rows` of its arguments. A partition begins with each row that `is_first`.
-    pub(crate) fn advance(
+    pub fn advance(
         &mut self,
         arguments: &[ArrayRef],
         rows: Range<usize>,

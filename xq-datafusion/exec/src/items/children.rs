@@ -45,7 +45,11 @@ impl<'a> Nodes<'a> {
         if column.null_count() == 0 && self.pre.values() == column.values() {
             return Ok(values);
         }
-        let place = |node: Option<i64>| node.map(|node| self.pre.values().partition_point(|&pre| pre < node) as u32);
+        let mut near = 0;
+        let place = |node: Option<i64>| {
+            near = seek(self.pre.values(), near, node?);
+            Some(near as u32)
+        };
         Ok(take(&values, &column.iter().map(place).collect::<UInt32Array>(), None)?)
     }
 

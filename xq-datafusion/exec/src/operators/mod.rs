@@ -1,5 +1,6 @@
 //! Our operators, as `ExecutionPlan`s. Each reports its rows and its time.
 
+mod ahead;
 mod concurrent;
 mod equal;
 mod interruptible;
@@ -8,9 +9,7 @@ mod overlap;
 mod partners;
 mod path_scan;
 mod path_scan_exec;
-mod product;
 mod renew;
-mod running;
 mod sealed;
 mod shared;
 mod sieve;
@@ -39,14 +38,13 @@ use datafusion::physical_plan::{ExecutionPlan, Partitioning, PhysicalExpr, PlanP
 use futures::{Stream, StreamExt, ready};
 use tokio::task::coop::{has_budget_remaining, poll_proceed};
 
+pub use self::ahead::AheadExec;
 pub use self::concurrent::ConcurrentExec;
 pub use self::interruptible::InterruptibleExec;
-pub use self::once::Once;
+pub use self::once::{Once, collect};
 pub use self::path_scan::{PathScan, ScanColumn};
 pub use self::path_scan_exec::{PathScanExec, RowFilter, deal};
-pub use self::product::ProductExec;
 pub use self::renew::renewed;
-pub use self::running::RunningExec;
 pub use self::sealed::{Attempts, SealedExec};
 pub use self::shared::{SharedExec, SharingExec, SubPlan};
 pub use self::sieve::HandKeysExec;

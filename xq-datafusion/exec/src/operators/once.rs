@@ -58,7 +58,7 @@ pub(super) async fn each_partition<T: Send + 'static, F: Future<Output = Result<
 }
 
 /// The batches of each partition of `plan`, counted against `memory`.
-pub(super) async fn collect(
+pub async fn collect(
     plan: &Arc<dyn ExecutionPlan>,
     context: &Arc<TaskContext>,
     memory: &Arc<MemoryReservation>,

@@ -167,6 +167,10 @@ impl PathScanExec {
         scan
     }
 
+    pub(super) fn sieve_count(&self) -> usize {
+        self.sieves.len()
+    }
+
     pub fn split_among_tasks(&self) -> Self {
         Self { is_split: true, ..self.clone() }
     }

@@ -1,18 +1,22 @@
 //! Atomization and accessors. The stored nodes of a batch are fetched at once, and then taken in turn.
 
+use datafusion::arrow::compute::kernels::numeric::add_wrapping;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, StringViewArray, UInt64Array};
+use datafusion::arrow::array::{Array, ArrayRef, Int64Array, StringViewArray, UInt64Array};
 use datafusion::arrow::compute::take;
 use datafusion::error::Result;
 use xq_compiler::core::Accessor;
-use xq_compiler::relational::Repr;
-use xq_shred::{ClassSet, Store};
+use xq_compiler::relational::{Relative, Repr};
+use xq_shred::{ClassSet, Column, Store};
 use xq_xdm::{Atomic, Error, NodeKind};
 
 use super::sequence::check_node;
-use crate::items::{Builder, Constructed, Event, Item, Name, Sequences, Values, raised, stored_names, stored_strings};
+use crate::items::{
+    Builder, Constructed, Event, Item, Name, Sequences, Values, locate, raised, stored_names, stored_strings,
+};
 use crate::paths::is_container;
+use crate::store::document_of;
 
 pub(super) fn atomize(
     store: &Store,
@@ -22,6 +26,28 @@ pub(super) fn atomize(
     repr: Repr,
 ) -> Result<ArrayRef> {
     with_strings(store, classes, items, rows, repr, |value| value, Atomic::of_node)
+}
+
+pub(super) fn relatives(store: &Store, classes: &ClassSet, relative: Relative, nodes: &Int64Array) -> Result<ArrayRef> {
+    let present = Vec::from_iter(nodes.iter().flatten());
+    let read = |column| locate(store, classes, &present, &[column]).map(|mut found| found.columns.remove(0));
+    let found = match relative {
+        Relative::Parent => read(Column::Parent)?,
+        Relative::Root => {
+            Arc::new(Int64Array::from_iter_values(present.iter().map(|&pre| document_of(store, pre).pre)))
+        }
+        Relative::End => add_wrapping(&read(Column::Size)?, &Int64Array::from(present.clone()))?,
+    };
+    in_rows_of(nodes, found)
+}
+
+/// Of `values`, which has a row for each of `nodes` that is not null, one for each of them all.
+fn in_rows_of(nodes: &Int64Array, values: ArrayRef) -> Result<ArrayRef> {
+    if nodes.null_count() == 0 {
+        return Ok(values);
+    }
+    let mut indices = 0..;
+    Ok(take(&values, &UInt64Array::from_iter(nodes.iter().map(|pre| pre.and_then(|_| indices.next()))), None)?)
 }
 
 /// Any accessor but the fingerprint and the identifier, which are the evaluator's.
@@ -90,15 +116,7 @@ fn with_strings(
 ) -> Result<ArrayRef> {
     if let (Values::Node(nodes), Repr::String | Repr::Untyped) = (&items.values, repr) {
         let (_, strings) = stored_strings(store, classes, nodes.iter().flatten().collect())?;
-        if nodes.null_count() == 0 {
-            return Ok(Arc::new(strings));
-        }
-        let mut indices = 0..;
-        return Ok(take(
-            &strings,
-            &UInt64Array::from_iter(nodes.iter().map(|pre| pre.and_then(|_| indices.next()))),
-            None,
-        )?);
+        return in_rows_of(nodes, Arc::new(strings));
     }
     let (mut stored, mut nested) = (Vec::new(), Vec::new());
     for item in (0..rows).flat_map(|row| items.items(row)) {

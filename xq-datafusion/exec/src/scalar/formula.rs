@@ -82,7 +82,9 @@ impl Formula {
                 Kernel::Lookup(lookup(from, classes(to), *take, Column::Value))
             }
             (ScalarOp::Access(Accessor::Fingerprint | Accessor::Id, _), _) => Kernel::Plain,
-            (ScalarOp::Atomize(paths) | ScalarOp::Access(_, paths), _) => Kernel::Read(classes(paths)),
+            (ScalarOp::Atomize(paths) | ScalarOp::Access(_, paths) | ScalarOp::Relative(_, paths), _) => {
+                Kernel::Read(classes(paths))
+            }
             (ScalarOp::Construct { kind, namespaces, paths }, _) => {
                 Kernel::Construct(Constructor::new(*kind, namespaces.clone(), &classes(paths), store.clone()))
             }
@@ -235,6 +237,9 @@ impl Formula {
             (_, Kernel::Lookup(lookup), [starts]) => lookup.run(as_int64_array(&starts.expanded(rows)?)?),
             (&ScalarOp::Access(accessor, _), Kernel::Read(classes), [items]) => {
                 access::access(store, classes, accessor, items, rows, repr)
+            }
+            (&ScalarOp::Relative(relative, _), Kernel::Read(classes), [nodes]) => {
+                access::relatives(store, classes, relative, as_int64_array(&nodes.expanded(rows)?)?)
             }
             (_, Kernel::Read(classes), [items]) => access::atomize(store, classes, items, rows, repr),
             (&ScalarOp::Pick(take), _, [items]) => sequence::pick(items, take, rows, repr),

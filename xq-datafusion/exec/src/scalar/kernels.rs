@@ -4,6 +4,7 @@
 //! function itself then runs.
 
 use std::sync::Arc;
+use xq_xdm::FUNCTIONS_NS;
 
 use datafusion::arrow::array::{
     Array, ArrayRef, BooleanArray, Float64Array, Int64Array, StringViewArray, StringViewBuilder,
@@ -16,8 +17,6 @@ use xq_xdm::{ArithmeticOp, Atomic, AtomicType, CompareOp, Comparison, Function, 
 
 use super::room::bytes_of;
 use crate::items::{Sequences, Values};
-
-const FUNCTIONS: &str = "http://www.w3.org/2005/xpath-functions";
 
 type TextTest = fn(&str, &str) -> bool;
 
@@ -42,14 +41,14 @@ impl Kernel {
             ("ends-with", |text, part| text.ends_with(part)),
         ];
         let arithmetic = [Add, Subtract, Multiply, Divide].into_iter().find(|&op| is(Some(Function::arithmetic(op))));
-        let test = tests.into_iter().find(|(name, _)| is(Function::lookup(FUNCTIONS, name, 2)));
+        let test = tests.into_iter().find(|(name, _)| is(Function::lookup(FUNCTIONS_NS, name, 2)));
         let cast = [true, false].into_iter().find(|&optional| is(Function::cast("double", optional)));
         (function.as_comparison().map(Self::Compare))
             .or(arithmetic.map(Self::Arithmetic))
             .or(test.map(|(_, test)| Self::Test(test)))
             .or(is(Some(Function::node_text(NodeKind::Attribute))).then_some(Self::AttributeText))
             .or((function.name() == "concat").then_some(Self::Concat))
-            .or(is(Function::lookup(FUNCTIONS, "string-length", 1)).then_some(Self::Length))
+            .or(is(Function::lookup(FUNCTIONS_NS, "string-length", 1)).then_some(Self::Length))
             .or(cast.map(|optional| Self::ToDouble { optional }))
     }
 
@@ -120,8 +119,9 @@ fn compare(comparison: Comparison, pair: Pair<'_>) -> Option<BooleanArray> {
         (Values::String(a) | Values::Untyped(a), Values::String(b) | Values::Untyped(b)) => {
             BooleanBuffer::collect_bool(rows, |row| op.holds(a.value(left.index(row)), b.value(right.index(row))))
         }
-        (Values::String(texts) | Values::Untyped(texts), Values::Items(_)) if general && strings(right).is_some() => {
-            let others = strings(right)?;
+        (Values::String(texts) | Values::Untyped(texts), Values::Items(_))
+            if general && let Some(others) = strings(right) =>
+        {
             BooleanBuffer::collect_bool(rows, |row| {
                 others.iter().any(|other| op.holds(texts.value(left.index(row)), &**other))
             })

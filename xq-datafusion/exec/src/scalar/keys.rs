@@ -14,8 +14,9 @@ const SPELLED_BYTES: usize = 128;
 
 pub(super) fn distinct(values: &Sequences, rows: usize) -> Result<ArrayRef> {
     keys(rows, |row, key| {
-        let value = values.text(row).is_none().then(|| values.atomics(row).next()).flatten();
-        match (values.text(row).or(value.as_ref().and_then(Atomic::as_str)), &value) {
+        let text = values.text(row);
+        let value = text.is_none().then(|| values.atomics(row).next()).flatten();
+        match (text.or(value.as_ref().and_then(Atomic::as_str)), &value) {
             (None, None) => key.push(0),
             (None, Some(value)) => {
                 key.push(1);

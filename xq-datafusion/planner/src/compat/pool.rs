@@ -78,8 +78,8 @@ impl MemoryPool for Pool {
         let is_held =
             name.starts_with("SortPreservingMerge") || reservation.consumer().can_spill() && reservation.size() == 0;
         // What can spill does so at its next batch.
-        let unspillable = self.fair.reserved().saturating_sub(self.spillable.load(Relaxed));
-        let displaces = name == VALUES && unspillable.saturating_add(bytes) <= self.bytes;
+        let unspillable = || self.fair.reserved().saturating_sub(self.spillable.load(Relaxed));
+        let displaces = name == VALUES && unspillable().saturating_add(bytes) <= self.bytes;
         let share = if is_held {
             2
         } else if name.starts_with("ExternalSorterMerge") {

@@ -7,7 +7,7 @@ use datafusion::error::Result;
 use datafusion::logical_expr::{Distinct, Expr, JoinType, LogicalPlan, SubqueryAlias, ident};
 use itertools::Itertools;
 use xq_compiler::algebra::Predicate;
-use xq_compiler::relational::{Output, Parameter};
+use xq_compiler::relational::Parameter;
 use xq_compiler::{InstanceField, JoinGraph, relational};
 use xq_exec::functions::InClasses;
 use xq_exec::paths::classes_of;
@@ -29,8 +29,8 @@ fn column(instance: usize, name: &str) -> Expr {
 /// A whole query.
 pub fn lower_isolated(graph: &JoinGraph, target: Target<'_>) -> Result<LogicalPlan> {
     let key = |instance: usize| if instance == graph.item { "pre".to_owned() } else { format!("pre{}", instance + 1) };
-    let result = RESULT_COLUMNS.iter().map(|name| ((*name).to_owned(), graph.item, std::slice::from_ref(name)));
-    let keys = graph.tail().into_iter().skip(1).map(|instance| (key(instance), instance, &["pre"][..]));
+    let result = RESULT_COLUMNS.iter().map(|name| ((*name).to_owned(), graph.item, *name));
+    let keys = graph.tail().into_iter().skip(1).map(|instance| (key(instance), instance, "pre"));
     let rows = distinct_rows(graph, target, None, result.chain(keys).collect())?;
     let order = if graph.order.is_empty() { std::slice::from_ref(&graph.item) } else { &graph.order };
     sorted_result(rows, order.iter().copied().map(key).collect())
@@ -41,27 +41,23 @@ pub(super) fn lower_part(
     graph: &JoinGraph,
     target: Target<'_>,
     bindings: Option<(LogicalPlan, &[Parameter])>,
-    outputs: &[(relational::Column, Output)],
+    outputs: &[(relational::Column, usize)],
 ) -> Result<LogicalPlan> {
-    let outputs = outputs.iter().map(|&(name, output)| match output {
-        Output::Pre(instance) => (column_name(name), instance, &["pre"][..]),
-        Output::End(instance) => (column_name(name), instance, &["pre", "size"][..]),
-    });
+    let outputs = outputs.iter().map(|&(name, instance)| (column_name(name), instance, "pre"));
     hide_key(distinct_rows(graph, target, bindings, outputs.collect())?)
 }
 
-/// Each output is a name, an instance, and the columns of that instance whose sum it is.
+/// Each output is a name, an instance, and a column of that instance.
 fn distinct_rows(
     graph: &JoinGraph,
     target: Target<'_>,
     bindings: Option<(LogicalPlan, &[Parameter])>,
-    outputs: Vec<(String, usize, &[&'static str])>,
+    outputs: Vec<(String, usize, &'static str)>,
 ) -> Result<LogicalPlan> {
     let mut as_expr = |c: InstanceField| column(c.instance, c.field.name());
     let mut read = vec![vec!["pre"]; graph.instances];
-    outputs.iter().for_each(|&(_, instance, names)| read[instance].extend(names));
-    let sum = |instance, names: &[&str]| names.iter().map(|name| column(instance, name)).reduce(|a, b| a + b);
-    let mut results = outputs.iter().filter_map(|&(_, instance, names)| sum(instance, names)).collect_vec();
+    outputs.iter().for_each(|&(_, instance, name)| read[instance].push(name));
+    let mut results = outputs.iter().map(|&(_, instance, name)| column(instance, name)).collect_vec();
     // The instances join in the order of their numbers, and each predicate stands at the last one that it reads.
     let mut filters = vec![Vec::new(); graph.instances];
     let mut conditions = filters.clone();

@@ -5,9 +5,9 @@ use datafusion::error::Result;
 use datafusion::logical_expr::{Expr, FetchType, JoinType, LogicalPlan};
 use datafusion::optimizer::OptimizerConfig;
 use itertools::Itertools;
-use xq_compiler::relational::{Repr, ScalarOp};
+use xq_compiler::relational::{Relative, Repr, ScalarOp};
 use xq_exec::functions::as_call;
-use xq_exec::paths::classes_of;
+use xq_exec::paths::{Reach, above, classes_of, count};
 use xq_exec::scalar::RowFunction;
 
 use super::cost::{NEVER_TRUE, UNKNOWN_SELECTIVITY, distinct_values, rows_after};
@@ -97,6 +97,10 @@ fn distinct_results(expr: &Expr, of_column: &dyn Fn(&datafusion::common::Column)
         match &part.op {
             ScalarOp::Atomize(paths) | ScalarOp::Access(_, paths) => {
                 results *= distinct_values(summary, &classes_of(summary, paths))
+            }
+            ScalarOp::Relative(Relative::Root, _) => results *= function.run.store.documents().len() as f64,
+            ScalarOp::Relative(Relative::Parent, paths) => {
+                results *= count(summary, &above(summary, &classes_of(summary, paths), Reach::OneLevel)) as f64
             }
             ScalarOp::Column(column) => results *= of_column(&column.to_string().into()).unwrap_or(1.0),
             _ if part.repr == Repr::Boolean => results *= 2.0,

@@ -14,13 +14,15 @@ use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use xq_exec::operators::{
-    ConcurrentExec, HandKeysExec, InterruptibleExec, PathScanExec, Plan, ProductExec, RunningExec, SharingExec, calls,
+    AheadExec, ConcurrentExec, HandKeysExec, InterruptibleExec, PathScanExec, Plan, SharingExec, calls,
 };
 use xq_exec::scalar::RowFunction;
 
 pub(crate) use self::planner::{XmlPlanner, spilling_attempt};
 use self::sort_first::with_sort_first;
-use crate::compat::{in_sequence, reads_xml, with_compact_input, with_single_run, with_yielding};
+use crate::compat::{
+    ProductExec, RunningExec, in_sequence, reads_xml, with_compact_input, with_single_run, with_yielding,
+};
 use crate::strategy::Strategy;
 
 #[derive(Debug)]
@@ -49,7 +51,7 @@ impl PhysicalOptimizerRule for Rule {
 /// The one that precedes DataFusion's.
 const FIRST: Rule = Rule { name: "hide_plain_plans", rewrite: |plan, _| plain::hide(plan) };
 
-const RULES: [Rule; 13] = [
+const RULES: [Rule; 14] = [
     Rule { name: FIRST.name, rewrite: |plan, _| plain::reveal(plan) },
     Rule { name: "keep_row_order", rewrite: |plan, _| in_sequence(plan) },
     Rule { name: "run_on_workers", rewrite: run_on_workers },
@@ -62,6 +64,7 @@ const RULES: [Rule; 13] = [
     Rule { name: "compact_sort_input", rewrite: compact_sort_input },
     Rule { name: "run_nested_loops_once", rewrite: |plan, _| plan.transform_up(with_single_run).data() },
     Rule { name: "hand_keys_to_scans", rewrite: hand_keys_to_scans },
+    Rule { name: "overlap_join_inputs", rewrite: overlap_join_inputs },
     Rule { name: "list_shared_plans", rewrite: |plan, _| Ok(SharingExec::over(&plan)?.unwrap_or(plan)) },
 ];
 
@@ -96,6 +99,11 @@ fn replaced(plan: Plan, faster: fn(&Plan) -> Option<Plan>) -> Result<Plan> {
 
 fn hand_keys_to_scans(plan: Plan, _: &ConfigOptions) -> Result<Plan> {
     plan.transform_up(|node| Ok(HandKeysExec::link(&node)?.map_or(Transformed::no(node), Transformed::yes))).data()
+}
+
+fn overlap_join_inputs(plan: Plan, options: &ConfigOptions) -> Result<Plan> {
+    let has_room = options.execution.target_partitions > 1 && !Strategy::of(options).spills;
+    if has_room { AheadExec::insert(&plan) } else { Ok(plan) }
 }
 
 fn compute_concurrently(plan: Plan, options: &ConfigOptions) -> Result<Plan> {

@@ -174,18 +174,12 @@ impl Function {
 
     /// About how many bytes a call takes for its result, where that may be many more than its arguments have.
     pub fn room(&self, arguments: &[&[Atomic]]) -> usize {
-        let bytes = |values: &&[Atomic]| values.iter().filter_map(Atomic::as_str).map(str::len).sum::<usize>();
-        let all = || arguments.iter().map(bytes).sum::<usize>();
         let count = |[low, high]: [&[Atomic]; 2]| high.first()?.as_integer()?.checked_sub(low.first()?.as_integer()?);
-        // Joined text is put together, and then copied.
-        match (self.name(), arguments) {
-            ("to", &[low, high]) => {
+        match (&self.0, arguments) {
+            (Op::Range, &[low, high]) => {
                 (count([low, high]).unwrap_or(0).max(0) as usize).saturating_mul(size_of::<Atomic>())
             }
-            ("string-join", [values, separator]) => 2 * (bytes(values) + values.len() * bytes(separator)),
-            ("concat" | "string-join", _) => 2 * all(),
-            ("tokenize", _) => all() * size_of::<Atomic>() / 4,
-            ("string-to-codepoints", _) => all() * size_of::<Atomic>(),
+            (Op::Builtin(signature), _) => signature.room(arguments),
             _ => 0,
         }
     }

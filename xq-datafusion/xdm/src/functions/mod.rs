@@ -51,6 +51,8 @@ pub(crate) struct Builtin {
     fails: fn(&[ValueType]) -> bool,
     /// A type of the result that is tighter than the signature's, given the types of the converted arguments.
     typing: Option<fn(&[ValueType]) -> ValueType>,
+    /// The bytes that a call takes, where those may be many more than its arguments have.
+    room: Option<fn(Arguments<'_>) -> usize>,
     follows_first: bool,
     reads_statics: bool,
 }
@@ -68,7 +70,7 @@ impl Builtin {
     ///
     /// The pseudo-type `collation` is an `xs:string` that the body reads with [`Arguments::collation`].
     const fn new(signature: &'static str, body: Body) -> Self {
-        Self { signature, body, fails: |_| false, typing: None, follows_first: false, reads_statics: false }
+        Self { signature, body, fails: |_| false, typing: None, room: None, follows_first: false, reads_statics: false }
     }
 
     /// The body can fail.
@@ -90,6 +92,11 @@ impl Builtin {
     /// The body reads [`Arguments::statics`].
     const fn reading_statics(mut self) -> Self {
         self.reads_statics = true;
+        self
+    }
+
+    const fn taking(mut self, room: fn(Arguments<'_>) -> usize) -> Self {
+        self.room = Some(room);
         self
     }
 
@@ -119,6 +126,11 @@ impl<'a> Arguments<'a> {
     /// Zero-length if the argument is empty or left out.
     fn string(self, index: usize) -> &'a str {
         self.value(index).and_then(Atomic::as_str).unwrap_or_default()
+    }
+
+    /// The bytes of an argument's text.
+    fn bytes(self, index: usize) -> usize {
+        self.sequence(index).iter().filter_map(Atomic::as_str).map(str::len).sum()
     }
 
     fn integer(self, index: usize) -> Option<i64> {

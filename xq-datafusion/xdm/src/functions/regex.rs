@@ -14,9 +14,16 @@ pub(super) const FUNCTIONS: &[Builtin] = &[
     Builtin::new("fn:tokenize(xs:string?) as xs:string*", |args, out| {
         out.extend(words(args.string(0)).map(|word| Atomic::String(word.into())));
         Ok(())
-    }),
-    Builtin::new("fn:tokenize(xs:string?, xs:string, [xs:string]) as xs:string*", tokenize).fallible(),
+    })
+    .taking(room_for_tokens),
+    Builtin::new("fn:tokenize(xs:string?, xs:string, [xs:string]) as xs:string*", tokenize)
+        .fallible()
+        .taking(room_for_tokens),
 ];
+
+fn room_for_tokens(args: Arguments<'_>) -> usize {
+    args.bytes(0) * size_of::<Atomic>() / 4
+}
 
 fn tokenize(args: Arguments<'_>, out: &mut Vec<Atomic>) -> Result<()> {
     let (text, pattern) = (args.string(0), Pattern::consuming(args.string(1), args.string(2))?);

@@ -71,6 +71,10 @@ impl Signature {
         self.builtin.signature
     }
 
+    pub fn room(&self, arguments: &[&[Atomic]]) -> usize {
+        self.builtin.room.map_or(0, |room| room(Arguments(arguments, None)))
+    }
+
     pub fn takes(&self, arity: usize) -> bool {
         arity >= self.required && (self.variadic || arity <= self.parameters.len())
     }

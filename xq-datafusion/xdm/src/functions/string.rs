@@ -7,12 +7,15 @@ use crate::lexical::{WHITESPACE, collapse};
 use crate::{Atomic, Error, Result, normalize_unicode};
 
 pub(super) const FUNCTIONS: &[Builtin] = &[
+    // Joined text is put together, and then copied.
     Builtin::new("fn:concat(xs:anyAtomicType?, xs:anyAtomicType?, ...) as xs:string", |args, out| {
         give_string(out, &join((0..args.arity()).filter_map(|index| args.value(index)), ""))
-    }),
+    })
+    .taking(|args| 2 * (0..args.arity()).map(|index| args.bytes(index)).sum::<usize>()),
     Builtin::new("fn:string-join(xs:anyAtomicType*, [xs:string]) as xs:string", |args, out| {
         give_string(out, &join(args.sequence(0).iter(), args.string(1)))
-    }),
+    })
+    .taking(|args| 2 * (args.bytes(0) + args.sequence(0).len() * args.bytes(1))),
     Builtin::new("fn:substring(xs:string?, xs:double, [xs:double]) as xs:string", |args, out| {
         give_string(out, args.double(1).map_or("", |start| substring(args.string(0), start, args.double(2))))
     }),
@@ -42,7 +45,8 @@ pub(super) const FUNCTIONS: &[Builtin] = &[
     Builtin::new("fn:string-to-codepoints(xs:string?) as xs:integer*", |args, out| {
         out.extend(args.string(0).chars().map(|character| Atomic::Integer(u32::from(character).into())));
         Ok(())
-    }),
+    })
+    .taking(|args| args.bytes(0) * size_of::<Atomic>()),
     Builtin::new("fn:normalize-unicode(xs:string?, [xs:string]) as xs:string", |args, out| {
         give_string(out, &normalize_unicode(args.string(0), if args.arity() > 1 { args.string(1) } else { "NFC" })?)
     })

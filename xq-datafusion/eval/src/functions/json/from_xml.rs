@@ -6,7 +6,7 @@ use std::iter::repeat_n;
 use xq_xdm::{Atomic, Error, NodeKind, QName, Result, collapse, parse_double};
 
 use super::string::{Unit, is_special, push_escape, units};
-use crate::functions::{FN_NAMESPACE, unprefixed};
+use crate::functions::{FUNCTIONS_NS, unprefixed};
 use crate::{Item, Node, StoredNodes};
 
 /// Deeper levels are indented no further, so that the text stays linear in the size of the input.
@@ -66,8 +66,8 @@ impl Writer<'_> {
     /// Writes its key and its value, or opens it.
     fn element(&mut self, element: &Node) -> Result<()> {
         let name = element.name(self.stored)?.unwrap_or_else(|| unprefixed("", ""));
-        if *name.ns != *FN_NAMESPACE {
-            return Err(invalid(&format!("the element {name} is not in the namespace {FN_NAMESPACE}")));
+        if *name.ns != *FUNCTIONS_NS {
+            return Err(invalid(&format!("the element {name} is not in the namespace {FUNCTIONS_NS}")));
         }
         let attributes = self.attributes(element, &name)?;
         self.key(&attributes, &name)?;
@@ -120,7 +120,7 @@ impl Writer<'_> {
                 ("", "key") => found.key = Some(value),
                 ("", "escaped-key") => found.is_key_escaped = boolean(&value)?,
                 ("", "escaped") => found.is_escaped = boolean(&value)?,
-                ("" | FN_NAMESPACE, _) => {
+                ("" | FUNCTIONS_NS, _) => {
                     return Err(invalid(&format!("the element {owner} cannot have the attribute {name}")));
                 }
                 _ => {}

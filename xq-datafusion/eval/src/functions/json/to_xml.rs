@@ -7,12 +7,12 @@ use xq_xdm::Result;
 
 use super::reader::{Token, read};
 use super::{Call, Duplicates, Options, duplicate};
-use crate::functions::{FN_NAMESPACE, unprefixed};
+use crate::functions::{FUNCTIONS_NS, unprefixed};
 use crate::{Event, Node, Origin, TreeBuilder};
 
 pub(super) fn parse(call: &mut Call<'_, '_>, text: &str, options: &Options) -> Result<Node> {
     let [map, array, string, number, boolean, null] =
-        ["map", "array", "string", "number", "boolean", "null"].map(|local| unprefixed(FN_NAMESPACE, local));
+        ["map", "array", "string", "number", "boolean", "null"].map(|local| unprefixed(FUNCTIONS_NS, local));
     let [key_name, escaped_key, escaped] = ["key", "escaped-key", "escaped"].map(|local| unprefixed("", local));
     let is_escaped = |text: &str| options.escapes && text.contains('\\');
 

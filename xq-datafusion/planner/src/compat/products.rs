@@ -19,12 +19,10 @@ use datafusion::physical_plan::{
 };
 use futures::{StreamExt, TryFutureExt, TryStreamExt, stream};
 use itertools::Itertools;
-
-use super::once::{Once, collect};
-use super::{Plan, metered};
+use xq_exec::operators::{Once, Plan, collect, metered};
 
 #[derive(Debug)]
-pub struct ProductExec {
+pub(crate) struct ProductExec {
     /// The operator that it stands for.
     join: Plan,
     left: Once<(Vec<RecordBatch>, Arc<MemoryReservation>)>,
@@ -34,7 +32,7 @@ pub struct ProductExec {
 
 impl ProductExec {
     /// What takes the place of `node`, if that is a cross join.
-    pub fn of(node: &Plan) -> Option<Plan> {
+    pub(crate) fn of(node: &Plan) -> Option<Plan> {
         let (join, properties) = (node.clone(), node.properties().clone());
         node.is::<CrossJoinExec>()
             .then(|| Arc::new(Self { join, left: Once::default(), properties, metrics: Default::default() }) as _)
@@ -76,7 +74,7 @@ impl DisplayAs for ProductExec {
 }
 
 impl ExecutionPlan for ProductExec {
-    crate::plain_operator!("BatchedCrossJoinExec");
+    xq_exec::plain_operator!("BatchedCrossJoinExec");
 
     fn children(&self) -> Vec<&Plan> {
         self.join.children()

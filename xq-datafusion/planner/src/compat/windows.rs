@@ -20,12 +20,11 @@ use datafusion::physical_plan::{
 };
 use futures::{StreamExt, TryStreamExt};
 use itertools::Itertools;
-
-use super::{Plan, metered};
-use crate::functions::{RunningFunction, SoFar};
+use xq_exec::functions::{RunningFunction, SoFar};
+use xq_exec::operators::{Plan, metered};
 
 #[derive(Debug)]
-pub struct RunningExec {
+pub(crate) struct RunningExec {
     /// The operator that it stands for.
     window: Plan,
     properties: Arc<PlanProperties>,
@@ -49,7 +48,7 @@ fn first_state(node: &Plan) -> Option<(Arc<dyn WindowExpr>, State)> {
 
 impl RunningExec {
     /// What takes the place of `node`, if that is such a window.
-    pub fn of(node: &Plan) -> Option<Plan> {
+    pub(crate) fn of(node: &Plan) -> Option<Plan> {
         let (window, properties) = (node.clone(), node.properties().clone());
         first_state(node).map(|_| Arc::new(Self { window, properties, metrics: Default::default() }) as _)
     }
@@ -76,7 +75,7 @@ impl DisplayAs for RunningExec {
 }
 
 impl ExecutionPlan for RunningExec {
-    crate::plain_operator!("RunningWindowExec");
+    xq_exec::plain_operator!("RunningWindowExec");
 
     fn children(&self) -> Vec<&Plan> {
         self.window.children()
