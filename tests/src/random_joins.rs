@@ -91,11 +91,17 @@ impl Drawing<'_> {
     fn condition(&mut self) -> String {
         let operator = ["=", "=", "=", "=", "eq", "<", ">="].choose(self.random).unwrap();
         let (keys, plain) = (KEYS.choose(self.random).unwrap(), &KEYS[..3]);
-        match self.random.random_range(0..10) {
+        match self.random.random_range(0..11) {
             0..3 => self.of_node(&FILTERS),
             3..5 => format!("{} {operator} {}", self.of_node(plain), self.of_node(plain)),
             5..8 => format!("{} {operator} {}", self.of_node(&[keys]), self.of_node(&[keys])),
             8 => format!("{} {operator} {}", self.of_node(&KEYS), self.of_node(&KEYS)),
+            9 => format!(
+                "{} {} {}",
+                self.of_node(&["V"]),
+                ["<<", ">>"].choose(self.random).unwrap(),
+                self.of_node(&["V"])
+            ),
             _ => format!("({} or {})", self.condition(), self.condition()),
         }
     }

@@ -17,7 +17,7 @@ fn config() -> SessionConfig {
 }
 
 /// For each rule, a statement whose plan it changes.
-const CASES: [(&str, &str); 23] = [
+const CASES: [(&str, &str); 24] = [
     (
         "share_sub_plans",
         "WITH n AS (SELECT level, count(*) AS n FROM doc GROUP BY level) SELECT a.n + b.n FROM n a JOIN n b ON a.level = b.level + 1 ORDER BY 1",
@@ -48,6 +48,7 @@ const CASES: [(&str, &str); 23] = [
     ("compact_sort_input", "SET xml.spilling_joins = true; //a[b]"),
     ("run_nested_loops_once", "for $a in //a, $b in //b where $a/@k != $b/@k return $b"),
     ("hand_keys_to_scans", "for $a in //a, $e in //e where $a/@k = $e/@k return $e"),
+    ("overlap_join_inputs", "//a ! (count(*[b or @k]) + count(*[c or @k = '1']/following::*))"),
     ("list_shared_plans", "//a ! count(ancestor::*)"),
     ("balance_conjunctions", "SELECT pre FROM doc WHERE CONJUNCTS"),
 ];

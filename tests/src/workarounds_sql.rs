@@ -84,6 +84,13 @@ async fn a_constant_is_taken_for_one_after_an_outer_join_has_padded_it() {
 }
 
 #[tokio::test]
+async fn the_sides_of_an_inequality_are_taken_for_equal() {
+    let sql = "SET datafusion.optimizer.enable_piecewise_merge_join = true;
+               SELECT x.a, y.a FROM three x JOIN three y ON x.a < y.a ORDER BY x.a, y.a";
+    check(sql, Fault { file: "properties.rs", wrong: "1 3, 1 2, 2 3", right: "1 2, 1 3, 2 3" }).await;
+}
+
+#[tokio::test]
 async fn a_constant_is_taken_for_one_after_a_rollup() {
     let sql = "SELECT a, count(*) FROM three WHERE a = 1 GROUP BY ROLLUP(a) ORDER BY a";
     check(sql, Fault { file: "properties.rs", wrong: "null 1, 1 1", right: "1 1, null 1" }).await;

@@ -111,7 +111,7 @@ impl Normalizer<'_> {
         let (mut clauses, tokens) = (Vec::new(), |text| library_call("tokenize", vec![text], span));
         // With a variable for the document, its IDs are listed once for all the nodes in it.
         let document = match self.context.documents.only_document() {
-            Some(name) if matches!(node.kind, ExprKind::Var(_)) => Expr::new(ExprKind::Doc(name), span),
+            Some(name) if is_at_hand(&node) => Expr::new(ExprKind::Doc(name), span),
             _ => {
                 let root = self.root(node)?;
                 let (each, document) = self.vars.each(root);
@@ -173,4 +173,12 @@ impl Normalizer<'_> {
 
 fn all_attributes(document: &Expr, test: NodeTest) -> Expr {
     document.clone().step(Axis::Descendant, of_kind(NodeKind::Element)).step(Axis::Attribute, test)
+}
+
+/// Whether `node` is sure to be one node, where there is one document.
+fn is_at_hand(node: &Expr) -> bool {
+    match &node.kind {
+        ExprKind::Cardinality { input, .. } => matches!(&input.kind, ExprKind::Inputs { except } if except.is_empty()),
+        kind => matches!(kind, ExprKind::Var(_) | ExprKind::Doc(_)),
+    }
 }

@@ -116,9 +116,12 @@ impl<'q> Composer<'q> {
             let (part, parameters) = isolated(shortened(nodes, self.node_counts), &free)?;
             let (leading, instances) = (parameters.len(), glued.add(&part, parameters));
             let mut order = Vec::new();
-            if let Clause::For { .. } = clause {
+            if let Clause::For { input, .. } = clause {
                 glued.graph.item = instances[part.item];
-                glued.columns.extend(columns.next().map(|column| (column, glued.graph.item)));
+                if let Some(column) = columns.next() {
+                    glued.columns.push((column, glued.graph.item));
+                    self.note_origin(column, input, &inner);
+                }
                 for instance in part.order.iter().skip(leading).map(|&instance| instances[instance]) {
                     let known = glued.columns.iter().find(|&&(_, other)| other == instance).map(|&(column, _)| column);
                     let column = known.unwrap_or_else(|| self.plan.fresh(Repr::Node));

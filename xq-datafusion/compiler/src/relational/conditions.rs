@@ -4,7 +4,7 @@ use xq_xdm::{CompareOp, Result};
 
 use super::comparisons::Compared;
 use super::rows::{integer, test};
-use super::scope::{Loop, covers, keys_of, scalar};
+use super::scope::{Loop, keys_of, scalar};
 use super::{Column, Composer, JoinKind, RelId, Repr, ScalarOp};
 use crate::core::{Expr, ExprKind};
 
@@ -75,11 +75,9 @@ impl<'q> Composer<'q> {
     pub(super) fn as_join_test(&self, condition: &'q Expr, scope: &Loop<'q>) -> Option<Compared<'q>> {
         let compared = Compared::read(condition).filter(|compared| compared.is_general && compared.is_exact)?;
         [compared, compared.swapped()].into_iter().find(|Compared { sides: [own, shared], .. }| {
-            let keys = |side| self.reads(side, scope).map(|read| keys_of(&read));
-            let is_short = matches!(&shared.kind, ExprKind::Sequence(items) if items.len() < 16)
-                && self.is_row_wise(shared, scope);
-            let is_shared = keys(own).zip(keys(shared)).is_some_and(|(own, shared)| !covers(&shared, &own));
-            shared.ty.occurrence.may_be_many && is_shared && !is_short
+            let read = self.reads(own, scope).zip(self.reads(shared, scope));
+            let is_shared = read.is_some_and(|(own, shared)| !self.determine(&shared, &keys_of(&own)));
+            shared.ty.occurrence.may_be_many && is_shared && !self.is_short_list(shared, scope)
         })
     }
 

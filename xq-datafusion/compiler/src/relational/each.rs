@@ -6,16 +6,15 @@ use xq_xdm::{KindSet, Result};
 
 use super::lookups::Lookup;
 use super::rows::{case, converted, item_repr, test};
-use super::scope::{Loop, covers, keys_of, merged, scalar};
+use super::scope::{Loop, merged, scalar};
 use super::{Composer, Rel, RelId, Repr, Scalar, ScalarOp};
 use crate::core::{Clause, Expr, ExprKind};
 
 impl<'q> Composer<'q> {
     /// The value of `expr`, if it is such a loop, and each iteration is a function of its node and the row.
     pub(super) fn each(&mut self, expr: &'q Expr, scope: &mut Loop<'q>) -> Result<Option<Scalar>> {
-        let differs_by_row = self.reads(expr, scope).is_some_and(|read| covers(&keys_of(&read), &scope.identity));
         // Without the record of failures, each level of a nest would try the one below it twice.
-        if !differs_by_row || self.tables.contains(&std::ptr::from_ref(expr)) {
+        if !self.differs_by_row(expr, scope) || self.tables.contains(&std::ptr::from_ref(expr)) {
             return Ok(None);
         }
         let mut rows = scope.clone();
@@ -41,8 +40,7 @@ impl<'q> Composer<'q> {
             return Ok(None);
         }
         let input = self.resolved(input, scope);
-        let is_own = !scope.identity.is_empty()
-            && self.reads(input, scope).is_some_and(|read| covers(&keys_of(&read), &scope.identity));
+        let is_own = !scope.identity.is_empty() && self.differs_by_row(input, scope);
         let is_single = !input.ty.occurrence.may_be_many;
         let nodes = match self.lookup(input) {
             Some(Lookup::All { is_few: true }) => self.looked_up(input, scope)?,

@@ -169,6 +169,7 @@ impl<'q> Composer<'q> {
             self.counted(expr, Occurrence::OPTIONAL, "XPTY0004", compared.span, &mut scope)
                 .map(|value| (scope.rel, value))?
         };
+        self.forget_from(first);
         if self.plan.can_fail_from(first) {
             let Some(within) = self.within_row(start, rel, value).ok() else { return Ok(None) };
             (rel, value) = (start, within);

@@ -1,5 +1,6 @@
 //! FLWOR clauses, each of which turns a loop into another.
 
+use super::graphs::node_column;
 use foldhash::HashMap;
 use xq_xdm::{AtomicType, Function, Result, TypeSet};
 
@@ -7,7 +8,7 @@ use super::comparisons::strings;
 use super::rows::{boolean, case, equal, integer, otherwise};
 use super::scope::{Loop, merged};
 use super::{Column, Composer, JoinKind, Repr, Scalar, ScalarOp, Table, Window};
-use crate::core::{Clause, Expr, OrderSpec, Var};
+use crate::core::{Clause, Expr, ExprKind, OrderSpec, Var};
 
 /// The clauses that have run, perhaps ahead of their turn. A `for` has the columns that order its items.
 pub(super) type Done = HashMap<*const Clause, Vec<Column>>;
@@ -23,6 +24,12 @@ impl<'q> Composer<'q> {
     pub(super) fn flwor(&mut self, clauses: &'q [Clause], body: &'q Expr, outer: Loop<'q>) -> Result<Table> {
         let (mut scope, order) = self.tuples(clauses, &outer)?;
         self.bind_shared(clauses, [body], &mut scope)?;
+        // A node that orders the tuples is no column of the outer loop, and needs no copy.
+        if let ExprKind::Var(var) = &body.kind
+            && let Some(item) = node_column(&scope, var).filter(|item| order.contains(item) && body.ty.is_stored())
+        {
+            return Ok(Table { rel: scope.rel, keys: outer.identity, order, item });
+        }
         let items = self.in_each_iteration(body, &mut scope)?;
         Ok(Table { keys: outer.identity, order: merged(&order, &items.order), ..items })
     }
@@ -109,6 +116,7 @@ impl<'q> Composer<'q> {
             }
         }
         if is_node {
+            self.note_origin(item, input, scope);
             self.bind_anchors(var, scope)?;
         }
         Ok(order)

@@ -22,7 +22,7 @@ pub(super) struct Free {
 }
 
 /// The column of a variable that is exactly one stored node. Such a variable is its own key.
-fn node_column(scope: &Loop<'_>, var: &Var) -> Option<Column> {
+pub(super) fn node_column(scope: &Loop<'_>, var: &Var) -> Option<Column> {
     let binding = scope.binding(var)?;
     let Bound::Column(column) = binding.value else { return None };
     (binding.keys == [column]).then_some(column)
@@ -71,6 +71,9 @@ impl<'q> Composer<'q> {
         let Some(start) = hole else { return self.graph(nodes, free, &scope) };
         let starts = self.table(start, &scope)?;
         let starts = self.in_repr(starts, Repr::Node);
+        if let Some(found) = self.stepped(step, start, &starts, &scope) {
+            return Ok(found);
+        }
         // With no other parameter, the graph needs nothing of the loop.
         let starts = if free.is_empty() && !can_fail(&nodes) { starts } else { self.restrict_with(starts, &scope) };
         let mut rel = starts.rel;

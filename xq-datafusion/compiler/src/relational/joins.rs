@@ -12,7 +12,7 @@ use xq_xdm::Result;
 use super::comparisons::Compared;
 use super::edges::Link;
 use super::flwor::Done;
-use super::scope::{Loop, covers, keys_of};
+use super::scope::Loop;
 use super::{Column, Composer};
 use crate::core::{Clause, Expr};
 
@@ -56,7 +56,7 @@ impl<'q> Composer<'q> {
         for (member, clause @ (written, _)) in own {
             let operand = written.operands()[0];
             if member == loops.len() {
-                loops.push(self.loop_for(operand, scope));
+                loops.push(self.loop_apart(operand, scope));
             }
             if self.can_fail(operand) && loops.len() > 1 {
                 for other in (0..loops.len()).filter(|&other| other != member) {
@@ -109,7 +109,7 @@ impl<'q> Composer<'q> {
                     continue;
                 }
                 Clause::For { input, allowing_empty, .. } if !(is_sorted || is_ahead && self.can_fail(input)) => {
-                    let is_partial = |read: &Vec<_>| !covers(&keys_of(read), &members[0].identity) && !allowing_empty;
+                    let is_partial = |read: &Vec<_>| !self.determine(read, &members[0].identity) && !allowing_empty;
                     let member = match (self.reads(input, scope).filter(is_partial), member_of(input)) {
                         (Some(variables), _) => {
                             members.push(Loop { variables, ..Loop::over(scope.rel) });

@@ -5,6 +5,7 @@
 //! That needs no join and no grouping, so the rows stream, in their order. A node's row also names its parent and its root, where
 //! such a path may start.
 
+use super::reuse::Kept;
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
@@ -104,13 +105,19 @@ impl Finder<'_> {
                 let reached = Vec::from_iter(input.children_mut().into_iter().map(|part| self.visit(part)));
                 self.note(address, reached.into_iter().collect::<Option<Vec<_>>>()?.pop()?, &paths)
             }
-            ExprKind::Cardinality { input, occurrence, .. } => {
-                self.visit(input).filter(|_| !occurrence.may_be_many).map(|it| Reached { is_above: it.is_above, ..fresh() })
-            }
+            ExprKind::Cardinality { input, occurrence, .. } => self
+                .visit(input)
+                .filter(|_| !occurrence.may_be_many)
+                .map(|it| Reached { is_above: it.is_above, ..fresh() }),
             ExprKind::Atomize(input) => {
                 if self.visit(input).is_some_and(|input| input.is_single) {
                     expr.ty.occurrence.may_be_many = false;
                 }
+                None
+            }
+            ExprKind::If { condition, then, otherwise } => {
+                [condition, &mut *then, &mut *otherwise].into_iter().for_each(|part| _ = self.visit(part));
+                expr.ty.occurrence.may_be_many &= then.ty.occurrence.may_be_many || otherwise.ty.occurrence.may_be_many;
                 None
             }
             ExprKind::Flwor { clauses, body } => {
@@ -267,6 +274,7 @@ impl<'q> Composer<'q> {
             start = self.resolved(first_of_steps(united(start).map_or(start, |parts| &parts[0])), scope);
         }
         let op = ScalarOp::Lookup { from: self.paths.get(start), to: self.paths.get(path), take };
-        Ok(Scalar { op, args: vec![converted(self.value(start, scope)?, Repr::Node)], repr, span: path.span })
+        let node = self.keeping(Kept::Start(start), start, scope, |this, scope| this.value(start, scope))?;
+        Ok(Scalar { op, args: vec![converted(node, Repr::Node)], repr, span: path.span })
     }
 }

@@ -25,6 +25,7 @@ mod groups;
 mod implied;
 mod joins;
 mod lookups;
+mod origins;
 mod partners;
 mod paths;
 mod plan;
@@ -34,13 +35,14 @@ mod print;
 mod rejoins;
 mod respell;
 mod respell_totals;
+mod reuse;
 mod rows;
 mod scalar;
 mod scope;
 mod sharing;
 mod shorten;
-
 mod statistics;
+mod stepping;
 mod tables;
 mod totals;
 
@@ -62,6 +64,7 @@ use self::failures::Failures;
 use self::lookups::{Lookup, find_lookups};
 use self::paths::PathTypes;
 use self::prepare::{Prepared, prepare};
+use self::reuse::{Earlier, Kept};
 use self::scope::Loop;
 use self::sharing::share_variables;
 use crate::core::{self, Clause, Expr, ExprKind, Var};
@@ -157,8 +160,12 @@ fn compose_with(
         budget: COMPOSITIONS * size + SPARE_COMPOSITIONS,
         anchors: &anchors,
         uses,
+        kept: HashMap::default(),
+        origins: HashMap::default(),
         lookups,
+        fanout,
         tables: HashSet::default(),
+        earlier: HashMap::default(),
         paths,
         functions: functions.into(),
         evaluated: Vec::new(),
@@ -201,9 +208,15 @@ struct Composer<'q> {
     anchors: &'q HashMap<u32, Vec<Var>>,
     /// How often each variable is read.
     uses: HashMap<u32, usize>,
+    /// The variables that hold values for later uses.
+    kept: HashMap<Kept, Var>,
+    /// For a column of nodes, that of the nodes from which they were reached. Each has only one.
+    origins: HashMap<Column, Column>,
     lookups: HashMap<*const Expr, Lookup>,
+    fanout: Fanout<'q>,
     /// The loops that could not stay inside a row.
     tables: HashSet<*const Expr>,
+    earlier: HashMap<*const Expr, Earlier>,
     paths: PathTypes,
     functions: Arc<[core::UserFunction]>,
     evaluated: Vec<(Span, &'static str)>,

@@ -5,7 +5,7 @@ use xq_xdm::{ArithmeticOp, CompareOp, Function, Occurrence, Result};
 use super::comparisons::{Compared, Keyed};
 use super::implied::Implied;
 use super::rows::{integer, otherwise};
-use super::scope::{Loop, covers, keys_of, scalar};
+use super::scope::{Loop, scalar};
 use super::{Aggregate, Column, Composer, JoinKind, Rel, RelId, Repr, Running, ScalarOp};
 use crate::core::{Clause, Expr, ExprKind};
 
@@ -65,11 +65,11 @@ impl<'q> Composer<'q> {
 
         let scope = self.loop_for(items, scope);
         if self.has_shared(clauses)
-            || self.reads(input, &scope).is_none_or(|read| covers(&keys_of(&read), &scope.identity))
+            || self.reads(input, &scope).is_none_or(|read| self.determine(&read, &scope.identity))
         {
             return None;
         }
-        let inner = self.loop_for(input, &scope);
+        let inner = self.loop_apart(input, &scope);
         // Nothing is composed before all conditions are known to fit.
         let mut loops = [scope.clone(), inner.clone()];
         first.variables().into_iter().for_each(|var| loops[1].bind(var, Column(0), Vec::new()));

@@ -1,8 +1,11 @@
 //! Conditions on a position that keep only one end of a sequence.
 
-use xq_xdm::{ArithmeticOp, Atomic, CompareOp, Comparison, Function};
+use xq_xdm::{ArithmeticOp, Atomic, CompareOp, Comparison, Function, Result};
 
-use super::{Column, Composer, Rel, RelId};
+use super::lookups::picked;
+use super::rows::{equal, integer, test};
+use super::scope::Loop;
+use super::{Aggregate, Column, Composer, Rel, RelId, Repr, ScalarOp, Table, Take};
 use crate::core::{Clause, Expr, ExprKind, Var};
 
 /// Past this, sorting all rows is as quick as keeping a heap of the first.
@@ -38,7 +41,35 @@ fn before_last(expr: &Expr, last: &Var) -> Option<i64> {
     }
 }
 
-impl Composer<'_> {
+impl<'q> Composer<'q> {
+    /// The table of `expr`, if it is `ITEMS[n]` or `ITEMS[last()]`.
+    pub(super) fn picked_from_table(&mut self, expr: &'q Expr, scope: &Loop<'q>) -> Result<Option<Table>> {
+        let (items, position, from_end) = match picked(expr) {
+            Some((items, Take::At(position))) if position <= MAX_ITEMS.unsigned_abs() => (items, position, false),
+            Some((items, Take::Last)) => (items, 1, true),
+            _ => return Ok(None),
+        };
+        let prefix = Prefix { items: position as usize, from_end };
+        let Table { mut rel, keys, mut order, mut item } =
+            self.nearest(items, prefix, scope)?.map_or_else(|| self.table(items, scope), Ok)?;
+        if position == 1 && order == [item] && self.plan.repr(item) == Repr::Node {
+            // The least or the greatest node takes no sort.
+            let end = if from_end { Aggregate::Max(item) } else { Aggregate::Min(item) };
+            item = self.plan.fresh(Repr::Node);
+            rel = self.plan.add(Rel::Group { input: rel, keys: keys.clone(), aggregates: vec![(item, end)] });
+            if keys.is_empty() {
+                rel = self.select(rel, test(ScalarOp::Exists, self.read(item)));
+            }
+        } else if position > 1 || !order.is_empty() {
+            if from_end {
+                order = order.iter().map(|&column| self.complement(&mut rel, column)).collect();
+            }
+            rel = self.top(rel, &keys, &order, Some(Prefix { from_end: false, ..prefix }));
+            let number = self.row_number(&mut rel, &keys, &order);
+            rel = self.select(rel, equal(self.read(number), integer(position as i64)));
+        }
+        Ok(Some(Table { rel, keys, order: Vec::new(), item }))
+    }
     /// The part of a sequence on which the `later` clauses give what they give on all of it.
     pub(super) fn prefix(&self, position: &Var, last: Option<&Var>, later: &[Clause]) -> Option<Prefix> {
         let run = later.iter().take_while(|clause| matches!(clause, Clause::Let { .. } | Clause::Where(_)));

@@ -35,7 +35,7 @@ impl<'q> Composer<'q> {
 
 impl Plan {
     /// `rel`, and then operators below it that each have all its values of `keys`.
-    fn lineage<'p>(&'p self, rel: RelId, keys: &'p [Column]) -> impl Iterator<Item = RelId> + 'p {
+    pub(super) fn lineage<'p>(&'p self, rel: RelId, keys: &'p [Column]) -> impl Iterator<Item = RelId> + 'p {
         std::iter::successors(Some(rel), move |&rel| {
             let input = *self.rel(rel).inputs().first()?;
             let passes = |key: &Column| match self.rel(rel) {

@@ -1,15 +1,18 @@
 //! Expressions as one value in each row of a loop.
 
+use super::reuse::Kept;
 use xq_xdm::{Atomic, AtomicType, CompareOp, Error, KindSet, Occurrence, Result, Span};
 
 use super::comparisons::as_op;
 use super::lookups::{Lookup, picked};
-use super::scope::{Binding, Bound, Loop, covers, keys_of, scalar};
+use super::scope::{Binding, Bound, Loop, keys_of, scalar};
 use super::{Aggregate, Column, Composer, Rel, RelId, Repr, Scalar, ScalarOp, Table, Take};
-use crate::core::{Clause, Constructor, Expr, ExprKind, StaticType};
+use crate::core::{Clause, Constructor, Expr, ExprKind, StaticType, Var};
 
 /// The most values for which a loop is joined in turn, since each join carries the columns of those before it.
 const JOINED_VALUES: usize = 16;
+/// From so many items on, a list is worth a join.
+const SHORT_LIST: usize = 16;
 
 /// How one item of this type is held.
 pub(super) fn item_repr(ty: &StaticType) -> Repr {
@@ -81,7 +84,9 @@ impl<'q> Composer<'q> {
             ExprKind::Sequence(items) => items.iter().all(|item| matches!(item.kind, ExprKind::Literal(_))),
             ExprKind::If { .. } => !expr.ty.occurrence.may_be_many,
             ExprKind::Flwor { clauses, body } => {
-                only_lets(clauses) && self.is_row_wise(body, scope) || self.picked_in_row(expr, scope).is_some()
+                only_lets(clauses) && self.is_row_wise(body, scope)
+                    || self.picked_in_row(expr, scope).is_some()
+                    || self.mapped_in_row(expr, scope).is_some()
             }
             ExprKind::Atomize(input) | ExprKind::Nodes { input, .. } => self.is_row_wise(input, scope),
             ExprKind::Doc(_)
@@ -97,14 +102,33 @@ impl<'q> Composer<'q> {
 
     /// The sequence and the position, if `expr` takes one item of a sequence that each row has or can look up.
     fn picked_in_row(&self, expr: &'q Expr, scope: &Loop<'q>) -> Option<(&'q Expr, Take)> {
-        let is_in_row = |part| {
-            self.is_row_wise(part, scope)
-                || matches!(self.lookup(self.resolved(part, scope)), Some(Lookup::All { is_few: true }))
-        };
-        picked(expr).filter(|&(items, _)| match &self.resolved(items, scope).kind {
-            ExprKind::Sequence(parts) => parts.iter().all(is_in_row),
+        picked(expr).filter(|&(items, _)| self.is_in_row(items, scope))
+    }
+
+    /// Whether each row has `items`, or they are a list of what it has and of a few nodes that it can look up.
+    fn is_in_row(&self, items: &'q Expr, scope: &Loop<'q>) -> bool {
+        let is_few = |part| self.lookup(self.resolved(part, scope)) == Some(Lookup::All { is_few: true });
+        match &self.resolved(items, scope).kind {
+            ExprKind::Sequence(parts) => parts.iter().all(|part| self.is_row_wise(part, scope) || is_few(part)),
             _ => self.is_row_wise(items, scope),
-        })
+        }
+    }
+
+    /// Whether `items` are a few single values that are written out, as in `@k = ('a', 'b')`.
+    pub(super) fn is_short_list(&self, items: &'q Expr, scope: &Loop<'q>) -> bool {
+        let is_one = |part: &'q Expr| !part.ty.occurrence.may_be_many && self.is_row_wise(part, scope);
+        matches!(&self.resolved(items, scope).kind, ExprKind::Sequence(parts) if parts.len() < SHORT_LIST && parts.iter().all(is_one))
+    }
+
+    /// The variable, its input and the result, if `expr` maps at most one item that each row has to at most one, as `@n/number()` does.
+    fn mapped_in_row(&self, expr: &'q Expr, scope: &Loop<'q>) -> Option<(&'q Var, &'q Expr, &'q Expr)> {
+        let ExprKind::Flwor { clauses, body } = &expr.kind else { return None };
+        let [Clause::For { var, at: None, last: None, allowing_empty: false, input }] = &clauses[..] else {
+            return None;
+        };
+        let is_one = |part: &'q Expr| !part.ty.occurrence.may_be_many && self.is_row_wise(part, scope);
+        let is_plain = input.ty.constructed == KindSet::EMPTY && self.anchors.get(&var.id).is_none_or(Vec::is_empty);
+        (is_plain && is_one(input) && is_one(body)).then_some((var, input, body))
     }
 
     /// The value of `expr` in each row. The loop gains the columns that it reads, and keeps its rows.
@@ -124,20 +148,22 @@ impl<'q> Composer<'q> {
 
     /// A function of a whole sequence runs once for each such sequence, however many rows read its result.
     fn hoisted(&mut self, expr: &'q Expr, scope: &mut Loop<'q>) -> Result<Scalar> {
-        let is_costly = match &expr.kind {
-            ExprKind::Call { arguments, .. } => arguments.iter().any(|argument| argument.ty.occurrence.may_be_many),
-            ExprKind::Count(items) if items.ty.occurrence.may_be_many && self.is_row_wise(items, scope) => true,
-            ExprKind::Count(items) | ExprKind::Exists(items) => self.reads_many(items, scope),
-            _ => {
-                self.reason_to_evaluate(expr).is_some()
-                    || picked(expr).is_some()
-                    || self.lookup(expr).is_some_and(|it| it != Lookup::Only)
-            }
+        let is_long = |items: &'q Expr| items.ty.occurrence.may_be_many && !self.is_short_list(items, scope);
+        let is_long_lookup = |items| self.lookup(self.resolved(items, scope)) == Some(Lookup::All { is_few: false });
+        // A look-up finds the nodes of a start once for all of a batch's rows.
+        let is_costly = match (&expr.kind, picked(expr)) {
+            (ExprKind::Call { arguments, .. }, _) => arguments.iter().any(is_long),
+            (ExprKind::Count(items), _) if is_long(items) && self.is_row_wise(items, scope) => true,
+            (ExprKind::Count(items) | ExprKind::Exists(items), _) => is_long_lookup(items),
+            _ if self.reason_to_evaluate(expr).is_some() => true,
+            (_, Some((items, _))) if self.lookup(expr).is_some() => is_long_lookup(items),
+            (_, Some((items, _))) => is_long(items),
+            _ => is_long_lookup(expr),
         };
-        if !is_costly || self.reads(expr, scope).is_none_or(|read| covers(&keys_of(&read), &scope.identity)) {
+        if !is_costly || self.reads(expr, scope).is_none_or(|read| self.determine(&read, &scope.identity)) {
             return self.in_each_row(expr, scope);
         }
-        let mut outer = self.loop_for(expr, scope);
+        let mut outer = self.loop_apart(expr, scope);
         let column = self.column(expr, &mut outer)?;
         let [value] = self.attach(scope, outer.rel, &outer.identity, [column]);
         Ok(value)
@@ -154,6 +180,22 @@ impl<'q> Composer<'q> {
         }
         if let Some((items, take)) = self.picked_in_row(expr, scope) {
             return result(ScalarOp::Pick(take), vec![self.value(items, scope)?]);
+        }
+        if let Some((var, input, body)) = self.mapped_in_row(expr, scope) {
+            if let Some(value) = self.each(expr, scope)? {
+                return Ok(value);
+            }
+            let keys = self.reads(input, scope).map_or_else(|| scope.identity.clone(), |read| keys_of(&read));
+            let item = self.column(input, scope)?;
+            let keys = if self.plan.repr(item) == Repr::Node { vec![item] } else { keys };
+            if !input.ty.occurrence.may_be_empty {
+                scope.bind(var, item, keys);
+                return self.value(body, scope);
+            }
+            return self.choose(test(ScalarOp::Exists, self.read(item)), repr, scope, |this, holds, scope| {
+                scope.bind(var, item, keys.clone());
+                if holds { this.value(body, scope) } else { Ok(scalar(ScalarOp::Empty, Vec::new(), repr)) }
+            });
         }
         match &expr.kind {
             ExprKind::Literal(value) => result(ScalarOp::Literal(value.clone()), Vec::new()),
@@ -198,7 +240,12 @@ impl<'q> Composer<'q> {
                 Some(count) => result(ScalarOp::Compare(CompareOp::Gt), vec![count, integer(0)]),
                 None => self.marked(expr, scope),
             },
-            ExprKind::Count(items) => self.count(items, scope),
+            ExprKind::Count(items) => match &items.kind {
+                ExprKind::Var(var) => {
+                    self.keeping(Kept::Count(var.id), expr, scope, |this, scope| this.count(items, scope))
+                }
+                _ => self.count(items, scope),
+            },
             ExprKind::CompareNodes { left, order, right } => {
                 let mut node = |operand| Ok(converted(self.value(operand, scope)?, Repr::Node));
                 result(ScalarOp::Compare(as_op(*order)), [node(left), node(right)].into_iter().collect::<Result<_>>()?)
@@ -213,7 +260,7 @@ impl<'q> Composer<'q> {
                 result(ScalarOp::Access(*accessor, self.paths.get(item)), vec![self.value(item, scope)?])
             }
             ExprKind::Atomize(input)
-                if self.is_row_wise(input, scope)
+                if self.is_in_row(input, scope)
                     || self.reads_many(input, scope)
                     || !input.ty.occurrence.may_be_many =>
             {
@@ -369,9 +416,19 @@ impl<'q> Composer<'q> {
         condition: &'q Expr,
         repr: Repr,
         scope: &mut Loop<'q>,
-        mut branch: impl FnMut(&mut Self, bool, &mut Loop<'q>) -> Result<Scalar>,
+        branch: impl FnMut(&mut Self, bool, &mut Loop<'q>) -> Result<Scalar>,
     ) -> Result<Scalar> {
         let condition = self.value(condition, scope)?;
+        self.choose(condition, repr, scope, branch)
+    }
+
+    fn choose(
+        &mut self,
+        condition: Scalar,
+        repr: Repr,
+        scope: &mut Loop<'q>,
+        mut branch: impl FnMut(&mut Self, bool, &mut Loop<'q>) -> Result<Scalar>,
+    ) -> Result<Scalar> {
         let (before, column) = (scope.rel, self.compute(&mut scope.rel, condition.clone()));
         let decided = scope.clone();
         let mut guarded = |holds: bool| {

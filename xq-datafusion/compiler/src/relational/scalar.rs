@@ -55,6 +55,8 @@ pub enum Take {
 /// A node that the row of another names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Relative {
+    /// Nothing, unless it lies on the paths.
+    Itself,
     Parent,
     Root,
     /// The last node of its subtree, which may be an attribute.

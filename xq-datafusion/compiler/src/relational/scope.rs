@@ -138,12 +138,25 @@ impl<'q> Composer<'q> {
         let variables = self.reads(expr, scope).unwrap_or_else(|| scope.variables.clone());
         let (keys, columns) = (keys_of(&variables), variables.iter().flat_map(Binding::columns).unique().collect_vec());
         let input = self.rows_with(scope, &columns);
-        if covers(&keys, &scope.identity) {
+        if self.determine(&variables, &scope.identity) {
             return Loop { rel: input, base: input, identity: scope.identity.clone(), variables };
         }
         let input = self.keep(input, &columns);
         let rel = self.plan.add(Rel::Distinct { input, keys: keys.clone() });
         Loop { rel, base: rel, identity: keys, variables }
+    }
+
+    /// A loop of one iteration, if `expr` needs no other: it reads no column, and cannot fail. It then need not wait for `scope`'s rows.
+    pub(super) fn apart(&mut self, expr: &'q Expr, scope: &Loop<'q>) -> Option<Loop<'q>> {
+        let variables = self.reads(expr, scope).filter(|_| !matches!(self.plan.rel(scope.rel), Rel::Unit))?;
+        let is_table = |binding: &Binding| binding.columns().next().is_none();
+        (variables.iter().all(is_table) && !self.can_fail(expr))
+            .then(|| Loop { variables, ..Loop::over(self.plan.add(Rel::Unit)) })
+    }
+
+    /// As [`loop_for`](Self::loop_for), and it may have an iteration though `scope` has none.
+    pub(super) fn loop_apart(&mut self, expr: &'q Expr, scope: &Loop<'q>) -> Loop<'q> {
+        self.apart(expr, scope).unwrap_or_else(|| self.loop_for(expr, scope))
     }
 
     /// The loop's rows, with at least these columns.

@@ -272,7 +272,8 @@ impl<'q> Composer<'q> {
             }
         }
         for (var, value) in shared.into_iter().filter(|(var, _)| read.contains(&var.id)) {
-            let binding = if self.is_row_wise(value, scope) || self.lookup(value).is_some() {
+            let is_single = !value.ty.occurrence.may_be_many;
+            let binding = if is_single || self.is_row_wise(value, scope) || self.lookup(value).is_some() {
                 let keys = self.reads(value, scope).map_or_else(|| scope.identity.clone(), |read| keys_of(&read));
                 Binding { id: var.id, keys, value: Bound::Column(self.column(value, scope)?) }
             } else {

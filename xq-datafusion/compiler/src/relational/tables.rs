@@ -11,7 +11,14 @@ use crate::core::{Expr, ExprKind};
 impl<'q> Composer<'q> {
     pub(super) fn table(&mut self, expr: &'q Expr, scope: &Loop<'q>) -> Result<Table> {
         let expr = self.resolved(expr, scope);
-        self.descend(|composer| composer.table_by_kind(expr, scope))
+        let apart = self.apart(expr, scope);
+        let scope = apart.as_ref().unwrap_or(scope);
+        if let Some(table) = self.recall(expr, scope) {
+            return Ok(table);
+        }
+        let table = self.descend(|composer| composer.table_by_kind(expr, scope))?;
+        self.remember(expr, scope, &table);
+        Ok(table)
     }
 
     fn table_by_kind(&mut self, expr: &'q Expr, scope: &Loop<'q>) -> Result<Table> {
@@ -21,6 +28,9 @@ impl<'q> Composer<'q> {
         }
         if let Some(graph) = self.as_graph(expr, scope)? {
             return Ok(graph);
+        }
+        if let Some(table) = self.picked_from_table(expr, scope)? {
+            return Ok(table);
         }
         match &expr.kind {
             ExprKind::Step { .. } => self.path(expr, scope),
@@ -50,7 +60,11 @@ impl<'q> Composer<'q> {
             ExprKind::Ddo(input) => {
                 let nodes = self.table(input, scope)?;
                 let nodes = self.in_repr(nodes, Repr::Node);
-                Ok(if input.ty.occurrence.may_be_many { self.in_document_order(nodes) } else { nodes })
+                Ok(match input.ty.occurrence.may_be_many {
+                    true if has_disjoint_parts(input) => Table { order: vec![nodes.item], ..nodes },
+                    true => self.in_document_order(nodes),
+                    false => nodes,
+                })
             }
             ExprKind::Intersect { left, right, except } => {
                 let scope = self.loop_for(expr, scope);
@@ -242,7 +256,7 @@ impl<'q> Composer<'q> {
         Table { rel: self.plan.add(Rel::Union(inputs)), keys, order, item }
     }
 
-    /// A variable that is no column. Its columns are new at each use, since two uses may be joined.
+    /// A variable that is no column.
     fn of_variable(&mut self, bound: &Bound<'q>, keys: &[Column]) -> Result<Table> {
         let (number, table) = match bound {
             Bound::Table(table) => (None, table.clone()),
@@ -251,11 +265,8 @@ impl<'q> Composer<'q> {
             }
             Bound::Column(_) => return Err(Error::new(Error::INTERNAL, "a variable in a column is read as a table")),
         };
-        let sources = number.into_iter().chain(table.order).chain([table.item]).collect_vec();
-        let mut order = sources.iter().map(|&source| self.plan.fresh(self.plan.repr(source))).collect_vec();
-        let columns = keys.iter().map(|&key| (key, key)).chain(order.iter().copied().zip(sources)).collect();
-        let item = order.pop().unwrap_or(table.item);
-        Ok(Table { rel: self.plan.add(Rel::Project { input: table.rel, columns }), keys: keys.to_vec(), order, item })
+        let order = number.into_iter().chain(table.order).collect();
+        Ok(self.renamed(Table { keys: keys.to_vec(), order, ..table }))
     }
 
     /// The items of `expr` for each row of the loop, with all the loop's columns.
@@ -266,4 +277,14 @@ impl<'q> Composer<'q> {
         let table = self.table(expr, scope)?;
         Ok(Table { rel: self.expand(scope, &table), keys: scope.identity.clone(), ..table })
     }
+}
+
+/// Whether `nodes` are a sequence of steps to different names, so that none comes twice.
+fn has_disjoint_parts(nodes: &Expr) -> bool {
+    let ExprKind::Sequence(parts) = &nodes.kind else { return false };
+    let names = parts.iter().map(|part| match &part.sorted_source()?.kind {
+        ExprKind::Step { test, .. } => test.local.as_ref(),
+        _ => None,
+    });
+    names.collect::<Option<Vec<_>>>().is_some_and(|names| names.iter().all_unique())
 }

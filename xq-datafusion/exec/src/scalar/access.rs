@@ -32,6 +32,7 @@ pub(super) fn relatives(store: &Store, classes: &ClassSet, relative: Relative, n
     let present = Vec::from_iter(nodes.iter().flatten());
     let read = |column| locate(store, classes, &present, &[column]).map(|mut found| found.columns.remove(0));
     let found = match relative {
+        Relative::Itself => read(Column::Pre)?,
         Relative::Parent => read(Column::Parent)?,
         Relative::Root => {
             Arc::new(Int64Array::from_iter_values(present.iter().map(|&pre| document_of(store, pre).pre)))

@@ -38,7 +38,7 @@ pub(crate) use self::partitions::with_null_partitions;
 pub use self::pool::memory_pool;
 pub(crate) use self::prepared::{DeferPrepared, ResumePrepared, carry_prepared};
 pub(crate) use self::products::ProductExec;
-pub(crate) use self::properties::{hidden, with_wrong_properties_hidden};
+pub(crate) use self::properties::{hidden, with_inequalities_hidden, with_wrong_properties_hidden};
 pub(crate) use self::pushdown::confined;
 pub(crate) use self::row_order::{in_sequence, needs_one_batch};
 pub(crate) use self::session::rebuilt;

@@ -3,24 +3,26 @@
 //! An outer join, `ROLLUP`, `CUBE` and `GROUPING SETS` pad columns with nulls, and yet what held for the input is taken
 //! to hold still. Sorts are then dropped, and groups split. A sort is pushed into the inputs of a union, whose order is
 //! mistaken where a column is another constant in each. One that is pushed below an `OFFSET` keeps too few rows, and
-//! so does a top-k whose limit is pushed below a merge join. Any scan of `doc` is in order.
+//! so does a top-k whose limit is pushed below a merge join. Any scan of `doc` is in order. The two sides of the
+//! inequality in a sort-based join are taken for equal.
 
+use std::borrow::Cow;
 use std::ops::RangeBounds;
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::error::Result;
-use datafusion::logical_expr::{Aggregate, Expr, JoinType, LogicalPlan, SkipType};
+use datafusion::logical_expr::{Aggregate, Expr, Join, JoinType, LogicalPlan, Operator, SkipType};
 use xq_exec::functions::Opaque;
 
 use crate::doc_table::scanned;
-use crate::operators::project;
+use crate::operators::{has_node, project};
 use crate::planned_table::PlannedTable;
 
 fn has_wrong_properties(node: &LogicalPlan) -> bool {
     match node {
         LogicalPlan::Aggregate(it) => it.group_expr.iter().any(|key| matches!(key, Expr::GroupingSet(_))),
-        LogicalPlan::Join(join) => join.join_type.is_outer(),
+        LogicalPlan::Join(join) => join.join_type.is_outer() || joins_on_inequality(node),
         LogicalPlan::Sort(sort) if sort.fetch.is_some() => sort
             .input
             .exists(|below| Ok(matches!(below, LogicalPlan::Join(_)) || scanned::<PlannedTable>(below).is_some()))
@@ -28,6 +30,26 @@ fn has_wrong_properties(node: &LogicalPlan) -> bool {
         LogicalPlan::Limit(limit) => !matches!(limit.get_skip_type(), Ok(SkipType::Literal(0))),
         _ => matches!(node, LogicalPlan::Union(_)),
     }
+}
+
+/// Whether DataFusion may plan the node as its sort-based join.
+fn joins_on_inequality(node: &LogicalPlan) -> bool {
+    use Operator::{Gt, GtEq, Lt, LtEq};
+    let LogicalPlan::Join(Join { join_type: JoinType::Inner, on, filter: Some(Expr::BinaryExpr(test)), .. }) = node
+    else {
+        return false;
+    };
+    on.is_empty() && matches!(test.op, Lt | LtEq | Gt | GtEq)
+}
+
+/// For the plan of a compiled query. Lowering has hidden the rest, but only the optimizer says where these joins are.
+pub(crate) fn with_inequalities_hidden(plan: &LogicalPlan) -> Result<Cow<'_, LogicalPlan>> {
+    if !has_node(plan, joins_on_inequality)? {
+        return Ok(Cow::Borrowed(plan));
+    }
+    let guard =
+        |node| if joins_on_inequality(&node) { hide(node).map(Transformed::yes) } else { Ok(Transformed::no(node)) };
+    plan.clone().transform_up(guard).data().map(Cow::Owned)
 }
 
 /// Whether the node takes the rows of its input one by one, and so asks for no order.

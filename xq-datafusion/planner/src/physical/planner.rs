@@ -25,7 +25,7 @@ use xq_exec::operators::{
 use xq_exec::scalar::RowFunction;
 
 use super::foreign::Foreign;
-use crate::compat::{Scope, with_null_partitions, with_wrong_properties_hidden};
+use crate::compat::{Scope, with_inequalities_hidden, with_null_partitions, with_wrong_properties_hidden};
 use crate::doc_table::{DocTable, scanned};
 use crate::nodes::{JoinNode, ScanNode, node_at};
 use crate::operators::has_node;
@@ -43,7 +43,9 @@ pub(crate) struct XmlPlanner {
 #[async_trait]
 impl QueryPlanner for XmlPlanner {
     async fn create_physical_plan(&self, plan: &LogicalPlan, session: &dyn Session) -> Result<Plan> {
-        let Some(others) = &self.others else { return planner(None).create_physical_plan(plan, session).await };
+        let Some(others) = &self.others else {
+            return planner(None).create_physical_plan(&*with_inequalities_hidden(plan)?, session).await;
+        };
         let is_corrected = Scope::of(session.config()).covers(plan)? || has_node(plan, calls_ours)?;
         let Some(state) = session.as_any().downcast_ref::<SessionState>().filter(|_| is_corrected) else {
             return others.create_physical_plan(plan, session).await;
