@@ -28,6 +28,7 @@ pub use sql::ValueFacts;
 pub use syntax::DEFAULT_MAX_NESTING;
 
 /// Runs one level of a recursion whose depth follows the query, on a new piece of stack if this one is short.
+#[inline]
 pub fn with_stack<R>(level: impl FnOnce() -> R) -> R {
     // A level may run DataFusion's optimizer, whose frames are large in an unoptimized build.
     stacker::maybe_grow(512 << 10, 4 << 20, level)

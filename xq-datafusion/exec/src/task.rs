@@ -59,3 +59,11 @@ pub fn abandonment() -> impl Fn() -> bool + Send + Sync + 'static {
     let abandoned = ABANDONED.with_borrow(Option::clone);
     move || abandoned.as_ref().is_some_and(|abandoned| abandoned.load(Relaxed))
 }
+
+/// Lets another core take the task that this one has last started or woken.
+///
+/// Tokio keeps such a task for the same thread, until a newer one displaces it. Two partitions that have waited for one input would
+/// otherwise run in turn.
+pub(crate) fn release_woken_task() {
+    drop(tokio::spawn(async {}));
+}

@@ -69,7 +69,17 @@ impl ArithmeticOp {
             || !matches!(self.result_type(left, right), Some(AtomicType::Float | AtomicType::Double))
     }
 
+    #[inline]
     pub fn apply(self, left: &Atomic, right: &Atomic) -> Result<Atomic> {
+        if let (&Atomic::Integer(left), &Atomic::Integer(right)) = (left, right)
+            && let Some(result) = self.on_integers(left, right)
+        {
+            return Ok(result);
+        }
+        self.on_any(left, right)
+    }
+
+    fn on_any(self, left: &Atomic, right: &Atomic) -> Result<Atomic> {
         let (left, right) = (&*left.as_operand()?, &*right.as_operand()?);
         let result = match Promoted::new(left, right) {
             Some(Promoted::Integers(left, right)) => self.on_integers(left, right),

@@ -128,9 +128,16 @@ fn is_text(tag: u8) -> bool {
     tag == AtomicType::String as u8 || tag == AtomicType::Untyped as u8
 }
 
+/// Appends the encoding of an `xs:string` or an `xs:untypedAtomic`.
+#[inline]
+pub(crate) fn push_text(out: &mut Vec<u8>, ty: AtomicType, text: &str) {
+    out.push(ty as u8);
+    push_field(out, text.as_bytes());
+}
+
 /// The text of a sequence that is one string or untyped value.
 #[inline]
-pub(super) fn only_text(sequence: &[u8]) -> Option<&str> {
+pub(crate) fn only_text(sequence: &[u8]) -> Option<&str> {
     let (_, mut rest) = sequence.split_first().filter(|(tag, _)| is_text(**tag))?;
     Some(text(field(&mut rest))).filter(|_| rest.is_empty())
 }

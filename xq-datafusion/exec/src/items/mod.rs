@@ -14,7 +14,7 @@ pub use self::builder::Builder;
 pub(crate) use self::builder::append_bytes;
 pub use self::children::{Nodes, places};
 pub use self::encoding::{Constructed, Event, Item, Items, Name, Parts, field};
-pub(crate) use self::encoding::{begin_node, end_node, push_field, push_node};
+pub(crate) use self::encoding::{begin_node, end_node, only_text, push_field, push_node, push_text};
 pub use self::pack::{Pack, pack};
 pub use self::sequences::{Sequences, Values};
 pub use self::stored::{Located, locate};

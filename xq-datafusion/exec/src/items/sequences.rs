@@ -11,8 +11,7 @@ use datafusion::logical_expr::ColumnarValue;
 use xq_compiler::relational::Repr;
 use xq_xdm::{Atomic, AtomicType};
 
-use super::encoding::push_field;
-use super::{Item, Items};
+use super::{Item, Items, push_text};
 
 /// A column by its [`Repr`].
 #[derive(Clone)]
@@ -144,8 +143,8 @@ impl Sequences {
         match &self.values {
             Values::Items(values) if self.array.is_valid(index) => out.extend_from_slice(values.value(index)),
             Values::String(texts) | Values::Untyped(texts) if self.array.is_valid(index) => {
-                out.push(if self.repr == Repr::String { AtomicType::String } else { AtomicType::Untyped } as u8);
-                push_field(out, texts.value(index).as_bytes());
+                let ty = if self.repr == Repr::String { AtomicType::String } else { AtomicType::Untyped };
+                push_text(out, ty, texts.value(index));
             }
             _ => self.items(row).for_each(|item| item.encode(out)),
         }

@@ -18,7 +18,7 @@ use datafusion::physical_plan::{
 use futures::{StreamExt, TryFutureExt, stream};
 
 use super::{HandKeysExec, PathScanExec, Plan, SharedExec, StructuralJoinExec, metered};
-use crate::task::spawned;
+use crate::task::{release_woken_task, spawned};
 
 /// The rows of its input, of which it computes the first batch before it is asked.
 #[derive(Debug)]
@@ -96,6 +96,7 @@ impl ExecutionPlan for AheadExec {
                 None => stream::empty().boxed(),
             })
         });
+        release_woken_task();
         Ok(metered(self.schema(), started.try_flatten_stream(), BaselineMetrics::new(&self.metrics, partition)))
     }
 }

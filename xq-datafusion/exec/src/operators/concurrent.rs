@@ -17,12 +17,14 @@ use datafusion::physical_plan::{
 };
 use futures::{TryStreamExt, stream};
 
+use super::once::bytes_of;
 use super::{Plan, calls, metered};
 use crate::scalar::RowFunction;
 use crate::task::{interruptible, spawned};
 
-/// Fewer rows than these do not repay a task.
-const LEAST_ROWS: usize = 1024;
+/// Fewer rows than these do not repay a task, unless they have so many bytes.
+const LEAST_ROWS: usize = 512;
+const LEAST_BYTES: usize = 32 << 10;
 const MOST_ROWS: usize = 4096;
 
 #[derive(Clone, Debug)]
@@ -54,8 +56,13 @@ impl ConcurrentExec {
     }
 }
 
+/// How many tasks these rows can keep busy for long enough.
+fn tasks_for(rows: &RecordBatch) -> usize {
+    (rows.num_rows() / LEAST_ROWS).max(bytes_of(rows) / LEAST_BYTES)
+}
+
 async fn project(projector: Arc<Projector>, rows: RecordBatch, evaluates: bool, time: Time) -> Result<RecordBatch> {
-    let is_long = rows.num_rows() >= LEAST_ROWS;
+    let is_long = tasks_for(&rows) > 0;
     let work = move || {
         let _timer = time.timer();
         projector.project_batch(&rows)
@@ -99,9 +106,14 @@ impl ExecutionPlan for ConcurrentExec {
         let (projector, metrics) = (Arc::new(projector), BaselineMetrics::new(&self.metrics, partition));
         let time = metrics.elapsed_compute().clone();
         // One row may keep the evaluator busy for long, so even a few are dealt out.
-        let least_slices = if evaluates { 4 * self.tasks } else { 1 };
+        let tasks = self.tasks;
         let slices = move |batch: RecordBatch| {
             let rows = batch.num_rows();
+            let least_slices = match rows < LEAST_ROWS {
+                _ if evaluates => 4 * tasks,
+                true => tasks_for(&batch).clamp(1, 4 * tasks),
+                false => tasks_for(&batch).min(tasks),
+            };
             let each = rows.div_ceil(rows.div_ceil(MOST_ROWS).max(least_slices)).max(1);
             stream::iter((0..rows).step_by(each).map(move |start| Ok(batch.slice(start, each.min(rows - start)))))
         };

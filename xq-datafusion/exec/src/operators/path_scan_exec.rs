@@ -36,6 +36,7 @@ use crate::prefetch::Reads;
 use crate::ranges::restriction;
 use crate::store::document_of;
 use crate::string_value::string_values;
+use crate::task::release_woken_task;
 
 /// A second partition costs a task and a merge, which fewer rows than these do not repay.
 const ROWS_PER_PARTITION: usize = 32 * 1024;
@@ -182,6 +183,9 @@ impl PathScanExec {
     /// The first of `windows`, in parts whose columns take about `most_bytes`. Each is a segment, or some rows of one.
     fn start_window(&self, windows: &[Vec<usize>], most_bytes: usize) -> Result<Vec<Vec<Part>>> {
         let (within, store) = (self.within.as_deref(), &self.scan.store);
+        if self.partitions.len() > 1 {
+            release_woken_task();
+        }
         self.reads.start((store, store.planned()), windows, within).map_err(from_store)?;
         let parts = |&segment: &usize| {
             let bytes = store.rows_in(segment, &self.scan.classes) * self.scan.columns.len() * size_of::<u128>();

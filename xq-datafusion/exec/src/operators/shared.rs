@@ -15,14 +15,14 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::empty::EmptyExec;
 use datafusion::physical_plan::metrics::{BaselineMetrics, ExecutionPlanMetricsSet};
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
-use futures::{StreamExt, TryFutureExt, TryStreamExt, stream};
+use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt, stream};
 use itertools::Itertools;
 
 use super::once::{Once, each_partition};
 use super::renew::renewed;
 use super::spool::Spool;
 use super::{Plan, metered, properties};
-use crate::task::spawned;
+use crate::task::{release_woken_task, spawned};
 
 pub struct SubPlan {
     /// Copies for other runs have the same.
@@ -109,7 +109,7 @@ impl ExecutionPlan for SharedExec {
             };
             each_partition(&plan, &context, spool).await
         };
-        let rows = source.rows.get(async move { spawned(run).await });
+        let rows = source.rows.get(async move { spawned(run).await }).inspect(|_| release_woken_task());
         let (columns, schema) = (self.columns.clone(), self.schema());
         // The optimizer may have proved more about nulls than the logical schema says, so the batches get that back.
         let project = move |batch: RecordBatch| {

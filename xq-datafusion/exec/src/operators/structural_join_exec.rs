@@ -29,6 +29,7 @@ use super::path_scan_exec::PathScanExec;
 use super::structural_join::StructuralJoin;
 use super::{Keep, Plan, SpanOf, estimate, metered, properties};
 use crate::ranges::restriction;
+use crate::task::release_woken_task;
 
 #[derive(Clone, Debug)]
 pub struct StructuralJoinExec {
@@ -107,6 +108,9 @@ impl StructuralJoinExec {
         time: Time,
         context: Arc<TaskContext>,
     ) -> Result<BoxStream<'static, Result<RecordBatch>>> {
+        if self.properties.partitioning.partition_count() > 1 {
+            release_woken_task();
+        }
         if prepared.overlaps.is_empty() {
             return Ok(stream::empty().boxed());
         }

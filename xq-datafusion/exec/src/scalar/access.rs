@@ -1,19 +1,20 @@
 //! Atomization and accessors. The stored nodes of a batch are fetched at once, and then taken in turn.
 
-use datafusion::arrow::compute::kernels::numeric::add_wrapping;
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{Array, ArrayRef, Int64Array, StringViewArray, UInt64Array};
+use datafusion::arrow::compute::kernels::numeric::add_wrapping;
 use datafusion::arrow::compute::take;
 use datafusion::error::Result;
 use xq_compiler::core::Accessor;
 use xq_compiler::relational::{Relative, Repr};
 use xq_shred::{ClassSet, Column, Store};
-use xq_xdm::{Atomic, Error, NodeKind};
+use xq_xdm::{Atomic, AtomicType, Error, NodeKind};
 
 use super::sequence::check_node;
 use crate::items::{
-    Builder, Constructed, Event, Item, Name, Sequences, Values, locate, raised, stored_names, stored_strings,
+    Builder, Constructed, Event, Item, Name, Sequences, Values, locate, push_text, raised, stored_names, stored_strings,
 };
 use crate::paths::is_container;
 use crate::store::document_of;
@@ -25,7 +26,8 @@ pub(super) fn atomize(
     rows: usize,
     repr: Repr,
 ) -> Result<ArrayRef> {
-    with_strings(store, classes, items, rows, repr, |value| value, Atomic::of_node)
+    let of_node = |kind: NodeKind| if kind.is_untyped() { AtomicType::Untyped } else { AtomicType::String };
+    with_strings(store, classes, items, rows, repr, |value| value, of_node)
 }
 
 pub(super) fn relatives(store: &Store, classes: &ClassSet, relative: Relative, nodes: &Int64Array) -> Result<ArrayRef> {
@@ -65,11 +67,18 @@ pub(super) fn access(
     match accessor {
         Accessor::String => {
             let of_atomic = |value: Atomic| string(&value.to_string());
-            return with_strings(store, classes, items, rows, repr, of_atomic, |_, text| string(text));
+            return with_strings(store, classes, items, rows, repr, of_atomic, |_| AtomicType::String);
         }
         Accessor::IsNode => {
             let is_node = |item| Atomic::Boolean(matches!(item, Item::Stored(_) | Item::Constructed(_)));
             (0..rows).try_for_each(|row| column.push_atomics(items.items(row).map(is_node)))?;
+        }
+        Accessor::Name | Accessor::LocalName
+            if let (Values::Node(nodes), Repr::String, true) =
+                (&items.values, repr, have_plain_names(store, classes)) =>
+        {
+            let present = Vec::from_iter(nodes.iter().flatten());
+            return in_rows_of(nodes, locate(store, classes, &present, &[Column::Name])?.columns.remove(0));
         }
         _ => {
             let (kinds, names) = stored_names(store, classes, &Vec::from_iter(items.stored(rows)))?;
@@ -105,7 +114,13 @@ pub(super) fn access(
     Ok(column.finish())
 }
 
-/// Maps each atomic value, and each node by its kind and string value.
+/// Whether the column `name` has the whole name of each node.
+fn have_plain_names(store: &Store, classes: &ClassSet) -> bool {
+    let mut classes = classes.iter().map(|class| &store.summary().classes()[class]);
+    classes.all(|class| matches!(class.kind, NodeKind::Element | NodeKind::Attribute) && class.with_prefix == 0)
+}
+
+/// Maps each atomic value, and gives each node's string value the type for its kind.
 fn with_strings(
     store: &Store,
     classes: &ClassSet,
@@ -113,7 +128,7 @@ fn with_strings(
     rows: usize,
     repr: Repr,
     of_atomic: impl Fn(Atomic) -> Atomic,
-    of_node: impl Fn(NodeKind, &str) -> Atomic,
+    of_node: impl Fn(NodeKind) -> AtomicType,
 ) -> Result<ArrayRef> {
     if let (Values::Node(nodes), Repr::String | Repr::Untyped) = (&items.values, repr) {
         let (_, strings) = stored_strings(store, classes, nodes.iter().flatten().collect())?;
@@ -137,17 +152,25 @@ fn with_strings(
     let stored = stored_strings(store, classes, stored)?;
     let nested = stored_strings(store, classes, nested)?;
     let (mut stored, mut nested) = (in_turn(&stored), in_turn(&nested));
-    let mut column = Builder::new(repr, rows);
+    let (mut column, mut encoded) = (Builder::new(repr, rows), Vec::new());
     for row in 0..rows {
-        column.push_atomics(items.items(row).filter_map(|item| match item {
-            Item::Atomic(value) => Some(of_atomic(value)),
-            Item::Function(_) => None,
-            Item::Stored(_) => stored.next().map(|(kind, text)| of_node(kind, text)),
-            Item::Constructed(node) if is_container(node.kind) => {
-                Some(of_node(node.kind, &joined_text(node, &mut nested)))
-            }
-            Item::Constructed(node) => Some(of_node(node.kind, node.value())),
-        }))?;
+        encoded.clear();
+        for item in items.items(row) {
+            let (kind, text) = match item {
+                Item::Atomic(value) => {
+                    of_atomic(value).encode(&mut encoded);
+                    continue;
+                }
+                Item::Stored(_) if let Some((kind, text)) = stored.next() => (kind, Cow::Borrowed(text)),
+                Item::Constructed(node) if is_container(node.kind) => {
+                    (node.kind, joined_text(node, &mut nested).into())
+                }
+                Item::Constructed(node) => (node.kind, node.value().into()),
+                _ => continue,
+            };
+            push_text(&mut encoded, of_node(kind), &text);
+        }
+        column.push_encoded(&encoded)?;
     }
     Ok(column.finish())
 }

@@ -16,7 +16,7 @@ use xq_compiler::relational::Repr;
 use xq_xdm::{ArithmeticOp, Atomic, AtomicType, CompareOp, Comparison, Function, NodeKind, parse_double};
 
 use super::room::bytes_of;
-use crate::items::{Sequences, Values};
+use crate::items::{Items, Sequences, Values, only_text};
 
 type TextTest = fn(&str, &str) -> bool;
 
@@ -28,6 +28,7 @@ pub(super) enum Kernel {
     ToDouble { optional: bool },
     AttributeText,
     Concat,
+    Join,
     Length,
 }
 
@@ -48,6 +49,10 @@ impl Kernel {
             .or(test.map(|(_, test)| Self::Test(test)))
             .or(is(Some(Function::node_text(NodeKind::Attribute))).then_some(Self::AttributeText))
             .or((function.name() == "concat").then_some(Self::Concat))
+            .or([1, 2]
+                .into_iter()
+                .any(|arity| is(Function::lookup(FUNCTIONS_NS, "string-join", arity)))
+                .then_some(Self::Join))
             .or(is(Function::lookup(FUNCTIONS_NS, "string-length", 1)).then_some(Self::Length))
             .or(cast.map(|optional| Self::ToDouble { optional }))
     }
@@ -71,7 +76,11 @@ impl Kernel {
             }
             (Self::AttributeText, [text]) => or_blank(text),
             (Self::Concat, [text, blank]) if blank.constant && blank.text(0) == Some("") => or_blank(text),
-            (Self::Concat, parts) if parts.iter().all(is_text) => concat(parts, rows),
+            (Self::Concat, parts) if parts.iter().all(|part| is_text(part) || part.repr == Repr::Items) => {
+                concat(parts, rows)
+            }
+            (Self::Join, [parts]) => join(parts, "", rows),
+            (Self::Join, [parts, separator]) if separator.constant => join(parts, separator.text(0)?, rows),
             _ => None,
         }
     }
@@ -170,20 +179,49 @@ fn or_blank(operand: &Sequences) -> Option<(ArrayRef, Repr)> {
     let (Values::String(texts) | Values::Untyped(texts), false) = (&operand.values, operand.constant) else {
         return None;
     };
+    if texts.null_count() == 0 {
+        return Some((operand.array.clone(), Repr::String));
+    }
     Some((zip(&is_not_null(texts).ok()?, texts, &StringViewArray::new_scalar("")).ok()?, Repr::String))
 }
 
 fn concat(parts: &[Sequences], rows: usize) -> Option<(ArrayRef, Repr)> {
-    // More than these must be counted against the limit of memory.
-    const MOST_BYTES: usize = 4 << 20;
-    if parts.iter().map(|part| bytes_of(part, rows)).sum::<usize>() > MOST_BYTES {
+    let text = |part: &'_ Sequences, row, out: &mut String| {
+        out.push_str(part.text(row).or_else(|| part.bytes(row).map_or(Some(""), only_text))?);
+        Some(())
+    };
+    texts(parts, rows, |row, out| parts.iter().try_for_each(|part| text(part, row, out)))
+}
+
+fn join(parts: &Sequences, separator: &str, rows: usize) -> Option<(ArrayRef, Repr)> {
+    // An item takes two bytes at least, so the separators do not outweigh their items by much.
+    if parts.repr != Repr::Items || separator.len() > 8 {
         return None;
     }
-    let (mut column, mut joined) = (StringViewBuilder::with_capacity(rows), String::new());
+    texts(std::slice::from_ref(parts), rows, |row, out| {
+        Items(parts.bytes(row).unwrap_or_default()).encodings().enumerate().try_for_each(|(index, item)| {
+            out.extend([if index > 0 { separator } else { "" }, only_text(item)?]);
+            Some(())
+        })
+    })
+}
+
+/// The text that `write` makes of `operands` in each row.
+fn texts(
+    operands: &[Sequences],
+    rows: usize,
+    write: impl Fn(usize, &mut String) -> Option<()>,
+) -> Option<(ArrayRef, Repr)> {
+    // More than these must be counted against the limit of memory.
+    const MOST_BYTES: usize = 4 << 20;
+    if operands.iter().map(|operand| bytes_of(operand, rows)).sum::<usize>() > MOST_BYTES {
+        return None;
+    }
+    let (mut column, mut text) = (StringViewBuilder::with_capacity(rows), String::new());
     for row in 0..rows {
-        joined.clear();
-        joined.extend(parts.iter().filter_map(|part| part.text(row)));
-        column.append_value(&joined);
+        text.clear();
+        write(row, &mut text)?;
+        column.append_value(&text);
     }
     Some((Arc::new(column.finish()), Repr::String))
 }

@@ -7,7 +7,7 @@ use datafusion::error::Result;
 use xq_compiler::relational::{Repr, Take};
 use xq_xdm::{Atomic, Error, Occurrence};
 
-use crate::items::{Builder, Item, Sequences, raised};
+use crate::items::{Builder, Item, Items, Sequences, Values, raised};
 
 pub(super) fn concat(parts: &[Sequences], rows: usize, repr: Repr) -> Result<ArrayRef> {
     let (mut column, mut encoded) = (Builder::new(repr, rows), Vec::new());
@@ -96,8 +96,14 @@ pub(super) fn check_node(code: &'static str, item: &Item<'_>) -> Result<()> {
 pub(super) fn pick(items: &Sequences, take: Take, rows: usize, repr: Repr) -> Result<ArrayRef> {
     let mut column = Builder::new(repr, rows);
     for row in 0..rows {
-        let mut items = items.items(row);
-        column.push(if let Take::At(position) = take { items.nth(position as usize - 1) } else { items.last() })?;
+        let nth = |position: u64| position as usize - 1;
+        if let (Values::Items(_), Some(bytes)) = (&items.values, items.bytes(row)) {
+            let mut each = Items(bytes).encodings();
+            let picked = if let Take::At(position) = take { each.nth(nth(position)) } else { each.last() };
+            column.push_encoded(picked.unwrap_or_default())?;
+        } else {
+            column.push(items.items(row).nth(if let Take::At(position) = take { nth(position) } else { 0 }))?;
+        }
     }
     Ok(column.finish())
 }

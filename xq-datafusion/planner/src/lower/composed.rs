@@ -12,8 +12,8 @@ use datafusion::functions_aggregate::min_max::{max, min};
 use datafusion::functions_window::expr_fn::row_number;
 
 use datafusion::logical_expr::{
-    EmptyRelation, Expr, ExprFunctionExt, JoinType, LogicalPlan, LogicalPlanBuilder, Sort, SortExpr, Union,
-    WindowFrame, cast, ident, lit,
+    EmptyRelation, Expr, ExprFunctionExt, ExprSchemable, JoinType, LogicalPlan, LogicalPlanBuilder, Sort, SortExpr,
+    Union, WindowFrame, cast, ident, lit,
 };
 use itertools::Itertools;
 use xq_compiler::relational::{
@@ -49,6 +49,7 @@ pub fn lower_rows(query: &Composed, target: Target<'_>) -> Result<LogicalPlan> {
     let demands = plan.demands(query.root, query.result_columns());
     let mut lowerer = Lowerer { plan, target, demands: &demands, lowered: RefCell::new(vec![None; demands.len()]) };
     let (mut sizes, mut depths) = (vec![None; demands.len()], vec![0; demands.len()]);
+    let mut is_filtered = vec![false; demands.len()];
     for (index, (wanted, readers)) in demands.iter().enumerate().filter(|(_, (_, readers))| *readers > 0) {
         let (id, rel) = (RelId(index), plan.rel(RelId(index)));
         let mut rows = match rel {
@@ -56,20 +57,22 @@ pub fn lower_rows(query: &Composed, target: Target<'_>) -> Result<LogicalPlan> {
             Rel::Compute { input, column, value } => {
                 lowerer.take(*input)?.compute(*column, value, &demands[input.0].0, target.run)?
             }
+            Rel::Project { input, columns } => lowerer.take(*input)?.rename(columns),
             Rel::Select { input, condition } => lowerer.take(*input)?.select(condition),
             _ => lowerer.rel(id, wanted)?.into(),
         };
-        let follows_filter = |input: &RelId| matches!(plan.rel(*input), Rel::Select { .. });
         let is_operator = match rel {
-            Rel::Compute { input, .. } => follows_filter(input),
+            Rel::Compute { input, .. } => is_filtered[input.0] && !rows.has_condition(),
             _ => !matches!(rel, Rel::Select { .. } | Rel::Project { .. }),
         };
         depths[index] = rel.inputs().iter().map(|input| depths[input.0]).max().unwrap_or(0) + usize::from(is_operator);
         sizes[index] = lowerer.size_on_workers(id, &sizes);
-        let is_shared = *readers > 1 && sizes[index].is_none() && !matches!(rel, Rel::Unit);
+        let is_shared = *readers > 1 && sizes[index].is_none() && !matches!(rel, Rel::Unit) && !rows.is_ready();
         if is_shared || depths[index].max(rows.depth()) > PLANNED_DEPTH {
-            (rows, depths[index]) = (target.share(id.to_string(), rows.finish(wanted, target.run)?)?.into(), 0);
+            (rows, depths[index]) =
+                (Pending::shared(target.share(id.to_string(), rows.finish(wanted, target.run)?)?), 0);
         }
+        is_filtered[index] = rows.has_condition();
         lowerer.lowered.get_mut()[index] = Some(rows);
     }
     lowerer.take(query.root)?.finish(&demands[query.root.0].0, target.run)
@@ -168,15 +171,9 @@ impl Lowerer<'_> {
                 lower_part(graph, self.target, bindings.map(|rows| (rows, &parameters[..])), outputs)
             }
             Rel::Window { column, .. } if !wanted.contains(column) => input(0),
-            Rel::Compute { .. } | Rel::Select { .. } => internal_err!("{id} is no operator of its own"),
-            Rel::Project { columns, .. } => {
-                let columns = columns.iter().filter(|(output, _)| wanted.contains(output)).unique();
-                project(
-                    input(0)?,
-                    columns.map(|&(a, b)| if a == b { named(a) } else { named(b).alias(column_name(a)) }),
-                )
+            Rel::Compute { .. } | Rel::Select { .. } | Rel::Project { .. } => {
+                internal_err!("{id} is no operator of its own")
             }
-
             Rel::Join { kind, keys, on, right, .. } => {
                 lower_join(*kind, [input(0)?, input(1)?], keys, on, self.plan.has_one_row_at_most(*right))
             }
@@ -240,9 +237,10 @@ impl Lowerer<'_> {
         let blank = |&column: &Column| {
             Ok(if keys.contains(&column) { named(column) } else { null(column)?.alias(column_name(column)) })
         };
-        let side = |rows, columns: Vec<Expr>, value: Column, is_right: bool, argument: Expr| {
+        let side = |rows: LogicalPlan, columns: Vec<Expr>, value: Column, is_right: bool, argument: Expr| {
             let own = [named(value).alias("value"), lit(is_right).alias("is_right"), argument.alias("argument")];
-            project(filter(rows, vec![named(value).is_not_null()])?, columns.into_iter().chain(own))
+            let is_there = named(value).nullable(rows.schema())?.then(|| named(value).is_not_null());
+            project(filter(rows, Vec::from_iter(is_there))?, columns.into_iter().chain(own))
         };
         let blanks = of_left.iter().map(blank).collect::<Result<_>>()?;
         let both = union(vec![
@@ -268,7 +266,7 @@ fn union(mut inputs: Vec<LogicalPlan>) -> Result<LogicalPlan> {
 
 fn lower_join(
     kind: JoinKind,
-    [left, right]: [LogicalPlan; 2],
+    [left, mut right]: [LogicalPlan; 2],
     keys: &[Column],
     on: &[(Column, CompareOp, Column)],
     mut right_is_one_row: bool,
@@ -277,7 +275,9 @@ fn lower_join(
     let is_shared = |name: &str| left.schema().has_column_with_unqualified_name(name);
     let renamed = |name: &str| if is_shared(name) { format!("{name}'") } else { name.to_owned() };
     let names = right.schema().fields().iter().map(|field| field.name().clone()).collect_vec();
-    let mut right = project(right, names.iter().map(|name| ident(name).alias(renamed(name))))?;
+    if names.iter().any(|name| is_shared(name)) {
+        right = project(right, names.iter().map(|name| ident(name).alias(renamed(name))))?;
+    }
     let of_right = |column: Column| ident(renamed(&column_name(column)));
 
     let mut equal = keys.iter().unique().map(|&key| (named(key), of_right(key))).collect_vec();

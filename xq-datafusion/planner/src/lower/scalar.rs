@@ -18,6 +18,10 @@ pub fn named(column: Column) -> Expr {
     ident(column_name(column))
 }
 
+pub(super) fn renamed((new, old): (Column, Column)) -> Expr {
+    if new == old { named(new) } else { named(old).alias(column_name(new)) }
+}
+
 pub(super) fn lower_scalar(scalar: &Scalar, run: &Arc<Run>) -> Result<Expr> {
     if let (ScalarOp::Exists, [Scalar { op: ScalarOp::Column(column), .. }]) = (&scalar.op, &scalar.args[..]) {
         return Ok(named(*column).is_not_null());

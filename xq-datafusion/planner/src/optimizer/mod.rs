@@ -95,8 +95,9 @@ impl OptimizerRule for GraphRule {
 }
 
 fn order_joins(node: &mut GraphNode, config: &dyn OptimizerConfig) -> Result<Option<LogicalPlan>> {
-    // One relation beside `doc` holds the nodes that the graph starts from.
-    let inputs = node.inputs.iter().filter(|_| node.inputs.len() > 1);
+    // One relation beside `doc` holds the nodes that the graph starts from. A single step from those has no order to choose.
+    let has_choice = node.inputs.len() > 1 || node.graph.relations.len() > 3;
+    let inputs = node.inputs.iter().filter(|_| has_choice);
     let estimates = inputs.map(|input| estimate(input, config)).collect::<Result<_>>()?;
     node.change(|graph| {
         graph.estimates = estimates;
