@@ -49,7 +49,7 @@ const CASES: [(&str, &str); 24] = [
     ("run_nested_loops_once", "for $a in //a, $b in //b where $a/@k != $b/@k return $b"),
     ("hand_keys_to_scans", "for $a in //a, $e in //e where $a/@k = $e/@k return $e"),
     ("overlap_join_inputs", "//a ! (count(*[b or @k]) + count(*[c or @k = '1']/following::*))"),
-    ("list_shared_plans", "//a ! count(ancestor::*)"),
+    ("list_shared_plans", "//a ! count(following::*)"),
     ("balance_conjunctions", "SELECT pre FROM doc WHERE CONJUNCTS"),
 ];
 

@@ -146,12 +146,24 @@ pub(crate) fn nest(summary: &Summary, classes: &ClassSet) -> bool {
 }
 
 /// How many nodes on `to`, a downward path, a node on `from` has. `None` if the summary does not list all these paths, or
-/// if a node on `from` can lie inside another and the path has more than one level.
+/// if a node on `from` can lie inside another and the path has more than one level. One step upwards has at most one node,
+/// or no answer.
 pub fn fans_out(summary: &Summary, from: &Paths, to: &Paths) -> Option<Spread> {
     const FEW: u64 = 64;
+    /// Each level on the way up is a look-up of its own.
+    const MOST_LEVELS: i32 = 64;
     let is_one_level = is_one_level(from, to);
+    let upward = match to {
+        Paths::Step(start, axis, _) if axis.goes_up() && std::ptr::eq(&**start, from) => Some(*axis),
+        _ => None,
+    };
     let known = &mut HashMap::default();
     let (from, to) = (shared_classes_of(summary, from, known), shared_classes_of(summary, to, known));
+    if let Some(axis) = upward {
+        let is_shallow = || from.iter().all(|class| summary.classes()[class].level <= MOST_LEVELS);
+        let is_one = axis == Axis::Parent || is_shallow() && !nest(summary, &to);
+        return (all_listed(summary, &from) && is_one).then_some(Spread::AtMostOne);
+    }
     let parent_if_only = |class: usize| {
         let own = &summary.classes()[class];
         own.parent.filter(|_| own.count == own.parents)

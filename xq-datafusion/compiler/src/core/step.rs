@@ -77,6 +77,10 @@ impl Axis {
         matches!(self, Self::Child | Self::Attribute | Self::Descendant | Self::DescendantOrSelf | Self::SelfNode)
     }
 
+    pub fn goes_up(self) -> bool {
+        matches!(self, Self::Parent | Self::Ancestor | Self::AncestorOrSelf)
+    }
+
     /// The kind of node that a name test selects on this axis.
     pub fn principal_kind(self) -> NodeKind {
         if self == Self::Attribute { NodeKind::Attribute } else { NodeKind::Element }

@@ -2,13 +2,17 @@
 //!
 //! As a table, such a loop takes a join graph, a grouping, and a join back to its row, after which the rows need a sort.
 
+use super::reuse::Kept;
 use xq_xdm::{KindSet, Result};
 
-use super::lookups::Lookup;
+use super::lookups::{Lookup, relative};
 use super::rows::{case, converted, item_repr, test};
 use super::scope::{Loop, merged, scalar};
 use super::{Composer, Rel, RelId, Repr, Scalar, ScalarOp};
 use crate::core::{Clause, Expr, ExprKind};
+
+/// Looking so many nodes up takes about as long as planning a join.
+const FEW_NODES: u64 = 32_768;
 
 impl<'q> Composer<'q> {
     /// The value of `expr`, if it is such a loop, and each iteration is a function of its node and the row.
@@ -25,6 +29,19 @@ impl<'q> Composer<'q> {
             self.tables.insert(expr);
         }
         Ok(value)
+    }
+
+    /// As [`each`](Self::each), for a reader that needs no list. Where there are many nodes, a scan that tests their values is
+    /// quicker than look-ups, and repays its joins.
+    pub(super) fn each_if_cheaper(&mut self, items: &'q Expr, scope: &mut Loop<'q>) -> Result<Option<Scalar>> {
+        let value = self.resolved(items, scope);
+        let is_few = || (self.node_counts)(&self.paths.get(value)).is_some_and(|count| count <= FEW_NODES);
+        match self.kept_value(Kept::Value(value), scope) {
+            None if value.ty.has_nodes() && !is_few() => Ok(None),
+            None if std::ptr::eq(value, items) => self.each(value, scope),
+            None => Ok(self.each(value, scope)?.map(|list| self.keep_value(Kept::Value(value), value, list, scope))),
+            kept => Ok(kept),
+        }
     }
 
     fn try_each(&mut self, expr: &'q Expr, scope: &mut Loop<'q>) -> Result<Option<Scalar>> {
@@ -44,7 +61,9 @@ impl<'q> Composer<'q> {
         let is_single = !input.ty.occurrence.may_be_many;
         let nodes = match self.lookup(input) {
             Some(Lookup::All { is_few: true }) => self.looked_up(input, scope)?,
-            _ if is_single && self.is_row_wise(input, scope) => Some(self.value(input, scope)?),
+            _ if is_single && (self.is_row_wise(input, scope) || relative(input).is_some()) => {
+                Some(self.value(input, scope)?)
+            }
             _ if input.as_filter().is_some() => self.each(input, scope)?,
             // What a function gives for the row, such as its words.
             _ if is_own && matches!(&input.kind, ExprKind::Call { function, .. } if function.name() != "to") => {
@@ -58,9 +77,12 @@ impl<'q> Composer<'q> {
         let [sequence, position, item] =
             [Repr::Items, Repr::Integer, item_repr(&input.ty)].map(|repr| self.plan.fresh(repr));
         let first = self.plan.add(Rel::Unnest { input: scope.rel, sequence, position, item });
-        let identity = if input.ty.is_stored() { vec![item] } else { merged(&scope.identity, &[position]) };
-        let mut inner = Loop { identity: identity.clone(), ..scope.with_rows(first) };
-        inner.bind(var, item, identity);
+        let iteration = merged(&scope.identity, &[position]);
+        let keys = if input.ty.is_stored() { vec![item] } else { iteration.clone() };
+        // Many rows may share a node that lies above their own.
+        let is_shared = is_single && self.origin(input, scope).is_none();
+        let mut inner = Loop { identity: if is_shared { iteration } else { keys.clone() }, ..scope.with_rows(first) };
+        inner.bind(var, item, keys);
         for clause in later {
             if let Clause::Where(condition) = clause {
                 self.bind_shared(later, [condition], &mut inner)?;

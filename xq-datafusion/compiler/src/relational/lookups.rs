@@ -2,8 +2,8 @@
 //!
 //! Where no start lies inside another, the path summary says which classes such a path ends in, and its result is the
 //! nodes of those classes in the start's subtree. From any start, its children and attributes are told by their `parent`.
-//! That needs no join and no grouping, so the rows stream, in their order. A node's row also names its parent and its root, where
-//! such a path may start.
+//! That needs no join and no grouping, so the rows stream, in their order. A node's row also names its parent and its root, and so
+//! leads to an ancestor that cannot nest. Such a path may start at any of those.
 
 use super::reuse::Kept;
 use std::sync::Arc;
@@ -18,7 +18,7 @@ use super::{Composer, Paths, Relative, Repr, Scalar, ScalarOp, Take};
 use crate::core::{Axis, Clause, Expr, ExprKind, NodeTest, StaticType};
 
 /// For the paths of some starts and of a downward path from them: how many such nodes a start has. `None` where the
-/// summary cannot answer the path by its classes.
+/// summary cannot answer the path by its classes. One step upwards has an answer only if it finds at most one node.
 pub type Fanout<'a> = &'a dyn Fn(&Paths, &Paths) -> Option<Spread>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +37,8 @@ pub(super) enum Lookup {
     All {
         is_few: bool,
     },
+    /// The one ancestor of a node that can pass its test.
+    Above,
     /// One of all those of the path that it filters.
     Picked(Take),
 }
@@ -97,6 +99,12 @@ impl Finder<'_> {
             ExprKind::Step { input, .. } if goes_up => {
                 self.visit(input).filter(|input| input.is_single).map(|_| Reached { is_above: true, ..fresh() })
             }
+            ExprKind::Step { input, axis, .. } if axis.goes_up() => {
+                self.visit(input).filter(|input| input.is_single)?;
+                (self.fanout)(&self.types.get(input), &paths)?;
+                self.found.insert(address, Lookup::Above);
+                Some(Reached { is_above: true, ..fresh() })
+            }
             ExprKind::Step { input, axis, .. } => {
                 let before = self.visit(input).filter(|_| axis.goes_down())?;
                 self.note(address, before, &paths)
@@ -116,9 +124,11 @@ impl Finder<'_> {
                 None
             }
             ExprKind::If { condition, then, otherwise } => {
-                [condition, &mut *then, &mut *otherwise].into_iter().for_each(|part| _ = self.visit(part));
+                self.visit(condition);
+                let branches = [self.visit(then), self.visit(otherwise)];
                 expr.ty.occurrence.may_be_many &= then.ty.occurrence.may_be_many || otherwise.ty.occurrence.may_be_many;
-                None
+                let is_above = branches.iter().flatten().any(|branch| branch.is_above);
+                is_one_node(&expr.ty).then(|| Reached { is_above, ..fresh() })
             }
             ExprKind::Flwor { clauses, body } => {
                 clauses.iter_mut().for_each(|clause| self.bind(clause));
@@ -177,7 +187,7 @@ impl Finder<'_> {
 }
 
 impl Lookup {
-    fn is_step(&self) -> bool {
+    pub(super) fn is_step(&self) -> bool {
         matches!(self, Self::Only | Self::All { .. })
     }
 }
@@ -193,7 +203,7 @@ fn united(expr: &Expr) -> Option<&[Expr]> {
 }
 
 /// The nodes and what is wanted of each, if `expr` is `NODES/..` or their roots.
-fn relative(expr: &Expr) -> Option<(&Expr, Relative)> {
+pub(super) fn relative(expr: &Expr) -> Option<(&Expr, Relative)> {
     let ExprKind::Step { input, axis, test } = &expr.kind else { return None };
     match axis {
         _ if !input.ty.is_stored() => None,
@@ -251,6 +261,10 @@ impl<'q> Composer<'q> {
             let op = ScalarOp::Relative(relative, self.paths.get(node));
             return Ok(Some(scalar(op, vec![converted(self.value(node, scope)?, Repr::Node)], Repr::Node)));
         }
+        if let (Some(Lookup::Above), ExprKind::Step { input, .. }) = (self.lookup(expr), &expr.kind) {
+            let op = ScalarOp::Relative(Relative::Nearest, self.paths.get(expr));
+            return Ok(Some(scalar(op, vec![converted(self.value(input, scope)?, Repr::Node)], Repr::Node)));
+        }
         let (path, take, repr) = match (self.lookup(expr), picked(expr)) {
             (Some(Lookup::Picked(_)), Some((path, take))) => (path, take, Repr::Node),
             (Some(Lookup::Only), _) => (expr, Take::At(1), Repr::Node),
@@ -274,7 +288,7 @@ impl<'q> Composer<'q> {
             start = self.resolved(first_of_steps(united(start).map_or(start, |parts| &parts[0])), scope);
         }
         let op = ScalarOp::Lookup { from: self.paths.get(start), to: self.paths.get(path), take };
-        let node = self.keeping(Kept::Start(start), start, scope, |this, scope| this.value(start, scope))?;
+        let node = self.keeping(Kept::Value(start), start, scope, |this, scope| this.value(start, scope))?;
         Ok(Scalar { op, args: vec![converted(node, Repr::Node)], repr, span: path.span })
     }
 }

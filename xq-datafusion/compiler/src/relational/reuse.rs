@@ -6,7 +6,7 @@
 use xq_xdm::Result;
 
 use super::scope::{Binding, Bound, Loop, keys_of, merged};
-use super::{Column, Composer, JoinKind, Rel, RelId, Scalar, Table};
+use super::{Column, Composer, JoinKind, Rel, RelId, Scalar, ScalarOp, Table};
 use crate::core::{Expr, Var};
 
 pub(super) struct Earlier {
@@ -21,8 +21,8 @@ pub(super) struct Earlier {
 pub(super) enum Kept {
     /// Of the variable with this id, as by `where`, `order by` and `return`.
     Count(u32),
-    /// Of the look-ups from a `let` variable.
-    Start(*const Expr),
+    /// That of a `let` variable, or the start of the look-ups from one.
+    Value(*const Expr),
 }
 
 /// Where a variable's value is.
@@ -34,7 +34,7 @@ fn held(binding: &Binding<'_>) -> Held {
 }
 
 impl<'q> Composer<'q> {
-    /// The value of `expr`, as `compose` gives it. One that takes a join stays with the loop, in a variable of its own.
+    /// The value of `expr`, as `compose` gives it. One that takes a join or a loop stays with `scope`, in a variable of its own.
     pub(super) fn keeping(
         &mut self,
         kept: Kept,
@@ -42,20 +42,29 @@ impl<'q> Composer<'q> {
         scope: &mut Loop<'q>,
         compose: impl FnOnce(&mut Self, &mut Loop<'q>) -> Result<Scalar>,
     ) -> Result<Scalar> {
-        if let Some(&Binding { value: Bound::Column(column), .. }) =
-            self.kept.get(&kept).and_then(|var| scope.binding(var))
-        {
-            return Ok(self.read(column));
+        if let Some(value) = self.kept_value(kept, scope) {
+            return Ok(value);
         }
         let (before, value) = (scope.rel, compose(self, scope)?);
-        let (None, Some(read)) = (self.row_steps(before, scope.rel), self.reads(expr, scope)) else { return Ok(value) };
+        let is_work = self.row_steps(before, scope.rel).is_none()
+            || value.parts().any(|part| matches!(part.op, ScalarOp::Each(..)));
+        Ok(if is_work { self.keep_value(kept, expr, value, scope) } else { value })
+    }
+
+    pub(super) fn kept_value(&self, kept: Kept, scope: &Loop<'q>) -> Option<Scalar> {
+        let Bound::Column(column) = scope.binding(self.kept.get(&kept)?)?.value else { return None };
+        Some(self.read(column))
+    }
+
+    pub(super) fn keep_value(&mut self, kept: Kept, expr: &'q Expr, value: Scalar, scope: &mut Loop<'q>) -> Scalar {
+        let Some(read) = self.reads(expr, scope) else { return value };
         let column = self.in_column(value, scope);
         let var = self.kept.entry(kept).or_insert_with(|| {
             self.next_variable += 1;
             Var { id: self.next_variable - 1, name: "kept".into() }
         });
         scope.bind(var, column, keys_of(&read));
-        Ok(self.read(column))
+        self.read(column)
     }
 
     pub(super) fn remember(&mut self, expr: &'q Expr, scope: &Loop<'q>, table: &Table) {

@@ -4,7 +4,7 @@ use super::reuse::Kept;
 use xq_xdm::{Atomic, AtomicType, CompareOp, Error, KindSet, Occurrence, Result, Span};
 
 use super::comparisons::as_op;
-use super::lookups::{Lookup, picked};
+use super::lookups::{Lookup, picked, relative};
 use super::scope::{Binding, Bound, Loop, keys_of, scalar};
 use super::{Aggregate, Column, Composer, Rel, RelId, Repr, Scalar, ScalarOp, Table, Take};
 use crate::core::{Clause, Constructor, Expr, ExprKind, StaticType, Var};
@@ -89,6 +89,7 @@ impl<'q> Composer<'q> {
                     || self.mapped_in_row(expr, scope).is_some()
             }
             ExprKind::Atomize(input) | ExprKind::Nodes { input, .. } => self.is_row_wise(input, scope),
+            ExprKind::Ddo(input) if !input.ty.occurrence.may_be_many => self.is_row_wise(input, scope),
             ExprKind::Doc(_)
             | ExprKind::Inputs { .. }
             | ExprKind::Step { .. }
@@ -127,8 +128,9 @@ impl<'q> Composer<'q> {
             return None;
         };
         let is_one = |part: &'q Expr| !part.ty.occurrence.may_be_many && self.is_row_wise(part, scope);
+        let is_above = relative(input).is_some_and(|(node, _)| is_one(node));
         let is_plain = input.ty.constructed == KindSet::EMPTY && self.anchors.get(&var.id).is_none_or(Vec::is_empty);
-        (is_plain && is_one(input) && is_one(body)).then_some((var, input, body))
+        (is_plain && (is_above || is_one(input)) && is_one(body)).then_some((var, input, body))
     }
 
     /// The value of `expr` in each row. The loop gains the columns that it reads, and keeps its rows.
@@ -181,6 +183,11 @@ impl<'q> Composer<'q> {
         if let Some((items, take)) = self.picked_in_row(expr, scope) {
             return result(ScalarOp::Pick(take), vec![self.value(items, scope)?]);
         }
+        if let Some((items, take)) = picked(expr)
+            && let Some(items) = self.each_if_cheaper(items, scope)?
+        {
+            return result(ScalarOp::Pick(take), vec![items]);
+        }
         if let Some((var, input, body)) = self.mapped_in_row(expr, scope) {
             if let Some(value) = self.each(expr, scope)? {
                 return Ok(value);
@@ -205,7 +212,7 @@ impl<'q> Composer<'q> {
             ExprKind::Var(var) => match (scope.binding(var).map(|binding| &binding.value), self.lets.get(&var.id)) {
                 (Some(&Bound::Column(column)), _) => Ok(self.read(column)),
                 (None, Some(&value)) if expr.ty.occurrence.may_be_many || expr.ty.is_stored() => {
-                    self.value(value, scope)
+                    self.keeping(Kept::Value(value), value, scope, |this, scope| this.value(value, scope))
                 }
                 // The column stays with the loop, for the variable's other uses.
                 (None, Some(&value)) => {
@@ -340,13 +347,16 @@ impl<'q> Composer<'q> {
         self.attach(scope, rel, &table.keys, columns)
     }
 
-    fn count(&mut self, items: &'q Expr, scope: &mut Loop<'q>) -> Result<Scalar> {
-        let items = self.resolved(items, scope);
+    fn count(&mut self, written: &'q Expr, scope: &mut Loop<'q>) -> Result<Scalar> {
+        let items = self.resolved(written, scope);
         if self.is_row_wise(items, scope) {
             return Ok(scalar(ScalarOp::Count, vec![self.value(items, scope)?], Repr::Integer));
         }
         if let Some(count) = self.count_by_lookup(items, scope)? {
             return Ok(count);
+        }
+        if let Some(items) = self.each_if_cheaper(written, scope)? {
+            return Ok(scalar(ScalarOp::Count, vec![items], Repr::Integer));
         }
         if let ExprKind::Var(var) = &items.kind
             && let Some(&Binding { value: Bound::Grouped { size, source, .. }, .. }) = scope.binding(var)

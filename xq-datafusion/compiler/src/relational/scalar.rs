@@ -57,6 +57,8 @@ pub enum Take {
 pub enum Relative {
     /// Nothing, unless it lies on the paths.
     Itself,
+    /// The paths are one step upwards from those of the node. This is the nearest node on them.
+    Nearest,
     Parent,
     Root,
     /// The last node of its subtree, which may be an attribute.

@@ -188,9 +188,13 @@ impl Chooser<'_> {
             let Clause::For { at: Some(_), input, .. } = clause else { return false };
             input.descendants().any(|part| matches!(&part.kind, ExprKind::Step { axis, .. } if !axis.goes_down()))
         };
+        // Nor could one hold the choice of a single item.
+        let picks = !value.ty.occurrence.may_be_many
+            && value.ty.is_stored()
+            && value.clauses().any(|clause| matches!(clause, Clause::For { at: Some(_), .. }));
         if copies > 0
             && !has_identity
-            && value.clauses().any(sorts)
+            && (picks || value.clauses().any(sorts))
             && !(self.failures.can_fail(value, &self.lets) && is_guarded())
         {
             self.shared.insert(id);

@@ -34,7 +34,7 @@ impl<'q> Composer<'q> {
         let mut is_distinct = is_single || self.resolved(start, scope).is_in_document_order();
         let mut node = self.read(item);
         for Hop { op, is_many } in hops {
-            is_distinct &= is_single || !matches!(op, ScalarOp::Relative(Relative::Parent, _));
+            is_distinct &= is_single || !matches!(op, ScalarOp::Relative(Relative::Parent | Relative::Nearest, _));
             is_single &= !is_many;
             node = scalar(op, vec![node], if is_many { Repr::Items } else { Repr::Node });
             if is_many {
@@ -74,11 +74,13 @@ impl<'q> Composer<'q> {
                     hops.push(Hop { op: ScalarOp::Lookup { from, to, take }, is_many });
                     taken = last;
                 }
+                (_, Axis::Parent) if *test == NodeTest::default() => hops.push(relative(Relative::Parent, from)),
+                _ if axis.goes_up() && (self.fanout)(&from, &to).is_some() => {
+                    hops.push(relative(Relative::Nearest, to))
+                }
                 // From no start, the summary only says whether the classes tell the nodes that pass.
-                (_, Axis::Parent | Axis::SelfNode) => {
-                    (self.fanout)(&Paths::Kinds(KindSet::EMPTY), &to)?;
-                    hops.extend((axis == Axis::Parent).then(|| relative(Relative::Parent, from)));
-                    hops.extend((*test != NodeTest::default()).then(|| relative(Relative::Itself, to)));
+                (_, Axis::SelfNode) if (self.fanout)(&Paths::Kinds(KindSet::EMPTY), &to).is_some() => {
+                    hops.push(relative(Relative::Itself, to))
                 }
                 _ => return None,
             }

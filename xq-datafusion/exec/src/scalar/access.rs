@@ -6,6 +6,7 @@ use std::sync::Arc;
 use datafusion::arrow::array::{Array, ArrayRef, Int64Array, StringViewArray, UInt64Array};
 use datafusion::arrow::compute::kernels::numeric::add_wrapping;
 use datafusion::arrow::compute::take;
+use datafusion::common::internal_err;
 use datafusion::error::Result;
 use xq_compiler::core::Accessor;
 use xq_compiler::relational::{Relative, Repr};
@@ -35,6 +36,7 @@ pub(super) fn relatives(store: &Store, classes: &ClassSet, relative: Relative, n
     let read = |column| locate(store, classes, &present, &[column]).map(|mut found| found.columns.remove(0));
     let found = match relative {
         Relative::Itself => read(Column::Pre)?,
+        Relative::Nearest => return internal_err!("an ancestor is not on a step's paths"),
         Relative::Parent => read(Column::Parent)?,
         Relative::Root => {
             Arc::new(Int64Array::from_iter_values(present.iter().map(|&pre| document_of(store, pre).pre)))

@@ -14,10 +14,11 @@ use datafusion::common::internal_err;
 use datafusion::error::{DataFusionError, Result};
 use itertools::Itertools;
 use xq_compiler::core::Accessor;
-use xq_compiler::relational::{Repr, Scalar, ScalarOp};
+use xq_compiler::relational::{Paths, Relative, Repr, Scalar, ScalarOp};
 use xq_shred::{ClassSet, Column};
 use xq_xdm::{Atomic, CompareOp, Span};
 
+use super::ancestor::Ancestor;
 use super::call::Call;
 use super::construct::Constructor;
 use super::evaluate::Evaluator;
@@ -48,6 +49,7 @@ enum Kernel {
     Constant(Sequences),
     Call(Call),
     Lookup(Lookup),
+    Ancestor(Ancestor),
     Construct(Constructor),
     Program(Program),
     /// It reads nodes of these classes.
@@ -80,6 +82,9 @@ impl Formula {
             ) if *repr == Repr::Untyped && all_simple(store.summary(), &classes(to)) => {
                 args = &node.args;
                 Kernel::Lookup(lookup(from, classes(to), *take, Column::Value))
+            }
+            (ScalarOp::Relative(Relative::Nearest, to), _) if let Paths::Step(from, axis, _) = &**to => {
+                Kernel::Ancestor(Ancestor::new(store.summary(), &classes(from), *axis, classes(to)))
             }
             (ScalarOp::Access(Accessor::Fingerprint | Accessor::Id, _), _) => Kernel::Plain,
             (ScalarOp::Atomize(paths) | ScalarOp::Access(_, paths) | ScalarOp::Relative(_, paths), _) => {
@@ -235,6 +240,7 @@ impl Formula {
             (_, Kernel::Call(call), _) => call.run(arguments, rows, &run.memory),
             (_, Kernel::Construct(constructor), _) => constructor.run(arguments, rows),
             (_, Kernel::Lookup(lookup), [starts]) => lookup.run(as_int64_array(&starts.expanded(rows)?)?),
+            (_, Kernel::Ancestor(ancestor), [starts]) => ancestor.run(store, as_int64_array(&starts.expanded(rows)?)?),
             (&ScalarOp::Access(accessor, _), Kernel::Read(classes), [items]) => {
                 access::access(store, classes, accessor, items, rows, repr)
             }

@@ -4,6 +4,7 @@
 //! call, so DataFusion has no part of it to plan, move or evaluate ahead of its turn.
 
 mod access;
+mod ancestor;
 mod call;
 mod construct;
 mod evaluate;

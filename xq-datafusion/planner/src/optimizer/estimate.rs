@@ -99,6 +99,9 @@ fn distinct_results(expr: &Expr, of_column: &dyn Fn(&datafusion::common::Column)
                 results *= distinct_values(summary, &classes_of(summary, paths))
             }
             ScalarOp::Relative(Relative::Root, _) => results *= function.run.store.documents().len() as f64,
+            ScalarOp::Relative(Relative::Nearest, paths) => {
+                results *= count(summary, &classes_of(summary, paths)) as f64
+            }
             ScalarOp::Relative(Relative::Parent, paths) => {
                 results *= count(summary, &above(summary, &classes_of(summary, paths), Reach::OneLevel)) as f64
             }
