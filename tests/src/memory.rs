@@ -2,6 +2,7 @@
 
 use xq_benchmarks::generate;
 use xq_datafusion::datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
+use xq_datafusion::datafusion::execution::memory_pool::MemoryConsumer;
 use xq_datafusion::datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
 use xq_datafusion::{ErrorKind, Loader, Output, Query, Table};
@@ -127,4 +128,17 @@ async fn the_texts_of_nested_elements_are_grouped_in_little_memory() {
         let found = written(&context, &Query::new(query), &documents, Output::default()).await;
         assert_eq!(found.unwrap().trim(), "300", "{query}");
     }
+}
+
+#[test]
+fn a_merge_that_takes_all_it_can_leaves_room_for_the_next() {
+    let pool = xq_datafusion::memory_pool(1000);
+    let [first, second] = [0, 1].map(|n| MemoryConsumer::new(format!("ExternalSorterMerge[{n}]")).register(&pool));
+    while first.try_grow(100).is_ok() {}
+    assert_eq!(first.size(), 500);
+    let sort = MemoryConsumer::new("ExternalSorter[1]").with_can_spill(true).register(&pool);
+    sort.try_grow(400).unwrap();
+    second.try_grow(500).unwrap();
+    drop((second, sort));
+    first.try_grow(500).unwrap();
 }

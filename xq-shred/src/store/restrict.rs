@@ -28,6 +28,11 @@ struct Candidate<'a> {
 }
 
 impl Restriction {
+    /// Whether a row of the segment with these values of `pre` may pass.
+    pub fn may_meet(&self, segment: &Range<i64>) -> bool {
+        self.possible_values(segment).map_or(true, |possible| !meeting(&self.ranges, possible).is_empty())
+    }
+
     /// The rows of `runs` that may pass, by the page index alone.
     pub(super) fn possible_rows(
         &self,

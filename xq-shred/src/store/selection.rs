@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use arrow::array::{
     Array, ArrayRef, AsArray, BooleanArray, Int32Array, Int64Array, StringViewArray, UInt32Array, new_null_array,
@@ -87,6 +87,10 @@ impl<'a> Selection<'a> {
         assert_eq!(mask.len(), self.len, "a mask has one entry for each row");
         let mask = mask.nulls().map_or_else(|| mask.values().clone(), |valid| mask.values() & valid.inner());
         let mut kept = Self::new(self.store);
+        if mask.count_set_bits() == 0 {
+            *self = kept;
+            return;
+        }
         let mut stretches = mask.set_slices().peekable();
         let mut position = 0;
         for part in &self.parts {
@@ -168,7 +172,10 @@ impl<'a> Selection<'a> {
                 }
             }
         }
-        Ok((pieces, self.store.load(column, &pages)?, constants(&constant, column)))
+        static NONE: LazyLock<[ArrayRef; Column::ALL.len()]> =
+            LazyLock::new(|| Column::ALL.map(|column| constants(&[], column)));
+        let constants = if constant.is_empty() { NONE[column as usize].clone() } else { constants(&constant, column) };
+        Ok((pieces, self.store.load(column, &pages)?, constants))
     }
 
     fn read_unless(&self, column: Column, is_constant: impl Fn(&Class, Column) -> bool) -> Result<ArrayRef> {

@@ -188,9 +188,11 @@ impl PathScanExec {
         }
         self.reads.start((store, store.planned()), windows, within).map_err(from_store)?;
         let parts = |&segment: &usize| {
-            let bytes = store.rows_in(segment, &self.scan.classes) * self.scan.columns.len() * size_of::<u128>();
-            let (Range { start, end }, count) = (store.segments()[segment].clone(), bytes.div_ceil(most_bytes));
-            if count < 2 || within.is_some() {
+            let Range { start, end } = store.segments()[segment];
+            let count_for = |rows: usize| (rows * self.scan.columns.len() * size_of::<u128>()).div_ceil(most_bytes);
+            let is_whole = within.is_some() || count_for((end - start) as usize) < 2;
+            let count = if is_whole { 1 } else { count_for(store.rows_in(segment, &self.scan.classes)) };
+            if count < 2 {
                 return vec![(segment, self.within.clone())];
             }
             let step = ((end - start) as usize).div_ceil(count);
@@ -206,12 +208,12 @@ impl PathScanExec {
         })
     }
 
-    /// A batch for each part.
+    /// A batch for each part that has rows.
     fn read_parts(&self, parts: &[Part], time: &Time) -> Result<Vec<RecordBatch>> {
         let _timer = time.timer();
         let selections: Vec<_> =
             parts.iter().map(|(segment, within)| self.select(*segment, within.as_deref())).try_collect()?;
-        selections.iter().map(|rows| self.read_rows(rows)).collect()
+        selections.iter().filter(|rows| !rows.is_empty()).map(|rows| self.read_rows(rows)).collect()
     }
 
     fn select(&self, segment: usize, within: Option<&Restriction>) -> Result<Selection<'_>> {
@@ -242,13 +244,14 @@ impl PathScanExec {
         };
         let parts = rows.read_parts(column).map_err(from_store)?;
         let verdicts: Vec<_> = parts.iter().map(|part| filter.test(vec![part.clone()], part.len())).try_collect()?;
-        Ok(concat(&verdicts.iter().map(AsRef::as_ref).collect_vec())?)
+        Ok(if let [only] = &verdicts[..] {
+            only.clone()
+        } else {
+            concat(&verdicts.iter().map(AsRef::as_ref).collect_vec())?
+        })
     }
 
     fn read_rows(&self, rows: &Selection<'_>) -> Result<RecordBatch> {
-        if rows.is_empty() {
-            return Ok(RecordBatch::new_empty(self.schema()));
-        }
         let mut columns = self.read_columns(rows, &self.scan.columns, usize::MAX)?;
         if self.scan.columns.contains(&ScanColumn::PRE)
             && let Some(order) = rows.pre_order().map_err(from_store)?
@@ -364,7 +367,13 @@ impl ExecutionPlan for PathScanExec {
             let rows = batch.num_rows();
             (0..rows).step_by(batch_size).map(move |start| batch.slice(start, batch_size.min(rows - start)))
         };
-        let windows = self.scan.store.windows(self.partitions[partition].iter().copied(), &self.scan.classes);
+        let may_have_rows = |&segment: &usize| {
+            self.within.as_ref().is_none_or(|within| within.may_meet(&self.scan.store.segments()[segment]))
+        };
+        let windows = self
+            .scan
+            .store
+            .windows(self.partitions[partition].iter().copied().filter(may_have_rows), &self.scan.classes);
         let most_bytes = match context.memory_pool().memory_limit() {
             MemoryLimit::Finite(limit) => LEAST_PART_BYTES.max(limit / 8 / self.partitions.len()),
             _ => usize::MAX,

@@ -15,10 +15,16 @@ use datafusion::execution::memory_pool::{FairSpillPool, MemoryConsumer, MemoryLi
 use xq_exec::run::VALUES;
 
 /// A pool of so many bytes, for a context's `RuntimeEnv`. It shares them out as DataFusion's `FairSpillPool` does, but the
-/// operators that can spill get half of them at most. Even when others hold the rest, any operator may have a 32nd, a merge
-/// of spilled runs an eighth, and one that can spill its first batch. A query's own values displace what can spill.
+/// operators that can spill get half of them at most, and so does one of several merges. Even when others hold the rest, any
+/// operator may have a 32nd, a merge its equal share or an eighth, and one that can spill its first batch. A query's own values
+/// displace what can spill.
 pub fn memory_pool(bytes: usize) -> Arc<dyn MemoryPool> {
-    Arc::new(Pool { fair: FairSpillPool::new(bytes), bytes, spillable: AtomicUsize::new(0) })
+    Arc::new(Pool {
+        fair: FairSpillPool::new(bytes),
+        bytes,
+        spillable: AtomicUsize::new(0),
+        merges: AtomicUsize::new(0),
+    })
 }
 
 #[derive(Debug)]
@@ -27,6 +33,8 @@ struct Pool {
     bytes: usize,
     /// What the operators that can spill hold.
     spillable: AtomicUsize,
+    /// The number of merges of sorted runs.
+    merges: AtomicUsize,
 }
 
 /// An operator that can spill does so on this error, and shows it only if that does not help.
@@ -37,6 +45,10 @@ fn refused(consumer: &str, bytes: usize) -> Result<()> {
         _ => "the rows of a sort or a grouping",
     };
     resources_err!("{} for {what} ({consumer}), which cannot spill", human_readable_size(bytes))
+}
+
+fn is_merge(consumer: &MemoryConsumer) -> bool {
+    consumer.name().starts_with("ExternalSorterMerge")
 }
 
 fn spillable(reservation: &MemoryReservation, bytes: usize) -> usize {
@@ -55,10 +67,12 @@ impl MemoryPool for Pool {
     }
 
     fn register(&self, consumer: &MemoryConsumer) {
+        self.merges.fetch_add(is_merge(consumer).into(), Relaxed);
         self.fair.register(consumer);
     }
 
     fn unregister(&self, consumer: &MemoryConsumer) {
+        self.merges.fetch_sub(is_merge(consumer).into(), Relaxed);
         self.fair.unregister(consumer);
     }
 
@@ -80,19 +94,19 @@ impl MemoryPool for Pool {
         // What can spill does so at its next batch.
         let unspillable = || self.fair.reserved().saturating_sub(self.spillable.load(Relaxed));
         let displaces = name == VALUES && unspillable().saturating_add(bytes) <= self.bytes;
-        let share = if is_held {
-            2
-        } else if name.starts_with("ExternalSorterMerge") {
-            8
-        } else {
-            32
+        let merges = is_merge(reservation.consumer()).then(|| self.merges.load(Relaxed));
+        let share = if is_held { 2 } else { merges.map_or(32, |merges| merges.clamp(2, 8)) };
+        let is_greedy = match merges {
+            Some(merges) => merges > 1 && wanted > self.bytes / 2,
+            None => {
+                reservation.consumer().can_spill()
+                    && self.spillable.load(Relaxed).saturating_add(bytes) > self.bytes / 2
+            }
         };
         if wanted <= self.bytes / share || displaces {
             self.grow(reservation, bytes);
             return Ok(());
-        } else if reservation.consumer().can_spill()
-            && self.spillable.load(Relaxed).saturating_add(bytes) > self.bytes / 2
-        {
+        } else if is_greedy {
             return refused(name, wanted);
         }
         self.fair.try_grow(reservation, bytes).or_else(|_| refused(name, wanted))?;
