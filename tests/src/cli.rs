@@ -151,6 +151,15 @@ fn options_of_a_query() {
 }
 
 #[test]
+fn a_missing_variable_names_its_flag_and_an_unused_plan_says_so() {
+    let folder = Folder::with(&[("t.xml", "<r><o/></r>")]);
+    assert!(folder.run(&["query", "//o[@id = $id]", "t.xml"]).err.contains("has no value from --var"));
+    assert!(
+        folder.run(&["explain", "--plan", "evaluator", "//o", "t.xml"]).out.starts_with("-- This plan is not used")
+    );
+}
+
+#[test]
 fn a_name_in_another_namespace_gets_a_hint() {
     let folder = Folder::with(&[("d.xml", "<r xmlns='urn:k'><i>5</i></r>")]);
     let ran = folder.run(&["query", "//i", "d.xml"]);

@@ -14,6 +14,7 @@ pub fn with_flags(message: &str) -> String {
     let flag = |found: &Captures<'_>| {
         let flag = match &found[1] {
             "namespace" => "--ns".to_owned(),
+            "variable" => "--var".to_owned(),
             "column_type" => "--type".to_owned(),
             name => format!("--{}", name.replace('_', "-")),
         };

@@ -69,6 +69,12 @@ impl Prepared {
         let has_data = self.setting.documents.names().len() > 0 || stage == Stage::Analyzed;
         let core = if has_data { variant.core.clone() } else { self.query.core(&AnyDocuments, false)? };
         let text = match variant.framed() {
+            _ if !is_plan && stage != Stage::Core && self.query.plan == Plan::Evaluator => {
+                format!(
+                    "-- This plan is not used: the evaluator runs the whole query.\n{}",
+                    running.print_compiled(&core, stage)?
+                )
+            }
             _ if !is_plan => running.print_compiled(&core, stage)?,
             _ if !has_data => running.print_plan(&Part::new(core), stage).await?,
             _ if self.query.is_evaluated(&variant.whole.core) => running.print_evaluated(stage).await?,

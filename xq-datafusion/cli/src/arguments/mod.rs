@@ -270,7 +270,7 @@ pub struct Source {
     #[arg(long = "ns", value_name = "PREFIX=URI", value_parser = binding)]
     pub namespaces: Vec<(String, String)>,
 
-    /// The plan to use. `stacked` skips join graph isolation, for comparison
+    /// The plan to use. `stacked` skips join graph isolation and `evaluator` makes no plan, both for comparison
     #[arg(long, value_enum, default_value = "isolated")]
     pub plan: Plan,
 

@@ -169,7 +169,10 @@ impl<'a> Normalizer<'a> {
             (Some(index), _) => self.global(index, span),
             (None, Some(&Given::Values(name, values))) => Ok(self.external(name, values, span)),
             (None, Some(Given::Items(items))) => Ok(Expr { span, ..items.clone() }),
-            (None, None) => Err(Error::new("XPST0008", format!("the variable ${name} is not declared"))),
+            (None, None) => Err(Error::new(
+                "XPST0008",
+                format!("the variable ${name} is not declared, and has no value from `Query::variable`"),
+            )),
         }
     }
 

@@ -39,12 +39,14 @@ struct Pool {
 
 /// An operator that can spill does so on this error, and shows it only if that does not help.
 fn refused(consumer: &str, bytes: usize) -> Result<()> {
-    let what = match consumer {
-        _ if consumer.starts_with("AggregateStream") => "a sequence that a function takes whole",
-        _ if consumer.contains("Join") => "the input of a join",
-        _ => "the rows of a sort or a grouping",
+    let (what, why) = match consumer {
+        _ if consumer.starts_with("AggregateStream") => {
+            ("a sequence that a function takes whole", "which cannot spill")
+        }
+        _ if consumer.contains("Join") => ("the input of a join", "which cannot spill"),
+        _ => ("a sort or a grouping", "even as it spills, besides what the rest of the query holds"),
     };
-    resources_err!("{} for {what} ({consumer}), which cannot spill", human_readable_size(bytes))
+    resources_err!("{} for {what} ({consumer}), {why}", human_readable_size(bytes))
 }
 
 fn is_merge(consumer: &MemoryConsumer) -> bool {
