@@ -2,8 +2,10 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::task::{Poll, ready};
 
 use async_trait::async_trait;
+use datafusion::arrow::array::RecordBatch;
 use datafusion::catalog::Session;
 use datafusion::common::internal_err;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
@@ -12,13 +14,14 @@ use datafusion::execution::context::QueryPlanner;
 use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder, TaskContext};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::metrics::{BaselineMetrics, Count, ExecutionPlanMetricsSet};
+use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
 use datafusion::prelude::SessionConfig;
 use datafusion_distributed::{
     DistributedExt, MaybeEncoded, NetworkBoundaryExt, RouteTasksEvent, RouteTasksEventResponse, SessionStateBuilderExt,
     SetPlanRequest, WorkerToCoordinatorMsg, display_plan_ascii,
 };
-use futures::{FutureExt, TryStreamExt, stream};
+use futures::{FutureExt, Stream, StreamExt, TryStreamExt, stream};
 use tokio::sync::watch;
 use xq_exec::operators::metered;
 
@@ -153,6 +156,29 @@ impl ExecutionPlan for RemoteExec {
             };
             Ok(batch.map_err(Fault::received)?.map(|batch| (batch, (batches, faults))))
         });
+        let top = self.stages.fetch().filter(|_| self.stages.is::<SortPreservingMergeExec>());
+        let batches = to_the_end(batches, top.unwrap_or(usize::MAX));
         Ok(metered(self.schema(), batches, BaselineMetrics::new(&self.metrics, partition)))
     }
+}
+
+/// Holds back the batch that completes so many `rows`, until `batches` end. Workers report their work only then, and the reader of a
+/// top-k does not ask past its last row.
+fn to_the_end(
+    batches: impl Stream<Item = Result<RecordBatch>>,
+    mut rows: usize,
+) -> impl Stream<Item = Result<RecordBatch>> {
+    let (mut batches, mut last) = (Box::pin(batches.fuse()), None);
+    stream::poll_fn(move |waiting| {
+        loop {
+            match ready!(batches.poll_next_unpin(waiting)) {
+                Some(Ok(batch)) if batch.num_rows() >= rows => _ = last.get_or_insert(batch),
+                None => return Poll::Ready(last.take().map(Ok)),
+                Some(batch) => {
+                    rows -= batch.as_ref().map_or(0, RecordBatch::num_rows);
+                    return Poll::Ready(Some(batch));
+                }
+            }
+        }
+    })
 }
