@@ -75,14 +75,14 @@ pub(super) fn access(
             let is_node = |item| Atomic::Boolean(matches!(item, Item::Stored(_) | Item::Constructed(_)));
             (0..rows).try_for_each(|row| column.push_atomics(items.items(row).map(is_node)))?;
         }
-        Accessor::Name | Accessor::LocalName
-            if let (Values::Node(nodes), Repr::String, true) =
-                (&items.values, repr, have_plain_names(store, classes)) =>
-        {
-            let present = Vec::from_iter(nodes.iter().flatten());
-            return in_rows_of(nodes, locate(store, classes, &present, &[Column::Name])?.columns.remove(0));
-        }
         _ => {
+            if let (Accessor::Name | Accessor::LocalName, Values::Node(nodes), Repr::String) =
+                (accessor, &items.values, repr)
+                && have_plain_names(store, classes)
+            {
+                let present = Vec::from_iter(nodes.iter().flatten());
+                return in_rows_of(nodes, locate(store, classes, &present, &[Column::Name])?.columns.remove(0));
+            }
             let (kinds, names) = stored_names(store, classes, &Vec::from_iter(items.stored(rows)))?;
             let mut next = 0;
             for row in 0..rows {
@@ -163,7 +163,10 @@ fn with_strings(
                     of_atomic(value).encode(&mut encoded);
                     continue;
                 }
-                Item::Stored(_) if let Some((kind, text)) = stored.next() => (kind, Cow::Borrowed(text)),
+                Item::Stored(_) => {
+                    let Some((kind, text)) = stored.next() else { continue };
+                    (kind, Cow::Borrowed(text))
+                }
                 Item::Constructed(node) if is_container(node.kind) => {
                     (node.kind, joined_text(node, &mut nested).into())
                 }

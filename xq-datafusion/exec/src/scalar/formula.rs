@@ -83,13 +83,14 @@ impl Formula {
                 args = &node.args;
                 Kernel::Lookup(lookup(from, classes(to), *take, Column::Value))
             }
-            (ScalarOp::Relative(Relative::Nearest, to), _) if let Paths::Step(from, axis, _) = &**to => {
-                Kernel::Ancestor(Ancestor::new(store.summary(), &classes(from), *axis, classes(to)))
-            }
+            (ScalarOp::Relative(relative, to), _) => match (relative, &**to) {
+                (Relative::Nearest, Paths::Step(from, axis, _)) => {
+                    Kernel::Ancestor(Ancestor::new(store.summary(), &classes(from), *axis, classes(to)))
+                }
+                _ => Kernel::Read(classes(to)),
+            },
             (ScalarOp::Access(Accessor::Fingerprint | Accessor::Id, _), _) => Kernel::Plain,
-            (ScalarOp::Atomize(paths) | ScalarOp::Access(_, paths) | ScalarOp::Relative(_, paths), _) => {
-                Kernel::Read(classes(paths))
-            }
+            (ScalarOp::Atomize(paths) | ScalarOp::Access(_, paths), _) => Kernel::Read(classes(paths)),
             (ScalarOp::Construct { kind, namespaces, paths }, _) => {
                 Kernel::Construct(Constructor::new(*kind, namespaces.clone(), &classes(paths), store.clone()))
             }

@@ -124,21 +124,21 @@ fn compare(comparison: Comparison, pair: Pair<'_>) -> Option<BooleanArray> {
     let (Comparison::General(op) | Comparison::Value(op)) = comparison;
     let general = matches!(comparison, Comparison::General(_));
     let Pair { left, right, rows } = pair;
+    let as_doubles = || pair.doubles().map(|(a, b)| pair.test(op, a.values(), b.values()));
     let holds = match (&left.values, &right.values) {
         (Values::String(a) | Values::Untyped(a), Values::String(b) | Values::Untyped(b)) => {
             BooleanBuffer::collect_bool(rows, |row| op.holds(a.value(left.index(row)), b.value(right.index(row))))
         }
-        (Values::String(texts) | Values::Untyped(texts), Values::Items(_))
-            if general && let Some(others) = strings(right) =>
-        {
-            BooleanBuffer::collect_bool(rows, |row| {
+        (Values::String(texts) | Values::Untyped(texts), Values::Items(_)) if general => match strings(right) {
+            Some(others) => BooleanBuffer::collect_bool(rows, |row| {
                 others.iter().any(|other| op.holds(texts.value(left.index(row)), &**other))
-            })
-        }
+            }),
+            None => as_doubles()?,
+        },
         (Values::Integer(a), Values::Integer(b)) => pair.test(op, a.values(), b.values()),
         // A value comparison takes an untyped value as a string.
         (Values::Untyped(_), _) | (_, Values::Untyped(_)) if !general => return None,
-        _ => pair.doubles().map(|(a, b)| pair.test(op, a.values(), b.values()))?,
+        _ => as_doubles()?,
     };
     Some(match pair.nulls() {
         Some(nulls) if general => BooleanArray::from(&holds & nulls.inner()),
