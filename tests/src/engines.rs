@@ -35,6 +35,12 @@ pub fn rules_for(case: u64) -> &'static [&'static str] {
     }
 }
 
+/// Switches one of our rules off in a registered context.
+pub fn without(rule: &str, context: SessionContext) -> SessionContext {
+    context.state_ref().write().config_mut().options_mut().set("xml.rules_off", rule).unwrap();
+    context
+}
+
 /// Without our rules, a plan lists every binding of its instances before its distinct, which can be billions.
 fn bounded() -> SessionContext {
     let runtime = RuntimeEnvBuilder::new()
@@ -63,8 +69,7 @@ impl Engines {
         let without = |&rule| {
             let context = bounded();
             xq_datafusion::register(&context);
-            context.state_ref().write().config_mut().options_mut().set("xml.rules_off", rule).unwrap();
-            (rule, Plan::Isolated, context)
+            (rule, Plan::Isolated, without(rule, context))
         };
         let alone = ("evaluator", Plan::Evaluator, self.0[0].2.clone());
         self.0.iter().cloned().chain([alone]).chain(rules_for(case).iter().map(without)).collect()

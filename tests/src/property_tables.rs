@@ -10,12 +10,13 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use roxmltree::Node;
 use xq_datafusion::datafusion::arrow::array::{Array, ArrayRef, AsArray, StructArray};
+use xq_datafusion::datafusion::arrow::compute::concat_batches;
 use xq_datafusion::datafusion::arrow::datatypes::DataType;
 use xq_datafusion::datafusion::arrow::util::display::array_value_to_string;
 use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
 use xq_datafusion::{Loader, Table};
 
-use crate::engines::tuned_context;
+use crate::engines::{rules_for, tuned_context, without};
 use crate::floors;
 use crate::property::seeds;
 use crate::random_records::{self, NAMES};
@@ -259,7 +260,7 @@ struct Tally {
     left_out: usize,
 }
 
-async fn check(random: &mut ChaCha8Rng, texts: &[(String, String)], tally: &mut Tally) -> Checked {
+async fn check(random: &mut ChaCha8Rng, texts: &[(String, String)], rules: &[&str], tally: &mut Tally) -> Checked {
     let texts = || texts.iter().map(|(name, text)| (name.as_str(), text.as_str()));
     let documents =
         Loader::new().threads(1).segment_rows(*[3, 8, 1000, 1000].choose(random).unwrap()).parse(texts()).unwrap();
@@ -270,13 +271,24 @@ async fn check(random: &mut ChaCha8Rng, texts: &[(String, String)], tally: &mut 
     let path = chosen.map_or_else(|| documents.guess_rows().unwrap(), str::to_owned);
     let config = SessionConfig::new().with_target_partitions(random.random_range(1..3));
     let config = config.with_batch_size(*[2, 8192].choose(random).unwrap());
-    let context = if random.random_bool(0.8) { tuned_context(config) } else { SessionContext::new_with_config(config) };
+    let context = if random.random_bool(0.8) {
+        tuned_context(config.clone())
+    } else {
+        SessionContext::new_with_config(config.clone())
+    };
 
     let table = chosen.into_iter().fold(Table::new(), Table::rows).provider(&documents).map_err(|it| it.to_string())?;
-    let frame = context.read_table(table).unwrap();
+    let frame = context.read_table(table.clone()).unwrap();
     let notices = xq_datafusion::hints(frame.logical_plan());
-    let batches =
-        Vec::from_iter(frame.collect().await.map_err(|it| it.to_string())?.into_iter().map(StructArray::from));
+    let (schema, batches) = (table.schema(), frame.collect().await.map_err(|it| it.to_string())?);
+    for rule in rules {
+        let frame = without(rule, tuned_context(config.clone())).read_table(table.clone()).unwrap();
+        let others = frame.collect().await.map_err(|it| format!("without {rule}: {it}"))?;
+        if concat_batches(&schema, &others).unwrap() != concat_batches(&schema, &batches).unwrap() {
+            return Err(format!("other rows without {rule}\nrows: {path}"));
+        }
+    }
+    let batches = Vec::from_iter(batches.into_iter().map(StructArray::from));
     let found = Vec::from_iter(batches.iter().flat_map(|batch| (0..batch.len()).map(move |row| (batch, row))));
     let (rows, mut seen) = (Vec::from_iter(nodes().filter(|&node| is_row(node, &path))), Seen::default());
     let placed = |fault| format!("{fault}\nrows: {path}\n{notices:#?}");
@@ -305,7 +317,7 @@ async fn each_value_is_in_its_field_or_in_a_notice() {
     for seed in seeds(400) {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let texts = random_records::documents(&mut random);
-        if let Err(fault) = check(&mut random, &texts, &mut tally).await {
+        if let Err(fault) = check(&mut random, &texts, rules_for(seed), &mut tally).await {
             faults.push(format!("XQ_SEED={seed}: {fault}\n{texts:#?}"));
         }
     }

@@ -6,6 +6,8 @@ use crate::cli::Folder;
 use crate::cluster::Cluster;
 use crate::engines::Engines;
 use crate::engines::context_with;
+use crate::engines::rules_for;
+use crate::engines::without;
 use crate::engines::written_items;
 use crate::floors::at_least;
 use crate::oracle::forest;
@@ -23,7 +25,7 @@ use xq_datafusion::Documents;
 use xq_datafusion::Loader;
 use xq_datafusion::Plan;
 use xq_datafusion::Query;
-use xq_datafusion::datafusion::prelude::SessionConfig;
+use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
 
 /// Shreds each document into a store of its own, or appends all to one.
 fn shred(cluster: &Cluster, random: &mut ChaCha8Rng, case: &str, texts: &[(String, String)]) -> Vec<String> {
@@ -59,13 +61,20 @@ async fn check_random(count: u64, draw: impl Fn(&mut ChaCha8Rng, usize, &xq_eval
         let (alone, found) =
             (written_items(context, &query, &here).await, written_items(context, &query, &there).await);
         let differs = matches!((&alone, &found), (Ok(alone), Ok(found)) if alone != found);
-        let fault = property_everyday::fault(&serialized(&text, &forest), &found);
+        let expected = serialized(&text, &forest);
+        let fault = property_everyday::fault(&expected, &found);
         if let Some(fault) = fault.or(differs.then(|| format!("gives {found:?}, and one process {alone:?}"))) {
             failures.push(format!("XQ_SEED={seed}\n{text}\n{plan:?} {fault}\n{texts:?}"));
         }
         with_errors += u64::from(found.is_err());
         with_items += u64::from(found.is_ok_and(|items| !items.is_empty()));
         on_workers += u64::from(cluster.scanned() != before);
+        for &rule in rules_for(seed) {
+            let context = without(rule, SessionContext::new_with_state(tuned.state()));
+            let found = written_items(&context, &Query::new(&text), &there).await;
+            let fault = property_everyday::fault(&expected, &found);
+            failures.extend(fault.map(|fault| format!("XQ_SEED={seed}\n{text}\nwithout {rule} {fault}\n{texts:?}")));
+        }
         std::fs::remove_dir_all(cluster.path(&seed.to_string())).unwrap();
     }
     let count = seeds.end - seeds.start;
@@ -103,20 +112,23 @@ async fn random_sql() {
             1 => (joins.hash_join_single_partition_threshold, joins.hash_join_single_partition_threshold_rows) = (0, 0),
             _ => {}
         }
-        let rows = async |documents: &Documents| {
-            let context = context_with(config.clone(), "xml.spilling_joins", &(way == 2).to_string());
+        let rows = async |documents: &Documents, rule: &str| {
+            let context = without(rule, context_with(config.clone(), "xml.spilling_joins", &(way == 2).to_string()));
             context.register_table("doc", documents.table())?;
             let mut lines = Vec::from_iter(context.sql(&sql).await?.to_string().await?.lines().map(str::to_owned));
             lines.retain(|line| line.starts_with('|') && !line.starts_with("| a"));
             lines.sort();
             Ok::<_, xq_datafusion::Error>(lines)
         };
-        let expected = match rows(&documents[0]).await {
+        let expected = match rows(&documents[0], "").await {
             Err(error) if random_sql::is_order_check(&error.to_string()) => continue,
             outcome => outcome.unwrap_or_else(|error| panic!("XQ_SEED={seed}\n{sql}\n{error}")),
         };
         with_rows += u64::from(!expected.is_empty());
-        assert_eq!(rows(&documents[1]).await.map_err(|error| error.to_string()), Ok(expected), "XQ_SEED={seed}\n{sql}");
+        for rule in [""].iter().chain(rules_for(seed)) {
+            let found = rows(&documents[1], rule).await.map_err(|error| error.to_string());
+            assert_eq!(found.as_ref(), Ok(&expected), "XQ_SEED={seed}, rules off: {rule:?}\n{sql}");
+        }
         answered += 1;
     }
     at_least(99, answered, seeds.end - seeds.start, "passed DataFusion's order check");
