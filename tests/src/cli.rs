@@ -264,7 +264,9 @@ fn every_stage_prints() {
 #[test]
 fn the_examples_in_help_run() {
     let folder = Folder::with(&[("auction.xml", include_str!("../../examples/auction.xml"))]);
-    for command in ["help", "paths", "table", "query", "sql", "shred", "verify", "vacuum", "explain", "completions"] {
+    for command in
+        ["help", "paths", "table", "schema", "query", "sql", "shred", "verify", "vacuum", "explain", "completions"]
+    {
         let help = folder.out(&[command, "--help"][usize::from(command == "help")..]);
         let examples: Vec<_> = help.split_once("Examples:\n").unwrap().1.lines().collect();
         assert!(examples.len() > 1, "{help}");
@@ -291,7 +293,7 @@ fn the_docs_examples_print_what_they_show() {
         ("examples/buyers.xq", include_str!("../../examples/buyers.xq")),
     ]);
     let mut examples = 0;
-    for page in ["README.md", "docs/architecture.md", "docs/command-line.md", "docs/sql.md"] {
+    for page in ["README.md", "docs/architecture.md", "docs/command-line.md", "docs/sql.md", "docs/tables.md"] {
         let text = std::fs::read_to_string(Path::new(ROOT).join(page)).unwrap();
         let blocks = text.split("```console").skip(1).map(|block| block.split("```").next().unwrap());
         for example in blocks.flat_map(|block| block.split("\n$ ").skip(1)) {

@@ -83,8 +83,8 @@ fn the_extension_picks_the_format() {
         assert_eq!(folder.out(&["sql", &format!("SELECT * FROM '{file}' ORDER BY pre")]), folder.read("o.CSV"));
     }
     folder.fails(&["sql", sql, "in", "-o", "o.csv.gz"], 2, &[".gz", "--format"]);
-    folder.fails(&["sql", "SELECT 1", "-o", "o.json"], 2, &[".json", ".ndjson"]);
-    folder.out(&["sql", "SELECT 1 AS n", "-o", "o.json", "--format", "ndjson"]);
+    folder.fails(&["sql", "SELECT 1", "-o", "o.xml"], 2, &[".xml", ".ndjson"]);
+    folder.out(&["sql", "SELECT 1 AS n", "-o", "o.json"]);
     assert_eq!(folder.read("o.json"), "{\"n\":1}\n");
 }
 

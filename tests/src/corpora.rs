@@ -9,7 +9,7 @@ use xq_datafusion::{Loader, Table};
 use crate::skipping::skip;
 
 /// `None` if they are missing, which is a fault in CI.
-fn formats() -> Option<TempDir> {
+pub fn formats() -> Option<TempDir> {
     let beside = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/corpora");
     let archive = std::env::var_os("CORPORA_DIR").map_or_else(beside, PathBuf::from).join("formats.tar.xz");
     if !archive.is_file() {
@@ -21,14 +21,19 @@ fn formats() -> Option<TempDir> {
     Some(folder)
 }
 
+/// Its documents, but for one that is wrong on purpose.
+pub fn files_of(samples: &TempDir, format: &str) -> Vec<String> {
+    let entries = std::fs::read_dir(samples.path().join("formats").join(format)).unwrap();
+    let paths = entries.map(|entry| entry.unwrap().path().to_str().unwrap().to_owned());
+    Vec::from_iter(std::collections::BTreeSet::from_iter(
+        paths.filter(|path| !path.ends_with(".xsd") && !path.contains("wrong")),
+    ))
+}
+
 #[test]
 fn the_guess_finds_the_records_of_real_formats_in_a_folder_and_in_each_file() {
     let Some(folder) = formats() else { return };
-    let files_of = |format: &str| {
-        let entries = std::fs::read_dir(folder.path().join("formats").join(format)).unwrap();
-        let paths = entries.map(|entry| entry.unwrap().path().to_str().unwrap().to_owned());
-        Vec::from_iter(paths.filter(|path| !path.ends_with(".xsd") && !path.contains("wrong")))
-    };
+    let files_of = |format| files_of(&folder, format);
     let open = |files: &[String]| Loader::new().open(files).unwrap();
     for (format, rows) in [
         ("medline", "/MedlineCitationSet/MedlineCitation"),

@@ -67,8 +67,10 @@ async fn registering_keeps_each_function_under_its_names_and_all_settings() {
         context.register_udaf(max_udaf().as_ref().clone().with_aliases(["mean", "min"]));
         context.register_udwf(row_number_udwf().as_ref().clone().with_aliases(["rank"]));
         context.deregister_udf("ifnull");
+        context.register_udf(constant("xpath"));
         let before = context.state();
         xq_datafusion::register(&context);
+        ["xpath_string", "xpath_exists", "xml_valid"].into_iter().for_each(|added| context.deregister_udf(added));
         let after = context.state();
         assert_eq!((after.udfs(), after.udafs(), after.udwfs()), (before.udfs(), before.udafs(), before.udwfs()));
         assert_eq!(after.scalar_functions(), before.scalar_functions());

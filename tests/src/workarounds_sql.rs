@@ -209,6 +209,19 @@ async fn a_prepared_statement_is_optimized_before_its_types_are_coerced() {
 }
 
 #[tokio::test]
+async fn an_equality_misses_a_partition_whose_key_is_escaped() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::create_dir(folder.path().join("k=10%3A30")).unwrap();
+    std::fs::write(folder.path().join("k=10%3A30/a.csv"), "a\n1\n").unwrap();
+    let table = format!("CREATE EXTERNAL TABLE t STORED AS CSV LOCATION '{}/'", folder.path().display());
+    check(
+        &format!("{table}; SELECT count(*) FROM t WHERE k = '10:30'"),
+        Fault { file: "escaped_keys.rs", wrong: "0", right: "1" },
+    )
+    .await;
+}
+
+#[tokio::test]
 async fn a_row_whose_partition_key_is_null_lands_in_the_folder_of_another_key() {
     let folder = tempfile::tempdir().unwrap();
     let target = folder.path().display();

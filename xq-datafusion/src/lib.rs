@@ -23,6 +23,7 @@
 #![warn(missing_docs)]
 
 mod documents;
+mod export;
 mod host;
 mod loader;
 pub mod notebook;
@@ -36,11 +37,12 @@ mod worker;
 
 pub use datafusion;
 pub use documents::Documents;
+pub use export::{Draft, Export, FileFormat};
 pub use loader::{Loader, Shredded, Vacuum, Vacuumed, Verified};
 pub use prepared::{Item, Prepared, Stage};
 pub use query::{Plan, Query};
 pub use sql::{allow_files, bind_namespace, correct_all_plans, plan_sql, register};
-pub use tables::{ColumnType, Notice, Table, hints, notices};
+pub use tables::{BadValue, ColumnType, LinkedTable, Notice, Table, TableSchema, hints, notices};
 pub use value::Value;
 #[cfg(feature = "distributed")]
 pub use worker::Worker;

@@ -32,7 +32,7 @@ pub use error::{Error, Place, Result};
 pub use fault::{Fault, is_missing};
 pub use feed::{Feed, Tally};
 pub use locator::{Locator, Registry};
-pub use projection::{Keep, PathStep, Projection, SeenNames};
+pub use projection::{Filter, Keep, PathStep, Projection, SeenNames};
 pub use shredder::Shredder;
 pub use storage::{Location, Traffic};
 pub use store::{Origin, Outlook, Restriction, Selection, Store};

@@ -63,6 +63,9 @@ impl Locator {
     fn bucket(&self, scheme: &str, host: &str) -> Answer<Arc<Bucket>> {
         let url = format!("{}://{host}", scheme.to_ascii_lowercase());
         let registered = self.registry.as_ref().and_then(|registry| registry(&Url::parse(&url).ok()?));
+        // SQL lends our own clients to DataFusion's registry.
+        let own = self.known().buckets.get(&(url.clone(), Some(self.anonymous))).map(|bucket| bucket.objects.clone());
+        let registered = registered.filter(|registered| own.is_none_or(|own| !Arc::ptr_eq(&own, registered)));
         let name = (url.clone(), registered.is_none().then_some(self.anonymous));
         let is_current =
             |bucket: &&Arc<Bucket>| registered.as_ref().is_none_or(|new| Arc::ptr_eq(new, &bucket.objects));

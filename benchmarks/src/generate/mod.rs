@@ -4,6 +4,7 @@
 
 mod dblp;
 mod dice;
+mod messages;
 mod prose;
 mod shapes;
 mod tpox;
@@ -11,6 +12,7 @@ mod words;
 mod xmark;
 
 pub use dblp::dblp;
+pub use messages::messages;
 pub use shapes::{deep, many_names};
 pub use tpox::tpox;
 pub use xmark::xmark;

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::NamedTempFile;
+use xq_datafusion::{Draft, Loader};
 
 use crate::failure::Failure;
 use crate::visible::Visible;
@@ -20,18 +20,17 @@ enum Sink {
     Terminal(Visible<Box<dyn Write + Send>>),
     /// A pipe, a device, or a file that the shell has opened.
     Stream(Box<dyn Write + Send>),
-    /// A file that takes the place of `target` once it is complete.
-    File {
-        draft: NamedTempFile,
-        target: PathBuf,
-    },
+    File(Draft),
 }
 
 impl Destination {
     /// Standard output if there is no path.
-    pub fn open(path: Option<&Path>) -> Result<Self, Failure> {
+    pub fn open(path: Option<&Path>, loader: &Loader) -> Result<Self, Failure> {
         let sink = match path {
-            Some(path) => Sink::at(path).map_err(Failure::of_file(path))?,
+            Some(path) if fs::metadata(path).is_ok_and(|file| !file.is_file()) => {
+                Sink::stream(File::create(path).map_err(Failure::of_file(path))?)
+            }
+            Some(path) => Sink::File(loader.draft(path)?),
             None => Sink::stream(io::stdout()),
         };
         Ok(Self { sink, name: path.unwrap_or(Path::new("standard output")).to_owned(), failed: None })
@@ -41,26 +40,27 @@ impl Destination {
         matches!(self.sink, Sink::Terminal(_))
     }
 
-    /// Takes the outcome of the work that wrote here. A file appears only if that succeeded.
-    pub fn finish(mut self, outcome: Result<(), Failure>) -> Result<(), Failure> {
+    /// Takes the outcome of the work that wrote here, and gives the true cause of a failed write.
+    pub fn check(&mut self, outcome: Result<(), Failure>) -> Result<(), Failure> {
         let outcome = outcome.and_then(|()| Ok(self.flush()?));
-        let failure = Failure::of_file(&self.name);
-        match self.failed {
-            Some(error) if error.kind() == io::ErrorKind::BrokenPipe => return Err(Failure::ClosedPipe),
-            Some(error) => return Err(failure(error)),
-            None => outcome?,
+        match self.failed.take() {
+            Some(error) if error.kind() == io::ErrorKind::BrokenPipe => Err(Failure::ClosedPipe),
+            Some(error) => Err(Failure::of_file(&self.name)(error)),
+            None => outcome,
         }
-        match self.sink {
-            Sink::File { draft, target } => draft.persist(target).map(drop).map_err(|error| failure(error.error)),
-            _ => Ok(()),
-        }
+    }
+
+    /// The same. A file appears only if the work succeeded.
+    pub fn finish(mut self, outcome: Result<(), Failure>) -> Result<(), Failure> {
+        self.check(outcome)?;
+        if let Sink::File(draft) = self.sink { Ok(draft.commit()?) } else { Ok(()) }
     }
 
     fn attempt(&mut self, action: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
         let outcome = action(match &mut self.sink {
             Sink::Terminal(terminal) => terminal,
             Sink::Stream(stream) => stream,
-            Sink::File { draft, .. } => draft.as_file_mut(),
+            Sink::File(draft) => draft,
         });
         outcome.map_err(|error| self.failed.get_or_insert(error).kind().into())
     }
@@ -83,23 +83,5 @@ impl Sink {
         } else {
             Self::Stream(Box::new(stream))
         }
-    }
-
-    fn at(path: &Path) -> io::Result<Self> {
-        let existing = fs::metadata(path).ok();
-        if existing.is_none() && path.to_string_lossy().starts_with("s3://") {
-            return Err(io::Error::other("a result is written to a local file; only `xqdf shred` writes to S3"));
-        }
-        if existing.as_ref().is_some_and(|file| !file.is_file()) {
-            return File::create(path).map(Self::stream);
-        }
-        // A link stays a link to the new file.
-        let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-        let folder = target.parent().unwrap_or(&target);
-        let draft = tempfile::Builder::new().prefix(".xqdf-").make_in(folder, |name| File::create_new(name))?;
-        if let Some(existing) = existing {
-            draft.as_file().set_permissions(existing.permissions())?;
-        }
-        Ok(Self::File { draft, target })
     }
 }

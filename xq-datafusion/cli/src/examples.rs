@@ -28,7 +28,17 @@ pub const TABLE: &str = with_inputs!(
   xqdf table auction.xml --limit 10
   xqdf table --rows person auction.xml -o people.parquet
   xqdf table --rows bidder --column auction=../@id --filename auction.xml -o bids.csv
-  xqdf table --rows person --type profile.income=double auction.xml --format ndjson"
+  xqdf table --rows person --type profile.income=double auction.xml --format ndjson
+  xqdf table --rows person --flatten --select id,name,profile.income auction.xml -o people.csv
+  xqdf table --split auction.xml -o tables
+  xqdf table --rows item --partition-by location --overwrite auction.xml -o sales"
+);
+
+pub const SCHEMA: &str = with_inputs!(
+    "
+  xqdf schema --rows person auction.xml -o people.json
+  xqdf table --schema people.json auction.xml -o people.parquet
+  xqdf schema --schema people.json auction.xml -o people.json"
 );
 
 pub const QUERY: &str = with_inputs!(

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use clap::ValueEnum;
 use clap::builder::PossibleValue;
+use xq_datafusion::FileFormat;
 
 use crate::destination::Destination;
 use crate::failure::Failure;
@@ -109,15 +110,34 @@ impl RowFormat {
         matches!(self, Self::Parquet | Self::Arrow)
     }
 
-    fn of_extension(extension: &str) -> Option<Self> {
-        match extension {
-            "txt" => Some(Self::Table),
-            "csv" => Some(Self::Csv),
-            "ndjson" | "jsonl" => Some(Self::Ndjson),
-            "parquet" => Some(Self::Parquet),
-            "arrow" | "feather" => Some(Self::Arrow),
-            _ => None,
+    /// That of the files in a folder, whose name need not have an extension.
+    pub fn of_folder(named: Option<Self>, folder: &Path) -> Result<Self, Failure> {
+        let by_name = || extension(Some(folder)).and_then(|it| Self::of_extension(&it)).filter(|&it| it != Self::Table);
+        match named.or_else(by_name).unwrap_or(Self::Parquet) {
+            Self::Table => {
+                Err(Failure::Usage("the files of a folder are parquet, csv, ndjson or arrow, and no table".to_owned()))
+            }
+            format => Ok(format),
         }
+    }
+
+    /// `None` for the one that is for people.
+    pub fn of_files(self) -> Option<FileFormat> {
+        match self {
+            Self::Table => None,
+            Self::Csv => Some(FileFormat::Csv),
+            Self::Ndjson => Some(FileFormat::Ndjson),
+            Self::Parquet => Some(FileFormat::Parquet),
+            Self::Arrow => Some(FileFormat::Arrow),
+        }
+    }
+
+    fn of_extension(extension: &str) -> Option<Self> {
+        let format = FileFormat::of_extension(extension);
+        Self::value_variants()
+            .iter()
+            .copied()
+            .find(|it| it.of_files() == format && (format.is_some() || extension == "txt"))
     }
 }
 

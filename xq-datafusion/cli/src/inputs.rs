@@ -44,6 +44,18 @@ impl Inputs {
     }
 }
 
+/// Fails if `output` is the URL of `input`, or lies among the files of a store there.
+pub fn check_urls(output: &Path, input: &str) -> Result<(), Failure> {
+    let is_in_store = ["manifest", "nodes"].into_iter().any(|part| output.starts_with(Path::new(input).join(part)));
+    match input.contains("://") && (output == Path::new(input) || is_in_store) {
+        true => Err(Failure::Usage(format!(
+            "writing {} would change the input {input}; write to another file",
+            output.display()
+        ))),
+        false => Ok(()),
+    }
+}
+
 fn replaces(output: &Path, input: &Path) -> bool {
     if output.is_file() && input.is_file() {
         // This opens both, which for a pipe could wait for ever.

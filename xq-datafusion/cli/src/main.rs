@@ -75,7 +75,7 @@ fn run(arguments: Arguments, stack: usize) -> Result<(), Failure> {
     if let Some(threads) = arguments.threads {
         builder.worker_threads(threads.get());
     }
-    let runtime = builder.enable_time().thread_stack_size(stack).build()?;
+    let runtime = builder.enable_all().thread_stack_size(stack).build()?;
 
     let mut interrupted = signals::watch()?;
     let program = Program { memory, arguments, interrupted: interrupted.clone() };

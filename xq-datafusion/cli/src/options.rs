@@ -6,7 +6,7 @@ use regex::{Captures, Regex};
 
 /// An option, and the strings that it is called with.
 static OPTION: LazyLock<Option<Regex>> = LazyLock::new(|| {
-    Regex::new(r#"`(?:Loader|Query|Table|Worker)::([a-z_]+)(?:\(((?:"(?:[^"\\]|\\.)*"(?:, )?)+)\))?`"#).ok()
+    Regex::new(r#"`(?:Export|Loader|Query|Table|Worker)::([a-z_]+)(?:\(((?:"(?:[^"\\]|\\.)*"(?:, )?)+)\))?`"#).ok()
 });
 
 pub fn with_flags(message: &str) -> String {
@@ -15,7 +15,8 @@ pub fn with_flags(message: &str) -> String {
         let flag = match &found[1] {
             "namespace" => "--ns".to_owned(),
             "variable" => "--var".to_owned(),
-            "column_type" => "--type".to_owned(),
+            "column_type" | "column_as" => "--type".to_owned(),
+            "infer_schema" => "`xqdf schema`".to_owned(),
             name => format!("--{}", name.replace('_', "-")),
         };
         match found.get(2).map(|values| serde_json::from_str::<Vec<String>>(&format!("[{}]", values.as_str()))) {

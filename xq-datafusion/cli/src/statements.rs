@@ -8,13 +8,14 @@ use xq_datafusion::datafusion::sql::sqlparser::ast;
 use xq_datafusion::datafusion::sql::sqlparser::dialect::GenericDialect;
 use xq_datafusion::datafusion::sql::sqlparser::keywords::Keyword;
 use xq_datafusion::datafusion::sql::sqlparser::parser::ParserError;
-use xq_datafusion::datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
+use xq_datafusion::datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer, Whitespace};
 
 use crate::long_numbers;
 
 pub fn parse(sql: &str) -> Result<VecDeque<Statement>> {
     let tokens = Tokenizer::new(&GenericDialect, sql).tokenize_with_location().map_err(ParserError::from)?;
-    let mut statements = DFParserBuilder::new(with_default_last(tokens)).build()?.parse_statements()?;
+    let mut statements =
+        DFParserBuilder::new(without_lateral(with_default_last(tokens))).build()?.parse_statements()?;
     statements.iter_mut().for_each(long_numbers::keep_digits);
     Ok(statements)
 }
@@ -52,4 +53,16 @@ fn with_default_last(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
         turned.push(token);
     }
     turned
+}
+
+/// `XMLTABLE` is always lateral, and DataFusion's parser does not take the word before it.
+fn without_lateral(mut tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+    let mut is_before_xmltable = false;
+    for token in tokens.iter_mut().rev().filter(|token| !matches!(token.token, Token::Whitespace(_))) {
+        let keyword = if let Token::Word(word) = &token.token { word.keyword } else { Keyword::NoKeyword };
+        if std::mem::replace(&mut is_before_xmltable, keyword == Keyword::XMLTABLE) && keyword == Keyword::LATERAL {
+            token.token = Token::Whitespace(Whitespace::Space);
+        }
+    }
+    tokens
 }

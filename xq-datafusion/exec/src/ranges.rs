@@ -9,7 +9,7 @@ use itertools::Itertools;
 use xq_shred::{ClassSet, Column, Outlook, Restriction, Selection, Store};
 
 /// The union of ranges, as a store takes it: sorted and disjoint.
-pub(crate) fn restriction(column: Column, ranges: impl IntoIterator<Item = Range<i64>>) -> Restriction {
+pub fn restriction(column: Column, ranges: impl IntoIterator<Item = Range<i64>>) -> Restriction {
     let mut ranges: Vec<Range<i64>> = ranges.into_iter().filter(|range| !range.is_empty()).collect();
     ranges.sort_unstable_by_key(|range| range.start);
     ranges.dedup_by(|next, last| {
@@ -38,6 +38,19 @@ pub fn select_within<'a>(
         window.iter().map(select).collect::<Result<Vec<_>, _>>()
     };
     windows(store, classes, &within.ranges).into_iter().map(select).flatten_ok().filter_ok(|rows| !rows.is_empty())
+}
+
+/// How many nodes of `classes` lie in the ascending, disjoint `ranges`. Whole segments are not read.
+pub fn count_within(store: &Store, classes: &ClassSet, ranges: &[Range<i64>]) -> xq_shred::Result<u64> {
+    let count = |(index, segment): (usize, &Range<i64>)| {
+        let ranges = &ranges[ranges.partition_point(|range| range.end <= segment.start)..];
+        Ok(match &ranges[..ranges.partition_point(|range| range.start < segment.end)] {
+            [] => 0,
+            [only] if only.start <= segment.start && segment.end <= only.end => store.rows_in(index, classes),
+            some => store.select(index, classes, Some(&restriction(Column::Pre, some.iter().cloned())))?.len(),
+        } as u64)
+    };
+    store.segments().iter().enumerate().map(count).sum()
 }
 
 /// Gives `visit` each text in a column of the nodes of `classes` until it breaks, segment by segment.

@@ -56,18 +56,26 @@ pub fn is_registered(state: &SessionState) -> bool {
     state.config().get_extension::<Scope>().is_some()
 }
 
+/// An analyzer rule that runs before all others, and an optimizer rule that runs after them.
+pub type MoreRules = (Arc<dyn AnalyzerRule + Send + Sync>, Arc<dyn OptimizerRule + Send + Sync>);
+
 /// The same session with our rules, our planner and our settings. `add` may add to it.
-pub fn registered(state: &SessionState, add: impl FnOnce(&mut SessionState)) -> SessionState {
+pub fn registered(state: &SessionState, more: MoreRules, add: impl FnOnce(&mut SessionState)) -> SessionState {
     let (scope, mut analyzer) = (Scope::default(), state.analyzer().clone());
     let coercion = analyzer.rules.iter().position(|rule| rule.name() == TypeCoercion::new().name());
     analyzer.rules.insert(coercion.unwrap_or(0), Arc::new(compat::CompareDecimalsExactly(scope.clone())));
     analyzer.rules.insert(0, Arc::new(compat::ResumePrepared));
     analyzer.rules.insert(1, Arc::new(compat::BalanceConjunctions));
     analyzer.rules.insert(2, Arc::new(compat::NullAwareMembership(scope.clone())));
+    analyzer.rules.insert(1, more.0);
     // Ours come first, so that DataFusion's see a small plan.
     let first: [Arc<dyn OptimizerRule + Send + Sync>; 2] =
         [Arc::new(compat::DeferPrepared(scope.clone())), Arc::new(optimizer::ShareSubPlans(session_for))];
-    let logical = first.into_iter().chain(optimizer::rules()).chain(state.optimizers().iter().cloned());
+    let logical = first
+        .into_iter()
+        .chain(optimizer::rules())
+        .chain(state.optimizers().iter().cloned())
+        .chain([more.1, Arc::new(compat::FindEscapedKeys)]);
     let physical = physical::around(state.physical_optimizers().iter().map(|rule| compat::confined(rule, &scope)));
     let mut registered = compat::rebuilt(state, |mut builder| {
         *builder.analyzer() = Some(analyzer);

@@ -4,7 +4,8 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use xq_eval::{Declaration, Event, Node, Origin, TreeBuilder};
+use foldhash::HashMap;
+use xq_eval::{Declaration, Event, Forest, Node, Origin, TreeBuilder};
 use xq_shred::xml::{Home, IdAttribute, Name, ReadOptions, Sink, XmlError};
 use xq_shred::{Location, ReadError, xml};
 use xq_xdm::{Error, QName, Result};
@@ -15,7 +16,7 @@ use crate::documents::id_attributes;
 pub(super) fn file(path: &Path, uri: &Arc<str>, options: &ReadOptions) -> Result<Node> {
     let input = std::fs::File::open(path).map_err(|error| unreadable("FODC0002", path, error))?;
     let origin = Origin { base_uri: Some(uri.clone()), document_uri: Some(uri.clone()), ..Origin::default() };
-    Tree::new(origin, false)
+    TreeSink::new(origin, false)
         .read(input, &path.to_string_lossy(), Some(path), options)
         .map_err(|failure| failure.coded("FODC0002"))
 }
@@ -37,19 +38,22 @@ pub(super) fn fragment(text: &str, base: Option<&str>, options: ReadOptions) -> 
 
 fn string(text: &str, base: Option<&str>, file: Option<&Path>, options: ReadOptions, is_wrapped: bool) -> Result<Node> {
     let options = ReadOptions { encoding: Some("UTF-8".to_owned()), strict: true, strip_whitespace: false, ..options };
-    let tree = Tree::new(Origin { base_uri: base.map(Into::into), ..Origin::default() }, is_wrapped);
+    let tree = TreeSink::new(Origin { base_uri: base.map(Into::into), ..Origin::default() }, is_wrapped);
     tree.read(text.as_bytes(), "the string", file, &options).map_err(|failure| failure.coded("FODC0006"))
 }
 
-struct Tree {
+#[derive(Default)]
+pub(crate) struct TreeSink {
     builder: TreeBuilder,
     origin: Origin,
     /// Whether the outermost element is left out.
     is_wrapped: bool,
     depth: usize,
+    /// By their local part. The builder knows a name again by its address.
+    names: HashMap<Box<str>, Vec<Arc<QName>>>,
 }
 
-enum Failure {
+pub(crate) enum Failure {
     Reading(ReadError),
     Building(Error),
 }
@@ -62,7 +66,7 @@ impl From<ReadError> for Failure {
 
 impl Failure {
     /// `code` is that of a bad document.
-    fn coded(self, code: &'static str) -> Error {
+    pub(crate) fn coded(self, code: &'static str) -> Error {
         match self {
             Self::Reading(ReadError::Transport(error)) => undelivered(&error),
             Self::Reading(ReadError::Xml(error)) => Error::new(code, error.to_string()),
@@ -71,15 +75,36 @@ impl Failure {
     }
 }
 
+/// Of one local name, in different namespaces.
+const KEPT_NAMES: usize = 8;
+
 type Pushed = std::result::Result<(), Failure>;
 
-fn qname(Name { ns, prefix, local }: Name<'_>) -> Arc<QName> {
-    Arc::new(QName { ns: ns.into(), prefix: prefix.into(), local: local.into() })
-}
-
-impl Tree {
+impl TreeSink {
     fn new(origin: Origin, is_wrapped: bool) -> Self {
-        Self { builder: TreeBuilder::new(), origin, is_wrapped, depth: 0 }
+        Self { origin, is_wrapped, ..Self::default() }
+    }
+
+    /// The documents so far. It then starts anew.
+    pub(crate) fn take_forest(&mut self) -> Forest {
+        std::mem::take(&mut self.builder).into_forest()
+    }
+
+    fn push_named(
+        &mut self,
+        Name { ns, prefix, local }: Name<'_>,
+        value: Option<&str>,
+        declarations: &[Declaration],
+    ) -> Pushed {
+        let is_same = |name: &&Arc<QName>| *name.ns == *ns && *name.prefix == *prefix;
+        let Some(name) = self.names.get(local).and_then(|known| known.iter().find(is_same)) else {
+            let known = self.names.entry(local.into()).or_default();
+            known.truncate(KEPT_NAMES - 1);
+            known.insert(0, Arc::new(QName { ns: ns.into(), prefix: prefix.into(), local: local.into() }));
+            return self.push_named(Name { ns, prefix, local }, value, declarations);
+        };
+        let event = value.map_or(Event::StartElement(name, declarations), |value| Event::Attribute(name, value));
+        self.builder.push(event).map_err(Failure::Building)
     }
 
     fn read(
@@ -101,11 +126,11 @@ impl Tree {
     }
 }
 
-impl Sink for Tree {
+impl Sink for TreeSink {
     type Error = Failure;
 
-    fn start_document(&mut self, _: &str) -> Pushed {
-        self.push(Event::StartDocument(""))
+    fn start_document(&mut self, name: &str) -> Pushed {
+        self.push(Event::StartDocument(name))
     }
 
     fn end_document(&mut self) -> Pushed {
@@ -122,11 +147,11 @@ impl Sink for Tree {
             return Ok(());
         }
         let declarations = declarations.iter().map(|(prefix, uri)| (prefix.as_str().into(), uri.as_str().into()));
-        self.push(Event::StartElement(&qname(name), &declarations.collect::<Vec<Declaration>>()))
+        self.push_named(name, None, &declarations.collect::<Vec<Declaration>>())
     }
 
     fn attribute(&mut self, name: Name<'_>, value: &str) -> Pushed {
-        self.push(Event::Attribute(&qname(name), value))
+        self.push_named(name, Some(value), &[])
     }
 
     fn end_element(&mut self) -> Pushed {

@@ -1,6 +1,7 @@
 //! Reads XML into stores.
 
 mod projected;
+mod schema;
 mod shred;
 mod upkeep;
 
@@ -21,6 +22,7 @@ use xq_shred::input::{Found, Input, NameFilter, expand};
 use xq_shred::xml::{OnRead, ReadOptions};
 use xq_shred::{Locator, SeenNames, Shredder, Store, WriteOptions};
 
+pub(crate) use self::projected::projection;
 pub use self::shred::Shredded;
 use self::shred::total_bytes;
 pub use self::upkeep::{Vacuum, Vacuumed, Verified};
@@ -42,7 +44,7 @@ type Progress = dyn Fn(u64, Option<u64>) -> ControlFlow<()> + Send + Sync;
 /// Clones share their clients, and what they have read of remote stores. All calls block.
 #[derive(Clone)]
 pub struct Loader {
-    read: ReadOptions,
+    pub(crate) read: ReadOptions,
     write: WriteOptions,
     pub(crate) locator: Locator,
     workers: Option<Arc<dyn Cluster>>,

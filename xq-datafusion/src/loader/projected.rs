@@ -28,13 +28,22 @@ impl Loader {
     }
 
     /// As [`open`](Self::open), for one table. If that names its [rows](Table::rows), only they and the nodes of its added
-    /// columns are kept of XML. So **the documents serve that table only**.
+    /// columns are kept of XML. So **the documents serve that table only**. If it has a [schema](Table::schema), an empty
+    /// file is a document without rows.
     pub fn open_for_table(
         &self,
         table: &Table,
         inputs: impl IntoIterator<Item = impl AsRef<str>>,
     ) -> Result<Documents> {
-        self.open_all(inputs, table.paths().as_deref())
+        let documents = self.for_table(table).open_all(inputs, table.paths().as_deref())?;
+        Ok(Documents { has_inputs: documents.has_inputs || table.has_fixed_columns(), ..documents })
+    }
+
+    /// With fixed columns, an empty file is a day without rows.
+    pub(crate) fn for_table(&self, table: &Table) -> Self {
+        let mut loader = self.clone();
+        loader.read.allows_empty = table.has_fixed_columns();
+        loader
     }
 
     /// Adds the files that `query` names, whole.
@@ -56,7 +65,7 @@ impl Loader {
     }
 }
 
-pub(super) fn projection(paths: &[ProjectedPath]) -> Option<Projection> {
+pub(crate) fn projection(paths: &[ProjectedPath]) -> Option<Projection> {
     let step = |ProjectedPath { from, is_deep, test, need }| PathStep {
         from,
         is_deep,

@@ -11,6 +11,7 @@ use itertools::Itertools;
 use xq_exec::task::interruptible;
 
 use super::Host;
+use super::request::Request;
 
 /// As for CSV or Parquet, `SQLOptions` decide whether the statement may run.
 #[derive(Debug)]
@@ -19,31 +20,36 @@ pub(super) struct ExternalXml(pub(super) Arc<Host>);
 #[async_trait]
 impl TableProviderFactory for ExternalXml {
     async fn create(&self, session: &dyn Session, statement: &CreateExternalTable) -> Result<Arc<dyn TableProvider>> {
-        if !statement.schema.fields().is_empty() || !statement.table_partition_cols.is_empty() {
-            return plan_err!("the columns of an XML table are inferred: name none, or make a view of XMLTABLE");
+        if !statement.table_partition_cols.is_empty() {
+            return plan_err!("an XML table has no partitions: add the file's name with the option 'filename' 'true'");
         }
-        let mut table = self.0.table();
+        let mut request = Request::new(&self.0);
+        if !statement.schema.fields().is_empty() {
+            request.table = request.table.with_declared(statement.schema.inner().clone());
+        }
         for (key, value) in statement.options.iter().sorted() {
             // DataFusion puts a key without a dot under `format`. It also folds keys to lower case, so a name that must
             // keep its case stands in the value.
-            let named = || value.split_once('=').map(|(name, rest)| (name.trim(), rest));
-            table = match (key.split_once('.').unwrap_or_default(), named()) {
-                (("format", "rows"), _) => table.rows(value),
-                (("column", name), _) => table.column(name, value),
-                (("namespace", prefix), _) => table.namespace(prefix, value),
-                (("type", _), Some((name, column_type))) => table.column_type(name, column_type.parse()?),
-                (("type", name), None) => table.column_type(name, value.parse()?),
-                _ => {
-                    let key = key.trim_start_matches("format.");
-                    return plan_err!(
-                        "XML has no option {key:?}: it has rows, column.NAME, type.NAME, namespace.PREFIX"
-                    );
+            request = match key.split_once('.').unwrap_or_default() {
+                ("format", option) => request.with(option, value)?,
+                ("type", _) if value.split('(').next().is_some_and(|start| start.contains('=')) => {
+                    request.with("type", value)?
                 }
+                (option @ ("column" | "namespace" | "type"), name) => {
+                    request.with(option, &format!("{name}={value}"))?
+                }
+                (option @ ("pivot" | "null" | "select"), _) => request.with(option, value)?,
+                _ => request.with(key, value)?,
             };
         }
-        let loader = self.0.files.lock().clone().unwrap_or_default().or_runtime(session.runtime_env());
-        let locations = statement.locations.clone();
-        let table = interruptible(move || loader.blocking(|loader| table.infer(&loader.open(locations)?))).await??;
-        Ok(table.in_sql().into_provider())
+        let allowed = self.0.files.lock().clone();
+        if request.writes() && allowed.is_none() {
+            return plan_err!(
+                "rejects writes a file, which this program has not allowed with xq_datafusion::allow_files"
+            );
+        }
+        let (loader, locations) =
+            (allowed.unwrap_or_default().or_runtime(session.runtime_env()), statement.locations.clone());
+        Ok(interruptible(move || request.table(&loader, locations)).await??.into_provider())
     }
 }

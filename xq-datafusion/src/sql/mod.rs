@@ -1,8 +1,14 @@
-//! XML in SQL: `xquery(…)`, `XMLTABLE(…)`, `read_xml(…)` and `STORED AS XML`.
+//! XML in SQL: `xquery(…)`, `XMLTABLE(…)`, `read_xml(…)`, `STORED AS XML`, and the functions of XML in a column.
 
+mod column;
 mod external;
+mod field_names;
+mod files;
 mod functions;
+mod lateral;
 mod nesting;
+mod relations;
+mod request;
 mod text_columns;
 mod xmltable;
 
@@ -12,7 +18,7 @@ use datafusion::catalog::CatalogProviderList;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::{DFSchema, ScalarValue, TableReference, plan_err};
 use datafusion::error::Result;
-use datafusion::execution::SessionState;
+use datafusion::execution::{FunctionRegistry, SessionState};
 use datafusion::logical_expr::Expr;
 use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::optimizer::simplify_expressions::ExprSimplifier;
@@ -27,7 +33,6 @@ pub use self::text_columns::plan_sql;
 use crate::documents::Documents;
 use crate::loader::Loader;
 use crate::query::Query;
-use crate::tables::Table;
 
 /// What the XML in a context's SQL may reach.
 pub(crate) struct Host {
@@ -46,7 +51,7 @@ pub fn register(context: &SessionContext) {
     let shared_state = context.state_ref();
     let mut state = shared_state.write();
     if !is_registered(&state) {
-        *state = registered(&state, install);
+        *state = registered(&state, (Arc::new(lateral::UnnestInRows), Arc::new(column::PassOverMalformed)), install);
     }
 }
 
@@ -58,7 +63,8 @@ pub fn correct_all_plans(context: &SessionContext) {
     Scope::of(&context.copied_config()).widen();
 }
 
-/// As [`register`], and lets SQL read files with `loader`: by `read_xml(…)`, and by `doc(…)` in its XQuery.
+/// As [`register`], and lets SQL read files with `loader`: by `read_xml(…)` and `FROM 'file.xml'`, and by `doc(…)` in its XQuery.
+/// [`plan_sql`] then also reads other files by their names and URLs.
 ///
 /// Use it only where a query may read any file or bucket that this process can.
 pub fn allow_files(context: &SessionContext, loader: Loader) {
@@ -94,6 +100,13 @@ fn install(state: &mut SessionState) {
     state.table_factories_mut().insert("XML".to_owned(), Arc::new(external::ExternalXml(host.clone())));
     // Adding to a list does not fail.
     let _ = state.register_relation_planner(Arc::new(xmltable::XmlTablePlanner(host.clone())));
+    let _ = state.register_relation_planner(Arc::new(relations::Relations(host.clone())));
+    for function in column::functions(&host) {
+        // A program's own function of the same name stays.
+        if !state.scalar_functions().contains_key(function.name()) {
+            let _ = state.register_udf(Arc::new(function));
+        }
+    }
     state.config_mut().set_extension(host);
 }
 
@@ -108,13 +121,15 @@ impl Host {
 
     /// A query with the context's namespaces, and with leave to read files if SQL has it.
     fn query(&self, name: &str, text: String) -> Query {
-        let query = self.files.lock().clone().into_iter().fold(Query::new(text).name(name), Query::allow_files);
-        self.namespaces.lock().iter().fold(query, |query, (prefix, uri)| query.namespace(prefix, uri))
+        self.files.lock().clone().into_iter().fold(self.path(name, text), Query::allow_files)
     }
 
-    /// A table with the context's namespaces.
-    fn table(&self) -> Table {
-        self.namespaces.lock().iter().fold(Table::new(), |table, (prefix, uri)| table.namespace(prefix, uri))
+    /// A query with the context's namespaces.
+    fn path(&self, name: &str, text: String) -> Query {
+        self.namespaces
+            .lock()
+            .iter()
+            .fold(Query::new(text).name(name), |query, (prefix, uri)| query.namespace(prefix, uri))
     }
 
     /// The documents of the table `doc`, and the files that the query names, if it may read them.

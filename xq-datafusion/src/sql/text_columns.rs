@@ -26,25 +26,31 @@ use crate::tables::{XmlTable, tables_in};
 #[derive(Default)]
 pub(super) struct Planned(pub(super) Mutex<Vec<Arc<dyn TableProvider>>>);
 
-/// As `SessionState::statement_to_plan`, with three differences:
+/// As `SessionState::statement_to_plan`, with these differences:
 ///
+/// - If the context [allows files](crate::allow_files), `FROM` takes those of any format by a path, a glob or a URL, and
+///   buckets of S3 need no registration.
+/// - The column of a struct's field has the name of that field.
 /// - Files are read on another thread, and dropping the future stops that.
 /// - An expression that nests deeper than the setting `xml.max_sql_nesting` is refused.
 /// - Where the statement needs a number and names a column of XML that is text, the error says so, and shows a value that
 ///   is no number.
 pub async fn plan_sql(state: &SessionState, mut statement: Statement) -> Result<LogicalPlan> {
     check_nesting(&mut statement, Strategy::of(state.config_options()).max_sql_nesting)?;
+    super::field_names::name_fields(&mut statement);
     let planning = plan_or_explain(state.clone(), statement);
     let Ok(runtime) = tokio::runtime::Handle::try_current() else { return planning.await };
     // DataFusion asks a table function for its columns without awaiting it.
     interruptible(move || runtime.block_on(planning)).await?
 }
 
-async fn plan_or_explain(mut state: SessionState, statement: Statement) -> Result<LogicalPlan> {
+async fn plan_or_explain(mut state: SessionState, mut statement: Statement) -> Result<LogicalPlan> {
     let planned = Arc::new(Planned::default());
     state.config_mut().set_extension(planned.clone());
+    let catalogs = state.catalog_list().clone();
+    super::files::allow_in(&mut state, &mut statement).await?;
     let error = match state.statement_to_plan(statement.clone()).await {
-        Ok(plan) => return Ok(plan),
+        Ok(plan) => return Ok(super::field_names::name_unnested(plan)?),
         Err(error) => Error::from(error),
     };
     let suspects =
@@ -52,6 +58,8 @@ async fn plan_or_explain(mut state: SessionState, statement: Statement) -> Resul
     if suspects.is_empty() {
         return Err(error);
     }
+    // Files are not read again.
+    state.register_catalog_list(catalogs);
     let mut tables = std::mem::take(&mut *planned.0.lock());
     for name in state.resolve_table_references(&statement)? {
         let Ok(schema) = state.schema_for_ref(name.clone()) else { continue };

@@ -7,12 +7,15 @@ use datafusion::common::{DFSchema, TableReference, plan_datafusion_err, plan_err
 use datafusion::datasource::provider_as_source;
 use datafusion::error::Result;
 use datafusion::logical_expr::planner::{PlannedRelation, RelationPlanner, RelationPlannerContext, RelationPlanning};
-use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlanBuilder};
+use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan, LogicalPlanBuilder};
 use datafusion::sql::sqlparser::ast;
 use datafusion::sql::sqlparser::ast::{
     ArrayElemTypeDef, CastKind, TableFactor, XmlPassingArgument, XmlTableColumn, XmlTableColumnOption,
 };
+use datafusion::sql::sqlparser::dialect::GenericDialect;
+use datafusion::sql::sqlparser::parser::Parser;
 
+use super::column::rows_of_column;
 use super::{Host, constant, text};
 use crate::tables::{Declared, declared_table};
 use crate::value::Value;
@@ -31,32 +34,70 @@ impl RelationPlanner for XmlTablePlanner {
             let uri = text(&scalar(sql, namespace.uri)?, "a namespace")?;
             rows = rows.namespace(if is_default { "" } else { &namespace.name.value }, uri);
         }
-        let mut passed = None;
+        let (mut passed, mut xml) = (None, None);
         for XmlPassingArgument { expr, alias, .. } in passing.arguments {
-            match (alias, expr) {
-                (Some(name), value) => {
-                    let value = Value::of_sql(&constant(&scalar(sql, value)?, "a value that XMLTABLE is passed")?)?;
-                    rows = rows.variable(name.value, value);
+            let table =
+                if let ast::Expr::Identifier(name) = &expr { Some(sql.normalize_ident(name.clone())) } else { None };
+            let documents =
+                table.and_then(|name| self.0.registered(TableReference::bare(name), sql.context_provider().options()));
+            match (alias, documents) {
+                (None, _) if passed.is_some() || xml.is_some() => {
+                    return plan_err!("XMLTABLE cannot be passed {expr} too. {PASSING}");
                 }
-                (None, ast::Expr::Identifier(table)) if passed.is_none() => {
-                    let name = sql.normalize_ident(table);
-                    let found = self.0.registered(TableReference::bare(&*name), sql.context_provider().options());
-                    passed = Some(
-                        found.ok_or_else(|| plan_datafusion_err!("{name} is no table of XML documents. {PASSING}"))?,
-                    );
-                }
-                (None, other) => return plan_err!("XMLTABLE cannot be passed {other}. {PASSING}"),
+                (None, Some(documents)) => passed = Some(documents),
+                (None, None) => xml = Some(of_row(sql, expr)?),
+                (Some(name), _) => match of_row(sql, expr)? {
+                    value if !value.contains_outer() => {
+                        rows = rows.variable(
+                            name.value,
+                            Value::of_sql(&constant(&value, "a value that XMLTABLE is passed")?)?,
+                        );
+                    }
+                    _ => return plan_err!("XMLTABLE cannot be passed a column as ${}. {PASSING}", name.value),
+                },
             }
         }
-        let documents = passed.map_or_else(|| self.0.documents(&rows, sql.context_provider().options()), Ok)?;
         let columns = columns.into_iter().map(|column| declared(sql, column)).collect::<Result<_>>()?;
-        let table = provider_as_source(declared_table(&rows, columns, &documents)?.into_provider());
-        let plan = LogicalPlanBuilder::scan("xmltable", table, None)?.build()?;
+        let plan = if let Some(xml) = xml {
+            let plan = rows_of_column(&self.0, xml, &rows, columns)?;
+            if alias.is_some() { plan } else { LogicalPlanBuilder::from(plan).alias("xmltable")?.build()? }
+        } else {
+            let documents = passed.map_or_else(|| self.0.documents(&rows, sql.context_provider().options()), Ok)?;
+            let table = provider_as_source(declared_table(&rows, columns, &documents)?.into_provider());
+            LogicalPlanBuilder::scan("xmltable", table, None)?.build()?
+        };
         Ok(RelationPlanning::Planned(Box::new(PlannedRelation::new(plan, alias))))
     }
 }
 
-const PASSING: &str = "PASSING takes one registered table such as doc, and constants with names";
+/// An expression over the columns of the tables before `XMLTABLE`. DataFusion has those in scope only in a lateral subquery.
+fn of_row(sql: &mut dyn RelationPlannerContext, expr: ast::Expr) -> Result<Expr> {
+    let expr = match expr {
+        ast::Expr::Cast { expr, data_type, .. } if data_type.to_string().eq_ignore_ascii_case("xml") => *expr,
+        other => other,
+    };
+    let template =
+        Parser::new(&GenericDialect).try_with_sql("SELECT 1 AS xml").and_then(|mut parser| parser.parse_query());
+    let mut subquery = template.map_err(|error| plan_datafusion_err!("{error}"))?;
+    if let ast::SetExpr::Select(select) = &mut *subquery.body {
+        select.projection = vec![ast::SelectItem::UnnamedExpr(expr.clone())];
+    }
+    let relation = TableFactor::Derived { lateral: true, subquery, alias: None, sample: None };
+    let table_with_joins = Box::new(ast::TableWithJoins { relation, joins: Vec::new() });
+    let plan = sql.plan(TableFactor::NestedJoin { table_with_joins, alias: None });
+    let plan = plan.map_err(|error| {
+        plan_datafusion_err!("XMLTABLE cannot be passed {expr}: {}\n{PASSING}", error.find_root().message())
+    })?;
+    match if let LogicalPlan::Subquery(inner) = &plan { &inner.subquery } else { &plan } {
+        LogicalPlan::Projection(projection) if matches!(*projection.input, LogicalPlan::EmptyRelation(_)) => {
+            Ok(projection.expr[0].clone().unalias())
+        }
+        _ => plan_err!("XMLTABLE cannot be passed {expr}. {PASSING}"),
+    }
+}
+
+const PASSING: &str =
+    "PASSING takes XML in a column of a table before it or one registered table such as doc, and constants with names";
 
 fn scalar(sql: &mut dyn RelationPlannerContext, expr: ast::Expr) -> Result<Expr> {
     sql.sql_to_expr(expr, &DFSchema::empty())

@@ -34,9 +34,13 @@ pub enum ColumnType {
     Date,
     /// Microseconds. If it is chosen and not inferred, they are in UTC.
     Timestamp,
+    /// Microseconds, with no time zone. A value that has one does not fit.
+    LocalTimestamp,
+    /// A time of day, in microseconds.
+    Time,
 }
 
-const NAMES: [(&str, ColumnType); 7] = [
+const NAMES: [(&str, ColumnType); 9] = [
     ("text", ColumnType::Text),
     ("xml", ColumnType::Xml),
     ("integer", ColumnType::Integer),
@@ -44,6 +48,8 @@ const NAMES: [(&str, ColumnType); 7] = [
     ("boolean", ColumnType::Boolean),
     ("date", ColumnType::Date),
     ("timestamp", ColumnType::Timestamp),
+    ("timestamp_ntz", ColumnType::LocalTimestamp),
+    ("time", ColumnType::Time),
 ];
 
 impl ColumnType {
@@ -56,6 +62,8 @@ impl ColumnType {
             Self::Boolean => DataType::Boolean,
             Self::Date => DataType::Date32,
             Self::Timestamp => timestamp(Some(0)),
+            Self::LocalTimestamp => timestamp(None),
+            Self::Time => DataType::Time64(TimeUnit::Microsecond),
         }
     }
 
@@ -64,7 +72,7 @@ impl ColumnType {
             if scale > precision || !(1..=DECIMAL128_MAX_PRECISION).contains(&precision))
     }
 
-    fn of(form: Form) -> Self {
+    pub(super) fn of(form: Form) -> Self {
         match form {
             Form::Boolean => Self::Boolean,
             Form::Date => Self::Date,
@@ -94,11 +102,9 @@ pub(super) fn form_of(summary: &Summary, classes: &ClassSet) -> Form {
     classes.iter().map(|class| summary.classes()[class].form).fold(Form::Blank, Form::with)
 }
 
-/// The narrowest type that loses nothing of any `value` in `classes`.
-pub(super) fn lossless(summary: &Summary, classes: &ClassSet) -> (ColumnType, DataType) {
-    let form = form_of(summary, classes);
-    let column_type = ColumnType::of(form);
-    (column_type, if let Form::Timestamp(offset) = form { timestamp(offset) } else { column_type.data_type() })
+/// The narrowest type that loses nothing of any value of a form.
+pub(super) fn type_of(form: Form) -> DataType {
+    if let Form::Timestamp(offset) = form { timestamp(offset) } else { ColumnType::of(form).data_type() }
 }
 
 /// Reads what `Display` writes: `text`, `decimal(10,2)`, and so on.
@@ -106,7 +112,7 @@ impl FromStr for ColumnType {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let name = text.to_ascii_lowercase().replace(' ', "");
+        let name = text.to_ascii_lowercase().replace(' ', "").replace("withouttimezone", "_ntz");
         let decimal = || {
             let (precision, scale) = name.strip_prefix("decimal(")?.strip_suffix(')')?.split_once(',')?;
             Some(Self::Decimal { precision: precision.parse().ok()?, scale: scale.parse().ok()? })

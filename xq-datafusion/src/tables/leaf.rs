@@ -14,6 +14,7 @@ use xq_xdm::NodeKind;
 use super::column_type::form_of;
 
 /// A column or a nested field that has no fields itself.
+#[derive(Clone)]
 pub(super) struct Leaf {
     /// The column that it is, or lies in.
     pub(super) column: String,
@@ -35,6 +36,8 @@ pub(super) enum Reason {
     StringValue,
     /// It is inferred to be a decimal, which does not keep the zeros at a number's end.
     Decimal,
+    /// A schema says that it is a number, as all values were when that was inferred.
+    Number,
     /// It is inferred to be text.
     Text,
     /// It has the string values of a query's nodes, whatever they look like.
@@ -56,7 +59,11 @@ impl Leaf {
     pub(super) fn all_in(column: &Member, classes: &ClassSet) -> Vec<Self> {
         let (mut pending, mut leaves) = (vec![(column, column.name.clone(), classes)], Vec::new());
         while let Some((member, name, classes)) = pending.pop() {
-            let classes = member.children.as_ref().map_or(classes, |children| &children.classes);
+            // The classes of a key's children are those of all keys.
+            if member.steps.iter().any(|step| step.keyed.is_some()) {
+                continue;
+            }
+            let classes = member.steps.last().map_or(classes, |children| &children.classes);
             let reason = match &member.content {
                 Content::Struct(fields) => {
                     pending.extend(fields.iter().rev().map(|field| (field, format!("{name}.{}", field.name), classes)));
@@ -65,12 +72,15 @@ impl Leaf {
                 Content::Value(value) => match value.text {
                     Text::All { is_for_struct: true } => Some(Reason::Flattened),
                     // Who asks for the text of prose knows that it has no markup.
-                    _ if value.declared.is_some() && value.data_type.is_string() => None,
+                    _ if value.lexical.is_exact && (value.data_type.is_integer() || value.data_type.is_decimal()) => {
+                        Some(Reason::Number)
+                    }
+                    _ if value.lexical.declared.is_some() && value.data_type.is_string() => None,
                     Text::All { .. } => Some(Reason::Prose),
                     Text::Own(_) => Some(Reason::Stray),
-                    Text::Nothing => Reason::of_inferred(&value.data_type).filter(|_| value.declared.is_none()),
+                    Text::Nothing => Reason::of_inferred(&value.data_type).filter(|_| value.lexical.declared.is_none()),
                 },
-                Content::Markup | Content::LocalName => None,
+                Content::Markup | Content::LocalName | Content::Link(_) => None,
             };
             leaves.extend(reason.map(|reason| Self { name, ..Self::column(&column.name, classes.clone(), reason) }));
         }
@@ -110,6 +120,19 @@ impl Leaf {
             ControlFlow::Continue(())
         };
         visit_texts(store, &self.classes, Column::Value, compare)
+    }
+
+    /// A value whose zeros or `+` in front are lost in a number.
+    pub(super) fn code(&self, store: &Store) -> xq_shred::Result<Option<String>> {
+        if form_of(store.summary(), &self.classes) != Form::Text {
+            return Ok(None);
+        }
+        visit_texts(store, &self.classes, Column::Value, |_, text| match text.trim_ascii().as_bytes() {
+            [b'0' | b'+', rest @ ..] if !rest.is_empty() && rest.iter().all(u8::is_ascii_digit) => {
+                ControlFlow::Break(excerpt(text))
+            }
+            _ => ControlFlow::Continue(()),
+        })
     }
 
     /// Whether half of its values or more are numbers.

@@ -2,7 +2,7 @@
 //!
 //! A comment or a processing instruction cuts a text in two nodes. Here such pieces count as the one text that they are.
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 
 use datafusion::arrow::array::{Array, AsArray, Int64Array};
 use datafusion::arrow::datatypes::Int64Type;
@@ -21,11 +21,12 @@ use super::tree::Tree;
 /// So many elements with children, from the start, decide whether text among them is the rule.
 const DECIDING: usize = 1024;
 
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Mixture {
     /// No element has both text and child elements.
     Unmixed,
     /// Text beside child elements is the exception.
-    Stray(OwnText),
+    Stray,
     /// Most elements that are not empty have text, and there is more than one piece of it for every two children.
     Prose,
 }
@@ -33,6 +34,15 @@ pub(super) enum Mixture {
 impl Tree<'_> {
     /// The summary rules most classes out. For the others, some of the nodes are read.
     pub(super) fn mixture(&self, classes: &[usize]) -> Result<Mixture> {
+        if let Some(&known) = self.mixtures.borrow().get(classes) {
+            return Ok(known);
+        }
+        let mixture = self.find_mixture(classes)?;
+        self.mixtures.borrow_mut().insert(classes.to_vec(), mixture);
+        Ok(mixture)
+    }
+
+    fn find_mixture(&self, classes: &[usize]) -> Result<Mixture> {
         let (elements, own) = (self.below(classes, NodeKind::Element), self.own_text(classes));
         let simple = self.sum(classes, |it| it.with_text);
         let at_most = self.sum(&own.texts.iter().collect_vec(), |it| it.with_text).saturating_sub(simple);
@@ -61,7 +71,7 @@ impl Tree<'_> {
         Ok(match has_stray {
             false => Mixture::Unmixed,
             true if may_be_prose && is_text_the_rule && 2 * places > children => Mixture::Prose,
-            true => Mixture::Stray(own),
+            true => Mixture::Stray,
         })
     }
 
@@ -75,7 +85,17 @@ impl Tree<'_> {
         Ok(found)
     }
 
-    fn own_text(&self, classes: &[usize]) -> OwnText {
+    /// How many elements of a class have text of their own that is not blank.
+    pub(super) fn count_texts(&self, class: usize, within: &[Range<i64>]) -> Result<u64> {
+        let (own, mut count) = (self.own_text(&[class]), 0);
+        self.visit_nodes(&self.set([class]), within, |nodes| {
+            count += own.runs(self.store, nodes)?.iter().filter(|runs| !runs.is_empty()).count() as u64;
+            Ok(ControlFlow::Continue(()))
+        })?;
+        Ok(count)
+    }
+
+    pub(super) fn own_text(&self, classes: &[usize]) -> OwnText {
         let asides = [NodeKind::Comment, NodeKind::ProcessingInstruction].map(|kind| self.below(classes, kind));
         OwnText { texts: self.set(self.below(classes, NodeKind::Text)), asides: self.set(asides.concat()) }
     }

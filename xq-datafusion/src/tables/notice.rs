@@ -8,17 +8,22 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::datasource::source_as_provider;
 use datafusion::logical_expr::LogicalPlan;
 use itertools::Itertools;
+use xq_exec::columns::excerpt;
 use xq_exec::error::Error;
 use xq_planner::planned_table::rows_of;
+use xq_shred::ClassSet;
 
 use super::XmlTable;
 use super::leaf::{Leaf, Reason};
+use super::options::Options;
 use super::tree::Tree;
 use super::usage::Usage;
 use crate::Result;
 
 /// A list in a notice takes no further name once it has so many bytes.
 const LIST_BYTES: usize = 160;
+/// So many columns get a hint on how their values are written.
+const FORM_HINTS: usize = 8;
 
 /// One line about a table. `xqdf` writes it to standard error, with its own flags for the options.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -30,6 +35,8 @@ pub enum Notice {
     Warning(String),
     /// Advice on what is likely a slip, as from [`Query::hints`](crate::Query::hints).
     Hint(String),
+    /// A column of a schema is new, or has another type.
+    Changed(String),
 }
 
 impl fmt::Display for Notice {
@@ -38,6 +45,7 @@ impl fmt::Display for Notice {
             Self::Rows(text) => write!(f, "rows: {text}"),
             Self::Warning(text) => write!(f, "warning: {text}"),
             Self::Hint(text) => write!(f, "hint: {text}"),
+            Self::Changed(text) => write!(f, "changed: {text}"),
         }
     }
 }
@@ -55,7 +63,7 @@ pub fn notices(plan: &LogicalPlan) -> Vec<Notice> {
 pub fn hints(plan: &LogicalPlan) -> Vec<String> {
     let text = |notice| match notice {
         Notice::Rows(rows) => format!("the rows are {rows}"),
-        Notice::Warning(text) | Notice::Hint(text) => text,
+        Notice::Warning(text) | Notice::Hint(text) | Notice::Changed(text) => text,
     };
     notices(plan).into_iter().map(text).collect()
 }
@@ -74,8 +82,10 @@ pub(crate) fn tables_in(plan: &LogicalPlan) -> Vec<Arc<dyn TableProvider>> {
 }
 
 /// What a table's notices are made from.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Remarks {
+    /// Of a [`Table`](crate::Table): the classes of its rows, and its options.
+    pub(super) rows: Option<(ClassSet, Options)>,
     pub(super) of_rows: Vec<Notice>,
     pub(super) leaves: Vec<Leaf>,
     pub(super) hints: Vec<String>,
@@ -99,20 +109,39 @@ impl XmlTable {
         leaf.map(|(_, leaf)| leaf.why_text(&self.documents.store)).transpose().map_err(Error::of_store)
     }
 
+    /// Those of a plan that names all its columns.
+    pub(super) fn all_notices(&self) -> Vec<Notice> {
+        self.notices(&Usage {
+            named: self.columns.iter().map(|it| it.field.name().clone()).collect(),
+            ..Usage::default()
+        })
+    }
+
     fn notices(&self, used: &Usage) -> Vec<Notice> {
         let leaves = |reasons: &[Reason]| {
             let leaves = self.remarks.leaves.iter().filter(|leaf| reasons.contains(&leaf.reason));
-            leaves.filter(|leaf| used.named.contains(&leaf.column)).collect_vec()
+            // A struct may have become columns.
+            let names = |leaf: &Leaf| {
+                leaf.name
+                    .match_indices('.')
+                    .map(|(dot, _)| leaf.name[..dot].to_owned())
+                    .chain([leaf.name.clone(), leaf.column.clone()])
+                    .collect_vec()
+            };
+            leaves.filter(|leaf| names(leaf).iter().any(|name| used.named.contains(name))).collect_vec()
         };
         let warnings = [
             self.of_markup(&leaves(&[Reason::Prose, Reason::Flattened]), |leaves| self.option(leaves, "xml")),
             self.of_markup(&leaves(&[Reason::StringValue]), |_| Some("the type XML".to_owned())),
             self.of_pieces(leaves(&[Reason::Stray])),
             self.of_decimals(&leaves(&[Reason::Decimal])),
+            self.of_codes(&leaves(&[Reason::Number])),
+            self.of_bad_values(),
         ];
         let texts =
             leaves(&[Reason::Text, Reason::Untyped]).into_iter().filter(|leaf| used.ordered.contains(&leaf.name));
-        let hints = texts.filter_map(|leaf| self.of_order(leaf)).chain(self.remarks.hints.iter().cloned());
+        let forms = leaves(&[Reason::Text]).into_iter().filter_map(|leaf| self.of_form(leaf)).take(FORM_HINTS);
+        let hints = texts.filter_map(|leaf| self.of_order(leaf)).chain(forms).chain(self.remarks.hints.iter().cloned());
         let warnings = warnings.into_iter().flatten().map(Notice::Warning);
         self.remarks.of_rows.iter().cloned().chain(warnings).chain(hints.map(Notice::Hint)).collect()
     }
@@ -143,6 +172,36 @@ impl XmlTable {
         let (option, names) = (self.option(&leaves, "xml")?, names(&leaves));
         Some(format!(
             "the text of {names} is joined from pieces that stand between other fields; keep their order with {option}"
+        ))
+    }
+
+    fn of_form(&self, leaf: &Leaf) -> Option<String> {
+        let (_, options) = self.remarks.rows.as_ref().filter(|(_, options)| !options.all_text)?;
+        Tree::of(&self.documents.store).form_hint(&leaf.name, &leaf.classes, options).ok()?
+    }
+
+    fn of_codes<'a>(&self, leaves: &[&'a Leaf]) -> Option<String> {
+        let example = |&leaf: &&'a Leaf| {
+            Some((leaf, format!("`{}` ({})", leaf.name, Leaf::code(leaf, &self.documents.store).ok()??)))
+        };
+        let (codes, examples): (Vec<&Leaf>, Vec<_>) = leaves.iter().filter_map(example).unzip();
+        let (option, names) = (self.option(&codes, "text")?, listed(examples));
+        Some(format!("the schema reads {names} as numbers, which drops the zeros in front; keep codes with {option}"))
+    }
+
+    fn of_bad_values(&self) -> Option<String> {
+        self.remarks.rows.as_ref().filter(|(_, options)| options.nulls_bad_values)?;
+        let Ok(rejected) = self.rejected() else {
+            return Some("values that do not fit their types become null".to_owned());
+        };
+        let ((value, document, row), count) =
+            (&rejected.first()?.first, rejected.iter().map(|it| it.count).sum::<u64>());
+        let columns = listed(rejected.iter().map(|it| format!("`{}` ({})", it.column, it.count)));
+        let what =
+            if count == 1 { "value does not fit its type, and is" } else { "values do not fit their types, and are" };
+        Some(format!(
+            "{count} {what} null: {columns}. The first is {} in {document}, row {row}; `Table::rejects` lists all",
+            excerpt(value)
         ))
     }
 

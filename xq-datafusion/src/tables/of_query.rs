@@ -10,6 +10,7 @@ use xq_compiler::core;
 use xq_compiler::core::{ExprKind, StaticType};
 use xq_compiler::relational::{ColumnPaths, column_paths};
 use xq_compiler::syntax::ModuleKind;
+use xq_exec::columns::Lexical;
 use xq_exec::paths::{all_numeric, all_simple, classes_of, never_repeats, retain};
 use xq_shred::{ClassSet, Summary};
 use xq_xdm::{AtomicType, KindSet, NodeKind, Occurrence, TypeSet};
@@ -86,7 +87,7 @@ pub(crate) fn query_table(query: &Query, documents: &Documents, mut items: core:
     if !has_markup(items.body.ty) {
         items.body = atomized(items.body);
     }
-    let reading = Reading::Items { default: None, declared: None };
+    let reading = Reading::Items { default: None, lexical: Lexical::default() };
     let (columns, rows) = (vec![TableColumn { field, value: 0, reading, source: None }], Rows::Items(items));
     Ok(XmlTable {
         query: query.clone(),
@@ -95,6 +96,7 @@ pub(crate) fn query_table(query: &Query, documents: &Documents, mut items: core:
         rows,
         columns,
         node: None,
+        keeps: None,
         remarks,
     })
 }
@@ -123,7 +125,7 @@ fn maps_table(query: &Query, documents: &Documents, core: core::Query) -> Result
         if is_simple && expr.ty.is_stored() {
             table.remarks.leaves.push(Leaf::column(name, table.classes(value), Reason::Untyped));
         }
-        table.column(value, field, is_markup, None, None)
+        table.column(value, field, is_markup, None, Lexical::default())
     };
     let columns = values.map(column).collect();
     Ok(table.finish(columns, None))
@@ -141,7 +143,7 @@ pub(crate) fn declared_table(rows: &Query, declared: Vec<Declared>, documents: &
         if !is_markup && has_markup(table.core.columns[value].1.ty) && !all_simple(summary, &listed) {
             table.remarks.leaves.push(Leaf::column(field.name(), listed, Reason::StringValue));
         }
-        table.column(value, field, is_markup, default, Some(written))
+        table.column(value, field, is_markup, default, Lexical::declared(written))
     };
     let columns = declared.into_iter().enumerate().map(column).collect();
     Ok(table.finish(columns, Some(node)))
@@ -230,11 +232,11 @@ impl<'a> MapColumns<'a> {
         field: Field,
         is_markup: bool,
         default: Option<Expr>,
-        declared: Option<String>,
+        lexical: Lexical,
     ) -> TableColumn {
         let [text, number] = std::mem::take(&mut self.sources[value]);
         let source = match field.data_type() {
-            _ if is_markup || default.is_some() => None,
+            _ if is_markup || default.is_some() || lexical.trims || lexical.has_decimal_comma => None,
             data_type if data_type.is_string() => text,
             // Where `number()` finds no node it gives NaN, which SQL takes for the greatest number.
             DataType::Float64 if text.is_none() && !self.is_cast(value) => None,
@@ -253,7 +255,7 @@ impl<'a> MapColumns<'a> {
         }
         *expr = items;
         let source = source.map(|(path, _)| ColumnPath(path));
-        TableColumn { field: Arc::new(field), value, reading: Reading::Items { default, declared }, source }
+        TableColumn { field: Arc::new(field), value, reading: Reading::Items { default, lexical }, source }
     }
 
     fn is_cast(&self, value: usize) -> bool {
@@ -271,6 +273,7 @@ impl<'a> MapColumns<'a> {
             rows: Rows::Maps(core),
             columns,
             node,
+            keeps: None,
             remarks,
         }
     }

@@ -15,7 +15,7 @@ use foldhash::HashMap;
 use itertools::Itertools;
 use xq_compiler::core;
 use xq_compiler::relational::{Composed, Repr};
-use xq_exec::columns::{ColumnReader, Member};
+use xq_exec::columns::{ColumnReader, Lexical, Member};
 use xq_exec::functions::Opaque;
 use xq_exec::paths::classes_of;
 use xq_exec::run::Run;
@@ -33,6 +33,7 @@ use crate::Error;
 use crate::documents::Documents;
 use crate::query::Query;
 
+#[derive(Clone)]
 pub(crate) struct XmlTable {
     pub(super) query: Query,
     pub(super) documents: Documents,
@@ -42,15 +43,19 @@ pub(crate) struct XmlTable {
     pub(super) columns: Vec<TableColumn>,
     /// Which of a row's values is its stored node.
     pub(super) node: Option<usize>,
+    /// If set, only the nodes for which this is true are rows.
+    pub(super) keeps: Option<Arc<Member>>,
     pub(super) remarks: Remarks,
 }
 
+#[derive(Clone)]
 pub(super) enum Rows {
     /// A row for each item, which is the only value.
     Items(core::Query),
     Maps(core::Table),
 }
 
+#[derive(Clone)]
 pub(super) struct TableColumn {
     pub(super) field: FieldRef,
     /// Which of a row's values it is made from.
@@ -59,26 +64,32 @@ pub(super) struct TableColumn {
     pub(super) source: Option<ColumnPath>,
 }
 
+#[derive(Clone)]
 pub(super) enum Reading {
-    /// The value's items, or else the default. `declared` is their type as the user gave it.
-    Items { default: Option<Expr>, declared: Option<String> },
+    /// The value's items, or else the default.
+    Items { default: Option<Expr>, lexical: Lexical },
     /// A part of the nodes that the value is.
     Below(Arc<Member>),
 }
 
 impl TableColumn {
+    /// A part of the first value, which is the row's node.
+    pub(super) fn below(member: Arc<Member>) -> Self {
+        Self { field: member.field(), value: 0, reading: Reading::Below(member), source: None }
+    }
+
     fn can_fail(&self) -> bool {
         match &self.reading {
-            Reading::Items { declared, .. } => declared.is_some(),
-            Reading::Below(member) => member.can_fail(),
+            Reading::Items { lexical, .. } => lexical.declared.is_some(),
+            Reading::Below(member) => member.can_fail() || !self.field.is_nullable(),
         }
     }
 
     /// Makes the column from its value. `row` is the row's node, if an error is to name it.
     fn read(&self, value: Operand, row: Option<Operand>, run: &Arc<Run>, session: &dyn Session) -> Result<Expr> {
-        let (member, default, declared) = match &self.reading {
-            Reading::Items { default, declared } => (None, default.clone(), declared.clone()),
-            Reading::Below(member) => (Some(member.clone()), None, None),
+        let (member, default, lexical) = match &self.reading {
+            Reading::Items { default, lexical } => (None, default.clone(), lexical.clone()),
+            Reading::Below(member) => (Some(member.clone()), None, Lexical::default()),
         };
         // A default such as `current_date` runs only once it is simplified.
         let started = session.execution_props().query_execution_start_time;
@@ -90,7 +101,7 @@ impl TableColumn {
         let (row, rows) = row.filter(|row| row.repr == Repr::Node).map(|row| (row.expr, row.classes)).unzip();
         let (field, has_default, Operand { expr, repr, classes }) = (&self.field, default.is_some(), value);
         let (name, data_type, is_nullable) = (field.name().clone(), field.data_type().clone(), field.is_nullable());
-        let reader = ColumnReader { name, data_type, declared, is_nullable, repr, classes, member, has_default, rows };
+        let reader = ColumnReader { name, data_type, lexical, is_nullable, repr, classes, member, has_default, rows };
         Ok(RowFunction::new(Description::Column(reader), run)?
             .call([expr].into_iter().chain(default).chain(row).collect()))
     }
@@ -106,6 +117,12 @@ struct Operand {
 impl XmlTable {
     pub(crate) fn into_provider(self) -> Arc<dyn TableProvider> {
         planned_table(self.documents.source.clone(), self)
+    }
+
+    /// The same, read by this process and by no workers.
+    pub(super) fn locally(mut self) -> Self {
+        Arc::make_mut(&mut self.documents.source).workers = None;
+        self
     }
 
     fn compile(&self, values: &[usize], filters: &[Expr], looks_up: bool) -> Result<Composed, Error> {
@@ -138,13 +155,15 @@ impl xq_planner::planned_table::Rows for XmlTable {
         let place = |column: &Column| self.columns.iter().position(|it| *it.field.name() == column.name);
         let read_by = |filter: &Expr| filter.column_refs().into_iter().filter_map(place).sorted().collect_vec();
         // A filter on columns that cannot fail runs before the others are read.
-        let is_safe = |&at: &usize| matches!(&self.columns[at].reading, Reading::Below(member) if !member.can_fail());
+        let is_safe =
+            |&at: &usize| matches!(self.columns[at].reading, Reading::Below(_)) && !self.columns[at].can_fail();
         let (early, late): (Vec<_>, Vec<_>) = filters.iter().partition(|filter| read_by(filter).iter().all(is_safe));
         let computed =
             returned.iter().copied().chain(late.iter().flat_map(|filter| read_by(filter))).unique().collect_vec();
         let all = computed.iter().copied().chain(early.iter().flat_map(|filter| read_by(filter)));
         let node_for = |at: usize| self.node.filter(|_| self.columns[at].can_fail());
-        let values = all.flat_map(|at| [Some(self.columns[at].value), node_for(at)]).flatten().unique().collect_vec();
+        let values = all.flat_map(|at| [Some(self.columns[at].value), node_for(at)]);
+        let values = values.chain([self.keeps.as_ref().map(|_| 0)]).flatten().unique().collect_vec();
         let query = self.compile(&values, filters, Strategy::of(session.config_options()).looks_up)?;
         let (run, places) = (
             self.query.run(&self.documents, self.parameters.clone(), Some(&session.runtime_env().memory_pool)),
@@ -174,8 +193,9 @@ impl xq_planner::planned_table::Rows for XmlTable {
             let key = if index == 0 && !is_traced { Opaque::unordered(named(column)) } else { named(column) };
             Ok(key.alias(format!("key{index}")))
         };
-        let rows =
-            filter(lower_rows(&query, Target { table: &self.documents.source, run: &run })?, over(early, &cell)?)?;
+        let keeps = self.keeps.clone().map(|keeps| TableColumn::below(keeps).read(operand(0), None, &run, session));
+        let rows = lower_rows(&query, Target { table: &self.documents.source, run: &run })?;
+        let rows = filter(filter(rows, Vec::from_iter(keeps.transpose()?))?, over(early, &cell)?)?;
         let cells =
             computed.iter().map(|&at| Ok(cell(at)?.alias(name(at)))).chain(query.order.iter().enumerate().map(key));
         let rows = project(rows, cells.collect::<Result<Vec<_>>>()?)?;

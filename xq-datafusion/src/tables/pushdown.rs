@@ -9,6 +9,7 @@ use xq_compiler::core;
 use xq_xdm::{Atomic, CompareOp};
 
 /// A path that has the node of a text column. For a numeric column, all its values are numbers.
+#[derive(Clone)]
 pub(super) struct ColumnPath(pub(super) core::Expr);
 
 pub(super) fn is_number(data_type: &DataType) -> bool {

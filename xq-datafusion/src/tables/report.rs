@@ -9,7 +9,7 @@ use xq_shred::{ClassSet, Column, Selection, Store};
 use xq_xdm::NodeKind;
 
 use super::ColumnType;
-use super::column_type::lossless;
+use super::column_type::form_of;
 use super::mixed::Mixture;
 use super::tree::Tree;
 use crate::Result;
@@ -43,7 +43,7 @@ impl Documents {
         let column_type = |&class: &usize| {
             Ok(match tree.mixture(&[class])? {
                 Mixture::Unmixed if tree.class(class).with_text == 0 => None,
-                Mixture::Unmixed => Some(lossless(tree.summary, &only(class)).0.to_string()),
+                Mixture::Unmixed => Some(ColumnType::of(form_of(tree.summary, &only(class))).to_string()),
                 _ => Some(ColumnType::Text.to_string()),
             })
         };

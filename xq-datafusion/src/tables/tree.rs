@@ -1,20 +1,38 @@
 //! The path summary as a tree of classes, and the paths by which people name them.
 
+use std::cell::RefCell;
+use std::ops::{ControlFlow, Range};
+
+use datafusion::arrow::array::{AsArray, Int64Array};
+use datafusion::arrow::datatypes::Int64Type;
+use datafusion::error::Result;
+use foldhash::HashMap;
 use itertools::Itertools;
-use xq_shred::{Class, ClassSet, Store, Summary};
+use xq_exec::error::from_store;
+use xq_exec::items::Nodes;
+use xq_exec::ranges::select_within;
+use xq_shred::{Class, ClassSet, Column, Restriction, Store, Summary};
 use xq_xdm::NodeKind;
+
+use super::mixed::Mixture;
 
 pub(super) const XML: &str = "http://www.w3.org/XML/1998/namespace";
 pub(super) const XSI: &str = "http://www.w3.org/2001/XMLSchema-instance";
 
+/// The ranges of all nodes.
+pub(super) const EVERYWHERE: [Range<i64>; 1] = [Range { start: 0, end: i64::MAX }];
+const BATCH_ROWS: usize = 8192;
+
 pub(super) struct Tree<'a> {
     pub(super) store: &'a Store,
     pub(super) summary: &'a Summary,
+    /// Those that took a look at the nodes.
+    pub(super) mixtures: RefCell<HashMap<Vec<usize>, Mixture>>,
 }
 
 impl<'a> Tree<'a> {
     pub(super) fn of(store: &'a Store) -> Self {
-        Self { store, summary: store.summary() }
+        Self { store, summary: store.summary(), mixtures: RefCell::default() }
     }
 
     pub(super) fn class(&self, index: usize) -> &'a Class {
@@ -35,6 +53,49 @@ impl<'a> Tree<'a> {
 
     pub(super) fn sum(&self, classes: &[usize], count: impl Fn(&Class) -> u64) -> u64 {
         classes.iter().map(|&class| count(self.class(class))).sum()
+    }
+
+    /// Whether it has the namespace that a name alone stands for: its parent's for an element, and none for an attribute.
+    pub(super) fn inherits(&self, class: usize) -> bool {
+        let own = self.class(class);
+        let parent = own.parent.filter(|_| own.kind == NodeKind::Element);
+        own.ns == parent.and_then(|parent| self.class(parent).ns.clone())
+    }
+
+    /// How many nodes of `classes` are not the first of those in their parent, which lies `within` some ranges.
+    pub(super) fn surplus(&self, classes: &[usize], within: &[Range<i64>]) -> Result<u64> {
+        let parents = classes.iter().filter_map(|&class| self.class(class).parent).collect_vec();
+        let mut surplus = self.sum(classes, |class| class.count - class.parents);
+        if !parents.iter().all_unique() || surplus > 0 && within != EVERYWHERE {
+            let children = self.set(classes.iter().copied());
+            surplus = 0;
+            self.visit_nodes(&self.set(parents), within, |parents| {
+                let counts = parents.children(self.store, &children, false)?.1;
+                surplus += counts.into_iter().map(|count| count.saturating_sub(1) as u64).sum::<u64>();
+                Ok(ControlFlow::Continue(()))
+            })?;
+        }
+        Ok(surplus)
+    }
+
+    /// Gives `visit` the nodes of `classes` in batches, in document order, until it breaks.
+    pub(super) fn visit_nodes(
+        &self,
+        classes: &ClassSet,
+        within: &[Range<i64>],
+        mut visit: impl FnMut(&Nodes<'_>) -> Result<ControlFlow<()>>,
+    ) -> Result<()> {
+        let within = Restriction { column: Column::Pre, ranges: within.to_vec() };
+        for rows in select_within(self.store, classes, &within, &[Column::Pre]) {
+            let pre = rows.and_then(|rows| rows.read(Column::Pre)).map_err(from_store)?;
+            let pre = pre.as_primitive::<Int64Type>().values().iter().copied().sorted_unstable();
+            for some in pre.as_slice().chunks(BATCH_ROWS) {
+                if visit(&Nodes::among(self.store, classes, &Int64Array::from(some.to_vec()), false)?)?.is_break() {
+                    return Ok(());
+                }
+            }
+        }
+        Ok(())
     }
 
     /// The classes of elements and attributes.
@@ -76,4 +137,8 @@ impl<'a> Tree<'a> {
 
 pub(super) fn expanded(class: &Class) -> (&str, &str) {
     (class.ns.as_deref().unwrap_or_default(), class.name.as_deref().unwrap_or_default())
+}
+
+pub(super) fn is_nil(class: &Class) -> bool {
+    expanded(class) == (XSI, "nil")
 }

@@ -9,9 +9,9 @@ use super::{Projection, SeenNames};
 use crate::xml::{IdAttribute, Name, Sink, XmlError};
 
 /// It serves any number of documents, one after another.
-pub(crate) struct Filter<'a> {
+pub struct Filter<'a> {
     automaton: Automaton<'a>,
-    pub names: SeenNames,
+    pub(crate) names: SeenNames,
     /// That of the innermost open node.
     state: State,
     /// Those of the nodes around it.
@@ -36,6 +36,7 @@ struct Held {
 }
 
 impl<'a> Filter<'a> {
+    /// One that has seen no document.
     pub fn new(projection: &'a Projection) -> Self {
         let (automaton, state) = (Automaton::new(projection), State::NONE);
         let (names, outer, sent, held, strings, declarations) = Default::default();
@@ -72,7 +73,8 @@ impl<'a> Filter<'a> {
     }
 }
 
-pub(crate) struct Filtered<'f, 'a, S> {
+/// A sink behind a [`Filter`].
+pub struct Filtered<'f, 'a, S> {
     filter: &'f mut Filter<'a>,
     sink: &'f mut S,
 }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use xq_xdm::NodeKind;
 
-pub(crate) use self::filter::Filter;
+pub use self::filter::Filter;
 pub use self::names::SeenNames;
 
 /// How much is kept of the nodes on a path.

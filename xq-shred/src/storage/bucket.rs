@@ -19,8 +19,8 @@ use super::{Download, Traffic, UNUSABLE};
 use crate::fault::Failure;
 
 /// A larger file is uploaded in parts of this size. S3 takes none under 5 MiB, but for the last.
-const PART_BYTES: usize = 8 << 20;
-const PARTS_AT_ONCE: usize = 4;
+pub(super) const PART_BYTES: usize = 8 << 20;
+pub(super) const PARTS_AT_ONCE: usize = 4;
 const READS_AT_ONCE: usize = 64;
 const KEYS_IN_A_PAGE: usize = 1000;
 const TRIES: u32 = 5;
@@ -31,7 +31,7 @@ pub(crate) struct Bucket {
     /// The start of its URLs, such as `s3://name`.
     pub(super) url: String,
     /// What messages call the other end.
-    server: String,
+    pub(super) server: String,
     pub objects: Arc<dyn ObjectStore>,
     pub(super) extents: Extents,
     reads: Semaphore,
@@ -49,7 +49,10 @@ impl Bucket {
         Key { bucket: self, path: Path::default() }
     }
 
-    async fn retry<T, F: Future<Output = object_store::Result<T>>>(&self, request: impl Fn() -> F) -> Answer<T> {
+    pub(super) async fn retry<T, F: Future<Output = object_store::Result<T>>>(
+        &self,
+        request: impl Fn() -> F,
+    ) -> Answer<T> {
         let mut tried = 0;
         loop {
             tried += 1;

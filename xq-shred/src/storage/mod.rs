@@ -2,6 +2,7 @@
 
 mod bucket;
 mod claim_file;
+mod delivery;
 mod download;
 mod extents;
 mod failure;

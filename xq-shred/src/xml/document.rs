@@ -198,6 +198,7 @@ impl<'a, S: Sink> Document<'a, S> {
             }
             (Origin::Entity { .. }, _) => return Ok(()),
             (_, Some(open)) => format!("the input ends before `</{open}>`: it may be truncated"),
+            _ if self.stage <= Stage::Blank && self.context.options.allows_empty => return Ok(()),
             _ if self.stage <= Stage::Blank => "the input is empty: expected a root element".to_owned(),
             _ if self.stage < Stage::Root => "the input ends before its root element".to_owned(),
             _ => return Ok(()),

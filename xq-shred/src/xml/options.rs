@@ -19,6 +19,8 @@ pub struct ReadOptions {
     pub external_entities: bool,
     /// Tells the sink of a document that cannot be read, and goes on with the next.
     pub skip_errors: bool,
+    /// Takes an input of nothing but white space for a document with no nodes.
+    pub allows_empty: bool,
     /// Bounds on the memory and work that an input can demand.
     pub limits: Limits,
     /// Is told of each local file that is read.

@@ -1,6 +1,7 @@
 //! `xq-bench`: generates data, and measures `xqdf` beside other XQuery engines.
 
 mod answer;
+mod column;
 mod engine;
 mod growth;
 mod job;
@@ -92,6 +93,10 @@ enum Action {
     /// Needs GNU time, Python's lxml and pyarrow, and room under TMPDIR for 20 times the document. Answers that differ
     /// give exit status 1.
     Tables(tables::Options),
+    /// Time XMLTABLE over a million values in a Parquet column, against Spark's from_xml
+    ///
+    /// Needs GNU time, Java and Python's pyspark. Answers that differ give exit status 1.
+    Column(column::Options),
     /// Time what planning decides: orders of clauses, long queries, prepared look-ups, and a table on any context
     ///
     /// Needs basex, GNU time and the QT3 suite as `run` does. Answers that differ give exit status 1.
@@ -128,6 +133,7 @@ fn main() -> ExitCode {
         Action::Tpox(options) => others::tpox(&options),
         Action::Real(options) => real::run(&options),
         Action::Tables(options) => tables::run(&options),
+        Action::Column(options) => column::run(&options),
         Action::Plans(options) => plans::run(&options),
         Action::S3(options) => s3::run(&options),
         Action::Workers(options) => workers::run(&options),

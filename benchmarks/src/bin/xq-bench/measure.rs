@@ -80,6 +80,13 @@ pub fn usage_once(job: Job, limit: Duration, scratch: &Path) -> Result<Option<Us
     Ok(Some(Usage { time: Time::of(elapsed), peak_bytes: last_peak(scratch)? }))
 }
 
+/// What a job writes to standard output.
+pub fn printed(job: Job, scratch: &Path) -> Result<String> {
+    let file = scratch.join("printed");
+    job.stdout(&file).time(LOAD_STOP)?.ok_or("a process did not end within an hour")?;
+    Ok(fs::read_to_string(file)?)
+}
+
 /// The peak of the last job of [`usage_once`], also if that failed.
 pub fn last_peak(scratch: &Path) -> Result<u64> {
     Ok(1024 * fs::read_to_string(scratch.join("peak"))?.trim().parse::<u64>()?)

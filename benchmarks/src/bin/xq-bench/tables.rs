@@ -11,7 +11,7 @@ use xq_benchmarks::{generate, queries};
 use crate::engine::{Engine, Stored, Xqdf};
 use crate::job::Job;
 use crate::markdown::{self, Verdict, grouped, megabytes, millis, ratio, table};
-use crate::measure::{self, LOAD_STOP, Time, Usage};
+use crate::measure::{self, LOAD_STOP, Time, Usage, printed};
 use crate::{Result, setup};
 
 const SCRIPT: &str = include_str!("people.py");
@@ -141,13 +141,6 @@ impl Bench<'_> {
 
 fn script() -> Job {
     Job::new("python3").args(["-c", SCRIPT])
-}
-
-/// What a job writes to standard output.
-fn printed(job: Job, scratch: &Path) -> Result<String> {
-    let file = scratch.join("printed");
-    job.stdout(&file).time(LOAD_STOP)?.ok_or("a process did not end within an hour")?;
-    Ok(fs::read_to_string(file)?)
 }
 
 impl Display for Results {

@@ -2,6 +2,7 @@
 
 mod reading;
 mod store;
+mod table;
 mod values;
 mod workers;
 
@@ -10,11 +11,11 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use clap_complete::Shell;
-use xq_datafusion::ColumnType;
 
 pub use self::reading::{OnError, Reading};
 pub use self::store::{Shred, Upkeep, Vacuum};
-use self::values::{binding, size, typing};
+pub use self::table::{Definition, OnBadValue, Schema, Table};
+use self::values::{binding, size};
 pub use self::workers::{Cluster, Worker};
 use crate::examples;
 use crate::format::{Format, RowFormat};
@@ -47,6 +48,9 @@ pub enum Command {
     /// Turn repeated elements into a typed table
     #[command(after_help = examples::TABLE)]
     Table(Table),
+    /// Write a table's rows, columns and types as JSON, to fix them for later runs; or widen such a schema
+    #[command(after_help = examples::SCHEMA)]
+    Schema(Schema),
     /// Run an XQuery
     #[command(after_help = examples::QUERY)]
     Query(Run),
@@ -87,46 +91,6 @@ pub struct Paths {
 
     #[command(flatten)]
     pub reading: Reading,
-}
-
-#[derive(Args)]
-pub struct Table {
-    /// The XML that has the rows
-    #[arg(required = true, value_name = "INPUT")]
-    pub inputs: Vec<String>,
-
-    /// The elements that become rows, such as person or /site/people/person [default: a guess]
-    #[arg(long, value_name = "PATH")]
-    pub rows: Option<String>,
-
-    /// Add a column, by a path from the row, such as day=../@day
-    #[arg(long = "column", value_name = "NAME=PATH", value_parser = binding)]
-    pub columns: Vec<(String, String)>,
-
-    /// Add the column `filename`, which names each row's file
-    #[arg(long)]
-    pub filename: bool,
-
-    /// Set a column's type: text, xml, integer, decimal(P,S), double, boolean, date or timestamp
-    #[arg(long = "type", value_name = "NAME=TYPE", value_parser = typing)]
-    pub types: Vec<(String, ColumnType)>,
-
-    /// Bind a prefix, or the default element namespace where PREFIX is empty
-    #[arg(long = "ns", value_name = "PREFIX=URI", value_parser = binding)]
-    pub namespaces: Vec<(String, String)>,
-
-    /// Write only the first N rows. Columns and types still come from all of them
-    #[arg(long, value_name = "N")]
-    pub limit: Option<u32>,
-
-    #[command(flatten)]
-    pub writing: RowWriting,
-
-    #[command(flatten)]
-    pub reading: Reading,
-
-    #[command(flatten)]
-    pub cluster: Cluster,
 }
 
 #[derive(Args)]
@@ -218,9 +182,21 @@ pub struct RowWriting {
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
 pub struct Writing {
-    /// Write to a file, which appears whole or not at all
+    /// Write to a file or an s3:// URL, which appears whole or not at all
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
+
+    /// Write folders named COLUMN=VALUE below --output, as Hive does [default format: parquet]
+    #[arg(long, value_name = "COLUMN", value_delimiter = ',')]
+    pub partition_by: Vec<String>,
+
+    /// Replace all that earlier runs wrote to the folder
+    #[arg(long)]
+    pub overwrite: bool,
+
+    /// Replace the partitions that get rows, and keep the others
+    #[arg(long, conflicts_with = "overwrite")]
+    pub overwrite_partitions: bool,
 
     /// In CSV, put no apostrophe before text that a spreadsheet would run as a formula
     #[arg(long)]

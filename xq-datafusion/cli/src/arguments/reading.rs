@@ -35,7 +35,7 @@ pub struct Reading {
     #[arg(long, value_name = "GLOB")]
     pub include: Vec<String>,
 
-    /// Refuse a file that breaks the standard, even where its meaning is certain
+    /// Refuse a file that breaks the standard, even where its meaning is certain; and rows that --schema has no place for
     #[arg(long)]
     pub strict: bool,
 

@@ -2,15 +2,15 @@
 
 use std::time::Duration;
 
-use xq_datafusion::ColumnType;
+use xq_datafusion::Table;
 
 pub fn binding(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=').map(|(name, value)| (name.to_owned(), value.to_owned())).ok_or("it has no `=`")
 }
 
-pub fn typing(text: &str) -> Result<(String, ColumnType), String> {
+pub fn typing(text: &str) -> Result<(String, String), String> {
     let (name, column_type) = binding(text)?;
-    Ok((name, column_type.parse::<ColumnType>().map_err(|error| error.to_string())?))
+    Table::new().column_as(&name, &column_type).map(|_| (name, column_type)).map_err(|error| error.to_string())
 }
 
 /// A number of bytes, with K, M, G or T for powers of 1024.

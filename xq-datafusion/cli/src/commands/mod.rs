@@ -18,9 +18,10 @@ use xq_datafusion::datafusion::execution::SessionStateBuilder;
 use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
 
 use crate::arguments::{Arguments, Cluster, Command, Reading};
-use crate::failure::{Failure, say};
+use crate::failure::Failure;
 use crate::loading::Loading;
 use crate::memory::Memory;
+use crate::rows::tell;
 
 pub struct Program {
     pub arguments: Arguments,
@@ -30,9 +31,11 @@ pub struct Program {
 
 impl Program {
     pub async fn run(&self) -> Result<(), Failure> {
+        self.arguments.command.check_remote_output()?;
         match &self.arguments.command {
             Command::Paths(paths) => self.paths(paths).await,
             Command::Table(table) => self.table(table).await,
+            Command::Schema(schema) => self.schema(schema),
             Command::Query(run) => self.query(run).await,
             Command::Sql(sql) => self.sql(sql).await,
             Command::Shred(shred) => self.shred(shred),
@@ -79,11 +82,25 @@ impl Program {
 }
 
 impl Command {
+    /// Local inputs are checked as they are read.
+    fn check_remote_output(&self) -> Result<(), Failure> {
+        let inputs = match self {
+            Self::Paths(paths) => paths.inputs.iter().collect(),
+            Self::Table(table) => table.inputs.iter().chain(&table.definition.schema).collect(),
+            Self::Schema(schema) => schema.inputs.iter().collect(),
+            Self::Query(run) => run.source.query.iter().chain(&run.source.inputs).collect(),
+            Self::Sql(sql) => sql.sql.iter().chain(&sql.inputs).collect(),
+            _ => Vec::new(),
+        };
+        self.output()
+            .map_or(Ok(()), |output| inputs.into_iter().try_for_each(|input| crate::inputs::check_urls(output, input)))
+    }
     /// The file that the result replaces.
     pub fn output(&self) -> Option<&PathBuf> {
         match self {
             Self::Paths(paths) => paths.writing.to.output.as_ref(),
             Self::Table(table) => table.writing.to.output.as_ref(),
+            Self::Schema(schema) => schema.output.as_ref(),
             Self::Query(run) => run.writing.output.as_ref(),
             Self::Sql(sql) => sql.writing.to.output.as_ref(),
             Self::Shred(_)
@@ -111,8 +128,4 @@ fn read_source(path: &Path) -> Result<String, Failure> {
 
 fn advise(hints: Vec<String>) {
     tell(hints.into_iter().map(Notice::Hint));
-}
-
-fn tell(notices: impl IntoIterator<Item = Notice>) {
-    notices.into_iter().for_each(|notice| say(format_args!("{notice}")));
 }

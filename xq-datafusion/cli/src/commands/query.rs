@@ -4,7 +4,7 @@ use std::io::Write;
 use std::time::Instant;
 
 use url::Url;
-use xq_datafusion::{Documents, Output, Plan, Query, Stage};
+use xq_datafusion::{Documents, Loader, Output, Plan, Query, Stage};
 
 use super::timing::Timing;
 use super::{Program, advise, read_source};
@@ -17,23 +17,27 @@ use crate::rows::RowOutput;
 
 enum Shape {
     Items(Output),
-    Rows(RowOutput),
+    Rows(Box<RowOutput>),
 }
 
 impl Program {
     pub(super) async fn query(&self, run: &Run) -> Result<(), Failure> {
         // Wrong usage should show before a long load does.
-        let asked = Format::asked(run.format, run.writing.output.as_deref())?;
-        let open = || Destination::open(run.writing.output.as_deref());
-        let first = open()?;
-        let shape = shape(run, asked.unwrap_or(Format::Items), &first)?;
-
+        let is_folder = !run.writing.partition_by.is_empty();
+        let asked = if is_folder { run.format } else { Format::asked(run.format, run.writing.output.as_deref())? };
         let loading = self.loading_for(&run.reading, &run.cluster)?;
+        let open = || Destination::open(run.writing.file(), &loading.loader);
+        let (first, loader) = (open()?, &loading.loader);
+        let shape = match asked {
+            None if is_folder => shape_of_rows(run, None, &first, loader)?,
+            _ => shape(run, asked.unwrap_or(Format::Items), &first, loader)?,
+        };
+
         let (query, documents) = Self::open(&run.source, &loading)?;
         let context = self.context()?;
         let kept = query.prepare(&context, &documents)?;
         let shape = match shape {
-            Shape::Items(_) if takes_rows(run, asked) && kept.returns_maps()? => shape_of_maps(run, &first)?,
+            Shape::Items(_) if takes_rows(run, asked) && kept.returns_maps()? => shape_of_maps(run, &first, loader)?,
             shape => shape,
         };
         advise(kept.hints()?);
@@ -73,7 +77,7 @@ impl Program {
         if documents.names().len() == 0 && matches!(stage, Stage::Sql | Stage::Logical | Stage::Physical) {
             say(format_args!("hint: this stage depends on the data, and no INPUT was given"));
         }
-        let mut destination = Destination::open(None)?;
+        let mut destination = Destination::open(None, &Loader::new())?;
         let outcome = destination.write_all(text.as_bytes());
         destination.finish(outcome.map_err(Failure::from))
     }
@@ -106,7 +110,7 @@ impl Program {
     }
 }
 
-fn shape(run: &Run, format: Format, destination: &Destination) -> Result<Shape, Failure> {
+fn shape(run: &Run, format: Format, destination: &Destination, loader: &Loader) -> Result<Shape, Failure> {
     let format = match format {
         Format::Items => xq_datafusion::Format::Items,
         Format::Text => xq_datafusion::Format::Text,
@@ -115,8 +119,11 @@ fn shape(run: &Run, format: Format, destination: &Destination) -> Result<Shape, 
         Format::Html => xq_datafusion::Format::Html,
         Format::Json => xq_datafusion::Format::Json,
         Format::Adaptive => xq_datafusion::Format::Adaptive,
-        Format::Rows(format) => return shape_of_rows(run, Some(format), destination),
+        Format::Rows(format) => return shape_of_rows(run, Some(format), destination, loader),
     };
+    if !run.writing.partition_by.is_empty() {
+        return Err(Failure::Usage("--partition-by deals out rows, and this format is for items".to_owned()));
+    }
     Ok(Shape::Items(Output::new(format).null_terminated(run.null).indent(run.indent)))
 }
 
@@ -125,19 +132,24 @@ fn takes_rows(run: &Run, asked: Option<Format>) -> bool {
     !matches!(asked, Some(Format::Items | Format::Json | Format::Adaptive)) && !run.indent
 }
 
-fn shape_of_maps(run: &Run, destination: &Destination) -> Result<Shape, Failure> {
+fn shape_of_maps(run: &Run, destination: &Destination, loader: &Loader) -> Result<Shape, Failure> {
     if run.format.is_some() {
         let message =
             "the query returns maps, which are rows; use --format table, csv, ndjson, parquet, arrow, json or items";
         return Err(Failure::Usage(message.to_owned()));
     }
-    shape_of_rows(run, None, destination)
+    shape_of_rows(run, None, destination, loader)
 }
 
-fn shape_of_rows(run: &Run, format: Option<RowFormat>, destination: &Destination) -> Result<Shape, Failure> {
+fn shape_of_rows(
+    run: &Run,
+    format: Option<RowFormat>,
+    destination: &Destination,
+    loader: &Loader,
+) -> Result<Shape, Failure> {
     if run.null || run.indent {
         let option = if run.null { "-0 ends" } else { "--indent indents" };
         return Err(Failure::Usage(format!("{option} items, and this result is written as rows")));
     }
-    RowOutput::new(format, &run.writing, destination).map(Shape::Rows)
+    RowOutput::new(format, &run.writing, false, destination, loader).map(|output| Shape::Rows(output.into()))
 }

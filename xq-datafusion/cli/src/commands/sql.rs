@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use xq_datafusion::Documents;
 use xq_datafusion::datafusion::execution::SessionState;
 use xq_datafusion::datafusion::logical_expr::LogicalPlan;
-use xq_datafusion::datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
+use xq_datafusion::datafusion::prelude::{SessionConfig, SessionContext};
 
 use super::timing::Timing;
 use super::{Program, read_source, tell};
@@ -19,7 +19,7 @@ use crate::destination::Destination;
 use crate::failure::{Failure, say};
 use crate::loading::Loading;
 use crate::parameters::Parameters;
-use crate::rows::{RowOutput, with_known_zones};
+use crate::rows::RowOutput;
 use crate::{statements, table_files};
 
 impl Program {
@@ -31,14 +31,14 @@ impl Program {
             None => words.next().cloned().unwrap_or_default(),
         };
         // Wrong usage and wrong syntax should show before a long load does.
-        let open = || Destination::open(sql.writing.to.output.as_deref());
-        let first = open()?;
-        let output = RowOutput::new(sql.writing.format, &sql.writing.to, &first)?;
+        let loading = self.loading_for(&sql.reading, &sql.cluster)?;
+        let (loader, (output, first)) =
+            (loading.loader.clone(), RowOutput::open(&sql.writing, false, &loading.loader)?);
+        let open = || Destination::open(sql.writing.to.file(), &loader);
         if statements::parse(&text)?.is_empty() {
             return Err(Failure::Usage("the SQL has no statement".to_owned()));
         }
 
-        let loading = self.loading_for(&sql.reading, &sql.cluster)?;
         sql.file.iter().for_each(|path| loading.inputs.add(path));
         let documents = words.peek().is_some().then(|| loading.open(words)).transpose()?;
         let script =
@@ -63,7 +63,7 @@ impl Program {
         config.options_mut().catalog.newlines_in_values = true;
         let mut state = self.state(config)?.with_default_features().build();
         state.register_file_format(Arc::new(<CheckedCsvFactory as Default>::default()), true)?;
-        let context = SessionContext::new_with_state(state).enable_url_table();
+        let context = SessionContext::new_with_state(state);
         xq_datafusion::correct_all_plans(&context);
         self.apply_settings(&context)?;
         xq_datafusion::allow_files(&context, loading.loader.clone());
@@ -107,11 +107,11 @@ impl Script {
             }
             match rows.logical_plan() {
                 LogicalPlan::Dml(_) => drop(rows.collect().await?),
-                LogicalPlan::Copy(_) => drop(portable(rows)?.collect().await?),
+                LogicalPlan::Copy(_) => tell(self.output.export.copy(rows).await?),
                 plan if plan.schema().fields().is_empty() => {}
-                _ if has_written && self.output.format.is_binary() => {
+                _ if has_written && self.output.is_single() => {
                     return Err(Failure::Usage(
-                        "a Parquet or Arrow file holds one result, and the SQL has more".into(),
+                        "a folder, or a Parquet or Arrow file, holds one result, and the SQL has more".into(),
                     ));
                 }
                 _ => {
@@ -140,15 +140,4 @@ impl Script {
         }
         Ok(())
     }
-}
-
-/// A `COPY` whose file has the time zones that `-o` would give it.
-fn portable(rows: DataFrame) -> Result<DataFrame, Failure> {
-    let (state, mut plan) = rows.into_parts();
-    if let LogicalPlan::Copy(copy) = &mut plan
-        && matches!(&*copy.file_type.get_ext(), "parquet" | "arrow")
-    {
-        copy.input = Arc::new(with_known_zones(LogicalPlan::clone(&copy.input))?);
-    }
-    Ok(DataFrame::new(state, plan))
 }

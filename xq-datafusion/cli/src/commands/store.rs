@@ -59,7 +59,7 @@ impl Program {
         let options = xq_datafusion::Vacuum::default().dry_run(vacuum.dry_run);
         let options = vacuum.grace.into_iter().fold(options, xq_datafusion::Vacuum::grace);
         let done = loading.finish(loading.loader.vacuum(store, &options))?;
-        let mut destination = Destination::open(None)?;
+        let mut destination = Destination::open(None, &loading.loader)?;
         let outcome = done.removed.iter().try_for_each(|name| writeln!(destination, "{name}"));
         destination.finish(outcome.map_err(Failure::from))?;
         let (verb, files) =

@@ -1,14 +1,11 @@
 //! The format `table`. It cuts no value. On a terminal it fits the width; elsewhere each row is one line.
 
-use std::io::Write;
+use std::io::{Result, Write};
 
 use unicode_width::UnicodeWidthStr;
-use xq_datafusion::datafusion::arrow::array::RecordBatch;
+use xq_datafusion::datafusion::arrow::array::{Array, AsArray, RecordBatch};
 use xq_datafusion::datafusion::arrow::datatypes::Schema;
-use xq_datafusion::datafusion::error::Result;
 
-use super::RowWriter;
-use super::cells::Cells;
 use super::grid::Grid;
 use crate::destination::Destination;
 use crate::visible::visible;
@@ -34,10 +31,11 @@ pub struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
-    pub fn new(schema: &Schema, to: &'a mut Destination) -> Self {
+    /// `names` has those of the columns as text.
+    pub fn new(schema: &Schema, names: &Schema, to: &'a mut Destination) -> Self {
         let width = || console::Term::stdout().size_checked().map_or(DEFAULT_TERMINAL_WIDTH, |(_, width)| width.into());
         let terminal_width = to.is_terminal().then(width);
-        let header: Vec<_> = schema.fields().iter().map(|field| shown(field.name(), false)).collect();
+        let header: Vec<_> = names.fields().iter().map(|field| shown(field.name(), false)).collect();
         let grid = Grid {
             widths: header.iter().map(|name| name.width()).collect(),
             right_aligned: schema.fields().iter().map(|field| field.data_type().is_numeric()).collect(),
@@ -56,7 +54,7 @@ impl<'a> Table<'a> {
         self.rows_written += self.page.len();
         self.page.clear();
         self.page_bytes = 0;
-        Ok(self.to.write_all(text.as_bytes())?)
+        self.to.write_all(text.as_bytes())
     }
 
     fn lay_out_rows(&mut self, grid: Grid, text: &mut String) {
@@ -83,16 +81,15 @@ impl<'a> Table<'a> {
             self.header.iter().zip(row).for_each(|(name, value)| grid.push_row(&[name, value], text));
         }
     }
-}
 
-impl RowWriter for Table<'_> {
-    fn write(&mut self, batch: &RecordBatch) -> Result<()> {
-        let mut columns = Cells::of_each_column(batch)?;
+    /// Takes columns of text.
+    pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
+        let columns = Vec::from_iter(batch.columns().iter().map(|column| column.as_string_view()));
         let wraps = self.grid.wraps;
         for row in 0..batch.num_rows() {
             let mut cells = Vec::with_capacity(columns.len());
-            for (column, width) in columns.iter_mut().zip(&mut self.grid.widths) {
-                let cell = column.get(row)?.map_or_else(String::new, |value| shown(&value, wraps));
+            for (column, width) in columns.iter().zip(&mut self.grid.widths) {
+                let cell = if column.is_valid(row) { shown(column.value(row), wraps) } else { String::new() };
                 let needed = cell.lines().map(UnicodeWidthStr::width).max().unwrap_or(0);
                 *width = (*width).max(if wraps { needed } else { needed.min(MAX_PADDING) });
                 self.page_bytes += cell.len();
@@ -106,7 +103,7 @@ impl RowWriter for Table<'_> {
         Ok(())
     }
 
-    fn finish(&mut self) -> Result<()> {
+    pub fn finish(&mut self) -> Result<()> {
         if !self.page.is_empty() || self.rows_written == 0 {
             self.write_page()?;
         }

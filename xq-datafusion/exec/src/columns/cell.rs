@@ -10,7 +10,7 @@ use datafusion::arrow::datatypes::{DataType, FieldRef};
 use datafusion::error::Result;
 use xq_shred::ClassSet;
 
-use super::lexical::{excerpt, parse, refusal};
+use super::lexical::{Lexical, excerpt, refusal};
 use crate::items::{Sequences, Values};
 use crate::serialize::markup;
 use crate::store::StoreRef;
@@ -19,13 +19,13 @@ use crate::store::StoreRef;
 pub(super) fn cells(
     store: &StoreRef,
     classes: &ClassSet,
-    (field, declared): (&FieldRef, Option<&str>),
+    (field, lexical): (&FieldRef, &Lexical),
     items: &Sequences,
     default: Option<&Sequences>,
     rows: usize,
 ) -> Result<ArrayRef> {
     let (name, items) = (field.name(), items.repeated(rows)?);
-    let parse = |texts: &StringViewArray, target| parse(texts, target, name, declared);
+    let parse = |texts: &StringViewArray, target| lexical.parse(texts, target, name);
     let mut column = match (field.data_type(), &items.values) {
         (DataType::List(element), _) => {
             let (texts, lengths) = texts(store, classes, &items)?;
@@ -41,9 +41,6 @@ pub(super) fn cells(
     if let Some(default) = default.filter(|_| column.null_count() > 0) {
         let default = parse(default.expanded(rows)?.as_string_view(), field.data_type())?;
         column = zip(&is_null(&column)?, &default, &column)?;
-    }
-    if !field.is_nullable() && column.null_count() > 0 {
-        return Err(refusal("XPTY0004", format!("the column `{name}` is NOT NULL, and a row has no value for it")));
     }
     Ok(column)
 }

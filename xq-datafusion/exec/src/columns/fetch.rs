@@ -11,8 +11,8 @@ use itertools::Itertools;
 use xq_compiler::relational::Repr;
 use xq_shred::{ClassSet, Column};
 
-use super::lexical::parse;
-use super::member::{Content, Member, Text, Value};
+use super::keyed::first_texts;
+use super::member::{Children, Content, Member, Text, Value};
 use crate::items::{Nodes, Sequences, Values, locate, places};
 use crate::serialize::markup;
 use crate::store::StoreRef;
@@ -42,7 +42,7 @@ fn grouped(values: ArrayRef, counts: Vec<usize>, is_list: bool) -> Result<ArrayR
     if is_list {
         let field = Arc::new(Field::new_list_field(values.data_type().clone(), true));
         Ok(Arc::new(ListArray::try_new(field, OffsetBuffer::from_lengths(counts), values, None)?))
-    } else if values.len() == counts.len() {
+    } else if counts.iter().all(|&count| count == 1) {
         Ok(values)
     } else {
         Ok(take(&values, &places(&counts), None)?)
@@ -50,14 +50,14 @@ fn grouped(values: ArrayRef, counts: Vec<usize>, is_list: bool) -> Result<ArrayR
 }
 
 fn reads_own_value(member: &Member) -> bool {
-    member.children.is_none() && reads_value(&member.content)
+    member.steps.is_empty() && reads_value(&member.content)
 }
 
 fn reads_value(content: &Content) -> bool {
     match content {
         Content::Value(_) => true,
         Content::Struct(members) => members.iter().any(reads_own_value),
-        Content::Markup | Content::LocalName => false,
+        Content::Markup | Content::LocalName | Content::Link(_) => false,
     }
 }
 
@@ -68,18 +68,43 @@ struct Reader<'a> {
 impl Reader<'_> {
     /// A row for each of `parents`. `name` is the member's, after those of the structs around it.
     fn member(&self, member: &Member, name: &str, parents: &Nodes<'_>) -> Result<ArrayRef> {
-        let Some(children) = &member.children else { return self.content(member, name, parents) };
-        let (nodes, counts) = parents.children(self.store, &children.classes, reads_value(&member.content))?;
-        grouped(self.content(member, name, &nodes)?, counts, children.is_list)
+        let Some((last, earlier)) = member.steps.split_last() else { return self.content(member, name, parents) };
+        // The nodes that have been reached, and how many of them each parent has.
+        let mut reached: Option<(Nodes<'_>, Vec<usize>)> = None;
+        for (step, with_value) in earlier.iter().map(|step| (step, false)).chain([(last, reads_value(&member.content))])
+        {
+            let (nodes, counts) = self.children(reached.as_ref().map_or(parents, |it| &it.0), step, with_value)?;
+            let mut each = counts.iter();
+            let sums = reached.map(|(_, above)| above.iter().map(|&count| each.by_ref().take(count).sum()).collect());
+            reached = Some((nodes, sums.unwrap_or(counts)));
+        }
+        let Some((nodes, counts)) = reached else { return self.content(member, name, parents) };
+        grouped(self.content(member, name, &nodes)?, counts, member.is_list())
+    }
+
+    fn children<'c>(
+        &self,
+        parents: &Nodes<'_>,
+        step: &'c Children,
+        with_value: bool,
+    ) -> Result<(Nodes<'c>, Vec<usize>)> {
+        let (nodes, counts) = match &step.keyed {
+            Some(keyed) => keyed.children(self.store, parents, &step.classes)?,
+            None => parents.children(self.store, &step.classes, with_value)?,
+        };
+        if step.is_list || counts.iter().all(|&count| count <= 1) {
+            return Ok((nodes, counts));
+        }
+        let firsts = places(&counts).iter().flatten().collect();
+        Ok((nodes.at(&firsts)?, counts.into_iter().map(|count| count.min(1)).collect()))
     }
 
     fn content(&self, member: &Member, name: &str, nodes: &Nodes<'_>) -> Result<ArrayRef> {
         let pre = nodes.pre.values();
         Ok(match &member.content {
             content if pre.is_empty() => datafusion::arrow::array::new_empty_array(&content.data_type()),
-            Content::Value(value) => {
-                parse(&self.texts(value, nodes)?, &value.data_type, name, value.declared.as_deref())?
-            }
+            Content::Value(value) => value.lexical.parse(&self.texts(value, nodes)?, &value.data_type, name)?,
+            Content::Link(link) => link.read(self.store, nodes)?,
             Content::Markup => {
                 let items = Sequences::new(&(Arc::new(nodes.pre.clone()) as ArrayRef), Repr::Node)?;
                 Arc::new(markup(self.store, nodes.classes, &items)?)
@@ -104,9 +129,7 @@ impl Reader<'_> {
         if value.nil.is_empty() {
             return Ok(texts);
         }
-        let (marks, counts) = nodes.children(self.store, &value.nil, true)?;
-        let Some(marks) = marks.value else { return Ok(texts) };
-        let marks = take(&marks, &places(&counts), None)?;
+        let marks = first_texts(self.store, nodes, &value.nil)?;
         // An element that says it is nil and yet has text keeps that.
         let is_nil = |(mark, text): (Option<&str>, Option<&str>)| {
             Some(
@@ -114,7 +137,7 @@ impl Reader<'_> {
                     && text.is_none_or(|t| t.trim_ascii().is_empty()),
             )
         };
-        let nil: BooleanArray = marks.as_string_view().iter().zip(&texts).map(is_nil).collect();
+        let nil: BooleanArray = marks.iter().zip(&texts).map(is_nil).collect();
         Ok(nullif(&texts, &nil)?.as_string_view().clone())
     }
 }

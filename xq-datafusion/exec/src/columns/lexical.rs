@@ -6,12 +6,14 @@
 use std::borrow::Cow;
 
 use datafusion::arrow::array::timezone::Tz;
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringViewArray, StringViewBuilder};
-use datafusion::arrow::compute::cast;
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, BooleanArray, StringViewArray, StringViewBuilder};
 use datafusion::arrow::compute::kernels::cast_utils::string_to_datetime;
+use datafusion::arrow::compute::{cast, nullif};
 use datafusion::arrow::datatypes::{DataType, Float32Type, Float64Type};
 use datafusion::error::{DataFusionError, Result};
+use serde::{Deserialize, Serialize};
 
+use super::written::{as_iso, with_point};
 use crate::items::raised;
 
 /// No exact type has a digit this far from the point.
@@ -26,36 +28,95 @@ pub fn excerpt(text: &str) -> String {
     format!("{cut:?}{}", if cut.len() < text.len() { "…" } else { "" })
 }
 
-/// Outside text, white space around a value means nothing and an empty value is null. A value that does not fit is an
-/// error, never a null. `declared` is the user's name of the type.
-pub(super) fn parse(
-    texts: &StringViewArray,
-    target: &DataType,
-    column: &str,
-    declared: Option<&str>,
-) -> Result<ArrayRef> {
-    if target.is_string() {
-        return Ok(cast(texts, target)?);
+/// How the texts of a column are written, and what a bad one gets.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Lexical {
+    /// The type as the user gave it. `None` if it is inferred.
+    pub declared: Option<String>,
+    /// Of a date or a time.
+    pub format: Option<String>,
+    pub has_decimal_comma: bool,
+    /// The texts that stand for null, without white space around them.
+    pub nulls: Vec<String>,
+    /// Whether text loses the white space around it, as other types always do.
+    pub trims: bool,
+    /// Whether a decimal that needs rounding is bad, and a date with a time of day.
+    pub is_exact: bool,
+    /// Whether a timestamp with a time zone is bad.
+    pub is_local: bool,
+    pub nulls_bad_values: bool,
+}
+
+impl Lexical {
+    pub fn declared(name: impl Into<String>) -> Self {
+        Self { declared: Some(name.into()), ..Self::default() }
     }
-    let given = || texts.iter().map(|text| text.map(str::trim_ascii).filter(|text| !text.is_empty()));
-    let (mut plain, mut empty) = (StringViewBuilder::with_capacity(texts.len()), 0);
-    for text in given() {
-        empty += usize::from(text.is_none());
-        plain.append_option(text.and_then(|text| for_arrow(text, target)));
+
+    /// A value outside text: white space around it means nothing, and an empty one is null.
+    pub fn given<'a>(&self, text: Option<&'a str>) -> Option<&'a str> {
+        text.map(str::trim_ascii).filter(|text| !text.is_empty() && !self.is_null(text))
     }
-    let values = cast(&plain.finish(), target)?;
-    if values.null_count() == empty && !target.is_floating() {
-        return Ok(values);
+
+    fn is_null(&self, text: &str) -> bool {
+        self.nulls.iter().any(|null| null == text)
     }
-    let is_lost = |row: usize, text: &str| {
-        values.is_null(row) || (is_infinite(&values, row) && text.contains(|c: char| c.is_ascii_digit()))
-    };
-    match given().enumerate().find(|&(row, text)| text.is_some_and(|text| is_lost(row, text))) {
-        Some((row, _)) => {
-            let (text, name) = (excerpt(texts.value(row)), declared.map_or_else(|| target.to_string(), str::to_owned));
-            Err(refusal("FORG0001", format!("the column `{column}` has the value {text}, which is no {name}")))
+
+    /// A value that does not fit is an error, unless it is to become null.
+    pub fn parse(&self, texts: &StringViewArray, target: &DataType, column: &str) -> Result<ArrayRef> {
+        if target.is_string() && (self.trims || !self.nulls.is_empty()) {
+            let kept = texts.iter().map(|text| text.filter(|text| !self.is_null(text.trim_ascii())));
+            let kept = kept.map(|text| text.map(|text| if self.trims { text.trim_ascii() } else { text }));
+            return Ok(cast(&kept.collect::<StringViewArray>(), target)?);
+        } else if target.is_string() {
+            return Ok(cast(texts, target)?);
         }
-        None => Ok(values),
+        let given = || texts.iter().map(|text| self.given(text));
+        let (mut plain, mut empty) = (StringViewBuilder::with_capacity(texts.len()), 0);
+        for text in given() {
+            empty += usize::from(text.is_none());
+            let standard = text.and_then(|text| self.standard(text, target));
+            plain.append_option(standard.as_ref().and_then(|text| for_arrow(text, target)));
+        }
+        let values = cast(&plain.finish(), target)?;
+        if values.null_count() == empty && !target.is_floating() {
+            return Ok(values);
+        }
+        let is_lost = |row: usize, text: &str| {
+            values.is_null(row) || (is_infinite(&values, row) && text.contains(|c: char| c.is_ascii_digit()))
+        };
+        let mut lost = given().enumerate().map(|(row, text)| text.is_some_and(|text| is_lost(row, text)));
+        if self.nulls_bad_values {
+            return Ok(nullif(&values, &BooleanArray::from_iter(lost))?);
+        }
+        let Some(row) = lost.position(|is_lost| is_lost) else { return Ok(values) };
+        let (text, name) = (excerpt(texts.value(row)), self.declared.clone().unwrap_or_else(|| target.to_string()));
+        Err(refusal("FORG0001", format!("the column `{column}` has the value {text}, which is no {name}")))
+    }
+
+    /// The value as XML Schema writes it. `None` if it is bad.
+    fn standard<'a>(&self, text: &'a str, target: &DataType) -> Option<Cow<'a, str>> {
+        let text: Cow<'a, str> = match &self.format {
+            Some(format) => as_iso(text, format, target)?.into(),
+            None if self.has_decimal_comma && target.is_numeric() => with_point(text)?.into(),
+            None => text.into(),
+        };
+        let time = || text.split_once(['T', 't', ' ']).map_or("", |(_, time)| time);
+        let fits = match target {
+            DataType::Timestamp(..) if self.is_local => {
+                time().bytes().all(|byte| byte.is_ascii_digit() || matches!(byte, b':' | b'.'))
+            }
+            DataType::Date32 if self.is_exact => {
+                time().split(['Z', '+', '-']).take(1).all(|clock| !clock.contains(|c| matches!(c, '1'..='9')))
+            }
+            DataType::Decimal128(_, scale) if self.is_exact => {
+                let digits = exact(&text)?;
+                digits
+                    .split_once('.')
+                    .is_none_or(|(_, rest)| rest.trim_end_matches('0').len() as i64 <= (*scale).into())
+            }
+            _ => true,
+        };
+        fits.then_some(text)
     }
 }
 

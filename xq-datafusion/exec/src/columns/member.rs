@@ -6,14 +6,17 @@ use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Fields};
 use serde::{Deserialize, Serialize};
 use xq_shred::ClassSet;
 
+use super::keyed::Keyed;
+use super::lexical::Lexical;
+use super::link::Link;
 use super::own_text::OwnText;
 
 /// A column of a row, or a field of a struct.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Member {
     pub name: String,
-    /// `None` if it is about the node itself.
-    pub children: Option<Children>,
+    /// They lead from a node to those that the member has. With none, it is about the node itself.
+    pub steps: Vec<Children>,
     pub content: Content,
 }
 
@@ -21,7 +24,9 @@ pub struct Member {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Children {
     pub classes: ClassSet,
+    /// Otherwise only the first of a parent is taken.
     pub is_list: bool,
+    pub keyed: Option<Keyed>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -30,6 +35,7 @@ pub enum Content {
     Markup,
     LocalName,
     Struct(Vec<Member>),
+    Link(Link),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -39,8 +45,7 @@ pub struct Value {
     pub text: Text,
     /// The classes of the nodes' `xsi:nil` attributes.
     pub nil: ClassSet,
-    /// The type as the user gave it. `None` if it is inferred.
-    pub declared: Option<String>,
+    pub lexical: Lexical,
 }
 
 /// What an element with child elements has for a value.
@@ -56,17 +61,25 @@ pub enum Text {
 }
 
 impl Member {
+    /// One about the node itself.
+    pub fn own(name: &str, content: Content) -> Self {
+        Self { name: name.to_owned(), steps: Vec::new(), content }
+    }
+
+    pub fn is_list(&self) -> bool {
+        self.steps.iter().any(|step| step.is_list)
+    }
+
     pub fn field(&self) -> FieldRef {
-        let is_list = self.children.as_ref().is_some_and(|children| children.is_list);
         let item = self.content.data_type();
-        Arc::new(Field::new(&self.name, if is_list { DataType::new_list(item, true) } else { item }, true))
+        Arc::new(Field::new(&self.name, if self.is_list() { DataType::new_list(item, true) } else { item }, true))
     }
 
     pub fn can_fail(&self) -> bool {
         match &self.content {
-            Content::Value(value) => value.declared.is_some(),
+            Content::Value(value) => value.lexical.declared.is_some() && !value.lexical.nulls_bad_values,
             Content::Struct(members) => members.iter().any(Self::can_fail),
-            Content::Markup | Content::LocalName => false,
+            Content::Markup | Content::LocalName | Content::Link(_) => false,
         }
     }
 }
@@ -77,6 +90,7 @@ impl Content {
             Self::Value(value) => value.data_type.clone(),
             Self::Markup | Self::LocalName => DataType::Utf8View,
             Self::Struct(members) => DataType::Struct(members.iter().map(Member::field).collect::<Fields>()),
+            Self::Link(link) => link.data_type(),
         }
     }
 }

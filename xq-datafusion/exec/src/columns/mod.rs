@@ -2,12 +2,17 @@
 
 mod cell;
 mod fetch;
+mod keyed;
 mod lexical;
+mod link;
 mod member;
 mod own_text;
 mod reader;
+pub mod written;
 
-pub use self::lexical::excerpt;
+pub use self::keyed::{Keyed, Keys, first_texts, key_of};
+pub use self::lexical::{Lexical, excerpt};
+pub use self::link::{Link, Linked};
 pub use self::member::{Children, Content, Member, Text, Value};
 pub use self::own_text::OwnText;
 pub use self::reader::ColumnReader;

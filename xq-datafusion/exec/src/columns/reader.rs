@@ -5,17 +5,18 @@ use std::sync::Arc;
 use datafusion::arrow::array::{Array, ArrayRef, AsArray};
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Int64Type};
 use datafusion::error::{DataFusionError, Result};
-use itertools::Itertools;
+
 use serde::{Deserialize, Serialize};
 use xq_compiler::relational::Repr;
-use xq_shred::{ClassSet, Column};
+use xq_shred::ClassSet;
 
 use super::cell::cells;
 use super::fetch::fetch;
+use super::lexical::{Lexical, refusal};
 use super::member::Member;
 use crate::error::{find_cause, from_store};
 use crate::items::{Sequences, raised};
-use crate::ranges::{restriction, select_within};
+use crate::ranges::count_within;
 use crate::store::{StoreRef, document_of};
 
 /// Its arguments are the value, then the default if there is one, and then the row's node if it has `rows`.
@@ -24,8 +25,8 @@ pub struct ColumnReader {
     pub name: String,
     #[serde(with = "type_text")]
     pub data_type: DataType,
-    /// The type of the column or of its items, as the user gave it.
-    pub declared: Option<String>,
+    /// How items are read. A member has its own.
+    pub lexical: Lexical,
     pub is_nullable: bool,
     /// Of the value.
     pub repr: Repr,
@@ -49,7 +50,7 @@ impl ColumnReader {
     }
 
     pub fn can_fail(&self) -> bool {
-        self.member.as_ref().is_none_or(|member| member.can_fail())
+        !self.is_nullable || self.member.as_ref().is_none_or(|member| member.can_fail())
     }
 
     pub(crate) fn run(&self, store: &StoreRef, arguments: &[Sequences], rows: usize) -> Result<ArrayRef> {
@@ -59,12 +60,21 @@ impl ColumnReader {
     }
 
     fn read(&self, store: &StoreRef, field: &FieldRef, arguments: &[Sequences], rows: usize) -> Result<ArrayRef> {
-        let Some(member) = &self.member else {
-            let default = arguments.get(1).filter(|_| self.has_default);
-            return cells(store, &self.classes, (field, self.declared.as_deref()), &arguments[0], default, rows);
+        let column = match &self.member {
+            Some(member) => {
+                let is_list = member.steps.is_empty() && matches!(self.data_type, DataType::List(_));
+                fetch(store, &self.classes, member, (&arguments[0], is_list), rows)?
+            }
+            None => {
+                let default = arguments.get(1).filter(|_| self.has_default);
+                cells(store, &self.classes, (field, &self.lexical), &arguments[0], default, rows)?
+            }
         };
-        let is_list = member.children.is_none() && matches!(self.data_type, DataType::List(_));
-        fetch(store, &self.classes, member, (&arguments[0], is_list), rows)
+        if !self.is_nullable && column.null_count() > 0 {
+            let name = &self.name;
+            return Err(refusal("XPTY0004", format!("the column `{name}` is NOT NULL, and a row has no value for it")));
+        }
+        Ok(column)
     }
 
     /// The error of the first row of a batch that `read` refuses, with its document and its number there.
@@ -93,8 +103,7 @@ impl ColumnReader {
         };
         let node = nodes.array.as_primitive::<Int64Type>().value(index);
         let document = document_of(store, node);
-        let so_far = restriction(Column::Pre, std::iter::once(document.pre..node + 1));
-        let number = select_within(store, classes, &so_far, &[]).fold_ok(0, |sum, rows| sum + rows.len());
+        let number = count_within(store, classes, &[document.pre..node + 1]);
         let message = format!("{}, row {}: {}", document.name, number.map_err(from_store)?, cause.message);
         Ok(raised(xq_xdm::Error::new(cause.code, message)))
     }

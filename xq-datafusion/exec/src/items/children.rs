@@ -40,6 +40,13 @@ impl<'a> Nodes<'a> {
         Ok(Self { classes, pre, size, value: None })
     }
 
+    /// Those at some places.
+    pub(crate) fn at(&self, places: &UInt32Array) -> Result<Self> {
+        let integers = |column: &Int64Array| take(column, places, None).map(|taken| taken.as_primitive().clone());
+        let value = self.value.as_ref().map(|value| take(value, places, None)).transpose()?;
+        Ok(Self { classes: self.classes, pre: integers(&self.pre)?, size: integers(&self.size)?, value })
+    }
+
     /// Of `values`, which has a row for each of the nodes [among](Self::among) `column`, one for each row of that.
     pub fn spread(&self, values: ArrayRef, column: &Int64Array) -> Result<ArrayRef> {
         if column.null_count() == 0 && self.pre.values() == column.values() {
@@ -94,7 +101,7 @@ impl<'a> Nodes<'a> {
     }
 }
 
-/// For each parent, the place of its child, of which it has at most one.
+/// For each parent, the place of its first child.
 pub fn places(counts: &[usize]) -> UInt32Array {
     let mut next = 0;
     let place = |&count: &usize| {

@@ -3,6 +3,7 @@
 mod conjunctions;
 mod decimals;
 mod digits;
+mod escaped_keys;
 mod grouping;
 mod membership;
 mod nested_loops;
@@ -31,10 +32,12 @@ use xq_exec::operators::{PathScanExec, Plan, SharedExec, calls};
 
 pub(crate) use self::conjunctions::BalanceConjunctions;
 pub(crate) use self::decimals::CompareDecimalsExactly;
+pub(crate) use self::escaped_keys::FindEscapedKeys;
 pub(crate) use self::grouping::{first_row, group, hide_key};
 pub(crate) use self::membership::NullAwareMembership;
 pub(crate) use self::nested_loops::with_single_run;
 pub(crate) use self::partitions::with_null_partitions;
+pub use self::partitions::{NULL_KEY, partition_folder};
 pub use self::pool::memory_pool;
 pub(crate) use self::prepared::{DeferPrepared, ResumePrepared, carry_prepared};
 pub(crate) use self::products::ProductExec;

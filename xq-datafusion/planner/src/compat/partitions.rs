@@ -35,7 +35,22 @@ use futures::{StreamExt, TryStreamExt};
 use itertools::Itertools;
 use tokio::sync::mpsc::{self, Receiver, UnboundedSender};
 
-const NULL_KEY: &str = "__HIVE_DEFAULT_PARTITION__";
+pub const NULL_KEY: &str = "__HIVE_DEFAULT_PARTITION__";
+
+/// The name of a partition's folder. Readers undo the escapes, of what a path, a URL or a glob would take for its own.
+pub fn partition_folder(key: &str, value: Option<&str>) -> String {
+    let escaped = |text: &str, is_value: bool| {
+        // DuckDB takes `NULL` for null too.
+        let looks_null = is_value && (text == NULL_KEY || text.eq_ignore_ascii_case("null"));
+        let is_special = |c: char| c.is_control() || "%/\\=:*?\"<>|#[]{}^'".contains(c) || is_value && c == ' ';
+        let one = |(index, c): (usize, char)| match is_special(c) || looks_null && index == 0 {
+            true => c.encode_utf8(&mut [0; 4]).bytes().map(|byte| format!("%{byte:02X}")).join(""),
+            false => c.to_string(),
+        };
+        text.char_indices().map(one).join("")
+    };
+    format!("{}={}", escaped(key, false), value.map_or_else(|| NULL_KEY.to_owned(), |value| escaped(value, true)))
+}
 
 /// `planned` is the physical plan of `statement`.
 pub(crate) fn with_null_partitions(
@@ -149,8 +164,8 @@ async fn deal(
         let key_of = |row: usize| (texts.iter().map(|column| &column[row]).collect_vec(), row as u64);
         let values = batch.project(&kept)?;
         for (key, members) in (0..batch.num_rows()).map(key_of).into_group_map() {
-            let folder = |path: Path, (name, text)| path.join(format!("{name}={text}"));
-            let folder = names.iter().zip(key).fold(config.table_paths[0].prefix().clone(), folder);
+            let folders = names.iter().zip(key).map(|(name, text)| partition_folder(name, text.as_deref())).join("/");
+            let folder = Path::parse(format!("{}/{folders}", config.table_paths[0].prefix()))?;
             let file = match files.entry(folder.join(&*file_name)) {
                 Entry::Occupied(known) => known.into_mut(),
                 Entry::Vacant(new) => {
@@ -165,8 +180,8 @@ async fn deal(
     Ok(())
 }
 
-/// Each key as it stands in a folder's name, which for all but null is as DataFusion writes it.
-fn texts(name: &str, keys: &ArrayRef) -> Result<Vec<String>> {
+/// Each key as DataFusion writes it.
+fn texts(name: &str, keys: &ArrayRef) -> Result<Vec<Option<String>>> {
     let keys = match keys.data_type() {
         DataType::Date64 => cast(keys, &DataType::Date32)?,
         // DataFusion would look for the folder of a timestamp or a decimal under another name, and find no rows.
@@ -178,7 +193,7 @@ fn texts(name: &str, keys: &ArrayRef) -> Result<Vec<String>> {
     let (nulls, formatter) = (keys.logical_nulls(), ArrayFormatter::try_new(keys.as_ref(), &Default::default())?);
     let text = |row| {
         if nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) {
-            return Ok(NULL_KEY.to_owned());
+            return Ok(None);
         }
         let text = match keys.data_type().is_floating() {
             true => ScalarValue::try_from_array(&keys, row)?.to_string(),
@@ -187,7 +202,7 @@ fn texts(name: &str, keys: &ArrayRef) -> Result<Vec<String>> {
         if text == NULL_KEY {
             exec_err!("the partition key {name} is {NULL_KEY}, which would read back as null")
         } else {
-            Ok(text)
+            Ok(Some(text))
         }
     };
     (0..keys.len()).map(text).collect()

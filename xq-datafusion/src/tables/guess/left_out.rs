@@ -20,7 +20,12 @@ struct Place {
 }
 
 /// `added` has the classes of each added column, and `wildcard` goes before the name of an element.
-pub(super) fn values(tree: &Tree<'_>, rows: &ClassSet, added: &[ClassSet], wildcard: &str) -> Option<String> {
+pub(in crate::tables) fn values(
+    tree: &Tree<'_>,
+    rows: &ClassSet,
+    added: &[ClassSet],
+    wildcard: &str,
+) -> Option<String> {
     let (summary, named, mut kept) = (tree.summary, tree.named(), rows.clone());
     added.iter().for_each(|classes| kept.union_with(classes));
     let with_text = above(summary, &of_kind(summary, &kept, |kind| kind == NodeKind::Text), Reach::OneLevel);
@@ -66,7 +71,7 @@ pub(super) fn values(tree: &Tree<'_>, rows: &ClassSet, added: &[ClassSet], wildc
     Some(format!("{count} {values} left out: {paths}; keep them with other `Table::rows`, or as with {option}"))
 }
 
-pub(super) fn documents(tree: &Tree<'_>, rows: &ClassSet) -> xq_shred::Result<Option<String>> {
+pub(in crate::tables) fn documents(tree: &Tree<'_>, rows: &ClassSet) -> xq_shred::Result<Option<String>> {
     let documents = tree.store.documents();
     // The root elements of which the summary shows that each has a row.
     let sure_root = |mut class: usize| {
@@ -76,7 +81,7 @@ pub(super) fn documents(tree: &Tree<'_>, rows: &ClassSet) -> xq_shred::Result<Op
         Some(class)
     };
     let sure = rows.iter().filter_map(sure_root).unique().map(|root| tree.class(root).count).sum::<u64>();
-    if documents.len() == 1 || sure == documents.len() as u64 {
+    if documents.len() == 1 && !rows.is_empty() || sure == documents.len() as u64 {
         return Ok(None);
     }
     let mut has_rows = vec![false; documents.len()];

@@ -11,6 +11,7 @@ use xq_exec::paths::{Reach, below};
 use xq_shred::ClassSet;
 use xq_xdm::NodeKind;
 
+pub(super) use self::left_out::{documents as documents_without, values as values_outside};
 use self::outline::Outline;
 use self::rule::{Choice, Rows};
 use super::Notice;

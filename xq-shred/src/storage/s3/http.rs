@@ -52,14 +52,19 @@ impl HttpService for Service {
         loop {
             tried += 1;
             let (head, body) = self.send(request.clone()).await?.into_parts();
-            if head.status != 400 && !is_listing {
+            if head.status.is_success() && !is_listing {
                 return Ok(HttpResponse::from_parts(head, body));
             }
             let bytes = body.bytes().await?;
             let body = match str::from_utf8(&bytes) {
                 Ok(page) if head.status.is_success() => with_marks(page).into(),
                 Ok(error) if error.contains(REQUEST_TIMEOUT) && tried < TRIES => continue,
-                _ => bytes.into(),
+                _ if head.status.is_success() => bytes.into(),
+                // The rest can quote secrets, and DataFusion shows the errors of its own requests as they are.
+                error => {
+                    let code = error.ok().and_then(|error| error.split_once("<Code>")?.1.split_once('<'));
+                    code.map(|(code, _)| format!("<Code>{code}</Code>")).unwrap_or_default().into()
+                }
             };
             return Ok(HttpResponse::from_parts(head, body));
         }

@@ -2,18 +2,18 @@
 
 use std::borrow::Cow;
 
-use xq_datafusion::datafusion::arrow::array::{
+use datafusion::arrow::array::{
     Array, ArrayRef, AsArray, Decimal128Array, Float32Array, Float64Array, RecordBatch, StringViewArray,
 };
-use xq_datafusion::datafusion::arrow::buffer::NullBuffer;
-use xq_datafusion::datafusion::arrow::datatypes::{DataType, FieldRef};
-use xq_datafusion::datafusion::arrow::json::writer::NullableEncoder;
-use xq_datafusion::datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
-use xq_datafusion::datafusion::error::Result;
+use datafusion::arrow::buffer::NullBuffer;
+use datafusion::arrow::datatypes::{DataType, FieldRef};
+use datafusion::arrow::json::writer::NullableEncoder;
+use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
+use datafusion::error::Result;
 
 use super::json;
 
-pub struct Cells<'a> {
+pub(super) struct Cells<'a> {
     values: Values<'a>,
     nulls: Option<NullBuffer>,
 }
@@ -26,7 +26,7 @@ enum Values<'a> {
 }
 
 impl<'a> Cells<'a> {
-    pub fn of_each_column(batch: &'a RecordBatch) -> Result<Vec<Self>> {
+    pub(super) fn of_each_column(batch: &'a RecordBatch) -> Result<Vec<Self>> {
         batch.schema_ref().fields().iter().zip(batch.columns()).map(|(field, array)| Self::new(field, array)).collect()
     }
 
@@ -43,12 +43,12 @@ impl<'a> Cells<'a> {
         Ok(Self { values, nulls: array.logical_nulls() })
     }
 
-    pub fn is_text(&self) -> bool {
+    pub(super) fn is_text(&self) -> bool {
         matches!(self.values, Values::Text(_))
     }
 
     /// `None` is null.
-    pub fn get(&mut self, row: usize) -> Result<Option<Cow<'a, str>>> {
+    pub(super) fn get(&mut self, row: usize) -> Result<Option<Cow<'a, str>>> {
         if self.nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) {
             return Ok(None);
         }
@@ -66,7 +66,7 @@ impl<'a> Cells<'a> {
 }
 
 /// The numbers that we write otherwise than Arrow does.
-pub enum Numbers<'a> {
+pub(super) enum Numbers<'a> {
     Floats(&'a Float32Array),
     Doubles(&'a Float64Array),
     /// An `xs:decimal` has no scale of its own, so the zeros that fill its column's mean nothing.
@@ -74,7 +74,7 @@ pub enum Numbers<'a> {
 }
 
 impl<'a> Numbers<'a> {
-    pub fn of(array: &'a dyn Array) -> Option<Self> {
+    pub(super) fn of(array: &'a dyn Array) -> Option<Self> {
         match array.data_type() {
             DataType::Float32 => Some(Self::Floats(array.as_primitive())),
             DataType::Float64 => Some(Self::Doubles(array.as_primitive())),
@@ -84,7 +84,7 @@ impl<'a> Numbers<'a> {
     }
 
     /// The shortest text that reads back as the same number.
-    pub fn text(&self, row: usize) -> String {
+    pub(super) fn text(&self, row: usize) -> String {
         let text = match self {
             Self::Floats(floats) => format!("{:?}", floats.value(row)),
             Self::Doubles(doubles) => format!("{:?}", doubles.value(row)),

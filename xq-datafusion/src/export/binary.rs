@@ -1,22 +1,24 @@
 //! Parquet and Arrow files.
 
-use xq_datafusion::datafusion::arrow::array::RecordBatch;
-use xq_datafusion::datafusion::arrow::datatypes::{DataType, SchemaRef};
-use xq_datafusion::datafusion::arrow::ipc::writer::FileWriter;
-use xq_datafusion::datafusion::error::Result;
-use xq_datafusion::datafusion::parquet::arrow::arrow_writer::ArrowWriterOptions;
-use xq_datafusion::datafusion::parquet::arrow::{ArrowWriter, add_encoded_arrow_schema_to_metadata};
-use xq_datafusion::datafusion::parquet::basic::{Compression, ZstdLevel};
-use xq_datafusion::datafusion::parquet::file::properties::WriterProperties;
+use std::io::Write;
+
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::{DataType, SchemaRef};
+use datafusion::arrow::ipc::writer::FileWriter;
+use datafusion::error::Result;
+use datafusion::parquet::arrow::arrow_writer::ArrowWriterOptions;
+use datafusion::parquet::arrow::{ArrowWriter, add_encoded_arrow_schema_to_metadata};
+use datafusion::parquet::basic::{Compression, ZstdLevel};
+use datafusion::parquet::file::properties::WriterProperties;
 
 use super::{RowWriter, plain};
-use crate::destination::Destination;
+use crate::tables::Notice;
 
 /// A row group is held in memory until it has this many rows, or this many encoded bytes.
 const GROUP_ROWS: usize = 128 << 10;
 const GROUP_BYTES: usize = 32 << 20;
 
-pub fn parquet<'a>(schema: &SchemaRef, to: &'a mut Destination) -> Result<ArrowWriter<&'a mut Destination>> {
+pub(super) fn parquet<W: Write + Send>(schema: &SchemaRef, to: W) -> Result<ArrowWriter<W>> {
     let mut properties = WriterProperties::builder()
         .set_compression(Compression::ZSTD(ZstdLevel::default()))
         .set_max_row_group_row_count(Some(GROUP_ROWS))
@@ -28,26 +30,31 @@ pub fn parquet<'a>(schema: &SchemaRef, to: &'a mut Destination) -> Result<ArrowW
     Ok(ArrowWriter::try_new_with_options(to, schema.clone(), options)?)
 }
 
-impl RowWriter for ArrowWriter<&mut Destination> {
+impl<W: Write + Send> RowWriter for ArrowWriter<W> {
     fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         Ok(ArrowWriter::write(self, batch)?)
     }
 
-    fn finish(&mut self) -> Result<()> {
-        Ok(ArrowWriter::finish(self).map(drop)?)
+    fn release(&mut self) -> Result<()> {
+        Ok(self.flush()?)
+    }
+
+    fn finish(&mut self) -> Result<Option<Notice>> {
+        ArrowWriter::finish(self)?;
+        Ok(self.inner_mut().flush().map(|()| None)?)
     }
 }
 
-pub fn arrow<'a>(schema: &SchemaRef, to: &'a mut Destination) -> Result<FileWriter<&'a mut Destination>> {
+pub(super) fn arrow<W: Write + Send>(schema: &SchemaRef, to: W) -> Result<FileWriter<W>> {
     Ok(FileWriter::try_new(to, schema)?)
 }
 
-impl RowWriter for FileWriter<&mut Destination> {
+impl<W: Write + Send> RowWriter for FileWriter<W> {
     fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         Ok(FileWriter::write(self, batch)?)
     }
 
-    fn finish(&mut self) -> Result<()> {
-        Ok(FileWriter::finish(self)?)
+    fn finish(&mut self) -> Result<Option<Notice>> {
+        Ok(FileWriter::finish(self).map(|()| None)?)
     }
 }

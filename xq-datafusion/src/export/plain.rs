@@ -3,13 +3,13 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use xq_datafusion::datafusion::arrow::array::RecordBatch;
-use xq_datafusion::datafusion::arrow::compute::cast;
-use xq_datafusion::datafusion::arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
-use xq_datafusion::datafusion::error::Result;
+use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
+use datafusion::error::Result;
 
 /// A name that an earlier column has, as `d1.name` and `d2.name` do, gets a number: `name_2`.
-pub fn schema(schema: &Schema, text: &DataType) -> SchemaRef {
+pub(super) fn schema(schema: &Schema, text: &DataType) -> SchemaRef {
     let given: HashSet<_> = schema.fields().iter().map(|field| field.name()).collect();
     let mut taken = HashSet::new();
     let column = |field: &FieldRef| {
@@ -37,7 +37,8 @@ fn data_type(given: &DataType, text: &DataType) -> DataType {
     }
 }
 
-pub fn batch(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
+pub(super) fn batch(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
     let columns = batch.columns().iter().zip(schema.fields()).map(|(column, field)| cast(column, field.data_type()));
-    Ok(RecordBatch::try_new(schema.clone(), columns.collect::<Result<_, _>>()?)?)
+    let rows = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
+    Ok(RecordBatch::try_new_with_options(schema.clone(), columns.collect::<Result<_, _>>()?, &rows)?)
 }

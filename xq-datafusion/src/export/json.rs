@@ -3,25 +3,23 @@
 use std::io::Write;
 use std::sync::{Arc, LazyLock};
 
-use xq_datafusion::datafusion::arrow::array::{Array, RecordBatch, StructArray};
-use xq_datafusion::datafusion::arrow::datatypes::{Field, FieldRef};
-use xq_datafusion::datafusion::arrow::error::ArrowError;
-use xq_datafusion::datafusion::arrow::json::writer::{
-    Encoder, EncoderFactory, EncoderOptions, NullableEncoder, make_encoder,
-};
-use xq_datafusion::datafusion::error::Result;
+use datafusion::arrow::array::{Array, RecordBatch, StructArray};
+use datafusion::arrow::datatypes::{Field, FieldRef};
+use datafusion::arrow::error::ArrowError;
+use datafusion::arrow::json::writer::{Encoder, EncoderFactory, EncoderOptions, NullableEncoder, make_encoder};
+use datafusion::error::Result;
 
 use super::RowWriter;
 use super::cells::Numbers;
-use crate::destination::Destination;
+use crate::tables::Notice;
 
 /// Text is handed to the destination in pieces of about this size.
-pub const PIECE_BYTES: usize = 64 << 10;
+pub(super) const PIECE_BYTES: usize = 64 << 10;
 
 static OPTIONS: LazyLock<EncoderOptions> =
     LazyLock::new(|| EncoderOptions::default().with_explicit_nulls(true).with_encoder_factory(Arc::new(OwnNumbers)));
 
-pub fn encoder<'a>(field: &'a FieldRef, array: &'a dyn Array) -> Result<NullableEncoder<'a>> {
+pub(super) fn encoder<'a>(field: &'a FieldRef, array: &'a dyn Array) -> Result<NullableEncoder<'a>> {
     Ok(make_encoder(field, array, &OPTIONS)?)
 }
 
@@ -48,9 +46,9 @@ impl Encoder for Numbers<'_> {
     }
 }
 
-pub struct Ndjson<'a>(pub &'a mut Destination);
+pub(super) struct Ndjson<W>(pub(super) W);
 
-impl RowWriter for Ndjson<'_> {
+impl<W: Write + Send> RowWriter for Ndjson<W> {
     fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         let objects = StructArray::from(batch.clone());
         let field = Arc::new(Field::new("", objects.data_type().clone(), false));
@@ -65,5 +63,9 @@ impl RowWriter for Ndjson<'_> {
             }
         }
         Ok(self.0.write_all(&lines)?)
+    }
+
+    fn finish(&mut self) -> Result<Option<Notice>> {
+        Ok(self.0.flush().map(|()| None)?)
     }
 }

@@ -3,25 +3,24 @@
 use std::collections::BTreeMap;
 use std::io::Write;
 
-use xq_datafusion::datafusion::arrow::array::RecordBatch;
-use xq_datafusion::datafusion::arrow::datatypes::Schema;
-use xq_datafusion::datafusion::error::Result;
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::Schema;
+use datafusion::error::Result;
 
 use super::RowWriter;
 use super::cells::Cells;
 use super::json::PIECE_BYTES;
-use crate::destination::Destination;
-use crate::failure::say;
+use crate::tables::Notice;
 
-pub struct Csv<'a> {
-    to: &'a mut Destination,
+pub(super) struct Csv<W> {
+    to: W,
     guards_formulas: bool,
     /// The columns in which a value got an apostrophe, by their places.
     guarded: BTreeMap<usize, String>,
 }
 
-impl<'a> Csv<'a> {
-    pub fn new(schema: &Schema, guards_formulas: bool, to: &'a mut Destination) -> Result<Self> {
+impl<W: Write> Csv<W> {
+    pub(super) fn new(schema: &Schema, guards_formulas: bool, mut to: W) -> Result<Self> {
         let mut header = String::new();
         for (index, column) in schema.fields().iter().enumerate() {
             header += if index > 0 { "," } else { "" };
@@ -32,7 +31,7 @@ impl<'a> Csv<'a> {
     }
 }
 
-impl RowWriter for Csv<'_> {
+impl<W: Write + Send> RowWriter for Csv<W> {
     fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         let mut columns = Cells::of_each_column(batch)?;
         let mut lines = String::new();
@@ -56,15 +55,13 @@ impl RowWriter for Csv<'_> {
         Ok(self.to.write_all(lines.as_bytes())?)
     }
 
-    fn finish(&mut self) -> Result<()> {
-        if !self.guarded.is_empty() {
-            let names = Vec::from_iter(self.guarded.values().map(String::as_str)).join(", ");
-            say(format_args!(
-                "warning: in {names}, text that a spreadsheet would run as a formula has an apostrophe before it; keep it \
-                 as it is with --csv-raw"
-            ));
-        }
-        Ok(())
+    fn finish(&mut self) -> Result<Option<Notice>> {
+        self.to.flush()?;
+        let names = Vec::from_iter(self.guarded.values().map(String::as_str)).join(", ");
+        Ok((!names.is_empty()).then(|| Notice::Warning(format!(
+            "in {names}, text that a spreadsheet would run as a formula has an apostrophe before it; keep it as it is \
+             with `Export::csv_raw`"
+        ))))
     }
 }
 

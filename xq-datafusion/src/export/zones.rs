@@ -4,15 +4,15 @@
 
 use std::sync::Arc;
 
-use xq_datafusion::datafusion::arrow::datatypes::{DataType, FieldRef};
-use xq_datafusion::datafusion::common::Column;
-use xq_datafusion::datafusion::error::Result;
-use xq_datafusion::datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, cast};
+use datafusion::arrow::datatypes::{DataType, FieldRef};
+use datafusion::common::Column;
+use datafusion::error::Result;
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, cast};
 
-use crate::failure::say;
+use crate::tables::Notice;
 
 /// The same instants, in UTC where their offset has no name.
-pub fn with_known_zones(plan: LogicalPlan) -> Result<LogicalPlan> {
+pub(super) fn with_known_zones(plan: LogicalPlan) -> Result<(LogicalPlan, Option<Notice>)> {
     let (mut columns, mut changed) = (Vec::new(), Vec::new());
     for (table, field) in plan.schema().iter() {
         let (column, data_type) = (Expr::Column(Column::from((table, field))), known(field.data_type()));
@@ -24,14 +24,14 @@ pub fn with_known_zones(plan: LogicalPlan) -> Result<LogicalPlan> {
         }
     }
     if changed.is_empty() {
-        return Ok(plan);
+        return Ok((plan, None));
     }
-    say(format_args!(
-        "warning: the times of {} are written in UTC, since some readers refuse their offset; to keep it, write them \
-         as text, as `xqdf table` does with --type NAME=text",
+    let warning = format!(
+        "the times of {} are written in UTC, since some readers refuse their offset; to keep it, write them as text, as a \
+         table does with `Table::column_type(\"NAME\", \"text\")`",
         changed.join(", ")
-    ));
-    LogicalPlanBuilder::from(plan).project(columns)?.build()
+    );
+    Ok((LogicalPlanBuilder::from(plan).project(columns)?.build()?, Some(Notice::Warning(warning))))
 }
 
 fn known(given: &DataType) -> DataType {

@@ -1,0 +1,135 @@
+//! Runs a row path and its columns' paths on each value of a column.
+
+use std::sync::Arc;
+
+use xq_compiler::core::{self, ExprKind};
+use xq_compiler::projection::project;
+use xq_compiler::syntax::ModuleKind;
+use xq_eval::{Evaluator, Forest, Item, Kept, Memory, Mode, Program, Sequence};
+use xq_exec::error::Error;
+use xq_exec::query_text::QueryText;
+use xq_shred::{Filter, Projection};
+use xq_xdm::XmlWriter;
+
+use super::values::Values;
+use crate::Result;
+use crate::documents::AnyDocuments;
+use crate::host::TreeSink;
+use crate::loader::projection;
+use crate::query::Query;
+
+/// So much XML is shredded together. Its nodes then stay in a core's cache.
+const CHUNK_BYTES: usize = 256 << 10;
+
+pub(super) struct Extraction {
+    /// It gives an array for each document.
+    program: Program,
+    projection: Option<Projection>,
+    text: Arc<QueryText>,
+}
+
+impl Extraction {
+    /// With `columns`, which are names and paths, each item of `rows` becomes an array of their values.
+    pub(super) fn new(rows: &Query, columns: Option<&[(&str, &str)]>, any_namespace: bool) -> Result<Self> {
+        let start = if let ModuleKind::Main(body) = rows.parse()?.kind { body.span.start } else { 0 };
+        let (name, (prolog, body)) = (rows.source().name.to_string(), rows.source().text.split_at(start));
+        // Each part must parse alone, so none can reach into another. An error shows its part.
+        let (core, query) = {
+            let mut text = format!("{prolog}collection() ! [(");
+            let mut parts = vec![(0, name.clone(), prolog), (text.len(), name.clone(), body)];
+            text += &format!("{body})");
+            for (index, (name, path)) in columns.into_iter().flatten().enumerate() {
+                let title = format!("the path of `{name}`");
+                rows.with_text(path).name(&title).parse()?;
+                text += if index == 0 { " ! [(" } else { ", (" };
+                parts.push((text.len(), title, path));
+                text += &format!("{path})");
+            }
+            text += if columns.is_some() { "]]" } else { "]" };
+            let query = rows.with_text(&text);
+            parts.iter().for_each(|(offset, name, part)| query.source().add_part(*offset, name, part));
+            (query.core(&AnyDocuments, any_namespace)?, query)
+        };
+        let is_document = |expr: &&core::Expr| matches!(expr.kind, ExprKind::Inputs { .. } | ExprKind::Doc(_));
+        if core.bodies().flat_map(|body| body.descendants()).filter(is_document).count() > 1 {
+            return Err(Error::request(
+                "a path over XML in a column reads only its own value, and no doc() or collection()",
+            ));
+        }
+        let projection = project(&core).and_then(|paths| projection(&paths));
+        let program = Program::new(&core.functions[..].into(), &[], &core.body, Mode::Fast);
+        Ok(Self { program, projection, text: query.source().clone() })
+    }
+
+    /// Gives `visit` the items of each of `rows` in turn. Their values must not be null.
+    pub(super) fn run(
+        &self,
+        values: &Values,
+        rows: &[usize],
+        mut visit: impl FnMut(usize, &Sequence, &Forest) -> xq_xdm::Result<()>,
+    ) -> Result<()> {
+        let (mut filter, mut sink, mut rest) = (self.projection.as_ref().map(Filter::new), TreeSink::default(), rows);
+        let mut shred = |rows: &[usize]| {
+            for &row in rows {
+                match &mut filter {
+                    Some(filter) => values.read(row, &mut filter.before(&mut sink))?,
+                    None => values.read(row, &mut sink)?,
+                }
+            }
+            Ok::<_, Error>(sink.take_forest())
+        };
+        let evaluate = |forest: &Forest| {
+            Evaluator::new(forest, &(), &Memory::default(), &mut Kept::default()).run(&self.program, [])
+        };
+        let placed = |row: usize, error: xq_xdm::Error| {
+            Error::in_query(&error, &self.text).with_hint(format!("the XML is {}", values.shown(row)))
+        };
+        while !rest.is_empty() {
+            let count = chunk(values, rest);
+            let (some, forest) = (&rest[..count], shred(&rest[..count])?);
+            rest = &rest[count..];
+            let results = match evaluate(&forest) {
+                Ok(results) => results,
+                Err(error) => {
+                    let alone = some.iter().find_map(|&row| Some((row, evaluate(&shred(&[row]).ok()?).err()?)));
+                    return Err(
+                        alone.map_or_else(|| Error::in_query(&error, &self.text), |(row, error)| placed(row, error))
+                    );
+                }
+            };
+            for (&row, result) in some.iter().zip(results.iter()) {
+                members(result).try_for_each(|items| visit(row, items, &forest)).map_err(|error| placed(row, error))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// How many of `rows` are shredded together.
+fn chunk(values: &Values, rows: &[usize]) -> usize {
+    let sums =
+        rows.iter().scan(0, |sum, &row| Some(std::mem::replace(sum, *sum + values.get(row).map_or(0, <[u8]>::len))));
+    sums.take_while(|&before| before < CHUNK_BYTES).count()
+}
+
+pub(super) fn members(array: &Item) -> impl Iterator<Item = &Sequence> {
+    if let Item::Array(array) = array { Some(array.members()) } else { None }.into_iter().flatten()
+}
+
+/// The string value of an item, or its markup.
+pub(super) fn with_text<T>(
+    item: &Item,
+    forest: &Forest,
+    is_markup: bool,
+    take: impl FnOnce(&str) -> T,
+) -> xq_xdm::Result<T> {
+    let has_tags = |node: &xq_eval::Node| node.kind(forest).map(|kind| kind != xq_xdm::NodeKind::Attribute);
+    match item {
+        Item::Node(node) if is_markup && has_tags(node)? => {
+            let mut writer = XmlWriter::default();
+            node.serialize(forest, &mut writer)?;
+            Ok(take(&String::from_utf8_lossy(&writer.take())))
+        }
+        _ => Ok(take(&item.string_value(forest)?)),
+    }
+}
