@@ -41,7 +41,8 @@ def field_of(fields, name, marker=""):
 
 
 class Check:
-    def __init__(self, folder, printed):
+    def __init__(self, folder, printed, root_names):
+        self.root_names = root_names
         self.below = defaultdict(list)
         self.values = 0
         ids = set()
@@ -93,20 +94,25 @@ class Check:
                 # It only holds rows, or nothing.
                 self.element(child, {}, pending)
 
-    @staticmethod
-    def is_next(child, field, row):
+    def is_next(self, child, field, row):
         local = etree.QName(child).localname
-        return field == "the rows" and row.get("element", local) == local or re.search(rf"(^|[.}}]){local}$", field)
+        if field != "the rows":
+            return re.search(rf"(^|[.}}]){local}$", field)
+        return local in self.root_names if len(self.root_names) == 1 else local == row.get("#element", row.get("element"))
+
+
+def parse(file):
+    data = {".gz": gzip.decompress, ".bz2": bz2.decompress}.get(file.suffix, bytes)(file.read_bytes())
+    return etree.fromstring(data, etree.XMLParser(huge_tree=True))
 
 
 def main():
     folder, printed, *files = map(Path, sys.argv[1:])
-    check = Check(folder, printed.read_text())
+    elements = [parse(file) for file in files]
+    check = Check(folder, printed.read_text(), {etree.QName(element).localname for element in elements})
     roots = check.below.pop(None)
-    assert len(roots) == len(files)
-    for file, (table, _, _, row) in zip(files, roots, strict=True):
-        data = {".gz": gzip.decompress, ".bz2": bz2.decompress}.get(file.suffix, bytes)(file.read_bytes())
-        check.row(etree.fromstring(data, etree.XMLParser(huge_tree=True)), table, row)
+    for element, (table, _, _, row) in zip(elements, roots, strict=True):
+        check.row(element, table, row)
     assert not check.below
     print(check.values)
 

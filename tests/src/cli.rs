@@ -35,8 +35,13 @@ impl Folder {
     }
 
     pub fn command(&self, arguments: &[&str]) -> Command {
-        let mut command = Command::new(&*XQDF);
-        command.current_dir(self.0.path()).env("TMPDIR", self.0.path()).args(arguments);
+        let mut command = self.prepared(Command::new(&*XQDF));
+        command.env("TMPDIR", self.0.path()).args(arguments);
+        command
+    }
+
+    fn prepared(&self, mut command: Command) -> Command {
+        command.current_dir(self.0.path());
         let inherited = std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("AWS_"));
         inherited.for_each(|(name, _)| _ = command.env_remove(name));
         command.env("HOME", self.0.path()).env("AWS_EC2_METADATA_DISABLED", "true").envs(self.1.iter().cloned());
@@ -46,7 +51,12 @@ impl Folder {
 
     pub fn shell(&self, line: &str) -> Output {
         let search_path = format!("{}:{}", XQDF.parent().unwrap().display(), std::env::var("PATH").unwrap());
-        Command::new("sh").args(["-c", line]).env("PATH", search_path).current_dir(self.0.path()).output().unwrap()
+        self.prepared(Command::new("sh"))
+            .args(["-c", line])
+            .env("PATH", search_path)
+            .stdin(Stdio::null())
+            .output()
+            .unwrap()
     }
 
     pub fn run_with_input(&self, arguments: &[&str], input: &str) -> Ran {
@@ -291,9 +301,19 @@ fn the_docs_examples_print_what_they_show() {
     let folder = Folder::with(&[
         ("examples/auction.xml", include_str!("../../examples/auction.xml")),
         ("examples/buyers.xq", include_str!("../../examples/buyers.xq")),
+        ("examples/orders.xml", include_str!("../../examples/orders.xml")),
     ]);
+    let server = xq_s3_server::Server::start().unwrap();
+    let folder = Folder(folder.0, server.environment());
     let mut examples = 0;
-    for page in ["README.md", "docs/architecture.md", "docs/command-line.md", "docs/sql.md", "docs/tables.md"] {
+    for page in [
+        "README.md",
+        "docs/architecture.md",
+        "docs/command-line.md",
+        "docs/sql.md",
+        "docs/tables.md",
+        "docs/recipes.md",
+    ] {
         let text = std::fs::read_to_string(Path::new(ROOT).join(page)).unwrap();
         let blocks = text.split("```console").skip(1).map(|block| block.split("```").next().unwrap());
         for example in blocks.flat_map(|block| block.split("\n$ ").skip(1)) {

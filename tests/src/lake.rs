@@ -62,7 +62,7 @@ fn a_daily_job(folder: &Folder, lake: &str) {
 }
 
 fn files_and_copies(folder: &Folder, lake: &str) {
-    for extension in ["parquet", "csv", "json", "jsonl", "arrow"] {
+    for extension in ["parquet", "csv", "json", "jsonl"] {
         for day in ["mon", "tue", "tue"] {
             folder.out(&[
                 "table",
@@ -129,10 +129,8 @@ fn on_s3() {
         "s3://bucket/split",
     ]);
     assert_eq!(
-        folder.out(&[
-            "sql",
-            "SELECT n FROM 's3://bucket/split/i.parquet' UNION ALL SELECT i.n FROM 's3://bucket/in.xml'"
-        ]),
+        folder
+            .out(&["sql", "SELECT n FROM 's3://bucket/split/i.parquet' UNION ALL SELECT n FROM 's3://bucket/in.xml'"]),
         "n\n4\n4\n"
     );
     folder.fails(&["query", "/r", "s3://bucket/in.xml", "-o", "s3://bucket/in.xml"], 2, &["change the input"]);

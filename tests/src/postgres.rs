@@ -1,5 +1,6 @@
 //! `XMLTABLE` over a column gives the rows that PostgreSQL's does, on a server that is started on loopback.
 
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
@@ -48,7 +49,7 @@ impl Server {
     /// The server refuses to run as root.
     fn run(&self, program: &str, arguments: &[&str]) -> Output {
         let (mut command, program) = (Command::new("env"), self.programs.join(program));
-        if self.folder.shell("id -u").stdout == b"0\n" {
+        if self.folder.0.path().metadata().unwrap().uid() == 0 {
             command.args(["setpriv", "--reuid", "nobody", "--regid", "nogroup", "--clear-groups"]);
         }
         command

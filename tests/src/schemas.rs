@@ -196,7 +196,7 @@ async fn a_widened_schema_takes_all_that_it_has_seen() {
         let table = Table::new().schema(schema.to_string().parse().unwrap()).strict(true);
         let mut columns = Vec::new();
         for day in &documents {
-            let placed = |error| panic!("XQ_SEED={seed}: {error}\n{schema}\n{days:#?}");
+            let placed = |error| panic!("XQ_SEED={seed}: {error}\n{schema}\n{days:?}");
             let tables = table.providers(day).unwrap_or_else(placed);
             columns.push(Vec::from_iter(tables.iter().map(|table| (table.name.clone(), table.provider.schema()))));
             for table in tables {

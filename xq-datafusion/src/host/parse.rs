@@ -96,7 +96,9 @@ impl TreeSink {
         value: Option<&str>,
         declarations: &[Declaration],
     ) -> Pushed {
-        let is_same = |name: &&Arc<QName>| *name.ns == *ns && *name.prefix == *prefix;
+        // On some processors, `memcmp` takes a hundred cycles for two empty strings that point nowhere.
+        let equals = |own: &str, other: &str| if other.is_empty() { own.is_empty() } else { own == other };
+        let is_same = |name: &&Arc<QName>| equals(&name.ns, ns) && equals(&name.prefix, prefix);
         let Some(name) = self.names.get(local).and_then(|known| known.iter().find(is_same)) else {
             let known = self.names.entry(local.into()).or_default();
             known.truncate(KEPT_NAMES - 1);
@@ -145,6 +147,9 @@ impl Sink for TreeSink {
         self.depth += 1;
         if self.is_wrapped && self.depth == 1 {
             return Ok(());
+        }
+        if declarations.is_empty() {
+            return self.push_named(name, None, &[]);
         }
         let declarations = declarations.iter().map(|(prefix, uri)| (prefix.as_str().into(), uri.as_str().into()));
         self.push_named(name, None, &declarations.collect::<Vec<Declaration>>())

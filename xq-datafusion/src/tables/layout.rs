@@ -160,17 +160,17 @@ impl Step {
         (self.is_attribute, &self.local) == (other.is_attribute, &other.local)
     }
 
-    /// As XPath. A namespace that follows from the parent's is left out, unless it is `explicit`.
-    fn write(&self, explicit: bool, text: &mut String) {
+    /// As XPath. A namespace that follows from the parent's is left out.
+    fn write(&self, text: &mut String) {
         *text += if self.is_attribute { "@" } else { "" };
-        _ = match self.ns.as_deref().filter(|_| explicit || !self.inherits) {
+        _ = match self.ns.as_deref().filter(|_| !self.inherits) {
             Some(XML) => write!(text, "xml:{}", self.local),
             Some(ns) => write!(text, "Q{{{ns}}}{}", self.local),
             None => write!(text, "{}", self.local),
         };
         if let Some((key, value)) = &self.key {
             *text += if value.is_some() { "[" } else { "[not(" };
-            key.write(false, text);
+            key.write(text);
             *text += &value.as_ref().map_or(")]".to_owned(), |value| format!("='{}']", value.replace('\'', "''")));
         }
     }
@@ -208,8 +208,8 @@ impl Step {
 }
 
 impl Source {
-    /// As XPath. `siblings` are the fields of the same struct.
-    pub(super) fn text(&self, siblings: &[Field]) -> String {
+    /// As XPath.
+    pub(super) fn text(&self) -> String {
         let steps = match self {
             Self::Steps(steps) if steps.is_empty() => return ".".to_owned(),
             Self::Steps(steps) => steps,
@@ -217,14 +217,10 @@ impl Source {
             Self::LocalName => return "local-name()".to_owned(),
             Self::Query(query) => return query.clone(),
         };
-        let mut rivals = siblings.iter().filter_map(|field| field.steps().first());
-        let has_rival = rivals.any(|other| {
-            other.has_name_of(&steps[0]) && other.ns.is_some() && other.ns != steps[0].ns && other.inherits
-        });
         let mut text = String::new();
         for (index, step) in steps.iter().enumerate() {
             text += if index > 0 { "/" } else { "" };
-            step.write(index == 0 && has_rival, &mut text);
+            step.write(&mut text);
         }
         text
     }

@@ -36,10 +36,8 @@ impl Tree<'_> {
     }
 
     fn descend(&self, fields: &mut [Field], classes: &[usize], options: &Options) -> Recurring {
-        let firsts = fields.iter().filter_map(|field| field.steps().first());
-        let claims = firsts
-            .filter_map(|step| Some((step.local.clone(), (step.is_attribute, step.ns.clone()?))))
-            .into_group_map();
+        let children = fields.iter().filter_map(|field| field.steps().iter().exactly_one().ok());
+        let claims = children.map(|step| (step.local.clone(), (step.is_attribute, step.ns.clone()))).into_group_map();
         let by_name = self.children_by_name(classes);
         let mut recurring = Vec::new();
         for field in fields {
@@ -47,14 +45,14 @@ impl Tree<'_> {
                 Source::Query(_) => {}
                 Source::OwnText | Source::LocalName => field.classes = classes.to_vec(),
                 Source::Steps(steps) => {
-                    field.classes = classes.to_vec();
-                    for (index, step) in steps.iter_mut().enumerate() {
+                    let is_child = steps.len() == 1;
+field.classes = classes.to_vec(); for (index, step) in steps.iter_mut().enumerate() {
                         let named = if index == 0 {
                             by_name.get(&*step.local).cloned()
                         } else {
                             self.children_by_name(&field.classes).remove(&*step.local)
                         };
-                        let claims = claims.get(&step.local).filter(|_| index == 0).map_or(&[][..], Vec::as_slice);
+                        let claims = claims.get(&step.local).filter(|_| is_child).map_or(&[][..], Vec::as_slice);
                         self.follow(step, named.unwrap_or_default(), claims, options);
                         field.classes.clone_from(&step.classes);
                     }
@@ -75,16 +73,18 @@ impl Tree<'_> {
         recurring
     }
 
-    /// `named` are the classes with its local name. It leaves those whose namespace a sibling `claims` by name.
-    fn follow(&self, step: &mut Step, named: Vec<usize>, claims: &[(bool, String)], options: &Options) {
+    /// `named` are the classes with its local name, and `claims` the namespaces that it and its siblings give that name.
+    /// A name alone goes first, then the class's own namespace, and then any where those are ignored.
+    fn follow(&self, step: &mut Step, named: Vec<usize>, claims: &[(bool, Option<String>)], options: &Options) {
+        let is_claimed = |ns| claims.iter().any(|(kind, it)| *kind == step.is_attribute && it.as_deref() == ns);
         let is_found = |&class: &usize| {
-            let ns = expanded(self.class(class)).0;
-            let is_claimed = || claims.iter().any(|(kind, claimed)| *kind == step.is_attribute && claimed == ns);
+            let (ns, inherits) = (expanded(self.class(class)).0, self.inherits(class));
             step.names(self.class(class))
                 && match &step.ns {
+                    None if inherits => true,
+                    _ if inherits && is_claimed(None) => false,
                     Some(own) if own == ns => true,
-                    None if self.inherits(class) => !is_claimed(),
-                    _ => options.ignore_namespaces && !is_claimed(),
+                    _ => options.ignore_namespaces && !is_claimed(Some(ns)),
                 }
         };
         step.classes = named.into_iter().filter(is_found).collect();

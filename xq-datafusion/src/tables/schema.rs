@@ -237,7 +237,7 @@ fn quoted(text: &str) -> serde_json::Value {
 fn write_fields(fields: &[Field], indent: usize, f: &mut fmt::Formatter<'_>) -> fmt::Result {
     for (index, field) in fields.iter().enumerate() {
         write!(f, "{:indent$}{{\"name\": {}", "", quoted(&field.name))?;
-        match (&field.from, field.from.text(fields)) {
+        match (&field.from, field.from.text()) {
             (Source::Query(_), query) => write!(f, ", \"query\": {}", quoted(&query))?,
             (_, from) if from != field.name => write!(f, ", \"from\": {}", quoted(&from))?,
             _ => {}

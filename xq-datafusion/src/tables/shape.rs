@@ -107,12 +107,16 @@ impl<'a> Shaper<'a> {
     }
 
     fn fields(&mut self, classes: &[usize], groups: Vec<Vec<usize>>, depth: usize) -> Result<Vec<Field>> {
-        let mut fields = Vec::new();
+        let (tree, mut fields) = (self.tree, Vec::new());
+        let local_name = |class: usize| (tree.class(class).kind.tag(), expanded(tree.class(class)).1);
+        let inheriting = groups.iter().filter(|group| group.iter().any(|&class| tree.inherits(class)));
+        let inheriting = inheriting.counts_by(|group| local_name(group[0]));
         for group in groups {
-            let (tree, is_list) = (self.tree, self.tree.surplus(&group, &super::tree::EVERYWHERE)? > 0);
+            let is_list = tree.surplus(&group, &super::tree::EVERYWHERE)? > 0;
             let ((ns, local), kind) = (self.name(group[0]), tree.class(group[0]).kind);
             let step = Step::new(kind == NodeKind::Attribute, (!self.options.ignore_namespaces).then_some(ns), local);
-            let inherits = step.ns.is_none() || group.iter().all(|&class| tree.inherits(class));
+            let inherits = step.ns.is_none()
+                || group.iter().all(|&class| tree.inherits(class)) && inheriting[&local_name(group[0])] == 1;
             let holds = self.content(&group, if is_list && self.options.splits { 0 } else { depth + 1 })?;
 
             fields.push(Field::below(Step { inherits, classes: group, ..step }, is_list, holds));

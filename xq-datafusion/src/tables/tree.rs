@@ -10,7 +10,7 @@ use foldhash::HashMap;
 use itertools::Itertools;
 use xq_exec::error::from_store;
 use xq_exec::items::Nodes;
-use xq_exec::ranges::select_within;
+use xq_exec::ranges::{count_within, select_within};
 use xq_shred::{Class, ClassSet, Column, Restriction, Store, Summary};
 use xq_xdm::NodeKind;
 
@@ -76,6 +76,13 @@ impl<'a> Tree<'a> {
             })?;
         }
         Ok(surplus)
+    }
+
+    /// Those of `classes` that have a node `within` some ranges.
+    pub(super) fn present(&self, classes: impl Iterator<Item = usize>, within: &[Range<i64>]) -> Result<Vec<usize>> {
+        let count =
+            |class| count_within(self.store, &self.set([class]), within).map(|count| (count > 0).then_some(class));
+        classes.filter_map(|class| count(class).transpose()).try_collect().map_err(from_store)
     }
 
     /// Gives `visit` the nodes of `classes` in batches, in document order, until it breaks.

@@ -61,6 +61,8 @@ impl Resolved<'_> {
     /// Gives each node of the rows a place. A new field can lead to further nodes, by recursion or as a struct.
     fn widen_shape(&mut self) -> Result<()> {
         let (table, within) = (self.query.clone().compile(self.documents)?, self.within()?);
+        self.classes = self.tree.present(self.classes.iter().copied(), &within)?;
+        self.locate(&table);
         while !self.rows.is_empty() {
             let mut fields = self.fields.clone();
             for field in &mut fields {
@@ -86,6 +88,7 @@ impl Resolved<'_> {
     }
 
     fn widen_types(&mut self) -> Result<()> {
+        self.fields = fixed(std::mem::take(&mut self.fields));
         let (tables, mut misfits) = (self.tables()?, HashSet::default());
         for leaf in &tables[0].1.remarks.leaves {
             misfits.extend(leaf.code(&self.documents.store).map_err(Error::of_store)?.map(|_| leaf.name.clone()));
@@ -108,8 +111,11 @@ impl Resolved<'_> {
     }
 }
 
-/// At the end, under a name that no other has.
-fn add(fields: &mut Vec<Field>, new: Field) {
+/// At the end, under a name that no other has, and so that it takes no nodes from another.
+fn add(fields: &mut Vec<Field>, mut new: Field) {
+    if let Source::Steps(steps) = &mut new.from && let [step] = &mut steps[..] && step.ns.is_some() && step.key.is_none() {
+        step.inherits &= !fields.iter().filter_map(|known| known.steps().first()).any(|it| it.has_name_of(step));
+    }
     let is_taken = |name: &str| fields.iter().any(|known| known.name == name);
     let name = match new.steps().first() {
         _ if !is_taken(&new.name) => new.name.clone(),
@@ -132,7 +138,7 @@ struct Widener<'a> {
 impl Widener<'_> {
     /// The located `fields` are those of the nodes of `classes`, whose children in `keys` need none.
     fn fields(&mut self, fields: &mut Vec<Field>, classes: &[usize], keys: &[usize], depth: usize) -> Result<()> {
-        let Pivot { tree, options, .. } = self.pivot;
+        let Pivot { tree, options, within } = self.pivot;
         fields.iter_mut().filter(|field| !field.classes.is_empty()).try_for_each(|field| self.field(field, depth))?;
         // Children with keys are inferred anew, since their keys may be new.
         let known = fields.iter().filter(|field| !field.is_keyed()).filter_map(|field| field.steps().first());
@@ -143,7 +149,9 @@ impl Widener<'_> {
         let has_children = !is_prose || options.splits || self.around.is_empty();
         let is_new =
             |class: &usize| !known.contains(class) && (has_children || tree.class(*class).kind == NodeKind::Attribute);
-        let mut new = self.shaper.some_fields(classes, is_new, depth)?;
+        let children = classes.iter().flat_map(|&class| tree.summary.children(class)).copied().filter(is_new);
+        let children = tree.set(tree.present(children, within)?);
+        let mut new = self.shaper.some_fields(classes, |&class| children.contains(class), depth)?;
         for path in &options.pivots {
             self.pivot.apply(&mut new, path, &mut self.around)?;
         }

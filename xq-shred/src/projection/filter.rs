@@ -12,6 +12,8 @@ use crate::xml::{IdAttribute, Name, Sink, XmlError};
 pub struct Filter<'a> {
     automaton: Automaton<'a>,
     pub(crate) names: SeenNames,
+    /// Whether `names` may lack those that lie where nothing is kept.
+    skims: bool,
     /// That of the innermost open node.
     state: State,
     /// Those of the nodes around it.
@@ -36,11 +38,15 @@ struct Held {
 }
 
 impl<'a> Filter<'a> {
-    /// One that has seen no document.
-    pub fn new(projection: &'a Projection) -> Self {
+    pub(crate) fn new(projection: &'a Projection) -> Self {
         let (automaton, state) = (Automaton::new(projection), State::NONE);
         let (names, outer, sent, held, strings, declarations) = Default::default();
-        Self { automaton, names, state, outer, sent, held, strings, declarations }
+        Self { automaton, names, skims: false, state, outer, sent, held, strings, declarations }
+    }
+
+    /// One that lets the reader skim what it keeps nothing of.
+    pub fn skimming(projection: &'a Projection) -> Self {
+        Self { skims: true, ..Self::new(projection) }
     }
 
     /// A sink that hands what is kept to `sink`.
@@ -50,7 +56,8 @@ impl<'a> Filter<'a> {
 
     #[inline]
     fn next(&mut self, kind: NodeKind, name: Name<'_>) -> Move {
-        let number = self.names.number(kind, name.ns, name.local);
+        let is_decided = self.skims && (self.state == State::NONE || self.state == State::ALL);
+        let number = if is_decided { None } else { self.names.number(kind, name.ns, name.local) };
         self.automaton.next(self.state, kind, name.ns, name.local, number)
     }
 
@@ -132,6 +139,11 @@ impl<S: Sink> Sink for Filtered<'_, '_, S> {
     #[inline]
     fn wants(&self, landmarks: u64) -> bool {
         self.filter.automaton.may_keep(self.filter.state, landmarks)
+    }
+
+    #[inline]
+    fn ignores_content(&self) -> bool {
+        self.filter.skims && self.filter.state == State::NONE
     }
 
     fn name_ahead(&mut self, kind: NodeKind, name: Name<'_>) {

@@ -6,6 +6,7 @@ pub(super) fn is_char(c: char) -> bool {
 }
 
 /// The production `S`.
+#[inline]
 pub(super) fn is_space(byte: u8) -> bool {
     matches!(byte, b' ' | b'\n' | b'\t' | b'\r')
 }
@@ -25,6 +26,7 @@ pub(super) const fn is_name_char(c: char) -> bool {
 }
 
 /// Whether a byte is an ASCII `NameChar` other than the colon. Most names consist of these alone.
+#[inline]
 pub(super) fn is_plain_name_byte(byte: u8) -> bool {
     static TABLE: [bool; 256] = {
         let (mut table, mut byte) = ([false; 256], 0u8);

@@ -32,6 +32,10 @@ impl Charset {
     }
 
     pub fn for_label(label: &str) -> Option<Self> {
+        // Nearly every small document asks for this one.
+        if label.eq_ignore_ascii_case("utf-8") {
+            return Some(Self::Utf8);
+        }
         let label = label.trim().to_ascii_lowercase();
         let squeezed = label.replace(['-', '_'], "");
         if let Some(page) = CodePage::named(&squeezed) {

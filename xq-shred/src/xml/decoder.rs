@@ -85,11 +85,14 @@ impl<R: Read> Bytes<R> {
 }
 
 impl<R: Read> Decoder<R> {
-    pub fn new(source: R, encoding: Option<&str>) -> Result<Self, Halt> {
-        let mut input = Bytes { source, buffer: vec![0; CHUNK], length: 0, ended: false };
+    /// `size` is that of an input which is in memory. A small one then takes no more than it needs.
+    pub fn new(source: R, encoding: Option<&str>, size: Option<usize>) -> Result<Self, Halt> {
+        let mut input =
+            Bytes { source, buffer: vec![0; size.map_or(CHUNK, |size| CHUNK.min(size + 1))], length: 0, ended: false };
         while !input.ended && input.length < CHUNK && !input.waiting().contains(&b'>') {
             input.read()?;
         }
+        input.ended |= size == Some(input.length);
         let chosen = encoding.map(Charset::chosen).transpose().map_err(Halt::BadOption)?;
         let detected = Detected::from_head(input.waiting(), chosen).map_err(Halt::Malformed)?;
         input.consume(detected.mark);
@@ -114,6 +117,11 @@ impl<R: Read> Decoder<R> {
             seen_non_ascii: false,
             seen_doubt: false,
         })
+    }
+
+    /// More than one call of [`Self::decode`] appends.
+    pub fn most_bytes(&self) -> usize {
+        DECODED_CHUNK / CHUNK * self.input.buffer.len()
     }
 
     /// Whether all of the input has been decoded.

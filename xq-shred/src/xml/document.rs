@@ -11,6 +11,7 @@ use super::element::{Elements, StartTag};
 use super::entity::Frame;
 use super::error::{Fault, Stop, fault};
 use super::replay::{Replay, Surroundings};
+use super::skim::{Skimmed, skim};
 use super::token::{self, Token};
 use super::window::reserve;
 
@@ -96,7 +97,7 @@ impl<'a, S: Sink> Document<'a, S> {
         };
         let (mut attributes, limits) = (Vec::new(), self.context.options.limits);
         cursor.name_bytes = limits.name_bytes;
-        let mut due = replay.due();
+        let (mut due, mut skimmed) = (replay.due(), 0);
         while cursor.at < cursor.text.len() {
             let offset = cursor.at;
             if offset >= due {
@@ -106,6 +107,12 @@ impl<'a, S: Sink> Document<'a, S> {
                     self.context.consumed = dropped.unwrap_or(0) + cursor.at as u64;
                     continue;
                 }
+            }
+            if self.elements.depth() > floor && self.elements.current().is_some_and(|name| cursor.eat_end_tag(name)) {
+                self.context.consumed = dropped.map_or(self.context.consumed, |dropped| dropped + cursor.at as u64);
+                self.end_text()?;
+                self.end_element()?;
+                continue;
             }
             let token = match token::scan(cursor, &mut attributes, limits.attributes, complete) {
                 Ok(token) => token,
@@ -138,6 +145,10 @@ impl<'a, S: Sink> Document<'a, S> {
                     self.elements.start(&tag, &self.dtd, &mut self.context, self.sink)?;
                     if empty {
                         self.end_element()?;
+                    } else if cursor.at > skimmed && self.sink.ignores_content() && !self.dtd.has_defaults() {
+                        let Skimmed { passed, stopped } =
+                            skim(cursor, self.elements.depth(), self.elements.namespaces(), &limits);
+                        (cursor.at, skimmed) = (passed, stopped);
                     }
                 }
                 Token::End(name) => {

@@ -175,9 +175,9 @@ impl Elements {
     /// Takes what stands from `start` of `strings` as an attribute or a namespace declaration.
     fn add(&mut self, name: QName<'_>, start: usize, offset: usize, mark: usize, longest: usize) -> Result<(), Fault> {
         let (name_end, value_end) = (start + name.text.len(), self.strings.len());
-        let prefix = match (name.prefix(), name.local()) {
-            ("", "xmlns") => "",
-            ("xmlns", prefix) => prefix,
+        let prefix = match (name.text, name.text.strip_prefix("xmlns:")) {
+            ("xmlns", _) => "",
+            (_, Some(prefix)) => prefix,
             _ => {
                 self.attributes.push(Attribute {
                     name: start..name_end,
@@ -201,6 +201,15 @@ impl Elements {
             Ok::<_, Fault>((name.local, name.ns))
         };
         if self.attributes.len() < 2 {
+            return Ok(());
+        }
+        // Most tags have a few attributes whose local names differ already.
+        let local = |attribute: &Attribute| attribute.name(&self.strings).local();
+        let differs = |(index, own)| self.attributes[..index].iter().all(|other| local(other) != local(own));
+        if self.attributes.len() <= 8
+            && self.attributes.iter().all(|it| it.local_start == 0)
+            && self.attributes.iter().enumerate().all(differs)
+        {
             return Ok(());
         }
         let (mut few, mut many) = ([("", ""); FEW_ATTRIBUTES], HashSet::default());

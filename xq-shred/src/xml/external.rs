@@ -231,7 +231,7 @@ fn read_source(
     encoding: Option<&str>,
     context: &mut Context<'_>,
 ) -> Result<Source, ReadError> {
-    let mut window = Window::open(file, name, encoding)?;
+    let mut window = Window::open(file, name, encoding, None)?;
     while !window.is_complete() {
         window.advance(context)?;
     }

@@ -12,7 +12,8 @@
 //! 5. `reader` drives all this, and switches between the window and the text of entities.
 //!
 //! On several threads, `blocks` decodes ahead and has a `survey` made of each block. The reader still goes through the
-//! text in order, but `replay` lets it take most elements from the surveys. So errors come from the reader alone.
+//! text in order, but `replay` lets it take most elements from the surveys. So errors come from the reader alone. The same holds
+//! for `skim`, which moves past content that the sink has no use for.
 
 mod attribute;
 mod blocks;
@@ -34,6 +35,7 @@ mod options;
 mod reader;
 mod replay;
 mod sink;
+mod skim;
 mod survey;
 #[cfg(test)]
 mod tests;
@@ -44,7 +46,7 @@ pub use blocks::Split;
 pub(crate) use code_pages::IBM_437;
 pub use external::{Archive, Home};
 pub use options::{Limits, OnRead, ReadOptions};
-pub use reader::{read, read_split};
+pub use reader::{read, read_split, read_value};
 pub use sink::{Name, Sink};
 
 pub use crate::document::IdAttribute;

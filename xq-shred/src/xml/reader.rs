@@ -24,7 +24,13 @@ pub fn read<S: Sink>(
     options: &ReadOptions,
     sink: &mut S,
 ) -> Result<(), S::Error> {
-    read_window(Window::open(input, name, options.encoding.as_deref()), name, home, options, sink)
+    read_window(Window::open(input, name, options.encoding.as_deref(), None), name, home, options, sink)
+}
+
+/// As [`read`], for XML in memory that lies in no folder. It costs little to start, however small the XML.
+pub fn read_value<S: Sink>(bytes: &[u8], name: &str, options: &ReadOptions, sink: &mut S) -> Result<(), S::Error> {
+    let window = Window::open(bytes, name, options.encoding.as_deref(), Some(bytes.len()));
+    read_window(window, name, Home::default(), options, sink)
 }
 
 /// As [`read`], with the same nodes and errors, but most of the parsing is done on other threads.
@@ -37,7 +43,7 @@ pub fn read_split<S: Sink>(
     sink: &mut S,
 ) -> Result<(), S::Error> {
     std::thread::scope(|scope| {
-        let window = decoder(input, name, options.encoding.as_deref())
+        let window = decoder(input, name, options.encoding.as_deref(), None)
             .map(|decoder| Window::new(Supply::Blocks(Blocks::start(scope, decoder, options, split)), name));
         read_window(window, name, home, options, sink)
     })

@@ -43,6 +43,12 @@ pub trait Sink {
         true
     }
 
+    /// Whether nothing matters of what lies in the innermost open element, not even its names. The reader may then leave any of
+    /// that out. It is checked all the same.
+    fn ignores_content(&self) -> bool {
+        false
+    }
+
     /// The name of an element or attribute that comes soon. Of what is left out, the sink is told each name at least once.
     fn name_ahead(&mut self, _kind: NodeKind, _name: Name<'_>) {}
 

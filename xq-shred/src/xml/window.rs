@@ -48,13 +48,23 @@ pub(super) struct Window<'a> {
     failure: Option<Halt>,
 }
 
-pub(super) fn decoder<R: Read>(input: R, name: &str, encoding: Option<&str>) -> Result<Decoder<R>, ReadError> {
-    Decoder::new(input, encoding).map_err(|halt| halt.at(name, Position::START))
+pub(super) fn decoder<R: Read>(
+    input: R,
+    name: &str,
+    encoding: Option<&str>,
+    size: Option<usize>,
+) -> Result<Decoder<R>, ReadError> {
+    Decoder::new(input, encoding, size).map_err(|halt| halt.at(name, Position::START))
 }
 
 impl<'a> Window<'a> {
-    pub fn open(input: impl Read + 'a, name: &'a str, encoding: Option<&str>) -> Result<Self, ReadError> {
-        Ok(Self::new(Supply::Decoder(Box::new(decoder(Box::new(input) as _, name, encoding)?)), name))
+    pub fn open(
+        input: impl Read + 'a,
+        name: &'a str,
+        encoding: Option<&str>,
+        size: Option<usize>,
+    ) -> Result<Self, ReadError> {
+        Ok(Self::new(Supply::Decoder(Box::new(decoder(Box::new(input) as _, name, encoding, size)?)), name))
     }
 
     pub fn new(supply: Supply<'a>, name: &'a str) -> Self {
@@ -113,7 +123,7 @@ impl<'a> Window<'a> {
     fn decode(&mut self, most: usize) -> Result<Option<Doubt>, Halt> {
         match &mut self.supply {
             Supply::Decoder(decoder) => {
-                reserve(&mut self.text, DECODED_CHUNK, most.saturating_add(DECODED_CHUNK));
+                reserve(&mut self.text, decoder.most_bytes(), most.saturating_add(DECODED_CHUNK));
                 decoder.decode(&mut self.text)
             }
             Supply::Blocks(blocks) => {

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use xq_compiler::core::{self, ExprKind};
 use xq_compiler::projection::project;
 use xq_compiler::syntax::ModuleKind;
-use xq_eval::{Evaluator, Forest, Item, Kept, Memory, Mode, Program, Sequence};
+use xq_eval::{Evaluator, Forest, Item, Kept, Memory, Mode, Program};
 use xq_exec::error::Error;
 use xq_exec::query_text::QueryText;
 use xq_shred::{Filter, Projection};
-use xq_xdm::XmlWriter;
+use xq_xdm::{Atomic, XmlWriter};
 
 use super::values::Values;
 use crate::Result;
@@ -21,31 +21,37 @@ use crate::query::Query;
 /// So much XML is shredded together. Its nodes then stay in a core's cache.
 const CHUNK_BYTES: usize = 256 << 10;
 
+/// Variables that no path has.
+const ROWS: &str = "Q{urn:xq-datafusion}rows";
+const ITEMS: &str = "Q{urn:xq-datafusion}items";
+
 pub(super) struct Extraction {
-    /// It gives an array for each document.
+    /// For each document it gives the number of rows and then those. With columns, a row is the number of items of each
+    /// and then those.
     program: Program,
+    columns: Option<usize>,
     projection: Option<Projection>,
     text: Arc<QueryText>,
 }
 
 impl Extraction {
-    /// With `columns`, which are names and paths, each item of `rows` becomes an array of their values.
+    /// With `columns`, which are names and paths, each item of `rows` gives way to their values.
     pub(super) fn new(rows: &Query, columns: Option<&[(&str, &str)]>, any_namespace: bool) -> Result<Self> {
         let start = if let ModuleKind::Main(body) = rows.parse()?.kind { body.span.start } else { 0 };
         let (name, (prolog, body)) = (rows.source().name.to_string(), rows.source().text.split_at(start));
         // Each part must parse alone, so none can reach into another. An error shows its part.
         let (core, query) = {
-            let mut text = format!("{prolog}collection() ! [(");
+            let mut text = format!("{prolog}collection() ! (let ${ROWS} := (");
             let mut parts = vec![(0, name.clone(), prolog), (text.len(), name.clone(), body)];
-            text += &format!("{body})");
+            text += &format!("{body}) return (count(${ROWS}), ${ROWS}");
             for (index, (name, path)) in columns.into_iter().flatten().enumerate() {
                 let title = format!("the path of `{name}`");
                 rows.with_text(path).name(&title).parse()?;
-                text += if index == 0 { " ! [(" } else { ", (" };
+                text += &format!("{}let ${ITEMS} := (", if index == 0 { " ! (" } else { ", " });
                 parts.push((text.len(), title, path));
-                text += &format!("{path})");
+                text += &format!("{path}) return (count(${ITEMS}), ${ITEMS})");
             }
-            text += if columns.is_some() { "]]" } else { "]" };
+            text += if columns.is_some() { ")))" } else { "))" };
             let query = rows.with_text(&text);
             parts.iter().for_each(|(offset, name, part)| query.source().add_part(*offset, name, part));
             (query.core(&AnyDocuments, any_namespace)?, query)
@@ -58,17 +64,19 @@ impl Extraction {
         }
         let projection = project(&core).and_then(|paths| projection(&paths));
         let program = Program::new(&core.functions[..].into(), &[], &core.body, Mode::Fast);
-        Ok(Self { program, projection, text: query.source().clone() })
+        Ok(Self { program, columns: columns.map(<[_]>::len), projection, text: query.source().clone() })
     }
 
-    /// Gives `visit` the items of each of `rows` in turn. Their values must not be null.
+    /// For each of `rows` in turn, whose values must not be null, gives `visit` the items of the row path, or else those of
+    /// each column of each row.
     pub(super) fn run(
         &self,
         values: &Values,
         rows: &[usize],
-        mut visit: impl FnMut(usize, &Sequence, &Forest) -> xq_xdm::Result<()>,
+        mut visit: impl FnMut(usize, &[Item], &Forest) -> xq_xdm::Result<()>,
     ) -> Result<()> {
-        let (mut filter, mut sink, mut rest) = (self.projection.as_ref().map(Filter::new), TreeSink::default(), rows);
+        let (mut filter, mut sink, mut rest) =
+            (self.projection.as_ref().map(Filter::skimming), TreeSink::default(), rows);
         let mut shred = |rows: &[usize]| {
             for &row in rows {
                 match &mut filter {
@@ -97,8 +105,14 @@ impl Extraction {
                     );
                 }
             };
-            for (&row, result) in some.iter().zip(results.iter()) {
-                members(result).try_for_each(|items| visit(row, items, &forest)).map_err(|error| placed(row, error))?;
+            let mut results = &results[..];
+            for &row in some {
+                let count = take_count(&mut results);
+                for _ in 0..self.columns.map_or(1, |columns| columns * count) {
+                    let count = if self.columns.is_some() { take_count(&mut results) } else { count };
+                    let items = results.split_off(..count).unwrap_or_default();
+                    visit(row, items, &forest).map_err(|error| placed(row, error))?;
+                }
             }
         }
         Ok(())
@@ -112,8 +126,8 @@ fn chunk(values: &Values, rows: &[usize]) -> usize {
     sums.take_while(|&before| before < CHUNK_BYTES).count()
 }
 
-pub(super) fn members(array: &Item) -> impl Iterator<Item = &Sequence> {
-    if let Item::Array(array) = array { Some(array.members()) } else { None }.into_iter().flatten()
+fn take_count(items: &mut &[Item]) -> usize {
+    if let Some(&Item::Atomic(Atomic::Integer(count))) = items.split_off_first() { count as usize } else { 0 }
 }
 
 /// The string value of an item, or its markup.

@@ -16,13 +16,13 @@ use datafusion::logical_expr::{
     Volatility, cast,
 };
 use itertools::Itertools;
-use xq_eval::{Forest, Sequence};
+use xq_eval::{Forest, Item};
 use xq_exec::columns::{Lexical, excerpt};
 use xq_exec::error::{Error, find_cause};
 use xq_exec::query_text::QueryText;
 use xq_shred::xml::ReadOptions;
 
-use super::extraction::{Extraction, members, with_text};
+use super::extraction::{Extraction, with_text};
 use super::values::{Values, read_options, xml_type};
 use crate::query::Query;
 use crate::sql::Host;
@@ -74,8 +74,8 @@ struct Cells {
 }
 
 impl Declared {
-    fn add(&self, cells: &mut Cells, items: &Sequence, forest: &Forest) -> xq_xdm::Result<()> {
-        match (self.field.data_type(), &items[..]) {
+    fn add(&self, cells: &mut Cells, items: &[Item], forest: &Forest) -> xq_xdm::Result<()> {
+        match (self.field.data_type(), items) {
             (DataType::List(_), _) => cells.lengths.push(items.len()),
             (_, []) => cells.texts.append_null(),
             (_, [_]) => {}
@@ -121,12 +121,12 @@ impl Rows {
     fn lists(&self, values: &Values, rows: &[usize], defaults: &[ArrayRef]) -> Result<ArrayRef> {
         let (mut cells, mut lengths) =
             (self.columns.iter().map(|_| Cells::default()).collect_vec(), vec![0; values.len()]);
-        self.extraction.run(values, rows, |row, found, forest| {
-            lengths[row] = found.len();
-            found.iter().try_for_each(|found| {
-                let mut each = self.columns.iter().zip(&mut cells).zip(members(found));
-                each.try_for_each(|((column, cells), items)| column.add(cells, items, forest))
-            })
+        let mut turn = 0;
+        self.extraction.run(values, rows, |row, items, forest| {
+            lengths[row] += usize::from(turn == 0);
+            let column = turn;
+            turn = if column + 1 == cells.len() { 0 } else { column + 1 };
+            self.columns[column].add(&mut cells[column], items, forest)
         })?;
         let mut defaults = defaults.iter();
         let array = |(column, cells): (&Declared, Cells)| {

@@ -7,7 +7,7 @@ use datafusion::common::plan_err;
 use datafusion::error::Result;
 use xq_exec::columns::excerpt;
 use xq_exec::error::{Error, Fault};
-use xq_shred::xml::{self, Home, ReadOptions, Sink};
+use xq_shred::xml::{self, ReadOptions, Sink};
 use xq_shred::{Filter, Projection};
 
 use crate::host::TreeSink;
@@ -65,23 +65,22 @@ impl Values {
         row: usize,
         sink: &mut S,
     ) -> Result<(), Error> {
-        xml::read(self.get(row).unwrap_or_default(), "the value", Home::default(), &self.options, sink).map_err(
-            |failure| {
-                let error = Error::data(
-                    Fault::MalformedInput,
-                    format!("{} is no well-formed XML: {}", self.shown(row), failure.coded("FODC0006").message),
-                );
-                error.with_hint("WHERE xml_valid(…) passes over such values")
-            },
-        )
+        xml::read_value(self.get(row).unwrap_or_default(), "the value", &self.options, sink).map_err(|failure| {
+            let error = Error::data(
+                Fault::MalformedInput,
+                format!("{} is no well-formed XML: {}", self.shown(row), failure.coded("FODC0006").message),
+            );
+            error.with_hint("WHERE xml_valid(…) passes over such values")
+        })
     }
 
     /// For each value that is not null, whether it is well-formed.
     pub(super) fn verdicts(&self) -> Vec<Option<bool>> {
         let nothing = Projection::new(Vec::new());
-        let mut filter = nothing.as_ref().map(Filter::new);
+        let mut filter = nothing.as_ref().map(Filter::skimming);
+        let mut sink = TreeSink::default();
         let verdict = |row| {
-            let mut sink = TreeSink::default();
+            drop(sink.take_forest());
             self.get(row).zip(filter.as_mut()).map(|(_, filter)| self.read(row, &mut filter.before(&mut sink)).is_ok())
         };
         (0..self.len()).map(verdict).collect()

@@ -87,7 +87,7 @@ impl Function {
             (0, if self.kind == Kind::Texts { usize::MAX } else { usize::from(self.kind == Kind::First) });
         for (path, rows) in rows {
             self.extraction(path)?.run(values, &rows, |row, items, forest| {
-                let holds = !matches!(&items[..], [] | [Item::Atomic(Atomic::Boolean(false))]);
+                let holds = !matches!(items, [] | [Item::Atomic(Atomic::Boolean(false))]);
                 found[row] = Some((count..count + items.len().min(most), holds));
                 count += items.len().min(most);
                 items

@@ -24,6 +24,7 @@ pub(super) struct Dtd {
     pub id_attributes: Arc<[IdAttribute]>,
     entities: HashMap<String, Rc<Entity>>,
     attribute_lists: HashMap<String, AttributeList>,
+    has_defaults: bool,
     /// With an external subset or a parameter entity, an undeclared entity is invalid but still well-formed.
     is_open_ended: bool,
     /// Why some declarations are unknown, if they are.
@@ -61,12 +62,23 @@ impl Dtd {
     pub fn parse(text: &str, offset: usize, standalone: bool, context: &mut Context<'_>) -> Result<Self, Fault> {
         let mut parser = Parser::new(text, offset, Self { standalone, ..Self::default() }, context);
         let length = parser.doctype().map_err(|fault| parser.trace(fault))?;
-        Ok(Self { doctype: text[..length].to_owned(), id_attributes: parser.id_attributes.into(), ..parser.dtd })
+        let has_defaults = parser.dtd.attribute_lists.values().any(|list| !list.defaults.is_empty());
+        Ok(Self {
+            doctype: text[..length].to_owned(),
+            has_defaults,
+            id_attributes: parser.id_attributes.into(),
+            ..parser.dtd
+        })
     }
 
     /// Whether parsing `text` would give this DTD again.
     pub fn is_from(&self, text: &str, standalone: bool) -> bool {
         self.doctype == text && self.standalone == standalone
+    }
+
+    /// Whether any element gets an attribute that its tag lacks.
+    pub fn has_defaults(&self) -> bool {
+        self.has_defaults
     }
 
     /// The length of the DOCTYPE.

@@ -6,6 +6,7 @@ mod content;
 mod dtd;
 mod encodings;
 mod limits;
+mod skimming;
 
 use std::io::Read;
 use std::path::Path;
@@ -175,6 +176,9 @@ impl Sample {
         let nodes = |outcome: &Result<Recording, _>| outcome.as_ref().map(Recording::outline).map_err(ReadError::clone);
         let split = |how| nodes(&record_split(&self.bytes, self.folder.as_deref(), &self.options, how));
         assert_eq!(split((1, self.bytes.len().max(1 << 16))), nodes(&whole), "surveyed");
+        if self.folder.is_none() && !self.options.skip_errors {
+            assert_eq!(skimming::verdict(&self.bytes, &self.options), nodes(&whole).map(drop), "skimmed");
+        }
         if self.bytes.len() < 400 {
             (1..self.bytes.len()).for_each(|bytes| assert_eq!(split((0, bytes)), nodes(&whole), "blocks of {bytes}"));
             assert_eq!(nodes(&read(&mut Trickle(&self.bytes))), nodes(&whole), "byte by byte");
