@@ -85,7 +85,7 @@ class Check:
         for child in children:
             key = field_of(fields, child.tag)
             is_attribute = key in {field_of(fields, name, "@") for name in element.attrib}
-            if key is not None and not is_attribute and not (key == "text" and has_own_text) and fields[key] is not None:
+            if fields.get(key) is not None and not is_attribute and not (key == "text" and has_own_text):
                 self.element(child, fields[key], pending)
             elif pending and self.is_next(child, pending[0][1], pending[0][3]):
                 table, _, _, row = pending.popleft()
@@ -98,7 +98,9 @@ class Check:
         local = etree.QName(child).localname
         if field != "the rows":
             return re.search(rf"(^|[.}}]){local}$", field)
-        return local in self.root_names if len(self.root_names) == 1 else local == row.get("#element", row.get("element"))
+        if len(self.root_names) == 1:
+            return local in self.root_names
+        return local == row.get("#element", row.get("element"))
 
 
 def parse(file):

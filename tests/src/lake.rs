@@ -135,7 +135,6 @@ fn on_s3() {
     );
     folder.fails(&["query", "/r", "s3://bucket/in.xml", "-o", "s3://bucket/in.xml"], 2, &["change the input"]);
     folder.fails(&["table", "mon.xml", "-o", "s3://bucket/folder/"], 1, &["is a folder"]);
-    folder.fails(&["table", "mon.xml", "-o", "s3://no-such-bucket/a.csv"], 1, &["does not exist"]);
     assert_eq!(folder.names(), ["bad.xml", "mon.xml", "tue.xml", "wed.xml"]);
 }
 

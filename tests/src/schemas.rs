@@ -29,6 +29,7 @@ fn a_schema_is_a_line_for_each_field() {
     let expected = r#"{
   "version": 1,
   "rows": "i",
+  "roots": ["r"],
   "columns": [
     {"name": "d", "query": "../@d", "type": "date"},
     {"name": "n", "from": "@n", "type": "integer"},
@@ -88,10 +89,44 @@ fn a_schema_changes_no_value_without_a_word() {
     }
     let folder = with_schema(monday, &[], "<r><i z='01234'/></r>");
     assert!(folder.run(&TUESDAY).err.contains("`z` (\"01234\") as numbers"));
+    folder.fails(&[&TUESDAY[..], &["--strict"]].concat(), 1, &["`z` (\"01234\") as numbers"]);
     let folder =
         with_schema(monday, &["--type", "p=decimal(5,1)", "--type", "z=integer"], "<r><i p='1.26' z='007'/></r>");
     let ran = folder.run(&TUESDAY);
     assert_eq!((&*ran.out, &*ran.err), ("p,d,t,z\n1.3,,,7\n", ""));
+}
+
+#[test]
+fn a_strict_run_tells_an_empty_day_from_another_kind_of_document() {
+    let strict = [&TUESDAY[..], &["--strict"]].concat();
+    for day in ["<r><count>0</count></r>", "<batch><i n='2'/></batch>"] {
+        assert!(with_schema("<r><i n='1'/></r>", &[], day).out(&strict).starts_with("n\n"));
+    }
+    let folder = with_schema("<r><i n='1'/></r>", &[], "<html><body>503</body></html>");
+    folder.fails(&strict, 1, &["its root element is `html`, where the schema has `r`"]);
+    folder.out(&["schema", "--schema", "s.json", "tuesday.xml", "-o", "s.json"]);
+    assert_eq!(folder.out(&strict), "n\n");
+}
+
+#[test]
+fn a_selected_column_can_be_renamed_and_another_added() {
+    let xml = "<r><i id='1' k='2'><s><x>3</x><y>4</y></s><z>5</z></i></r>";
+    let folder = with_schema(xml, &["--select", "id,s.x"], xml);
+    let added = r#"{"name": "key", "from": "@k"}, {"name": "number","#;
+    std::fs::write(folder.0.path().join("s.json"), folder.read("s.json").replace(r#"{"name": "id","#, added)).unwrap();
+    assert_eq!(folder.out(&[&TUESDAY[..], &["--strict"]].concat()), "key,number,s.x\n2,1,3\n");
+}
+
+#[test]
+fn sql_reads_the_days_before_and_after_a_widening() {
+    let tuesday = "<r><i n='1.25' p='1.125' z='x'><t>b</t><t>c</t><s><x>2</x><y>3</y></s></i></r>";
+    let folder = with_schema("<r><i n='1' p='1.5' z='7'><t>a</t><s><x>1</x></s></i></r>", &[], tuesday);
+    folder.out(&["table", "--schema", "s.json", "monday.xml", "-o", "1.parquet"]);
+    folder.out(&["schema", "--schema", "s.json", "tuesday.xml", "-o", "s.json"]);
+    folder.out(&[&TUESDAY[..], &["-o", "2.parquet"]].concat());
+    let query = "SELECT n, p, z, array_to_string(t, ' ') AS t, s.y FROM '*.parquet' ORDER BY n";
+    assert_eq!(folder.out(&["sql", query]), "n,p,z,t,y\n1.00,1.500,7,a,\n1.25,1.125,x,b c,3\n");
+    folder.fails(&["sql", "COPY (FROM '2.parquet') TO 'a.csv'"], 1, &["nested column `t`"]);
 }
 
 #[test]

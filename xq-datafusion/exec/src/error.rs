@@ -181,6 +181,12 @@ impl Error {
                 (ErrorKind::Memory, format!("the query needs more memory than its limit: {cause}"))
             }
             DataFusionError::SQL(..) | DataFusionError::Plan(_) | DataFusionError::SchemaError(..) => {
+                // The name of the rule that found the fault means nothing to a user.
+                let is_rule = |name: &str| !name.contains(' ');
+                let error = match error {
+                    DataFusionError::Context(name, inner) if is_rule(name) => inner,
+                    other => other,
+                };
                 return Self::request(without_attempts(error.to_string()));
             }
             _ => (ErrorKind::Engine, error.to_string()),

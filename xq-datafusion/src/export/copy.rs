@@ -39,6 +39,11 @@ impl Export {
         let (state, LogicalPlan::Copy(mut copy)) = statement.into_parts() else {
             return Err(Error::request("the statement is no COPY"));
         };
+        let nested = copy.input.schema().fields().iter().find(|field| field.data_type().is_nested());
+        if let Some(field) = nested.filter(|_| copy.file_type.get_ext() == "csv") {
+            let error = Error::request(format!("COPY cannot write the nested column `{}` as CSV", field.name()));
+            return Err(error.with_hint("select its fields or unnest it, or let `xqdf sql -o` write it as JSON text"));
+        }
         let mut notice = None;
         if matches!(&*copy.file_type.get_ext(), "parquet" | "arrow") {
             let (rows, changed) = with_known_zones(LogicalPlan::clone(&copy.input))?;

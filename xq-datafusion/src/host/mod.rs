@@ -20,7 +20,7 @@ use xq_exec::task::is_abandoned;
 use xq_xdm::{Atomic, Error, Result, Span, is_uri_reference};
 
 pub(crate) use self::environment::{Compiling, Parameters, Surroundings};
-pub(crate) use self::parse::TreeSink;
+pub(crate) use self::parse::{Failure, TreeSink};
 use crate::documents::{Documents, find, id_attributes, split_by_folder};
 
 type PathAndEncoding = (String, Option<String>);

@@ -73,6 +73,14 @@ impl VisitorMut for Tables {
         ControlFlow::Continue(())
     }
 
+    /// DataFusion gives `FROM t` alone no columns.
+    fn pre_visit_select(&mut self, select: &mut ast::Select) -> ControlFlow<Infallible> {
+        if select.flavor == ast::SelectFlavor::FromFirstNoSelect {
+            select.projection = vec![SelectItem::Wildcard(Default::default())];
+        }
+        ControlFlow::Continue(())
+    }
+
     fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<Infallible> {
         let mut first = &mut *query.body;
         // The first operand of a union names its columns.

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use datafusion::arrow::datatypes::DataType;
+use datafusion::arrow::datatypes::{DataType, Fields, Schema, SchemaRef};
 use datafusion::catalog::{DynamicFileCatalog, TableProvider, UrlTableFactory};
 use datafusion::common::{plan_datafusion_err, plan_err};
+use datafusion::datasource::file_format::FileFormat as Format;
 use datafusion::datasource::listing::{ListingOptions, ListingTable, ListingTableConfig, ListingTableUrl};
 use datafusion::datasource::{ViewTable, provider_as_source};
 use datafusion::error::Result;
@@ -26,6 +27,7 @@ use xq_planner::compat::NULL_KEY;
 
 use super::Host;
 use super::request::Request;
+use super::widest::widest;
 use crate::export::FileFormat;
 use crate::loader::Loader;
 
@@ -178,6 +180,26 @@ impl Files {
         Ok(Found { name: name.to_owned(), store, top, pattern, picks: steps.len() > 1, files })
     }
 
+    /// DataFusion merges only equal types.
+    async fn schema(
+        &self,
+        format: &dyn Format,
+        objects: &Arc<dyn ObjectStore>,
+        files: &[ObjectMeta],
+    ) -> Result<SchemaRef> {
+        let error = match format.infer_schema(&self.state, objects, files).await {
+            Err(error) => error,
+            merged => return merged,
+        };
+        let mut fields = Fields::empty();
+        for file in files.chunks(1) {
+            let own = format.infer_schema(&self.state, objects, file).await?;
+            let Some(both) = widest(&fields, own.fields()) else { return Err(error) };
+            fields = both;
+        }
+        Ok(Arc::new(Schema::new(fields)))
+    }
+
     async fn table(&self, found: Found, format: FileFormat) -> Result<Arc<dyn TableProvider>> {
         let Some(first) = found.files.first() else { return plan_err!("no file matches {}", found.name) };
         let keys = found.partition(first).1.into_iter().map(|(key, _)| key).collect_vec();
@@ -203,8 +225,7 @@ impl Files {
             .ok_or_else(|| plan_datafusion_err!("this context reads no {factory}"))?;
         let format = format.create(&self.state, &Default::default())?;
         let with_rows = found.files.iter().filter(|file| file.size > 0).cloned().collect_vec();
-        let schema =
-            format.infer_schema(&self.state, &self.state.runtime_env().object_store(&found.store)?, &with_rows).await?;
+        let schema = self.schema(&*format, &self.state.runtime_env().object_store(&found.store)?, &with_rows).await?;
         let key_type = DataType::Dictionary(DataType::UInt16.into(), DataType::Utf8.into());
         // A key that the files have too is read from them.
         let is_in_files = keys.iter().any(|key| schema.index_of(key).is_ok());

@@ -10,6 +10,7 @@ mod nesting;
 mod relations;
 mod request;
 mod text_columns;
+mod widest;
 mod xmltable;
 
 use std::sync::Arc;

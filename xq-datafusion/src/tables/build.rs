@@ -40,7 +40,11 @@ impl Table {
     pub(crate) fn tables(&self, documents: &Documents) -> Result<Vec<(super::split::Links, XmlTable)>> {
         let mut resolved = self.resolve(documents)?;
         resolved.account()?;
-        resolved.tables()
+        let tables = resolved.tables()?;
+        match resolved.options.strict.then(|| tables[0].1.lost_codes()).flatten() {
+            Some(codes) => Err(xq_exec::error::Error::data(xq_exec::error::Fault::Refused, codes)),
+            None => Ok(tables),
+        }
     }
 }
 

@@ -147,6 +147,8 @@ struct Survey<'a> {
     /// `None` is ISO 8601 with any offset.
     formats: Vec<(ColumnType, Option<String>)>,
     markers: Vec<String>,
+    /// Whether each comma so far could mark thousands, as in `1,234`.
+    may_group: bool,
     first: Option<String>,
 }
 
@@ -165,7 +167,7 @@ impl<'a> Survey<'a> {
         let formats = named.into_iter().chain(days.cartesian_product(CLOCKS).map(format)).collect();
         let with_comma = Options { decimal_comma: true, ..options.clone() };
         let (plain, comma) = Default::default();
-        Self { options, with_comma, plain, comma, formats, markers: Vec::new(), first: None }
+        Self { options, with_comma, plain, comma, formats, markers: Vec::new(), may_group: true, first: None }
     }
 
     /// Says whether some way is left.
@@ -177,6 +179,7 @@ impl<'a> Survey<'a> {
             return true;
         }
         self.first.get_or_insert_with(|| text.to_owned());
+        self.may_group &= !text.contains('.') && with_point(&text.replace(',', ".")).is_some();
         self.plain.add(text, self.options);
         self.comma.add(text, &self.with_comma);
         self.formats.retain(|(column_type, format)| text.len() <= LONGEST && fits(text, *column_type, format));
@@ -210,6 +213,11 @@ impl<'a> Survey<'a> {
                 && matches!(self.comma.comma, Form::Number { scale: 1.., .. }) =>
             {
                 let option = with_nulls("`Table::decimal_comma`".to_owned());
+                if self.may_group {
+                    return Some(format!(
+                        "`{name}` is text, since its commas may mark thousands or decimals: with {option} they mark decimals"
+                    ));
+                }
                 format!(
                     "`{name}` is text, and its values look like numbers, as {example} does: read them with {option}"
                 )

@@ -46,7 +46,8 @@ impl Tree<'_> {
                 Source::OwnText | Source::LocalName => field.classes = classes.to_vec(),
                 Source::Steps(steps) => {
                     let is_child = steps.len() == 1;
-field.classes = classes.to_vec(); for (index, step) in steps.iter_mut().enumerate() {
+                    field.classes = classes.to_vec();
+                    for (index, step) in steps.iter_mut().enumerate() {
                         let named = if index == 0 {
                             by_name.get(&*step.local).cloned()
                         } else {

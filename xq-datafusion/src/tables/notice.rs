@@ -180,6 +180,11 @@ impl XmlTable {
         Tree::of(&self.documents.store).form_hint(&leaf.name, &leaf.classes, options).ok()?
     }
 
+    /// The warning that numbers lose their zeros in front.
+    pub(super) fn lost_codes(&self) -> Option<String> {
+        self.of_codes(&self.remarks.leaves.iter().filter(|leaf| leaf.reason == Reason::Number).collect_vec())
+    }
+
     fn of_codes<'a>(&self, leaves: &[&'a Leaf]) -> Option<String> {
         let example = |&leaf: &&'a Leaf| {
             Some((leaf, format!("`{}` ({})", leaf.name, Leaf::code(leaf, &self.documents.store).ok()??)))

@@ -45,6 +45,8 @@ pub struct Table {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Options {
     pub(super) rows: Option<String>,
+    /// The local names of the root elements that the schema has seen.
+    pub(super) roots: Vec<String>,
     pub(super) namespaces: Vec<(String, String)>,
     pub(super) select: Vec<String>,
     pub(super) pivots: Vec<String>,
@@ -244,6 +246,7 @@ impl Options {
             rows: self.rows.clone().or_else(|| recorded.rows.clone()),
             namespaces: [&recorded.namespaces[..], &self.namespaces].concat(),
             select: if self.select.is_empty() { &recorded.select } else { &self.select }.clone(),
+            roots: recorded.roots.clone(),
             pivots: both(&recorded.pivots, &self.pivots),
             nulls: both(&recorded.nulls, &self.nulls),
             flatten: self.flatten || recorded.flatten,

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use itertools::Itertools;
-use xq_exec::error::Error;
+use xq_exec::error::{Error, Fault};
 use xq_exec::paths::all_simple;
 
 use super::declared;
@@ -19,7 +19,7 @@ use super::rows::{RowQuery, is_plain};
 use super::schema::Kind;
 use super::select::{Selection, no_column};
 use super::shape::Shaper;
-use super::tree::{EVERYWHERE, Tree};
+use super::tree::{EVERYWHERE, Tree, expanded};
 use super::unplaced::unplaced;
 use crate::Result;
 use crate::documents::Documents;
@@ -97,7 +97,7 @@ impl Table {
             Some(guess) => notices = guess.notices(&tree, &kept)?,
             None if self.has_fixed_columns() => {
                 let outside = guess::values_outside(&tree, &classes, &kept, "").filter(|_| !notices.is_empty());
-                let without = guess::documents_without(&tree, &classes).map_err(Error::of_store)?;
+                let without = guess::documents_without(&tree, &classes, "").map_err(Error::of_store)?;
                 notices.extend(without.into_iter().chain(outside).map(Notice::Warning));
             }
             None => {}
@@ -229,9 +229,11 @@ impl Resolved<'_> {
             let Some(field) = find(&mut self.fields, name) else {
                 return Err(no_column(name, "give a type", &mut self.fields));
             };
+            // Numbers that were found to have points keep them.
+            let has_points = matches!(&field.holds, Holds::Value(old) if old.data_type.is_numeric() && !old.lexical.has_decimal_comma);
             typing.apply(field)?;
             if let Holds::Value(scalar) = &mut field.holds {
-                scalar.lexical.has_decimal_comma |= decimal_comma && typing.item.is_some();
+                scalar.lexical.has_decimal_comma |= decimal_comma && typing.item.is_some() && !has_points;
             }
         }
         Selection(&given.options.select).check(&mut self.fields)?;
@@ -259,9 +261,32 @@ impl Resolved<'_> {
         Ok(self.within.get_or_init(|| ranges.into()).clone())
     }
 
+    /// Refuses documents of another kind, such as a server's page of errors, which are no day without rows.
+    fn check_roots(&self) -> Result<()> {
+        let (tree, known) = (&self.tree, &self.options.roots);
+        let above = self.classes.iter().flat_map(|&row| std::iter::successors(Some(row), |&it| tree.class(it).parent));
+        let with_rows = tree.set(above);
+        let names = tree.roots().filter(|&root| !with_rows.contains(root)).map(|root| expanded(tree.class(root)).1);
+        let Some(name) = names.into_iter().find(|name| !known.is_empty() && !known.iter().any(|it| it == name)) else {
+            return Ok(());
+        };
+        let what = format!(
+            "a document has no rows, and its root element is `{name}`, where the schema has `{}`",
+            known.join("`, `")
+        );
+        Err(Error::data(Fault::Refused, what)
+            .with_hint("if it is an input all the same, widen the schema with `Table::infer_schema`"))
+    }
+
     /// Warns of what a schema has no place for, or refuses it.
     pub(super) fn account(&mut self) -> Result<()> {
-        let count = |within: &[Range<i64>]| unplaced((&self.tree, &self.options), &self.fields, &self.rows, within);
+        if self.options.strict {
+            self.check_roots()?;
+        }
+        // An XSD has a field for `xsi:type` wherever that can tell something.
+        let has_types = self.origin != Origin::Declared;
+        let count =
+            |within: &[Range<i64>]| unplaced((&self.tree, &self.options), &self.fields, &self.rows, within, has_types);
         if self.origin == Origin::Inferred || count(&EVERYWHERE)?.is_empty() {
             return Ok(());
         }
@@ -275,7 +300,7 @@ impl Resolved<'_> {
         let remedy = "widen it with `Table::infer_schema`, or leave them out with `Table::select`";
         match total {
             0 => {}
-            _ if self.options.strict => return Err(Error::data(xq_exec::error::Fault::Refused, what).with_hint(remedy)),
+            _ if self.options.strict => return Err(Error::data(Fault::Refused, what).with_hint(remedy)),
             _ => self.notices.push(Notice::Warning(format!("{what}; {remedy}"))),
         }
         Ok(())

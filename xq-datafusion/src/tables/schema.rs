@@ -13,6 +13,7 @@ use xq_exec::error::Error;
 use super::layout::{Field, Holds, Source, Step};
 use super::notice::Notice;
 use super::options::Options;
+use super::select::select_all;
 use super::typing::Typing;
 use super::xsd::Xsd;
 use crate::Result;
@@ -79,6 +80,8 @@ struct File {
     version: Option<u32>,
     rows: Option<String>,
     #[serde(skip_serializing_if = "is_default")]
+    roots: Vec<String>,
+    #[serde(skip_serializing_if = "is_default")]
     namespaces: BTreeMap<String, String>,
     #[serde(skip_serializing_if = "is_default")]
     select: Vec<String>,
@@ -135,7 +138,8 @@ impl FromStr for TableSchema {
             )));
         }
         let file: File = serde_json::from_str(text).map_err(malformed)?;
-        let options = Options {
+        let mut options = Options {
+            roots: file.roots,
             rows: Some(file.rows.ok_or_else(|| Error::request("the schema has no \"rows\""))?),
             namespaces: file.namespaces.into_iter().collect(),
             select: file.select,
@@ -149,7 +153,8 @@ impl FromStr for TableSchema {
             decimal_comma: file.decimal_comma,
             ..Options::default()
         };
-        let fields = read_fields(file.columns, "", &options)?;
+        let mut fields = read_fields(file.columns, "", &options)?;
+        select_all(&mut options.select, &mut fields);
         Ok(Self { kind: Arc::new(Kind::Columns(options, fields)), notices: Vec::new() })
     }
 }
@@ -271,6 +276,7 @@ impl fmt::Display for TableSchema {
         let file = File {
             version: Some(VERSION),
             rows: options.rows,
+            roots: options.roots,
             namespaces: options.namespaces.into_iter().collect(),
             select: options.select,
             pivot: options.pivots,
@@ -283,8 +289,13 @@ impl fmt::Display for TableSchema {
             decimal_comma: options.decimal_comma,
             columns: Vec::new(),
         };
-        let head = serde_json::to_string_pretty(&file).map_err(|_| fmt::Error)?;
-        writeln!(f, "{},\n  \"columns\": [", head.trim_end_matches('}').trim_end())?;
+        writeln!(f, "{{")?;
+        let head: serde_json::Map<_, _> =
+            serde_json::to_value(&file).and_then(serde_json::from_value).map_err(|_| fmt::Error)?;
+        for (key, value) in head.iter().sorted_by_key(|(key, _)| (*key != "version", *key != "rows", *key)) {
+            writeln!(f, "  \"{key}\": {value},")?;
+        }
+        writeln!(f, "  \"columns\": [")?;
         write_fields(fields, 4, f)?;
         writeln!(f, "  ]\n}}")
     }

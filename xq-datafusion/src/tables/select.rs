@@ -49,6 +49,25 @@ impl Selection<'_> {
     }
 }
 
+/// Adds each field that a person has put into a schema's file, or renamed there, to what that file selects.
+pub(super) fn select_all(names: &mut Vec<String>, fields: &mut [Field]) {
+    let (mut next, mut added) = (0, Vec::new());
+    _ = visit(fields, "", &mut |field, name| {
+        match Selection(names).rank(name) {
+            _ if matches!(field.from, Source::Query(_)) => added.push(name.to_owned()),
+            _ if added.iter().any(|outer| lies_in(name, outer)) => {}
+            Some(rank) => next = rank + 1,
+            None if names.is_empty() => {}
+
+            None => {
+                names.insert(next, name.to_owned());
+                next += 1;
+            }
+        }
+        Ok::<_, ()>(())
+    });
+}
+
 /// `purpose` is what was to be done with it.
 pub(super) fn no_column(name: &str, purpose: &str, fields: &mut [Field]) -> Error {
     let mut all = Vec::new();

@@ -45,6 +45,12 @@ impl<'a> Tree<'a> {
         set
     }
 
+    /// The classes of the root elements.
+    pub(super) fn roots(&self) -> impl Iterator<Item = usize> {
+        let is_root = |class: &Class| class.level == 1 && class.kind == NodeKind::Element && class.count > 0;
+        self.summary.classes().iter().positions(is_root)
+    }
+
     /// The classes of one kind directly below `classes`, in the order in which the summary met them.
     pub(super) fn below(&self, classes: &[usize], kind: NodeKind) -> Vec<usize> {
         let all = classes.iter().flat_map(|&class| self.summary.children(class)).copied();

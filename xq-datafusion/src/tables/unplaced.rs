@@ -18,18 +18,20 @@ use super::tree::{Tree, XML, XSI, expanded};
 use crate::Result;
 
 /// Each kind of node without a place, as a path from the row, and how many there are. `fields` are located.
+/// `has_types` says whether `xsi:type` is data.
 pub(super) fn unplaced(
     (tree, options): (&Tree<'_>, &Options),
     fields: &[Field],
     rows: &[usize],
     within: &[Range<i64>],
+    has_types: bool,
 ) -> Result<Vec<(String, u64)>> {
     let rows_set = tree.set(rows.iter().copied());
     let (reached, with_text, found) = (rows_set.clone(), tree.set([]), Vec::new());
     let mut places =
         Places { tree, options, within, rows: &rows_set, reached, with_text, excused: tree.set([]), found };
     places.add(fields, rows, "")?;
-    places.add_the_rest()?;
+    places.add_the_rest(has_types)?;
     let sums = places.found.iter().cloned().into_grouping_map().sum();
     let names = places.found.into_iter().map(|(name, _)| name).unique();
     Ok(names.map(|name| (name.clone(), sums[&name])).filter(|(_, count)| *count > 0).collect())
@@ -115,12 +117,13 @@ impl Places<'_> {
     }
 
     /// Adds the children and the text of what is reached, where no field has those.
-    fn add_the_rest(&mut self) -> Result<()> {
+    fn add_the_rest(&mut self, has_types: bool) -> Result<()> {
         let tree = self.tree;
         for class in self.reached.iter().filter(|&class| !self.excused.contains(class)).collect_vec() {
             let named = [NodeKind::Attribute, NodeKind::Element].map(|kind| tree.below(&[class], kind)).concat();
             // These speak to a validator, and are no data.
-            let is_data = |&child: &usize| !matches!(expanded(tree.class(child)), (XSI, local) if local != "type");
+            let is_data =
+                |&child: &usize| !matches!(expanded(tree.class(child)), (XSI, local) if local != "type" || !has_types);
             for child in named.into_iter().filter(|&child| !self.reached.contains(child)).filter(is_data) {
                 let count = count_within(tree.store, &tree.set([child]), self.within).map_err(Error::of_store)?;
                 self.found.push((self.path(child), count));

@@ -17,6 +17,7 @@ use super::schema::{Kind, TableSchema};
 use super::select::Selection;
 use super::shape::Shaper;
 use super::split::refers_to;
+use super::tree::expanded;
 use crate::Result;
 use crate::documents::Documents;
 
@@ -42,8 +43,10 @@ impl Table {
             }
             notices.extend(changes(before, resolved.fields.clone()).into_iter().map(Notice::Changed));
         }
+        let roots = resolved.tree.roots().map(|class| expanded(resolved.tree.class(class)).1.to_owned());
+        let roots = resolved.options.roots.iter().cloned().chain(roots).unique().collect();
         let (rows, namespaces) = (Some(resolved.query.path), resolved.query.namespaces);
-        TableSchema::of(Options { rows, namespaces, ..resolved.options }, fixed(resolved.fields), notices)
+        TableSchema::of(Options { rows, roots, namespaces, ..resolved.options }, fixed(resolved.fields), notices)
     }
 }
 
@@ -113,7 +116,11 @@ impl Resolved<'_> {
 
 /// At the end, under a name that no other has, and so that it takes no nodes from another.
 fn add(fields: &mut Vec<Field>, mut new: Field) {
-    if let Source::Steps(steps) = &mut new.from && let [step] = &mut steps[..] && step.ns.is_some() && step.key.is_none() {
+    if let Source::Steps(steps) = &mut new.from
+        && let [step] = &mut steps[..]
+        && step.ns.is_some()
+        && step.key.is_none()
+    {
         step.inherits &= !fields.iter().filter_map(|known| known.steps().first()).any(|it| it.has_name_of(step));
     }
     let is_taken = |name: &str| fields.iter().any(|known| known.name == name);

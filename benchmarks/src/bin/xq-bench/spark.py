@@ -1,4 +1,4 @@
-"""Times Spark on a column of XML. Prints its version, and then the seconds of each run, without the start of the session."""
+"""Times Spark on a column of XML. Prints its version, and then the seconds of each run, without its start."""
 
 import sys
 import time

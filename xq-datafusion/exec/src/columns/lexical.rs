@@ -90,7 +90,8 @@ impl Lexical {
         }
         let Some(row) = lost.position(|is_lost| is_lost) else { return Ok(values) };
         let (text, name) = (excerpt(texts.value(row)), self.declared.clone().unwrap_or_else(|| target.to_string()));
-        Err(refusal("FORG0001", format!("the column `{column}` has the value {text}, which is no {name}")))
+        let form = if self.has_decimal_comma && target.is_numeric() { " with a decimal comma" } else { "" };
+        Err(refusal("FORG0001", format!("the column `{column}` has the value {text}, which is no {name}{form}")))
     }
 
     /// The value as XML Schema writes it. `None` if it is bad.

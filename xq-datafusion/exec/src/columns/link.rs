@@ -144,7 +144,8 @@ impl Linked {
             }
             near.sort_unstable();
             let rank = |pre: i64| near.partition_point(|&other| other < pre) as i64;
-            let earlier = count_within(store, &siblings, &[rows[0].1..first]).map_err(from_store)? as i64;
+            let earlier =
+                count_within(store, &siblings, std::slice::from_ref(&(rows[0].1..first))).map_err(from_store)? as i64;
             for (row, start) in rows {
                 positions[row] = 1 + rank(nodes[row]) - if start < first { -earlier } else { rank(start) };
             }

@@ -103,7 +103,7 @@ impl ColumnReader {
         };
         let node = nodes.array.as_primitive::<Int64Type>().value(index);
         let document = document_of(store, node);
-        let number = count_within(store, classes, &[document.pre..node + 1]);
+        let number = count_within(store, classes, std::slice::from_ref(&(document.pre..node + 1)));
         let message = format!("{}, row {}: {}", document.name, number.map_err(from_store)?, cause.message);
         Ok(raised(xq_xdm::Error::new(cause.code, message)))
     }

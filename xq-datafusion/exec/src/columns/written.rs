@@ -1,7 +1,7 @@
 //! Numbers and times as people write them, turned into the forms of XML Schema.
 
 use chrono::format::{Parsed, StrftimeItems};
-use chrono::{DateTime, NaiveTime};
+use chrono::{DateTime, Month, NaiveTime, Weekday};
 use datafusion::arrow::datatypes::DataType;
 
 /// The name of the format of mail and RSS: `Tue, 3 Jun 2003 09:39:21 GMT`.
@@ -37,7 +37,7 @@ pub fn format_fault(format: &str) -> Option<&'static str> {
 /// A date, a time or a timestamp in `format`, as ISO 8601 has it. A month stands for its first day, and a day for its start.
 pub fn as_iso(text: &str, format: &str, target: &DataType) -> Option<String> {
     let (date, time, offset) = if format == RFC_822 {
-        let moment = DateTime::parse_from_rfc2822(&text.replace(" UTC", " GMT")).ok()?;
+        let moment = DateTime::parse_from_rfc2822(&as_in_mail(text)).ok()?;
         (Some(moment.date_naive()), moment.time(), Some(*moment.offset()))
     } else {
         let mut parts = Parsed::new();
@@ -58,6 +58,19 @@ pub fn as_iso(text: &str, format: &str, target: &DataType) -> Option<String> {
         DataType::Timestamp(..) => format!("{}T{time}{}", date?, offset.map(|it| it.to_string()).unwrap_or_default()),
         _ => time.to_string(),
     })
+}
+
+/// Feeds also have a wrong day of the week, which tells nothing, whole names of months, `UTC` and `+02:00`.
+fn as_in_mail(text: &str) -> String {
+    let is_day = |name: &str| name.parse::<Weekday>().is_ok();
+    let text = text.split_once(',').filter(|(name, _)| is_day(name)).map_or(text, |(_, rest)| rest);
+    let word = |word: &str| match word.parse::<Month>() {
+        Ok(month) => month.name()[..3].to_owned(),
+        _ if word == "UTC" => "GMT".to_owned(),
+        _ if word.starts_with(['+', '-']) => word.replacen(':', "", 1),
+        _ => word.to_owned(),
+    };
+    Vec::from_iter(text.split_ascii_whitespace().map(word)).join(" ")
 }
 
 fn date(parts: &Parsed) -> Option<chrono::NaiveDate> {

@@ -11,12 +11,14 @@ use xq_exec::query_text::QueryText;
 use xq_shred::{Filter, Projection};
 use xq_xdm::{Atomic, XmlWriter};
 
+use super::picker::{Paths, Picker, Step};
 use super::values::Values;
 use crate::Result;
 use crate::documents::AnyDocuments;
 use crate::host::TreeSink;
 use crate::loader::projection;
 use crate::query::Query;
+use crate::tables::Declared;
 
 /// So much XML is shredded together. Its nodes then stay in a core's cache.
 const CHUNK_BYTES: usize = 256 << 10;
@@ -25,18 +27,23 @@ const CHUNK_BYTES: usize = 256 << 10;
 const ROWS: &str = "Q{urn:xq-datafusion}rows";
 const ITEMS: &str = "Q{urn:xq-datafusion}items";
 
+/// Stands for the row while a column's path is compiled alone.
+const ROW: &str = "xq-datafusion-row";
+
 pub(super) struct Extraction {
     /// For each document it gives the number of rows and then those. With columns, a row is the number of items of each
     /// and then those.
     program: Program,
     columns: Option<usize>,
     projection: Option<Projection>,
+    /// The same paths, if they need no tree.
+    downward: Option<Paths>,
     text: Arc<QueryText>,
 }
 
 impl Extraction {
-    /// With `columns`, which are names and paths, each item of `rows` gives way to their values.
-    pub(super) fn new(rows: &Query, columns: Option<&[(&str, &str)]>, any_namespace: bool) -> Result<Self> {
+    /// With `columns`, each item of `rows` gives way to their values.
+    pub(super) fn new(rows: &Query, columns: Option<&[Declared]>, any_namespace: bool) -> Result<Self> {
         let start = if let ModuleKind::Main(body) = rows.parse()?.kind { body.span.start } else { 0 };
         let (name, (prolog, body)) = (rows.source().name.to_string(), rows.source().text.split_at(start));
         // Each part must parse alone, so none can reach into another. An error shows its part.
@@ -44,8 +51,8 @@ impl Extraction {
             let mut text = format!("{prolog}collection() ! (let ${ROWS} := (");
             let mut parts = vec![(0, name.clone(), prolog), (text.len(), name.clone(), body)];
             text += &format!("{body}) return (count(${ROWS}), ${ROWS}");
-            for (index, (name, path)) in columns.into_iter().flatten().enumerate() {
-                let title = format!("the path of `{name}`");
+            for (index, Declared { field, path, .. }) in columns.into_iter().flatten().enumerate() {
+                let title = format!("the path of `{}`", field.name());
                 rows.with_text(path).name(&title).parse()?;
                 text += &format!("{}let ${ITEMS} := (", if index == 0 { " ! (" } else { ", " });
                 parts.push((text.len(), title, path));
@@ -64,17 +71,32 @@ impl Extraction {
         }
         let projection = project(&core).and_then(|paths| projection(&paths));
         let program = Program::new(&core.functions[..].into(), &[], &core.body, Mode::Fast);
-        Ok(Self { program, columns: columns.map(<[_]>::len), projection, text: query.source().clone() })
+        let steps = |text: &str| {
+            let core = rows.with_text(&format!("{prolog}{text}")).core(&AnyDocuments, any_namespace).ok()?;
+            Step::all_of(&core.body)
+        };
+        let downward = downward(steps, body, columns);
+        Ok(Self { program, columns: columns.map(<[_]>::len), projection, downward, text: query.source().clone() })
     }
 
     /// For each of `rows` in turn, whose values must not be null, gives `visit` the items of the row path, or else those of
-    /// each column of each row.
+    /// each column of each row. A node that is not wanted as markup may come as its string value.
     pub(super) fn run(
         &self,
         values: &Values,
         rows: &[usize],
         mut visit: impl FnMut(usize, &[Item], &Forest) -> xq_xdm::Result<()>,
     ) -> Result<()> {
+        let placed = |row: usize, error: xq_xdm::Error| {
+            Error::in_query(&error, &self.text).with_hint(format!("the XML is {}", values.shown(row)))
+        };
+        if let Some(paths) = &self.downward {
+            let (mut picker, forest) = (Picker::new(paths), TreeSink::default().take_forest());
+            return rows.iter().try_for_each(|&row| {
+                values.read(row, &mut picker)?;
+                picker.cells(|items| visit(row, items, &forest)).map_err(|error| placed(row, error))
+            });
+        }
         let (mut filter, mut sink, mut rest) =
             (self.projection.as_ref().map(Filter::skimming), TreeSink::default(), rows);
         let mut shred = |rows: &[usize]| {
@@ -88,9 +110,6 @@ impl Extraction {
         };
         let evaluate = |forest: &Forest| {
             Evaluator::new(forest, &(), &Memory::default(), &mut Kept::default()).run(&self.program, [])
-        };
-        let placed = |row: usize, error: xq_xdm::Error| {
-            Error::in_query(&error, &self.text).with_hint(format!("the XML is {}", values.shown(row)))
         };
         while !rest.is_empty() {
             let count = chunk(values, rest);
@@ -117,6 +136,17 @@ impl Extraction {
         }
         Ok(())
     }
+}
+
+/// `steps` compiles a path from the documents.
+fn downward(steps: impl Fn(&str) -> Option<Vec<Step>>, rows: &str, columns: Option<&[Declared]>) -> Option<Paths> {
+    let Some(columns) = columns else { return Paths::new(Vec::new(), vec![steps(rows)?]) };
+    let from_row = |column: &Declared| {
+        // A path that starts again at the root loses this first step.
+        let mut steps = steps(&format!("{ROW}/({})", column.path)).filter(|_| !column.is_markup)?;
+        (!steps.is_empty() && steps.remove(0).is_to_child(ROW)).then_some(steps)
+    };
+    Paths::new(steps(rows)?, columns.iter().map(from_row).collect::<Option<_>>()?)
 }
 
 /// How many of `rows` are shredded together.

@@ -35,8 +35,7 @@ pub(in crate::sql) fn rows_of_column(
     rows: &Query,
     columns: Vec<Declared>,
 ) -> Result<LogicalPlan> {
-    let paths = columns.iter().map(|column| (&**column.field.name(), &*column.path)).collect_vec();
-    let extraction = Extraction::new(rows, Some(&paths), false)?;
+    let extraction = Extraction::new(rows, Some(&columns), false)?;
     // A row of a left join has nulls in all.
     let fields: Fields = columns.iter().map(|column| column.field.clone().with_nullable(true)).collect();
     let defaults =

@@ -8,9 +8,9 @@ use datafusion::error::Result;
 use xq_exec::columns::excerpt;
 use xq_exec::error::{Error, Fault};
 use xq_shred::xml::{self, ReadOptions, Sink};
-use xq_shred::{Filter, Projection};
 
-use crate::host::TreeSink;
+use super::picker::{Paths, Picker};
+use crate::host::Failure;
 use crate::sql::Host;
 
 /// Text or bytes. Bytes are in the encoding that they declare.
@@ -60,11 +60,7 @@ impl Values {
         excerpt(&String::from_utf8_lossy(self.get(row).unwrap_or_default()))
     }
 
-    pub(super) fn read<S: Sink<Error = <TreeSink as Sink>::Error>>(
-        &self,
-        row: usize,
-        sink: &mut S,
-    ) -> Result<(), Error> {
+    pub(super) fn read<S: Sink<Error = Failure>>(&self, row: usize, sink: &mut S) -> Result<(), Error> {
         xml::read_value(self.get(row).unwrap_or_default(), "the value", &self.options, sink).map_err(|failure| {
             let error = Error::data(
                 Fault::MalformedInput,
@@ -76,13 +72,9 @@ impl Values {
 
     /// For each value that is not null, whether it is well-formed.
     pub(super) fn verdicts(&self) -> Vec<Option<bool>> {
-        let nothing = Projection::new(Vec::new());
-        let mut filter = nothing.as_ref().map(Filter::skimming);
-        let mut sink = TreeSink::default();
-        let verdict = |row| {
-            drop(sink.take_forest());
-            self.get(row).zip(filter.as_mut()).map(|(_, filter)| self.read(row, &mut filter.before(&mut sink)).is_ok())
-        };
+        let nothing = Paths::default();
+        let mut picker = Picker::new(&nothing);
+        let verdict = |row| self.get(row).map(|_| self.read(row, &mut picker).is_ok());
         (0..self.len()).map(verdict).collect()
     }
 }

@@ -71,7 +71,7 @@ pub(in crate::tables) fn values(
     Some(format!("{count} {values} left out: {paths}; keep them with other `Table::rows`, or as with {option}"))
 }
 
-pub(in crate::tables) fn documents(tree: &Tree<'_>, rows: &ClassSet) -> xq_shred::Result<Option<String>> {
+pub(in crate::tables) fn documents(tree: &Tree<'_>, rows: &ClassSet, remedy: &str) -> xq_shred::Result<Option<String>> {
     let documents = tree.store.documents();
     // The root elements of which the summary shows that each has a row.
     let sure_root = |mut class: usize| {
@@ -93,7 +93,5 @@ pub(in crate::tables) fn documents(tree: &Tree<'_>, rows: &ClassSet) -> xq_shred
     let names = documents.iter().zip(has_rows).filter(|(_, has_rows)| !has_rows).map(|(it, _)| &it.name).collect_vec();
     let (count, all, have) = (names.len(), documents.len(), if names.len() == 1 { "has" } else { "have" });
     let names = listed(names);
-    Ok((count > 0).then(|| {
-        format!("{count} of {all} documents {have} no such row: {names}; choose other rows with `Table::rows`")
-    }))
+    Ok((count > 0).then(|| format!("{count} of {all} documents {have} no such row: {names}{remedy}")))
 }

@@ -70,7 +70,7 @@ impl<'a> Guess<'a> {
         let rest = if path.len() < self.path.len() { "…" } else { "" };
         let taken = format!("{path}{rest} (a guess, with {} of the values; {others})", share(&self.choice.rows));
         let warnings = [
-            left_out::documents(tree, rows).map_err(Error::of_store)?,
+            left_out::documents(tree, rows, "; choose other rows with `Table::rows`").map_err(Error::of_store)?,
             left_out::values(tree, rows, added, self.wildcard),
         ];
         Ok([Notice::Rows(taken)].into_iter().chain(warnings.into_iter().flatten().map(Notice::Warning)).collect())

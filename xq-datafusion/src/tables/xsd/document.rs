@@ -78,7 +78,7 @@ impl Node {
 }
 
 pub(super) fn read(name: &str, bytes: &[u8], into: Option<&str>, options: &ReadOptions) -> Result<Node> {
-    let mut options = ReadOptions { limits: options.limits.clone(), ..ReadOptions::default() };
+    let mut options = ReadOptions { limits: options.limits, ..ReadOptions::default() };
     options.limits.depth = MAX_DEPTH;
     let mut builder = Builder { into: into.unwrap_or_default().to_owned(), ..Builder::default() };
     xml::read(bytes, name, Home::default(), &options, &mut builder).map_err(Error::of_store)?;
