@@ -17,12 +17,15 @@ use crate::tables::Notice;
 /// A row group is held in memory until it has this many rows, or this many encoded bytes.
 const GROUP_ROWS: usize = 128 << 10;
 const GROUP_BYTES: usize = 32 << 20;
+/// A column with more distinct values than fit in this gains little from a dictionary, and filling one takes long.
+const DICTIONARY_BYTES: usize = 128 << 10;
 
 pub(super) fn parquet<W: Write + Send>(schema: &SchemaRef, to: W) -> Result<ArrowWriter<W>> {
     let mut properties = WriterProperties::builder()
         .set_compression(Compression::ZSTD(ZstdLevel::default()))
         .set_max_row_group_row_count(Some(GROUP_ROWS))
         .set_max_row_group_bytes(Some(GROUP_BYTES))
+        .set_dictionary_page_size_limit(DICTIONARY_BYTES)
         .build();
     // Readers build the Arrow types that this names, and ordinary strings are what all of them can compute with.
     add_encoded_arrow_schema_to_metadata(&plain::schema(schema, &DataType::Utf8), &mut properties);

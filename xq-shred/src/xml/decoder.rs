@@ -261,6 +261,13 @@ impl Method {
     }
 }
 
+/// A whole input of one chunk, if decoding would change nothing.
+pub(super) fn as_it_is<'a>(bytes: &'a [u8], encoding: Option<&str>) -> Option<(&'a str, Detected)> {
+    let detected = Detected::from_head(bytes, encoding.map(Charset::chosen).transpose().ok()?).ok()?;
+    let is_plain = detected.charset == Charset::Utf8 && bytes.len() <= CHUNK && plain_length(bytes) == bytes.len();
+    Some((is_plain.then(|| simdutf8::basic::from_utf8(bytes).ok())??, detected))
+}
+
 /// The longest start of `bytes` that is UTF-8, and whether the rest is malformed rather than just cut off.
 fn utf8_prefix(bytes: &[u8]) -> (&str, bool) {
     match simdutf8::compat::from_utf8(bytes) {

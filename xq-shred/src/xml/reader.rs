@@ -29,8 +29,7 @@ pub fn read<S: Sink>(
 
 /// As [`read`], for XML in memory that lies in no folder. It costs little to start, however small the XML.
 pub fn read_value<S: Sink>(bytes: &[u8], name: &str, options: &ReadOptions, sink: &mut S) -> Result<(), S::Error> {
-    let window = Window::open(bytes, name, options.encoding.as_deref(), Some(bytes.len()));
-    read_window(window, name, Home::default(), options, sink)
+    read_window(Window::over(bytes, name, options.encoding.as_deref()), name, Home::default(), options, sink)
 }
 
 /// As [`read`], with the same nodes and errors, but most of the parsing is done on other threads.

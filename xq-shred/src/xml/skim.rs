@@ -9,7 +9,7 @@ use super::cursor::{Cursor, QName, Reference};
 use super::namespaces::Namespaces;
 
 /// It follows so many levels, and compares so many attributes in pairs.
-const MOST_LEVELS: usize = 32;
+const MOST_LEVELS: usize = 16;
 const MOST_ATTRIBUTES: usize = 16;
 
 /// How far it came in an element's content.
@@ -26,7 +26,7 @@ pub(super) fn skim(cursor: &Cursor<'_>, depth: usize, namespaces: &Namespaces, l
     let mut skimmer = Skimmer { text, bytes: text.as_bytes(), at, namespaces, limits };
     let mut passed = at;
     // No text is longer than the window.
-    if text.len() <= limits.text_bytes {
+    if text.len() <= limits.text_bytes.min(u32::MAX as usize) {
         skimmer.content(MOST_LEVELS.min(limits.depth.saturating_sub(depth)), &mut passed);
     }
     Skimmed { passed, stopped: skimmer.at }
@@ -75,7 +75,7 @@ impl Skimmer<'_> {
     /// Never gives `Some`.
     fn content(&mut self, levels: usize, passed: &mut usize) -> Option<()> {
         // The offset and the length of each open element's name.
-        let (mut open, mut level) = ([(0, 0); MOST_LEVELS], 0_usize);
+        let (mut open, mut level) = ([(0_u32, 0_u32); MOST_LEVELS], 0_usize);
         loop {
             if self.bytes.get(self.at) != Some(&b'<') {
                 self.characters()?;
@@ -86,7 +86,7 @@ impl Skimmer<'_> {
                         *passed = self.at;
                         return None;
                     };
-                    let (name, length) = open[outer];
+                    let (name, length) = (open[outer].0 as usize, open[outer].1 as usize);
                     let end = self.at + "</".len() + length;
                     (self.bytes.get(end) == Some(&b'>') && are_same(self.bytes, name, self.at + "</".len(), length))
                         .then_some(())?;
@@ -101,7 +101,7 @@ impl Skimmer<'_> {
                     self.at += 1;
                     let name = self.at;
                     self.name()?;
-                    open[level] = (name, self.at - name);
+                    open[level] = (name as u32, (self.at - name) as u32);
                     if self.bytes.get(self.at) == Some(&b'>') {
                         (self.at, level) = (self.at + 1, level + 1);
                     } else {
@@ -205,7 +205,7 @@ impl Skimmer<'_> {
             if names[..count].iter().any(is_same) {
                 return None;
             }
-            (names[count], count) = ((local.try_into().ok()?, length as u32), count + 1);
+            (names[count], count) = ((local as u32, length as u32), count + 1);
             self.at += "=\"".len();
             loop {
                 self.at = find(self.bytes, self.at, [quote, b'<', b'&'])?;

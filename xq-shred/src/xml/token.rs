@@ -34,7 +34,7 @@ pub(super) struct RawAttribute<'a> {
 
 /// Scans the token at the cursor, which is not at the end. A start tag leaves its attributes in `attributes`.
 /// `complete` says that no more text will follow.
-#[inline]
+#[inline(always)]
 pub(super) fn scan<'a>(
     cursor: &mut Cursor<'a>,
     attributes: &mut Vec<RawAttribute<'a>>,

@@ -7,7 +7,7 @@ use super::charset::Detected;
 use super::context::Context;
 use super::cursor::Cursor;
 use super::declaration::Declaration;
-use super::decoder::{DECODED_CHUNK, Decoder, Doubt};
+use super::decoder::{DECODED_CHUNK, Decoder, Doubt, as_it_is};
 use super::error::{Cause, Halt, Position, fault};
 use super::replay::Replay;
 use crate::{ReadError, TransportError};
@@ -29,6 +29,8 @@ pub(super) fn reserve(text: &mut String, more: usize, most: usize) {
 pub(super) enum Supply<'a> {
     Decoder(Box<Decoder<Box<dyn Read + 'a>>>),
     Blocks(Blocks<'a>),
+    /// The window has all of it from the start.
+    Whole(Detected),
 }
 
 pub(super) struct Window<'a> {
@@ -67,6 +69,14 @@ impl<'a> Window<'a> {
         Ok(Self::new(Supply::Decoder(Box::new(decoder(Box::new(input) as _, name, encoding, size)?)), name))
     }
 
+    /// One of XML in memory.
+    pub fn over(bytes: &'a [u8], name: &'a str, encoding: Option<&str>) -> Result<Self, ReadError> {
+        match as_it_is(bytes, encoding) {
+            Some((text, detected)) => Ok(Self { text: text.to_owned(), ..Self::new(Supply::Whole(detected), name) }),
+            None => Self::open(bytes, name, encoding, Some(bytes.len())),
+        }
+    }
+
     pub fn new(supply: Supply<'a>, name: &'a str) -> Self {
         let (replay, extent, text, at, dropped, failure) = Default::default();
         Self { supply, replay, extent, name, text, at, dropped, start: Position::START, failure }
@@ -76,6 +86,7 @@ impl<'a> Window<'a> {
         match &self.supply {
             Supply::Decoder(decoder) => decoder.detected,
             Supply::Blocks(blocks) => blocks.detected,
+            Supply::Whole(detected) => *detected,
         }
     }
 
@@ -88,6 +99,7 @@ impl<'a> Window<'a> {
         match &self.supply {
             Supply::Decoder(decoder) => decoder.is_finished(),
             Supply::Blocks(blocks) => blocks.is_finished,
+            Supply::Whole(_) => true,
         }
     }
 
@@ -134,6 +146,7 @@ impl<'a> Window<'a> {
                 self.extent = blocks.extent.filter(|_| base == 0);
                 outcome
             }
+            Supply::Whole(_) => Ok(None),
         }
     }
 
@@ -169,6 +182,7 @@ impl<'a> Window<'a> {
             match &mut self.supply {
                 Supply::Decoder(decoder) => decoder.stop(),
                 Supply::Blocks(blocks) => blocks.is_finished = true,
+                Supply::Whole(_) => {}
             }
             self.failure = Some(Halt::Malformed(Context::refusal(&message)));
         } else {

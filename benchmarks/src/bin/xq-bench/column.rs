@@ -55,7 +55,9 @@ fn write_orders(file: &Path, count: usize) -> Result<usize> {
         bytes += some.values().len();
         writer.write(&RecordBatch::try_new(schema.clone(), vec![Arc::new(some) as ArrayRef])?)?;
     }
-    Ok(writer.close().map(|_| bytes)?)
+    // The disk would else slow what is timed next.
+    writer.into_inner()?.sync_all()?;
+    Ok(bytes)
 }
 
 pub fn run(options: &Options) -> Result<()> {
