@@ -29,6 +29,9 @@ use crate::Result;
 use crate::loader::Loader;
 use crate::tables::Notice;
 
+/// A batch of wide rows has fewer of them, since a null takes as much room as a value.
+const BATCH_CELLS: usize = 1 << 20;
+
 /// How rows are written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -172,7 +175,9 @@ impl Export {
 
     /// A query that fails at once does so here, and so leaves no header behind.
     async fn start(&self, rows: DataFrame) -> Result<(SendableRecordBatchStream, Vec<Notice>)> {
-        let (state, plan) = rows.into_parts();
+        let (mut state, plan) = rows.into_parts();
+        let most = BATCH_CELLS / plan.schema().as_arrow().flattened_fields().len().max(1);
+        *state.config_mut() = state.config().clone().with_batch_size(most.clamp(1, state.config().batch_size()));
         let is_binary = matches!(self.format, FileFormat::Parquet | FileFormat::Arrow);
         let (plan, notice) = if is_binary { zones::with_known_zones(plan)? } else { (plan, None) };
         let mut batches = DataFrame::new(state, plan).execute_stream().await?;

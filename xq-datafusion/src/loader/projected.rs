@@ -35,15 +35,10 @@ impl Loader {
         table: &Table,
         inputs: impl IntoIterator<Item = impl AsRef<str>>,
     ) -> Result<Documents> {
-        let documents = self.for_table(table).open_all(inputs, table.paths().as_deref())?;
-        Ok(Documents { has_inputs: documents.has_inputs || table.has_fixed_columns(), ..documents })
-    }
-
-    /// With fixed columns, an empty file is a day without rows.
-    pub(crate) fn for_table(&self, table: &Table) -> Self {
         let mut loader = self.clone();
         loader.read.allows_empty = table.has_fixed_columns();
-        loader
+        let documents = loader.open_all(inputs, table.paths().as_deref())?;
+        Ok(Documents { has_inputs: documents.has_inputs || table.has_fixed_columns(), ..documents })
     }
 
     /// Adds the files that `query` names, whole.

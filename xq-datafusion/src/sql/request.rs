@@ -43,7 +43,7 @@ impl Request {
         loader.clone().blocking(|loader| {
             let schema = self.schema.as_deref().map(|file| loader.schema(file)).transpose()?;
             let table = schema.into_iter().fold(self.table, Table::schema);
-            let documents = loader.for_table(&table).open(&inputs)?;
+            let documents = loader.open_for_table(&table, &inputs)?;
             let mut tables = table.tables(&documents)?;
             let wanted = self.split.as_ref();
             let Some(place) =

@@ -1,7 +1,9 @@
 //! The decompressors, behind one type.
 
+use std::collections::VecDeque;
 use std::io::{self, BufRead, ErrorKind, Read};
 
+use super::bzip2_streams::unpack_ahead;
 use super::cut_off;
 use super::lookahead::Lookahead;
 use crate::unreadable::{Flaw, StreamError};
@@ -89,13 +91,18 @@ impl Compression {
     }
 
     /// The content of all the streams in `source`.
-    pub(super) fn decode<'a, 'b>(self, source: &'a mut Lookahead<'b>) -> impl Read + use<'a, 'b> {
-        Streams { compression: self, between: Some(source), inside: None }
+    pub(super) fn decode<'a, 'b>(self, source: &'a mut Lookahead<'b>, threads: usize) -> impl Read + use<'a, 'b> {
+        let (ready, taken) = Default::default();
+        Streams { compression: self, threads, between: Some(source), inside: None, ready, taken }
     }
 }
 
 struct Streams<'a, 'b> {
     compression: Compression,
+    threads: usize,
+    /// The contents of streams that were unpacked ahead, and how much of the first is read.
+    ready: VecDeque<Vec<u8>>,
+    taken: usize,
     between: Option<&'a mut Lookahead<'b>>,
     inside: Option<Box<dyn Decoder<&'a mut Lookahead<'b>> + 'a>>,
 }
@@ -103,18 +110,36 @@ struct Streams<'a, 'b> {
 impl Read for Streams<'_, '_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
+            if let Some(content) = self.ready.front() {
+                let count = (&content[self.taken..]).read(buffer)?;
+                self.taken += count;
+                if count > 0 || buffer.is_empty() {
+                    return Ok(count);
+                }
+                (_, self.taken) = (self.ready.pop_front(), 0);
+                continue;
+            }
             if let Some(source) = self.between.take() {
                 // Tapes and xz pad with zeros, and servers add line ends.
                 source.skip_padding(|byte| matches!(byte, 0 | b'\r' | b'\n'))?;
                 match source.peek(6)? {
                     [] => {}
                     head if head.len() < 6 || Compression::of(head) == Some(self.compression) => {
-                        self.inside = Some(self.compression.decoder(source)?);
+                        // Most files have one stream, and so need no look ahead.
+                        if self.compression == Compression::Bzip2 && self.threads > 1 && source.position > 0 {
+                            self.ready = unpack_ahead(source, self.threads);
+                        }
+                        match self.ready.is_empty() {
+                            true => self.inside = Some(self.compression.decoder(source)?),
+                            false => self.between = Some(source),
+                        }
                     }
                     _ => return Err(Flaw::new(format!("other bytes follow the {}", self.compression.name())).into()),
                 }
             }
-            let Some(mut decoder) = self.inside.take() else { return Ok(0) };
+            let Some(mut decoder) = self.inside.take() else {
+                if self.ready.is_empty() { return Ok(0) } else { continue }
+            };
             match decoder.read(buffer) {
                 Ok(0) if !buffer.is_empty() => self.between = Some(decoder.into_source()),
                 Ok(count) => {

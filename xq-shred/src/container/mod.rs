@@ -1,5 +1,6 @@
 //! Takes compressed files and archives apart as they stream by. Their format is told by their first bytes.
 
+mod bzip2_streams;
 mod compression;
 mod lookahead;
 #[cfg(test)]
@@ -56,6 +57,11 @@ fn has_tar_checksum(head: &[u8]) -> bool {
 /// Is given what an input holds. An error from it ends the unpacking, and so does any of transport.
 pub(crate) trait Visitor {
     type Error: From<TransportError>;
+
+    /// How many threads may unpack.
+    fn threads(&self) -> usize {
+        1
+    }
 
     /// Whether to unpack this member of an archive.
     fn wants(&mut self, name: &str) -> bool;
@@ -150,7 +156,7 @@ impl Unpacker {
                 ));
             }
             Format::Compressed(compression) => {
-                let mut bytes = self.bounded(compression.decode(source));
+                let mut bytes = self.bounded(compression.decode(source, visitor.threads()));
                 return self.layer(&mut bytes, name, depth, visitor).map_err(Stop::Visitor);
             }
             Format::Tar | Format::Zip => {}

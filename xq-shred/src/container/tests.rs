@@ -3,7 +3,8 @@
 use std::io::{Read, Write};
 use std::process::Command;
 
-use super::{Visitor, unpack};
+use super::bzip2_streams::unpack_ahead;
+use super::{Compression, Lookahead, Visitor, unpack};
 use crate::TransportError;
 use crate::unreadable::Flaw;
 
@@ -87,6 +88,29 @@ fn every_stream_of_a_compressed_file_is_read() {
     }
     let skippable = b"\x50\x2A\x4D\x18\x02\0\0\0..".to_vec();
     assert_eq!(contents(&[skippable.clone(), zstd("one "), skippable, zstd("two")].concat(), 1), "f=one two");
+}
+
+#[test]
+fn threads_unpack_bzip2_to_the_same_bytes_and_errors() {
+    let streams =
+        "[bz2.compress(b'%d ' % n * size) for n, size in enumerate([9, 70, 0, 50, 5] * 5 + [3 << 20, 1, 2, 3])]";
+    let whole = packed(&format!("b''.join({streams})"));
+    let read = |mut bytes: &[u8], threads| {
+        let (mut source, mut content) = (Lookahead::new(&mut bytes), Vec::new());
+        let outcome = Compression::Bzip2.decode(&mut source, threads).read_to_end(&mut content);
+        (content, outcome.map_err(|error| error.to_string()))
+    };
+    let (content, outcome) = read(&whole, 3);
+    assert!(outcome.is_ok() && content.ends_with(b"27 27 28 28 28 ") && content == read(&whole, 1).0);
+    for at in (0..900).step_by(19) {
+        let mut changed = whole[..900].to_vec();
+        changed[at] ^= 0x10;
+        for bytes in [&changed, &whole[..at]] {
+            assert_eq!(read(bytes, 2), read(bytes, 1), "{at}");
+        }
+    }
+    let mut rest = &whole[..];
+    assert_eq!(unpack_ahead(&mut Lookahead::new(&mut rest), 2), [b"0 ".repeat(9)]);
 }
 
 #[test]

@@ -168,6 +168,10 @@ impl<'s, 'e> Contents<'_, '_, 's, 'e> {
 impl Visitor for Contents<'_, '_, '_, '_> {
     type Error = Error;
 
+    fn threads(&self) -> usize {
+        self.job.shared.feed.threads
+    }
+
     fn wants(&mut self, name: &str) -> bool {
         let shared = self.job.shared;
         let (is_taken, is_done) = (shared.feed.filter.takes(name), shared.is_done(name));

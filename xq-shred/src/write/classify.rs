@@ -25,6 +25,10 @@ struct Tally {
     recent_parents: Vec<(i32, i64)>,
     /// Saves the hash and the look-up for text, which is most of the nodes. Set for listed classes only.
     text_child: Option<Position>,
+    /// The listed class of the latest named child, and of the sibling that last came after a node of this class. Records
+    /// repeat their order, so one comparison mostly saves the hash and the look-up.
+    last_child: Option<u32>,
+    successor: Option<Position>,
 }
 
 #[derive(Clone)]
@@ -82,7 +86,7 @@ impl Classifier {
     ) -> Option<Position> {
         let child = match self.tallies[parent.class as usize].text_child {
             Some(child) if kind == NodeKind::Text => child,
-            _ => self.find(parent, kind, ns, local)?,
+            _ => self.predicted(parent, kind, ns, local)?,
         };
         let tally = &mut self.tallies[child.class as usize];
         while let Some(&(level, pre)) = tally.recent_parents.last() {
@@ -99,16 +103,28 @@ impl Classifier {
         Some(child)
     }
 
+    #[inline]
+    fn predicted(&mut self, parent: Position, kind: NodeKind, ns: &str, local: &str) -> Option<Position> {
+        let last = self.tallies[parent.class as usize].last_child.map(|last| last as usize);
+        let guess = last.and_then(|last| self.tallies[last].successor);
+        let child = match guess {
+            Some(guess) if has_name(&self.classes[guess.class as usize], kind, ns, local) => guess,
+            _ => self.find(parent, kind, ns, local)?,
+        };
+        // A parent of a listed class is listed.
+        if child.listed {
+            self.tallies[parent.class as usize].last_child = Some(child.class);
+            last.into_iter().for_each(|last| self.tallies[last].successor = Some(child));
+        }
+        Some(child)
+    }
+
     fn find(&mut self, parent: Position, kind: NodeKind, ns: &str, local: &str) -> Option<Position> {
         let (path, level) = (path::extend(parent.path, kind, ns, local), parent.level + 1);
         let class = match self.listed.get(&path) {
             Some(&index) => {
                 let class = &self.classes[index as usize];
-                let same = class.parent == Some(parent.class as usize)
-                    && class.kind == kind
-                    && class.name.as_deref().unwrap_or("") == local
-                    && class.ns.as_deref().map_or(ns.is_empty(), |known| known == ns);
-                same.then_some(index)?
+                (class.parent == Some(parent.class as usize) && has_name(class, kind, ns, local)).then_some(index)?
             }
             // A parent is unlisted only once the list is full, and never above a reserved path.
             None if self.listed.len() < self.max_paths || (parent.listed && self.reserved.contains(&path)) => {
@@ -152,4 +168,10 @@ impl Classifier {
         self.tallies.push(Tally::default());
         index
     }
+}
+
+#[inline]
+fn has_name(class: &Class, kind: NodeKind, ns: &str, local: &str) -> bool {
+    let is = |own: &Option<Arc<str>>, given: &str| own.as_deref().map_or(given.is_empty(), |own| own == given);
+    class.kind == kind && is(&class.name, local) && is(&class.ns, ns)
 }
