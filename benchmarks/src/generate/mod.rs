@@ -6,6 +6,7 @@ mod dblp;
 mod dice;
 mod messages;
 mod prose;
+mod repeat;
 mod shapes;
 mod tpox;
 mod words;
@@ -13,6 +14,7 @@ mod xmark;
 
 pub use dblp::dblp;
 pub use messages::messages;
+pub use repeat::repeated;
 pub use shapes::{deep, many_names};
 pub use tpox::tpox;
 pub use xmark::xmark;

@@ -131,3 +131,13 @@ fn tpox_has_the_documents_asked_for_and_valid_references() {
     assert!(all("Instrmt").all(|node| symbols.contains(&node.attribute("Sym"))));
     assert!(all("Position/Symbol").all(|node| symbols.contains(&node.text())));
 }
+
+#[test]
+fn repeated_records_have_new_ids_and_one_head() {
+    let (sample, mut xml) = ("<r id='9'><head/><e id='1'>a</e><e id='2'>b</e><tail/></r>", Vec::new());
+    assert_eq!(super::repeated(&mut xml, sample, &["e"], &[" id='"], 100).unwrap(), 3);
+    let xml = String::from_utf8(xml).unwrap();
+    let document = Document::parse(&xml).unwrap();
+    let ids = HashSet::<_>::from_iter(select(&document, "r/e").iter().map(|it| it.attribute("id").unwrap()));
+    assert_eq!((ids.len(), select(&document, "head").len(), select(&document, "tail").len()), (6, 1, 1));
+}

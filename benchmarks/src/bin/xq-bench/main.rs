@@ -2,6 +2,7 @@
 
 mod answer;
 mod column;
+mod convert;
 mod engine;
 mod growth;
 mod job;
@@ -88,11 +89,15 @@ enum Action {
     /// Needs Python's saxonche, and Debian's shared-mime-info, iso-codes and unicode-cldr-core. The exit status is 1
     /// unless all answers agree.
     Real(real::Options),
-    /// Time XML to Parquet against lxml with pyarrow, and the paper's SQL against its XQuery
+    /// Time the paper's SQL against its XQuery
     ///
-    /// Needs GNU time, Python's lxml and pyarrow, and room under TMPDIR for 20 times the document. Answers that differ
-    /// give exit status 1.
+    /// Answers that differ give exit status 1.
     Tables(tables::Options),
+    /// Time whole files to Parquet, against xmllint, Spark and xml2arrow
+    ///
+    /// Needs xmllint, GNU time, bzip2, Java, Python's lxml, pyarrow, pyspark and xml2arrow, and room under TMPDIR for 15 times
+    /// the size. A wrong value gives exit status 1.
+    Convert(convert::Options),
     /// Time XMLTABLE over a million values in a Parquet column, against Spark's from_xml
     ///
     /// Needs GNU time, Java and Python's pyspark. Answers that differ give exit status 1.
@@ -133,6 +138,7 @@ fn main() -> ExitCode {
         Action::Tpox(options) => others::tpox(&options),
         Action::Real(options) => real::run(&options),
         Action::Tables(options) => tables::run(&options),
+        Action::Convert(options) => convert::run(&options),
         Action::Column(options) => column::run(&options),
         Action::Plans(options) => plans::run(&options),
         Action::S3(options) => s3::run(&options),

@@ -76,6 +76,18 @@ pub fn place_document(source: &Path, scratch: &Path) -> Result<PathBuf> {
     Ok(target)
 }
 
+/// The folder of a corpus, which `corpora` has as such or as an archive.
+pub fn unpacked(corpora: &Path, corpus: &str, scratch: &Path) -> Result<PathBuf> {
+    if corpora.join(corpus).is_dir() {
+        return Ok(corpora.join(corpus).canonicalize()?);
+    }
+    let archive = corpora.join(format!("{corpus}.tar.xz"));
+    if !Command::new("tar").arg("-xf").arg(&archive).arg("-C").arg(scratch).status()?.success() {
+        return Err(format!("cannot unpack {}", archive.display()).into());
+    }
+    Ok(scratch.join(corpus))
+}
+
 pub fn bytes_below(path: &Path) -> io::Result<u64> {
     if path.is_dir() {
         path.read_dir()?.map(|entry| bytes_below(&entry?.path())).sum()

@@ -4,7 +4,6 @@ use std::fmt::{self, Display, Formatter};
 use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::process::Command;
 use std::time::Duration;
 
 use clap::Args;
@@ -79,24 +78,13 @@ fn queries(folder: &Path) -> Result<Vec<Query>> {
     files_below(folder, "xq")?.into_iter().map(read).collect()
 }
 
-fn unpacked(corpora: &Path, corpus: &str, scratch: &Path) -> Result<PathBuf> {
-    if corpora.join(corpus).is_dir() {
-        return Ok(corpora.join(corpus).canonicalize()?);
-    }
-    let archive = corpora.join(format!("{corpus}.tar.xz"));
-    if !Command::new("tar").arg("-xf").arg(&archive).arg("-C").arg(scratch).status()?.success() {
-        return Err(format!("cannot unpack {}", archive.display()).into());
-    }
-    Ok(scratch.join(corpus))
-}
-
 pub fn run(options: &Options) -> Result<()> {
     let queries = suite::select(queries(&options.folder)?, &options.series.queries, |query| &query.name)?;
     let (program, mut report) = (options.series.binary.path()?, Report { versions: Vec::new(), measured: Vec::new() });
     for queries in queries.chunk_by(|a, b| a.corpus == b.corpus) {
         let folder = setup::scratch()?;
         let scratch = folder.path();
-        let corpus = unpacked(&options.corpora, &queries[0].corpus, scratch)?;
+        let corpus = setup::unpacked(&options.corpora, &queries[0].corpus, scratch)?;
         let (xqdf, files) = (Xqdf::new(program.clone(), scratch).with_evaluator(), files_below(&corpus, "xml")?);
         xqdf.load(&corpus).time(LOAD_STOP)?.ok_or("xqdf did not load the corpus within an hour")?;
         let (basex, saxon) =

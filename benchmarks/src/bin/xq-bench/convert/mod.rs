@@ -1,0 +1,224 @@
+//! Whole files to Parquet, against the time that `xmllint` needs only to parse them, and against other converters.
+
+mod files;
+mod report;
+
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueEnum};
+
+use self::files::{Files, Format, MEDLINE, OSM, WIKIPEDIA, XMARK};
+use self::report::{Against, Conversion, Report};
+use crate::engine::DISCARD;
+use crate::job::Job;
+use crate::measure::{self, Time, Usage, printed};
+use crate::{Result, setup};
+
+const RUNS: usize = 3;
+const SMALL_FILES: usize = 100_000;
+/// As in Wikipedia's dumps, where each has about a hundred pages.
+const STREAM_BYTES: &str = "2000000";
+
+#[derive(Args)]
+pub struct Options {
+    /// An XMark document, plain or .xz
+    #[arg(default_value = "../shared/xmark/auction.xml.xz")]
+    xmark_file: PathBuf,
+    /// Where the corpus `formats` lies, as a folder or as formats.tar.xz
+    #[arg(long, value_name = "FOLDER", default_value = "../shared/corpora")]
+    corpora: PathBuf,
+    /// The size of each file that is made
+    #[arg(long, default_value = "200M", value_parser = crate::parse_size)]
+    size: u64,
+    #[command(flatten)]
+    binary: setup::Binary,
+    /// Measure only these parts
+    #[arg(long, value_name = "PARTS", value_delimiter = ',', default_value = "files,spark,flat,memory,packed")]
+    only: Vec<Part>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Part {
+    /// `table`, `shred` and `read_xml` against xmllint
+    Files,
+    /// Against Spark's reader
+    Spark,
+    /// Flat rows against xml2arrow
+    Flat,
+    /// Ten times the size, and 2,000 sparse columns
+    Memory,
+    /// Many small files, gzip and bzip2
+    Packed,
+}
+
+pub fn run(options: &Options) -> Result<()> {
+    let (folder, program) = (setup::scratch()?, options.binary.path()?);
+    let (scratch, has) = (folder.path(), |part| options.only.contains(&part));
+    let formats = setup::unpacked(&options.corpora, "formats", scratch)?;
+    let (files, bench) = (Files { formats, xmark: &options.xmark_file, scratch }, Bench { program, scratch });
+    let mut report = Report::default();
+    for format in [MEDLINE, OSM, WIKIPEDIA, XMARK].iter().filter(|_| has(Part::Files) || has(Part::Spark)) {
+        eprintln!("{}", format.name);
+        let xml = files.large(format, options.size)?;
+        if has(Part::Files) {
+            report.conversions.push(bench.conversion(format, &xml)?);
+        }
+        if has(Part::Files) && format.name == MEDLINE.name {
+            report.two_columns = Some(bench.two_columns(&xml)?);
+        }
+        if has(Part::Spark) {
+            report.spark.push(bench.against_spark(format, &xml)?);
+        }
+        fs::remove_file(xml)?;
+    }
+    if has(Part::Flat) {
+        report.flat = Some(bench.against_xml2arrow(&files.flat(options.size)?)?);
+    }
+    if has(Part::Memory) {
+        let peak = |rows: &str, xml: &Path| measure::usage(1, scratch, |_| Ok(bench.table(xml).args(["--rows", rows])));
+        report.peaks.push((
+            "medline at ten times the size",
+            peak(MEDLINE.rows[0], &files.large(&MEDLINE, 10 * options.size)?)?,
+        ));
+        report.peaks.push(("2,000 sparse columns", peak("row", &files.sparse()?)?));
+    }
+    if has(Part::Packed) {
+        report.packed = bench.packed(&files, options.size)?;
+    }
+    Ok(write!(io::stdout(), "{report}")?)
+}
+
+fn peers(command: &str) -> Job {
+    Job::new("python3").args(["-c", include_str!("peers.py"), command])
+}
+
+fn xmllint(xml: &Path) -> Job {
+    Job::new("xmllint").args(["--stream", "--noout", "--nonet"]).arg(xml)
+}
+
+fn shell(script: &str, file: &Path) -> Job {
+    Job::new("sh").args(["-c", script, "sh"]).arg(file)
+}
+
+struct Bench<'a> {
+    program: PathBuf,
+    scratch: &'a Path,
+}
+
+impl Bench<'_> {
+    fn parquet(&self) -> PathBuf {
+        self.scratch.join("ours.parquet")
+    }
+
+    fn xqdf(&self, command: &str) -> Job {
+        Job::new(&self.program).arg(command)
+    }
+
+    fn table(&self, xml: &Path) -> Job {
+        self.xqdf("table").arg(xml).arg("-o").arg(self.parquet())
+    }
+
+    fn usage(&self, job: impl Fn() -> Job) -> Result<Usage> {
+        measure::usage(RUNS, self.scratch, |_| Ok(job()))
+    }
+
+    fn check(&self, xml: &Path, rows: &str, fields: &[&str]) -> Result<()> {
+        printed(peers("check").arg(xml).arg(self.parquet()).arg(rows).args(fields), self.scratch).map(drop)
+    }
+
+    fn schema(&self, xml: &Path, options: &[&str]) -> Result<PathBuf> {
+        let file = self.scratch.join("schema.json");
+        printed(self.xqdf("schema").arg(xml).args(options).arg("-o").arg(&file), self.scratch).map(|_| file)
+    }
+
+    fn conversion(&self, format: &Format, xml: &Path) -> Result<Conversion> {
+        let (rows, store) = (format.row_path(), self.scratch.join("store"));
+        let parse = self.usage(|| xmllint(xml))?.time;
+        let inferred = self.usage(|| self.table(xml).args(["--rows", &rows]))?;
+        self.check(xml, &rows, format.checked)?;
+        let schema = self.schema(xml, &["--rows", &rows])?;
+        let fixed = self.usage(|| self.table(xml).arg("--schema").arg(&schema))?;
+        self.check(xml, &rows, format.checked)?;
+        let shred = measure::usage(RUNS, self.scratch, |run| {
+            (run > 0).then(|| fs::remove_dir_all(&store)).transpose()?;
+            Ok(self.xqdf("shred").arg(xml).arg("-o").arg(&store))
+        })?;
+        let (bytes, store_bytes) = (fs::metadata(xml)?.len(), setup::bytes_below(&store)?);
+        fs::remove_dir_all(store)?;
+        Ok(Conversion { name: format.name, bytes, parse, inferred, fixed, shred, store_bytes })
+    }
+
+    fn two_columns(&self, xml: &Path) -> Result<Against> {
+        let query = format!(r#"SELECT "PMID", "Status" FROM read_xml('{}', 'MedlineCitation')"#, xml.display());
+        let ours = self.usage(|| self.xqdf("sql").arg(&query).arg("-o").arg(self.parquet()))?;
+        self.check(xml, MEDLINE.rows[0], &["PMID", "@Status"])?;
+        Ok(Against { name: "`read_xml` of two columns of medline", ours, theirs: self.usage(|| xmllint(xml))?.time })
+    }
+
+    /// Spark takes rows of one name only.
+    fn against_spark(&self, format: &Format, xml: &Path) -> Result<Against> {
+        let (row, target) = (format.rows[0], self.scratch.join("spark"));
+        let ours = self.usage(|| self.table(xml).args(["--rows", row]))?;
+        let seconds =
+            printed(peers("spark").arg(xml).arg(&target).arg(row).env("SPARK_LOCAL_IP", "127.0.0.1"), self.scratch)?;
+        self.same_count(&target.join("*.parquet"))?;
+        Ok(Against { name: format.name, ours, theirs: Time::Millis(seconds.trim().parse::<f64>()? * 1e3) })
+    }
+
+    fn against_xml2arrow(&self, xml: &Path) -> Result<Against> {
+        let options = ["--rows", "node", "--type", "timestamp=text", "--type", "lat=double", "--type", "lon=double"];
+        let (schema, target) = (self.schema(xml, &options)?, self.scratch.join("theirs.parquet"));
+        let ours = self.usage(|| self.table(xml).arg("--schema").arg(&schema))?;
+        self.check(xml, "node", &["@id", "@timestamp", "@user"])?;
+        let theirs = self.usage(|| peers("xml2arrow").arg(xml).arg(&target))?.time;
+        self.same_count(&target).map(|()| Against { name: "flat rows", ours, theirs })
+    }
+
+    fn same_count(&self, theirs: &Path) -> Result<()> {
+        let count = |file: &Path| {
+            printed(self.xqdf("sql").arg(format!("SELECT count(*) FROM '{}'", file.display())), self.scratch)
+        };
+        if count(&self.parquet())? == count(theirs)? {
+            Ok(())
+        } else {
+            Err("the peer has another number of rows".into())
+        }
+    }
+
+    /// Each against its floor: the time to read or to unpack it, on one core.
+    fn packed(&self, files: &Files, bytes: u64) -> Result<Vec<Against>> {
+        let against = |name, input: &Path, rows: &str, floor: &str| -> Result<Against> {
+            eprintln!("{name}");
+            let theirs = self.usage(|| shell(floor, input).stdout(Path::new(DISCARD)))?.time;
+            Ok(Against { name, ours: self.usage(|| self.table(input).args(["--rows", rows]))?, theirs })
+        };
+        let (medline, wikipedia) = (files.large(&MEDLINE, bytes)?, files.large(&WIKIPEDIA, bytes)?);
+        printed(shell(r#"gzip "$1""#, &medline), self.scratch)?;
+        printed(
+            shell(&format!(r#"split -b {STREAM_BYTES} --filter bzip2 "$1" > "$1.bz2""#), &wikipedia),
+            self.scratch,
+        )?;
+        Ok(vec![
+            against(
+                "100,000 small files, against `cat`",
+                &files.small(SMALL_FILES)?,
+                "order",
+                r#"find "$1" -type f -exec cat {} +"#,
+            )?,
+            against(
+                "medline, against `gzip -d`",
+                &medline.with_extension("xml.gz"),
+                MEDLINE.rows[0],
+                r#"gzip -dc "$1""#,
+            )?,
+            against(
+                "wikipedia, against `bzip2 -d`",
+                &wikipedia.with_extension("xml.bz2"),
+                WIKIPEDIA.rows[0],
+                r#"bzip2 -dc "$1""#,
+            )?,
+        ])
+    }
+}
